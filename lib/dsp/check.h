@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+// Argument checks. Each throws std::invalid_argument naming the value and what is
+// allowed.
+namespace gr::pofdma::dsp {
+
+int checked_int(const char* name, int64_t value, int64_t low, int64_t high);
+
+/// NaN is outside every range.
+double checked_real(const char* name, double value, double low, double high);
+
+/// Returns the position of `value` among `choices`.
+int checked_choice(const char* name, const std::string& value,
+                   const std::vector<std::string>& choices);
+
+} // namespace gr::pofdma::dsp

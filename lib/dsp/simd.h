@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common.h"
+
+#include <cstring>
+#include <string>
+#include <utility>
+
+// Function multiversioning. A kernel is a generic lambda; run() compiles it once for each
+// instruction set and calls the one that the processor has. Capture by value, so that the
+// compiler may keep pointers and sizes in registers.
+namespace gr::pofdma::dsp::simd {
+
+enum class level { baseline, avx2, avx512 };
+
+level active_level();
+/// The instruction sets that this processor runs, slowest first.
+std::vector<std::string> available();
+/// Picks one of available() for the whole process. The default is the fastest.
+void select(const std::string& name);
+
+template <class T, int Count>
+struct vector_of {
+    typedef T type __attribute__((vector_size(Count * sizeof(T))));
+};
+template <class T, int Count>
+using vec = typename vector_of<T, Count>::type;
+
+template <class V>
+V load(const void* from)
+{
+    V v;
+    std::memcpy(&v, from, sizeof v);
+    return v;
+}
+
+template <class V>
+void store(void* to, V v)
+{
+    std::memcpy(to, &v, sizeof v);
+}
+
+/// A kernel's argument: how many bytes a register holds.
+template <int Bytes>
+using width = std::integral_constant<int, Bytes>;
+
+#ifdef __x86_64__
+template <class Kernel>
+[[gnu::flatten, gnu::target("avx512f,avx512bw,avx512dq,avx512vl,fma,bmi2")]] auto
+run_avx512(Kernel kernel)
+{
+    return kernel(width<64>{});
+}
+
+template <class Kernel>
+[[gnu::flatten, gnu::target("avx2,fma,bmi2")]] auto run_avx2(Kernel kernel)
+{
+    return kernel(width<32>{});
+}
+#endif
+
+template <class Kernel>
+[[gnu::flatten]] auto run(Kernel kernel)
+{
+#ifdef __x86_64__
+    const level active = active_level();
+    if (active == level::avx512)
+        return run_avx512(kernel);
+    if (active == level::avx2)
+        return run_avx2(kernel);
+#endif
+    return kernel(width<16>{});
+}
+
+/// Count complex numbers in one register, interleaved as they are in memory.
+template <int Count>
+struct pack {
+    /// Also serves as Count real numbers, each held twice.
+    using floats = vec<float, 2 * Count>;
+    floats v;
+
+    static pack all(cfloat z)
+    {
+        return {floats(vec<uint64_t, Count>{} + load<uint64_t>(&z))};
+    }
+
+    floats real() const { return shuffle<~1, 0>(v); }
+    floats imag() const { return shuffle<~1, 1>(v); }
+    pack times_j() const { return {shuffle<~0, 1>(v) * all({-1, 1}).v}; }
+    cfloat total() const
+    {
+        cfloat sum;
+        for (int i = 0; i < Count; ++i)
+            sum += cfloat(v[2 * i], v[2 * i + 1]);
+        return sum;
+    }
+
+    friend pack conj(pack a) { return {a.v * all({1, -1}).v}; }
+    friend floats norm(pack a) { return a.v * a.v + shuffle<~0, 1>(a.v * a.v); }
+    friend pack operator+(pack a, pack b) { return {a.v + b.v}; }
+    friend pack operator-(pack a, pack b) { return {a.v - b.v}; }
+    friend pack operator*(pack a, pack b)
+    {
+        return {a.v * b.real() + a.times_j().v * b.imag()};
+    }
+    friend pack operator*(pack a, cfloat b)
+    {
+        return {a.v * b.real() + a.times_j().v * b.imag()};
+    }
+    friend pack operator*(pack a, floats b) { return {a.v * b}; }
+    friend pack operator*(pack a, float b) { return {a.v * b}; }
+    friend pack operator-(pack a, cfloat b) { return a - all(b); }
+
+private:
+    // Element i of the result is element (i & Keep) ^ Flip of x.
+    template <int Keep, int Flip>
+    static floats shuffle(floats x)
+    {
+        return shuffle<Keep, Flip>(x, std::make_integer_sequence<int, 2 * Count>{});
+    }
+    template <int Keep, int Flip, int... I>
+    static floats shuffle(floats x, std::integer_sequence<int, I...>)
+    {
+        return __builtin_shufflevector(x, x, ((I & Keep) ^ Flip)...);
+    }
+};
+
+/// Count neighbouring elements of any array, from `index` on: at(x) reads, at.put(x, v)
+/// writes.
+template <int Count>
+struct cursor {
+    using complex = pack<Count>;
+    using real = typename complex::floats;
+    int index;
+
+    complex operator()(const cfloat* array) const { return {load<real>(array + index)}; }
+    real operator()(const float* array) const
+    {
+        const auto bits = load<vec<uint32_t, Count>>(array + index);
+        return complex{real(__builtin_convertvector(bits, vec<uint64_t, Count>))}.real();
+    }
+    void put(cfloat* array, complex value) const { store(array + index, value.v); }
+    void put(float* array, real value) const
+    {
+        const auto bits = vec<uint64_t, Count>(value);
+        store(array + index, __builtin_convertvector(bits, vec<uint32_t, Count>));
+    }
+};
+
+/// Inside a kernel: calls body(cursor) over elements 0 to n - 1.
+template <int Bytes, class Body>
+void each(width<Bytes>, int n, Body body)
+{
+    constexpr int count = Bytes / sizeof(cfloat);
+    int i = 0;
+    for (; i + count <= n; i += count)
+        body(cursor<count>{i});
+    for (; i < n; ++i)
+        body(cursor<1>{i});
+}
+
+/// A whole kernel that calls body(cursor) over elements 0 to n - 1.
+template <class Body>
+void each(int n, Body body)
+{
+    run([=](auto bytes) { each(bytes, n, body); });
+}
+
+/// The sum of term(cursor), which returns a pack, over elements 0 to n - 1.
+template <class Term>
+cfloat sum(int n, Term term)
+{
+    return run([=](auto bytes) {
+        constexpr int count = bytes / sizeof(cfloat);
+        pack<count> wide{};
+        int i = 0;
+        for (; i + count <= n; i += count)
+            wide = wide + term(cursor<count>{i});
+        cfloat total = wide.total();
+        for (; i < n; ++i)
+            total += term(cursor<1>{i}).total();
+        return total;
+    });
+}
+
+} // namespace gr::pofdma::dsp::simd

@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common.h"
+
+// Element-wise work on n values. An output may be one of the inputs.
+namespace gr::pofdma::dsp {
+
+void multiply(const cfloat* a, const cfloat* b, cfloat* out, int n);
+void scale(const cfloat* in, float factor, cfloat* out, int n);
+/// The sum of a[i] conj(b[i]).
+cfloat correlate(const cfloat* a, const cfloat* b, int n);
+/// The sum of |a[i]|^2.
+inline float energy(const cfloat* a, int n) { return correlate(a, a, n).real(); }
+/// out[i] = factor * in[index[i]]; here the arrays must not overlap.
+void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n);
+/// out[i] = exp(j 2 pi (start + i step)), with both in turns.
+void phase_ramp(double start, double step, cfloat* out, int n);
+
+} // namespace gr::pofdma::dsp
