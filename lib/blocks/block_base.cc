@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "block_base.h"
+
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <numeric>
+#include <unistd.h>
+
+namespace gr::pofdma {
+
+void prefer_buffer_size(gr::block& block, int bytes)
+{
+    const auto signature = block.output_signature();
+    for (int port = 0; port < signature->max_streams(); ++port) {
+        // A buffer is whole pages and whole items; GNU Radio warns when it has to round
+        // up.
+        const long item = signature->sizeof_stream_item(port),
+                   page = sysconf(_SC_PAGESIZE);
+        const long granule = page / std::gcd(page, item);
+        const long items = std::max(bytes / item, 4L * block.output_multiple());
+        block.set_min_output_buffer(port, (items + granule - 1) / granule * granule);
+    }
+}
+
+void block_base::on_message(const std::string& port,
+                            std::function<void(const pmt::pmt_t&)> handler)
+{
+    message_port_register_in(pmt::mp(port));
+    set_msg_handler(pmt::mp(port), [this, port, handler](const pmt::pmt_t& message) {
+        try {
+            handler(message);
+        } catch (const std::logic_error& error) {
+            d_logger->error("ignored a message on '{}': {}", port, error.what());
+        }
+    });
+}
+
+bool block_base::input_ended(int port) const
+{
+    const auto reader = detail()->input(port);
+    gr::thread::scoped_lock held(*reader->mutex());
+    return reader->done();
+}
+
+bool block_base::input_drained(int port, int spare) const
+{
+    const auto reader = detail()->input(port);
+    gr::thread::scoped_lock held(*reader->mutex());
+    return reader->done() && reader->items_available() <= spare;
+}
+
+void block_base::copy_tags(uint64_t read, uint64_t written, uint64_t count)
+{
+    get_tags_in_window(d_copied_tags, 0, read, read + count);
+    for (tag_t& tag : d_copied_tags) {
+        tag.offset += nitems_written(0) + written - nitems_read(0) - read;
+        for (int port = 0; port < detail()->noutputs(); ++port)
+            add_item_tag(port, tag);
+    }
+}
+
+int64_t integer_in(const pmt::pmt_t& message)
+{
+    const pmt::pmt_t value = pmt::is_pair(message) ? pmt::cdr(message) : message;
+    if (pmt::is_integer(value))
+        return pmt::to_long(value);
+    if (pmt::is_uint64(value) && pmt::to_uint64(value) <= INT64_MAX)
+        return int64_t(pmt::to_uint64(value));
+    refuse(message, "an integer");
+}
+
+void refuse(const pmt::pmt_t& message, const std::string& expected)
+{
+    constexpr size_t longest = 60;
+    std::string text = pmt::write_string(message);
+    if (text.size() > longest)
+        text = text.substr(0, longest) + "...";
+    throw std::invalid_argument("got " + text + "; expected " + expected);
+}
+
+pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries)
+{
+    pmt::pmt_t dict = pmt::make_dict();
+    for (const auto& [key, value] : entries)
+        dict = pmt::acons(key, value, dict);
+    return dict;
+}
+
+} // namespace gr::pofdma

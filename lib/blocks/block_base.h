@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/io_signature.h>
+
+#include <mutex>
+
+namespace gr::pofdma {
+
+/// One port whose items are `length` values of T.
+template <class T = gr_complex>
+io_signature::sptr one_port(int length = 1)
+{
+    return io_signature::make(1, 1, int(sizeof(T)) * length);
+}
+
+inline io_signature::sptr no_port() { return io_signature::make(0, 0, 0); }
+
+/// Asks for output buffers of about `bytes`. The default ones are so small that hand-offs
+/// between threads cost more than the kernels. set_max_output_buffer() still overrides
+/// this.
+void prefer_buffer_size(gr::block& block, int bytes);
+
+/// What this module's blocks share.
+class block_base : virtual public gr::block
+{
+protected:
+    /// Registers an input port. A message that the handler refuses with std::logic_error
+    /// is logged and dropped; an exception that reached the scheduler would end the
+    /// thread.
+    void on_message(const std::string& port,
+                    std::function<void(const pmt::pmt_t&)> handler);
+
+    /// Whether an input's upstream block has ended. Items may still be waiting.
+    bool input_ended(int port) const;
+    /// Whether it has ended with no more than `spare` items left.
+    bool input_drained(int port, int spare = 0) const;
+
+    /// Copies the tags on `count` items of input 0 to every output. Both positions count
+    /// from the start of this call's buffers.
+    void copy_tags(uint64_t read, uint64_t written, uint64_t count);
+
+    /// Guards what setters and the scheduler's thread both touch.
+    [[nodiscard]] std::unique_lock<std::mutex> lock()
+    {
+        return std::unique_lock(d_mutex);
+    }
+
+private:
+    std::mutex d_mutex;
+    std::vector<tag_t> d_copied_tags;
+};
+
+/// The integer in a message that is one, or is a pair with one as its value.
+int64_t integer_in(const pmt::pmt_t& message);
+
+/// Throws std::invalid_argument: "got <a short form of the message>; expected
+/// <expected>".
+[[noreturn]] void refuse(const pmt::pmt_t& message, const std::string& expected);
+
+/// A dictionary, without the quadratic search of pmt::dict_add.
+pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries);
+
+} // namespace gr::pofdma
