@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace gr::pofdma::bindings {
+
+namespace py = pybind11;
+using namespace pybind11::literals;
+
+/// For calls that may wait on a running block, so that Python blocks keep running
+/// meanwhile.
+using without_gil = py::call_guard<py::gil_scoped_release>;
+
+/// A contiguous NumPy array, converted if need be.
+template <class T>
+using array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class Block>
+auto bind_block(py::module& module, const char* name, const char* doc)
+{
+    return py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>(
+        module, name, doc);
+}
+
+void bind_core_blocks(py::module& module);
+void bind_core_kernels(py::module& dsp);
+
+} // namespace gr::pofdma::bindings

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+#include <gnuradio/pofdma/channel_estimator.h>
+#include <gnuradio/pofdma/combiner.h>
+#include <gnuradio/pofdma/cp_add.h>
+#include <gnuradio/pofdma/cp_remove.h>
+#include <gnuradio/pofdma/demapper.h>
+#include <gnuradio/pofdma/demodulator.h>
+#include <gnuradio/pofdma/equalizer.h>
+#include <gnuradio/pofdma/mapper.h>
+#include <gnuradio/pofdma/modulator.h>
+#include <gnuradio/pofdma/papr_probe.h>
+#include <gnuradio/pofdma/phase_rotator.h>
+#include <gnuradio/pofdma/pilot_insert.h>
+#include <gnuradio/pofdma/user_select.h>
+#include <pybind11/operators.h>
+
+namespace gr::pofdma::bindings {
+namespace {
+
+void bind_waveform(py::module& module)
+{
+    const auto settings = [](const waveform& wf) {
+        return py::make_tuple(wf.scheme(), wf.fft_len(), wf.n_users(), wf.cp_len());
+    };
+    module.attr("SCHEMES") = py::tuple(py::cast(waveform::schemes()));
+    py::class_<waveform>(module, "waveform",
+                         "The scheme and its sizes, shared by every block of a link.")
+        .def(py::init<const std::string&, int64_t, int64_t, int64_t>(),
+             "scheme"_a = "p-ofdma-dft", "fft_len"_a = 256, "n_users"_a = 64,
+             "cp_len"_a = 32)
+        .def_readonly_static("max_fft_len", &waveform::max_fft_len)
+        .def_property_readonly("scheme", &waveform::scheme)
+        .def_property_readonly("fft_len", &waveform::fft_len, "N")
+        .def_property_readonly("n_users", &waveform::n_users, "K")
+        .def_property_readonly("cp_len", &waveform::cp_len)
+        .def_property_readonly("symbols_per_user", &waveform::symbols_per_user,
+                               "M = N / K")
+        .def_property_readonly("block_len", &waveform::block_len, "N plus the prefix")
+        .def_property_readonly("periodic", &waveform::periodic)
+        .def("bins", &waveform::bins, "user"_a, "The FFT bins of a user's M subcarriers.")
+        .def(py::self == py::self)
+        .def("__hash__", [=](const waveform& wf) { return py::hash(settings(wf)); })
+        .def("__reduce__",
+             [=](const waveform& wf) {
+                 return py::make_tuple(py::type::of<waveform>(), settings(wf));
+             })
+        .def("__repr__", [=](const waveform& wf) {
+            return py::str("waveform(scheme={!r}, fft_len={}, n_users={}, cp_len={})")
+                .format(*settings(wf));
+        });
+}
+
+template <class Block>
+void bind_user_block(py::module& module, const char* name, const char* doc)
+{
+    bind_block<Block>(module, name, doc)
+        .def(py::init(&Block::make), "wf"_a, "user"_a)
+        .def("set_user", &Block::set_user, "user"_a, without_gil())
+        .def("user", &Block::user, without_gil());
+}
+
+} // namespace
+
+void bind_core_blocks(py::module& module)
+{
+    bind_waveform(module);
+
+    bind_block<modulator>(module, "modulator",
+                          "Bytes of one symbol each to Gray-coded symbols.")
+        .def(py::init(&modulator::make), "modulation"_a = "qpsk");
+    bind_block<demodulator>(module, "demodulator", "Symbols to the nearest point's bits.")
+        .def(py::init(&demodulator::make), "modulation"_a = "qpsk");
+    bind_block<pilot_insert>(module, "pilot_insert",
+                             "Puts pilot blocks between a user's symbols.")
+        .def(py::init(&pilot_insert::make), "wf"_a, "user"_a, "pilot_blocks"_a = 2,
+             "data_blocks"_a = 14);
+    bind_block<mapper>(module, "mapper",
+                       "Symbols to blocks of N samples on user 0's subcarriers.")
+        .def(py::init(&mapper::make), "wf"_a);
+    bind_user_block<phase_rotator>(module, "phase_rotator",
+                                   "Moves blocks onto a user's subcarriers.");
+    bind_block<cp_add>(module, "cp_add",
+                       "Blocks to a stream, each behind its cyclic prefix.")
+        .def(py::init(&cp_add::make), "wf"_a);
+    bind_block<combiner>(module, "combiner",
+                         "Adds its inputs until the last of them ends.")
+        .def(py::init(&combiner::make), "tail"_a = 0);
+    bind_block<cp_remove>(module, "cp_remove", "A stream to blocks of N samples.")
+        .def(py::init(&cp_remove::make), "wf"_a);
+    bind_block<demapper>(module, "demapper",
+                         "Blocks to every user's subcarriers, user by user.")
+        .def(py::init(&demapper::make), "wf"_a);
+    bind_user_block<user_select>(module, "user_select", "Picks one user's symbols.");
+
+    bind_block<channel_estimator>(module, "channel_estimator",
+                                  "Estimates every user's channel from pilot blocks.")
+        .def(py::init(&channel_estimator::make), "wf"_a, "pilot_blocks"_a = 2,
+             "data_blocks"_a = 14)
+        .def("channel", &channel_estimator::channel, "user"_a, without_gil())
+        .def("noise_power", &channel_estimator::noise_power, without_gil())
+        .def("snr_db", &channel_estimator::snr_db, "user"_a, without_gil());
+
+    bind_block<equalizer>(module, "equalizer",
+                          "Equalises all users and undoes the precoding.")
+        .def(py::init(&equalizer::make), "wf"_a, "mode"_a = "mmse", "noise_power"_a = 0.0)
+        .def("set_channel", &equalizer::set_channel, "user"_a, "response"_a,
+             without_gil())
+        .def("channel", &equalizer::channel, "user"_a, without_gil())
+        .def("set_mode", &equalizer::set_mode, "mode"_a, without_gil())
+        .def("mode", &equalizer::mode, without_gil())
+        .def("set_noise_power", &equalizer::set_noise_power, "noise_power"_a,
+             without_gil())
+        .def("noise_power", &equalizer::noise_power, without_gil());
+
+    bind_block<papr_probe>(module, "papr_probe",
+                           "Gathers the PAPR of each block of samples.")
+        .def(py::init(&papr_probe::make), "block_len"_a, "oversample"_a = 4,
+             "report_blocks"_a = 1000)
+        .def("mean_db", &papr_probe::mean_db, without_gil())
+        .def("level_db", &papr_probe::level_db, "probability"_a, without_gil())
+        .def("ccdf", &papr_probe::ccdf, "thresholds_db"_a, without_gil())
+        .def("blocks", &papr_probe::blocks, without_gil())
+        .def("reset", &papr_probe::reset, without_gil());
+}
+
+} // namespace gr::pofdma::bindings

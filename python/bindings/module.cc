@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+
+PYBIND11_MODULE(pofdma_python, module)
+{
+    using namespace gr::pofdma::bindings;
+
+    // Registers the base classes of our blocks.
+    py::module::import("gnuradio.gr");
+    module.attr("__version__") = POFDMA_VERSION;
+    auto dsp =
+        module.def_submodule("dsp", "The kernels under the blocks, on NumPy arrays.");
+
+    bind_core_blocks(module);
+    bind_core_kernels(dsp);
+}

@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The uplink channel: each user's own path to one noisy receiver."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import analog, blocks, channels, gr
+from numpy.typing import ArrayLike, NDArray
+
+from . import multipath
+from .pofdma_python import combiner, waveform
+
+MAX_USERS = 256
+MAX_DELAY = 16384.0
+MAX_LEVEL_DB = 200.0
+
+# channels.channel_model drops the first 3 samples, without moving tags, and up to 16 at the end.
+_MODEL_DROPS_FIRST = 3
+_MODEL_DROPS_LAST = 16
+_PRECURSOR = multipath.INTERPOLATOR_HALF_LEN
+
+
+def _checked(name: str, value: float, low: float, high: float) -> float:
+    if not low <= value <= high:
+        raise ValueError(f"{name} is {value:g}; it must be from {low:g} to {high:g}")
+    return value
+
+
+class multiuser_channel(gr.hier_block2):
+    """Gives each input its own multipath, delay, frequency offset and gain, then adds noise.
+
+    `users` lists the user on each input (default: all K). `delays` (samples before
+    oversampling), `offsets` (subcarriers) and `gains_db` are each one number, or one per input.
+    The `n_taps` Rayleigh taps are drawn once from `seed`. `snr_db` is Es/N0 on one subcarrier
+    for a user of unit channel energy whose samples were multiplied by `signal_gain`.
+
+    A path with no delay leaves samples and tags in place. The output is as long as the longest
+    input, plus the longest delay and multipath and a few samples more.
+    """
+
+    def __init__(
+        self,
+        wf: waveform,
+        users: Sequence[int] | None = None,
+        snr_db: float = 30.0,
+        n_taps: int = 4,
+        delays: ArrayLike = 0.0,
+        offsets: ArrayLike = 0.0,
+        gains_db: ArrayLike = 0.0,
+        seed: int = 1,
+        oversample: int = 1,
+        unit_energy: bool = True,
+        signal_gain: float = 1.0,
+    ) -> None:
+        self._wf = wf
+        self._users = list(range(wf.n_users) if users is None else users)
+        count = len(self._users)
+        _checked("the number of users", count, 1, MAX_USERS)
+        for user in self._users:
+            _checked("user", user, 0, wf.n_users - 1)
+        self._oversample = int(_checked("oversample", oversample, 1, 8))
+        self._signal_gain = _checked("signal_gain", signal_gain, 1e-9, 1e9)
+        super().__init__(
+            "multiuser_channel",
+            gr.io_signature(count, count, gr.sizeof_gr_complex),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+        )
+
+        rng = np.random.default_rng(int(_checked("seed", seed, 0, 2**63)))
+        profile = multipath.exponential_profile(n_taps)
+        self._taps = multipath.draw_taps(rng, profile, (count,), unit_energy=unit_energy)
+        self._delays = self._per_user("delays", delays, 0, MAX_DELAY)
+        self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
+        self._paths = [channels.channel_model(taps=self._filter(port)) for port in range(count)]
+        # The models' own noise repeats after 16,384 samples, too soon for low error rates.
+        self._noise = analog.noise_source_c(analog.GR_GAUSSIAN, 0, int(rng.integers(1, 2**31)))
+        self.set_offsets(offsets)
+        self.set_snr_db(snr_db)
+        self._connect_paths()
+
+    def _connect_paths(self) -> None:
+        spread = np.ceil((self._delays.max() + self._taps.shape[1] - 1) * self._oversample)
+        total = combiner()
+        total.declare_sample_delay(_PRECURSOR - _MODEL_DROPS_FIRST)
+        for port, path in enumerate(self._paths):
+            flush = combiner(tail=_PRECURSOR + int(spread) + _MODEL_DROPS_LAST)
+            lead_in = blocks.delay(gr.sizeof_gr_complex, _MODEL_DROPS_FIRST)
+            self.connect((self, port), flush, lead_in, path, (total, port))
+        add_noise = blocks.add_cc()
+        self.connect(total, blocks.skiphead(gr.sizeof_gr_complex, _PRECURSOR), add_noise, self)
+        self.connect(self._noise, (add_noise, 1))
+
+    def _per_user(self, name: str, values: ArrayLike, low: float, high: float) -> NDArray:
+        array = np.asarray(values, float)
+        if array.shape not in ((), (len(self._users),)):
+            raise ValueError(
+                f"{name} has {array.size} values; it must have one, or {len(self._users)}"
+            )
+        for value in array.ravel():
+            _checked(name, value, low, high)
+        return np.broadcast_to(array, len(self._users))
+
+    def _filter(self, port: int) -> NDArray[np.complex128]:
+        taps = self._taps[port] * 10 ** (self._gains_db[port] / 20)
+        response = multipath.impulse_response(taps, self._delays[port], self._oversample)
+        return np.trim_zeros(response, "b")
+
+    def set_gains_db(self, gains_db: ArrayLike) -> None:
+        self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
+        for port, path in enumerate(self._paths):
+            path.set_taps(self._filter(port))
+
+    def set_offsets(self, offsets: ArrayLike) -> None:
+        half_band = self._wf.fft_len / 2
+        checked = self._per_user("offsets", offsets, -half_band, half_band)
+        for path, offset in zip(self._paths, checked, strict=True):
+            path.set_frequency_offset(offset / (self._wf.fft_len * self._oversample))
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """Infinity turns the noise off."""
+        _checked("snr_db", snr_db, -MAX_LEVEL_DB, np.inf)
+        self._noise.set_amplitude(self._signal_gain * 10 ** (-snr_db / 20))
+
+    def response(self, user: int) -> NDArray[np.complex128]:
+        """The true gains on that user's M subcarriers, which no real receiver knows."""
+        if user not in self._users:
+            raise ValueError(f"user is {user}; it must be one of {self._users}")
+        taps = self._filter(self._users.index(user))
+        n = self._wf.fft_len
+        signed_bins = (np.array(self._wf.bins(user)) + n // 2) % n - n // 2
+        time = (np.arange(len(taps)) - _PRECURSOR) / self._oversample
+        return np.exp(-2j * np.pi * np.outer(signed_bins, time) / n) @ taps

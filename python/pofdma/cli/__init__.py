@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The pofdma command.
+
+Each subcommand is a module here with `add_arguments(parser)` and `run(args) -> Outcome`.
+Only the one asked for is imported, so a missing library cannot break the others.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import RunError
+from ..pofdma_python import __version__
+from .outcome import reserved_stdout
+
+COMMANDS = {
+    "loopback": "send from all users through channel models to one receiver",
+}
+
+_INTERRUPTED = 130
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="pofdma", description="Multi-user uplink experiments with Periodic OFDMA."
+    )
+    parser.add_argument("--version", action="version", version=f"pofdma {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary)
+        if argv and argv[0] == name:
+            module = importlib.import_module(f".{name}", __name__)
+            subparser.description = module.__doc__
+            module.add_arguments(subparser)
+            subparser.add_argument(
+                "--json", action="store_true", help="print one JSON object and nothing else"
+            )
+            subparser.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{os.fsdecode(error.filename)}: {error.strerror}"
+    return str(error) or type(error).__name__
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs one subcommand. Returns 0 when done, 1 for a failed run, 2 for bad usage or input."""
+    args = _parse(sys.argv[1:] if argv is None else argv)
+    try:
+        with reserved_stdout() as stdout:
+            outcome = args.run(args)
+            outcome.write(stdout, as_json=args.json)
+        return int(outcome.status)
+    except KeyboardInterrupt:
+        print(f"pofdma {args.command}: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return 1
+    except (ValueError, OSError, RunError, MemoryError) as error:
+        print(f"pofdma {args.command}: {_describe(error)}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError | OSError) else 1

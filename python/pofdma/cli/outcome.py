@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a subcommand prints on standard output."""
+
+import contextlib
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TextIO
+
+
+@dataclass
+class Outcome:
+    """A subcommand's result, for people (`text`) and for programs (`data`)."""
+
+    text: str
+    data: Mapping[str, Any]
+    status: int = 0
+
+    def write(self, stream: TextIO, *, as_json: bool) -> None:
+        print(to_json(self.data) if as_json else self.text, file=stream)
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON on one line; a number that is not finite becomes null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, float) and not math.isfinite(item):
+            return None
+        if isinstance(item, Mapping):
+            return {key: finite(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(entry) for entry in item]
+        return item
+
+    return json.dumps(finite(value))
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Right-aligned columns."""
+    lines = [[str(cell) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+@contextlib.contextmanager
+def reserved_stdout() -> Iterator[TextIO]:
+    """Yields the real standard output, and sends whatever else writes there to standard error.
+
+    GNU Radio and the radio drivers log to standard output, which would corrupt JSON.
+    """
+    sys.stdout.flush()
+    with open(os.dup(1), "w", errors="backslashreplace") as reserved:
+        os.dup2(2, 1)
+        yield reserved
