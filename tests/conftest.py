@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Fixtures and settings for every test."""
+
+import numpy as np
+import pytest
+from gnuradio import pofdma
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("helpers")
+
+# Property tests draw the same examples on every run, however busy the machine is.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@pytest.fixture(params=pofdma.dsp.instruction_sets())
+def instruction_set(request):
+    """Runs the test once on each instruction set that this processor has."""
+    pofdma.dsp.use_instruction_set(request.param)
+    yield request.param
+    pofdma.dsp.use_instruction_set(pofdma.dsp.instruction_sets()[-1])
