@@ -6,7 +6,7 @@ import pytest
 from gnuradio import pofdma
 from hypothesis import HealthCheck, settings
 
-pytest.register_assert_rewrite("helpers")
+pytest.register_assert_rewrite("helpers", "standins")
 
 # Property tests draw the same examples on every run, however busy the machine is.
 settings.register_profile(
@@ -31,3 +31,16 @@ def instruction_set(request):
     pofdma.dsp.use_instruction_set(request.param)
     yield request.param
     pofdma.dsp.use_instruction_set(pofdma.dsp.instruction_sets()[-1])
+
+
+@pytest.fixture
+def bench():
+    """Stand-in radios, and a network namespace with only loopback to run programs in."""
+    from standins import Bench, Unavailable
+
+    try:
+        made = Bench()
+    except Unavailable as reason:
+        pytest.skip(str(reason))
+    yield made
+    made.close()

@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Stand-in radios for the real gr-iio, gr-uhd and gr-soapy blocks.
+
+They record what they are told and carry samples from transmitters to receivers. They model
+tuning, buffering and a device clock, but no gain, filter, distortion or sample clock error.
+Tests reach them through the `bench` fixture.
+"""
+
+from .bench import Bench, Unavailable
+
+__all__ = ["Bench", "Unavailable"]

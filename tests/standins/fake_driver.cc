@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The SoapySDR driver "fake". It has a B200's ranges and forwards every call to fake.py,
+// through the Unix socket $POFDMA_FAKE_RADIOS/SERIAL.
+#include <SoapySDR/Device.hpp>
+#include <SoapySDR/Registry.hpp>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#include <stdexcept>
+
+namespace {
+
+using namespace SoapySDR;
+using std::string;
+using std::to_string;
+using names = std::vector<string>;
+
+constexpr size_t mtu = 16384, sample_bytes = 8;
+
+class connection
+{
+public:
+    explicit connection(const string& serial) : d_fd(socket(AF_UNIX, SOCK_STREAM, 0))
+    {
+        const char* folder = getenv("POFDMA_FAKE_RADIOS");
+        sockaddr_un address{AF_UNIX, {}};
+        (string(folder ? folder : "") + "/" + serial)
+            .copy(address.sun_path, sizeof address.sun_path - 1);
+        if (connect(d_fd, reinterpret_cast<sockaddr*>(&address), sizeof address) != 0) {
+            close(d_fd);
+            fail();
+        }
+    }
+    connection(const connection&) = delete;
+    ~connection() { close(d_fd); }
+
+    /// Sends a line and any samples, and returns the line that answers.
+    string ask(string request, const void* samples = "", size_t count = 0)
+    {
+        request.append("\n").append(static_cast<const char*>(samples),
+                                    count * sample_bytes);
+        if (send(d_fd, request.data(), request.size(), MSG_NOSIGNAL) !=
+            ssize_t(request.size()))
+            fail();
+        string line;
+        for (char next; receive(&next, 1), next != '\n';)
+            line += next;
+        return line;
+    }
+
+    void receive(void* data, size_t bytes)
+    {
+        for (char* at = static_cast<char*>(data); bytes > 0;) {
+            const ssize_t got = recv(d_fd, at, bytes, 0);
+            if (got > 0)
+                at += got, bytes -= got;
+            else if (got == 0 || errno != EINTR)
+                fail();
+        }
+    }
+
+private:
+    [[noreturn]] static void fail()
+    {
+        throw std::runtime_error("the fake radio is unplugged");
+    }
+
+    int d_fd;
+};
+
+string serial_in(const Kwargs& args)
+{
+    return args.count("serial") ? args.at("serial") : "1";
+}
+string way(int direction) { return direction == SOAPY_SDR_TX ? "tx_" : "rx_"; }
+
+class fake : public Device
+{
+public:
+    explicit fake(const Kwargs& args) : d_serial(serial_in(args)), d_held(d_serial) {}
+
+    string getDriverKey() const override { return "fake"; }
+    string getHardwareKey() const override { return "fake"; }
+    size_t getNumChannels(int) const override { return 1; }
+
+    names listAntennas(int d, size_t) const override
+    {
+        return d == SOAPY_SDR_TX ? names{"TX/RX"} : names{"TX/RX", "RX2"};
+    }
+    void setAntenna(int d, size_t, const string& name) override
+    {
+        set(way(d) + "antenna", name);
+    }
+    string getAntenna(int d, size_t) const override
+    {
+        return ask("get " + way(d) + "antenna");
+    }
+
+    names listGains(int, size_t) const override { return {"PGA"}; }
+    Range getGainRange(int d, size_t, const string&) const override
+    {
+        return {0, d == SOAPY_SDR_TX ? 89.75 : 76, 0.25};
+    }
+    void setGain(int d, size_t, const string&, double gain) override
+    {
+        set(d, "gain", gain);
+    }
+    double getGain(int d, size_t, const string&) const override { return get(d, "gain"); }
+    bool hasGainMode(int d, size_t) const override { return d == SOAPY_SDR_RX; }
+    void setGainMode(int d, size_t, bool automatic) override { set(d, "agc", automatic); }
+
+    names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
+    RangeList getFrequencyRange(int, size_t, const string& name) const override
+    {
+        return {name == "RF" ? Range(70e6, 6e9) : Range(-16e6, 16e6)};
+    }
+    void setFrequency(int d, size_t, const string& name, double freq,
+                      const Kwargs&) override
+    {
+        set(d, "freq_" + name, freq);
+    }
+    double getFrequency(int d, size_t, const string& name) const override
+    {
+        return get(d, "freq_" + name);
+    }
+    bool hasFrequencyCorrection(int, size_t) const override { return true; }
+    void setFrequencyCorrection(int d, size_t, double ppm) override
+    {
+        set(d, "ppm", ppm);
+    }
+
+    RangeList getSampleRateRange(int, size_t) const override
+    {
+        return {Range(62.5e3, 61.44e6)};
+    }
+    void setSampleRate(int d, size_t, double rate) override { set(d, "rate", rate); }
+    double getSampleRate(int d, size_t) const override { return get(d, "rate"); }
+    RangeList getBandwidthRange(int, size_t) const override
+    {
+        return {Range(200e3, 56e6)};
+    }
+    void setBandwidth(int d, size_t, double width) override
+    {
+        set(d, "bandwidth", width);
+    }
+    double getBandwidth(int d, size_t) const override { return get(d, "bandwidth"); }
+    double getMasterClockRate() const override { return 32e6; }
+
+    names listClockSources() const override { return {"internal", "external"}; }
+    void setClockSource(const string& source) override { set("clock_source", source); }
+    string getClockSource() const override { return ask("get clock_source"); }
+    names listTimeSources() const override { return {"internal", "external"}; }
+    void setTimeSource(const string& source) override { set("time_source", source); }
+    string getTimeSource() const override { return ask("get time_source"); }
+
+    names listSensors() const override { return {"ref_locked"}; }
+    string readSensor(const string&) const override { return ask("locked"); }
+    ArgInfo getSensorInfo(const string& key) const override
+    {
+        ArgInfo info;
+        info.key = info.name = key;
+        info.type = ArgInfo::BOOL;
+        return info;
+    }
+
+    bool hasHardwareTime(const string&) const override { return true; }
+    long long getHardwareTime(const string& what) const override
+    {
+        return std::stoll(ask(what == "PPS" ? "time pps" : "time now"));
+    }
+    void setHardwareTime(long long ns, const string& what) override
+    {
+        ask((what == "PPS" ? "set_time pps " : "set_time now ") + to_string(ns));
+    }
+
+    names getStreamFormats(int, size_t) const override { return {"CF32"}; }
+    size_t getStreamMTU(Stream*) const override { return mtu; }
+    Stream* setupStream(int d, const string& format, const std::vector<size_t>&,
+                        const Kwargs&) override
+    {
+        if (format != "CF32")
+            throw std::runtime_error("the fake radio takes only CF32, not " + format);
+        return reinterpret_cast<Stream*>(d == SOAPY_SDR_TX ? &d_tx : &d_rx);
+    }
+    int activateStream(Stream* stream, int, long long, size_t) override
+    {
+        return switch_stream(stream, "on");
+    }
+    int deactivateStream(Stream* stream, int, long long) override
+    {
+        return switch_stream(stream, "off");
+    }
+    void closeStream(Stream* stream) override
+    {
+        if (direction(stream) == SOAPY_SDR_TX)
+            unless_unplugged([&] { return ask("close"), 0; });
+    }
+
+    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags,
+                    long long ns, long timeout_us) override
+    {
+        if (count > mtu) {
+            count = mtu;
+            flags &= ~SOAPY_SDR_END_BURST;
+        }
+        const string request = "write " + to_string(count) + " " + to_string(flags) +
+                               " " + to_string(ns) + " " + to_string(timeout_us);
+        return unless_unplugged([&] {
+            return std::stoi(connection(d_serial).ask(request, buffers[0], count));
+        });
+    }
+
+    int readStream(Stream*, void* const* buffers, size_t count, int& flags, long long& ns,
+                   long timeout_us) override
+    {
+        return unless_unplugged([&] {
+            connection device(d_serial);
+            const string answer = device.ask("read " + to_string(std::min(count, mtu)) +
+                                             " " + to_string(timeout_us));
+            const int result = std::stoi(answer);
+            ns = std::stoll(answer.substr(answer.find(' ')));
+            flags = SOAPY_SDR_HAS_TIME;
+            device.receive(buffers[0], std::max(result, 0) * sample_bytes);
+            return result;
+        });
+    }
+
+    int readStreamStatus(Stream*, size_t&, int& flags, long long&,
+                         long timeout_us) override
+    {
+        flags = 0;
+        return unless_unplugged(
+            [&] { return std::stoi(ask("status " + to_string(timeout_us))); });
+    }
+
+private:
+    /// The streams of a radio that is gone time out.
+    template <class Call>
+    static int unless_unplugged(Call call)
+    {
+        try {
+            return call();
+        } catch (const std::runtime_error&) {
+            usleep(100'000);
+            return SOAPY_SDR_TIMEOUT;
+        }
+    }
+
+    static int direction(Stream* stream) { return *reinterpret_cast<int*>(stream); }
+    int switch_stream(Stream* stream, const string& state)
+    {
+        unless_unplugged(
+            [&] { return set(way(direction(stream)) + "stream", state), 0; });
+        return 0;
+    }
+
+    string ask(const string& request) const { return connection(d_serial).ask(request); }
+    void set(const string& name, const string& value)
+    {
+        ask("set " + name + " " + value);
+    }
+    void set(int d, const string& name, double value)
+    {
+        set(way(d) + name, to_string(value));
+    }
+    double get(int d, const string& name) const
+    {
+        return std::stod(ask("get " + way(d) + name));
+    }
+
+    string d_serial;
+    connection d_held;
+    int d_tx = SOAPY_SDR_TX, d_rx = SOAPY_SDR_RX;
+};
+
+KwargsList find(const Kwargs& args)
+{
+    const char* folder = getenv("POFDMA_FAKE_RADIOS");
+    const string serial = serial_in(args);
+    if (!folder || access((folder + ("/" + serial)).c_str(), F_OK) != 0)
+        return {};
+    return {{{"serial", serial}, {"type", "soapy"}}};
+}
+
+Registry registration(
+    "fake", find, [](const Kwargs& args) -> Device* { return new fake(args); },
+    SOAPY_SDR_ABI_VERSION);
+
+} // namespace

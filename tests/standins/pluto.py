@@ -1,0 +1,196 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An ADALM-Pluto as libiio sees it over the network: a server of iiod's text protocol."""
+
+import errno
+import re
+import time
+from importlib import metadata
+from xml.etree import ElementTree
+
+import numpy as np
+
+from .radio import Radio
+
+IIOD_PORT = 30431
+KERNEL_BUFFERS = 4
+PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
+# The AD9363's lowest rate without its FIR filter, which decimates by up to 4.
+MIN_RATE = 2_083_333
+# Bits of each converter's status register.
+UNDERFLOW, OVERFLOW = 1, 4
+
+
+def _context_xml():
+    package = metadata.distribution("pytest-libiio")
+    return package.locate_file("pytest_libiio/resources/devices/pluto.xml").read_text()
+
+
+class Pluto(Radio):
+    """Settings of the transceiver go by their sysfs names, and numbers are floats.
+
+    "tx_buffer" and "rx_buffer" are told a size in samples when opened, and 0 when closed.
+    """
+
+    def __init__(self, air, listener, host):
+        self.uri = f"ip:{host}"
+        self.status = {DAC: 0, ADC: 0}
+        xml = _context_xml()
+        # A real iiod lists its attributes without their values.
+        self._xml = re.sub(r'(<(?:debug-|buffer-)?attribute [^>]*?) value="[^"]*"', r"\1", xml)
+        self._devices, self._names, settings = {}, {}, {}
+        for device in ElementTree.fromstring(xml).iter("device"):
+            self._devices[device.get("id")] = device.get("name")
+            prefix = "" if device.get("name") == PHY else device.get("name") + "/"
+            for place, attribute in _attributes(device):
+                name = prefix + attribute.get("filename", attribute.get("name"))
+                self._names[device.get("id"), *place, attribute.get("name")] = name
+                settings[name] = _parsed(attribute.get("value", ""))
+        self._true_xo = settings["xo_correction"]
+        listener.bind((host, IIOD_PORT))
+        super().__init__(air, listener, settings)
+
+    def tuning(self, direction):
+        lo = {"tx": "out_altvoltage1_TX_LO_frequency", "rx": "out_altvoltage0_RX_LO_frequency"}
+        error = (1 + self.ppm * 1e-6) * self._true_xo / self.settings["xo_correction"]
+        rate = int(self.settings["out_voltage_sampling_frequency"])
+        return rate, self.settings[lo[direction]] * error
+
+    def serve(self, stream, send):
+        buffers = set()
+        try:
+            for line in stream:
+                verb, *words = line.decode().split() or [""]
+                if verb == "EXIT":
+                    return
+                if verb == "VERSION":
+                    send(b"0.24.standin\n")
+                elif verb == "WRITEBUF":
+                    send(b"0\n")
+                    send(self._write_buffer(stream.read(int(words[1]))))
+                elif verb:
+                    send(self._answer(verb, words, stream, buffers))
+        finally:
+            for device in buffers:
+                self._close(device)
+
+    def _answer(self, verb, words, stream, buffers):
+        match verb:
+            case "PRINT":
+                return _text(self._xml)
+            case "TIMEOUT" | "SET":
+                return _number(0)
+            case "READ":
+                return self._read(tuple(words))
+            case "WRITE":
+                return self._write(tuple(words[:-1]), stream.read(int(words[-1])))
+            case "OPEN":
+                return self._open(self._devices[words[0]], int(words[1]), buffers)
+            case "CLOSE":
+                buffers.discard(self._devices[words[0]])
+                return self._close(self._devices[words[0]])
+            case "READBUF":
+                return self._read_buffer(int(words[1]))
+        return _number(-errno.EINVAL)
+
+    def _read(self, path):
+        if path[-1] == "direct_reg_access":
+            return _text(hex(self.status.get(self._devices[path[0]], 0)))
+        if path not in self._names:
+            return _number(-errno.ENOENT)
+        name = self._names[path]
+        value = self.settings[name]
+        if name.endswith("hardwaregain"):
+            return _text(f"{value:f} dB")
+        return _text(f"{value:.12g}" if isinstance(value, float) else value)
+
+    def _write(self, path, data):
+        text = data.decode().rstrip("\0\n")
+        if path[-1] == "direct_reg_access":
+            for bits in text.split()[1:]:
+                self.status[self._devices[path[0]]] &= ~int(bits, 0)
+            return _number(len(data))
+        name, value = self._names.get(path), _parsed(text)
+        if name is None or not self._accepts(name, value):
+            return _number(-errno.EINVAL)
+        self._set(name, value)
+        # Both directions share one sample clock and one filter switch.
+        for shared in ("voltage_sampling_frequency", "voltage_filter_fir_en"):
+            if name.endswith(shared) and "/" not in name:
+                self.settings.update({key: value for key in self.settings if key.endswith(shared)})
+        return _number(len(data))
+
+    def _accepts(self, name, value):
+        if name == "in_voltage0_hardwaregain":
+            if self.settings["in_voltage0_gain_control_mode"] != "manual":
+                return False
+        elif name.endswith("voltage_sampling_frequency"):
+            filtered = self.settings["in_out_voltage_filter_fir_en"]
+            return MIN_RATE / (4 if filtered else 1) <= value <= 61.44e6
+        allowed = self.settings.get(name + "_available", "")
+        if not allowed.startswith("["):
+            return True
+        low, _, high = map(float, allowed.strip("[]").split())
+        return low <= value <= high
+
+    def _open(self, device, size, buffers):
+        name = "tx_buffer" if device == DAC else "rx_buffer"
+        if self.settings.get(name):
+            return _number(-errno.EBUSY)
+        buffers.add(device)
+        self._set(name, size)
+        if device == ADC:
+            self._start_receiving()
+        return _number(0)
+
+    def _close(self, device):
+        if device == DAC:
+            self._end_burst(discard_unsent=True)
+        self._set("tx_buffer" if device == DAC else "rx_buffer", 0)
+        return _number(0)
+
+    def _write_buffer(self, data):
+        if len(data) != 4 * self.settings["tx_buffer"]:
+            return _number(-errno.EINVAL)
+        self._wait_while_frozen()
+        self._wait_for_room((KERNEL_BUFFERS - 1) * self.settings["tx_buffer"])
+        # The converter takes the upper 12 bits.
+        parts = (np.frombuffer(data, "<i2") >> 4).astype(np.float32) / 2048
+        self._transmit(parts.view(np.complex64))
+        return _number(len(data))
+
+    def _read_buffer(self, size):
+        self._wait_while_frozen()
+        if self._overflowed():
+            self.status[ADC] |= OVERFLOW
+        parts = np.rint(self._receive(size // 4).view(np.float32) * 2048)
+        return _number(size) + b"00000003\n" + parts.clip(-2048, 2047).astype("<i2").tobytes()
+
+    def _wait_while_frozen(self):
+        while self.frozen:
+            time.sleep(0.05)
+
+
+def _attributes(device):
+    """Each attribute of a device, with the words that locate it in a READ or WRITE."""
+    for tag, place in (("", ()), ("debug-", ("DEBUG",)), ("buffer-", ("BUFFER",))):
+        for attribute in device.findall(tag + "attribute"):
+            yield place, attribute
+    for channel in device.findall("channel"):
+        for attribute in channel.findall("attribute"):
+            yield (channel.get("type").upper(), channel.get("id")), attribute
+
+
+def _parsed(text):
+    try:
+        return float(text.removesuffix(" dB"))
+    except ValueError:
+        return text
+
+
+def _number(value):
+    return b"%d\n" % value
+
+
+def _text(text):
+    data = text.encode() + b"\0" * (not text.startswith("<?xml"))
+    return _number(len(data)) + data + b"\n"
