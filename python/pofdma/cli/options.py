@@ -2,7 +2,25 @@
 """Flags that several subcommands share."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .. import pofdma_python as native
+from ..errors import InputError
+
+# A Pluto runs at this rate without its FIR, and any USB port carries it.
+DEFAULT_RATE = 2.5e6
+DEFAULT_LINK = {
+    "scheme": "p-ofdma-dft",
+    "fft_len": 256,
+    "n_users": 64,
+    "cp_len": 32,
+    "oversample": 2,
+    "rolloff": 0.5,
+}
+LINK_FLAGS = {key: f"--{key.removeprefix('n_').replace('_', '-')}" for key in DEFAULT_LINK}
+# Label and CRC then take under 5% of a packet.
+_USUAL_PACKET_BYTES = 200
 
 
 def integer(low: int, high: int) -> Callable[[str], int]:
@@ -41,3 +59,94 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="seed of all that is random (default: %(default)s)",
     )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="overwrite existing output")
+
+
+def add_freq(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--freq", type=real(1, 1e12), metavar="HZ", help="carrier frequency")
+
+
+def add_separation(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--separation",
+        choices=("joint", "fft"),
+        default="joint",
+        help="joint removes the interference that the users' own frequency offsets cause;"
+        " fft is the paper's receiver (default: %(default)s)",
+    )
+
+
+def add_link(parser: argparse.ArgumentParser) -> None:
+    """Flags that were not given are None, so that a recording's settings can stand in."""
+    group = parser.add_argument_group("link (the same at both ends)")
+
+    def add(key: str, meaning: str, **details: Any) -> None:
+        group.add_argument(
+            LINK_FLAGS[key], help=f"{meaning} (default: {DEFAULT_LINK[key]})", **details
+        )
+
+    add("scheme", "waveform", choices=native.SCHEMES)
+    add("fft_len", "subcarriers", type=integer(1, 1 << 16), metavar="N")
+    add("n_users", "users that share them; must divide N", type=integer(1, 1 << 16), metavar="K")
+    add("cp_len", "cyclic prefix, in samples", type=integer(0, 1 << 16), metavar="L")
+    add("oversample", "1 turns pulse shaping off", type=integer(1, 1 << 16), metavar="FACTOR")
+    add("rolloff", "excess bandwidth of the pulse", type=real(0, 1), metavar="BETA")
+    group.add_argument(
+        "--rate",
+        type=real(1, 1e12),
+        metavar="HZ",
+        help=f"sample rate of the recording or radio (default: {DEFAULT_RATE / 1e6:g}e6)",
+    )
+
+
+def build_link(settings: Mapping[str, Any]) -> Any:
+    """A `pofdma.link` from all the keys of DEFAULT_LINK."""
+    wf = native.waveform(*(settings[key] for key in ("scheme", "fft_len", "n_users", "cp_len")))
+    return native.link(wf, settings["oversample"], settings["rolloff"])
+
+
+def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None) -> Any:
+    """Flags come first, then what a recording has `stored`, then the defaults."""
+    flags = {key: getattr(args, key.removeprefix("n_")) for key in DEFAULT_LINK}
+    given = {key: value for key, value in flags.items() if value is not None}
+    inherited = {key: value for key, value in (stored or {}).items() if key not in given}
+    try:
+        return build_link(DEFAULT_LINK | inherited | given)
+    except ValueError as error:
+        if not inherited:
+            raise
+        listed = ", ".join(f"{key} {str(value)[:40]}" for key, value in inherited.items())
+        raise InputError(f"{error} (the recording's metadata gives {listed})") from None
+
+
+def rate(args: argparse.Namespace) -> float:
+    return args.rate or DEFAULT_RATE
+
+
+def add_sender(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("packets")
+    group.add_argument(
+        "--modulation", choices=native.MODULATIONS, default="qpsk", help="(default: %(default)s)"
+    )
+    group.add_argument(
+        "--code-rate",
+        choices=native.CODE_RATES,
+        default="1/2",
+        help="1 is uncoded (default: %(default)s)",
+    )
+    group.add_argument(
+        "--packet-bytes",
+        type=integer(1, native.link.max_packet_bytes),
+        metavar="N",
+        help=f"payload of a packet (default: {_USUAL_PACKET_BYTES}, rounded up to whole slots)",
+    )
+
+
+def packet_bytes(args: argparse.Namespace, link: Any) -> int:
+    if args.packet_bytes:
+        return args.packet_bytes
+    slots = link.packet_slots(_USUAL_PACKET_BYTES, args.modulation, args.code_rate)
+    return link.packet_bytes(slots, args.modulation, args.code_rate)

@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How complex samples are stored as bytes, and how to tell from the bytes."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+FORMATS = ("cf32", "ci16", "ci8", "cu8")
+# What UHD and SoapySDR call them.
+_ALIASES = {"fc32": "cf32", "sc16": "ci16", "cs16": "ci16", "sc8": "ci8", "cs8": "ci8"}
+_DATATYPE = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb]e))?")
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """Interleaved I and Q. Integers are scaled so that their full range is -1 to 1."""
+
+    component: np.dtype
+
+    @classmethod
+    def parse(cls, name: str) -> "SampleFormat":
+        """From a SigMF datatype; little-endian unless it says otherwise."""
+        plain = name.strip().lower()
+        match = _DATATYPE.fullmatch(_ALIASES.get(plain, plain))
+        if not match:
+            raise InputError(
+                f"the sample format is {name[:40]!r}; it must be {', '.join(FORMATS)}"
+                " or another complex SigMF datatype"
+            )
+        domain, number, order = match.groups()
+        if domain == "r":
+            raise InputError(f"the sample format {plain} is real; only complex samples will do")
+        return cls(np.dtype(f"{'>' if order == 'be' else '<'}{number[0]}{int(number[1:]) // 8}"))
+
+    @property
+    def name(self) -> str:
+        """The SigMF datatype."""
+        order = {"<": "_le", ">": "_be", "|": ""}[self.component.str[0]]
+        return f"c{self.component.kind}{8 * self.component.itemsize}{order}"
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * self.component.itemsize
+
+    @property
+    def _full_scale(self) -> float:
+        return 2.0 ** (8 * self.component.itemsize - 1)
+
+    @property
+    def _midpoint(self) -> float:
+        return self._full_scale - 0.5 if self.component.kind == "u" else 0.0
+
+    def decode(self, data: bytes) -> NDArray[np.complex64]:
+        with np.errstate(all="ignore"):
+            values = np.frombuffer(data, self.component).astype(np.float32, copy=False)
+        if self.component.kind != "f":
+            values -= self._midpoint
+            values /= self._full_scale
+        return values.view(np.complex64)
+
+    def encode(self, samples: NDArray[np.complex64]) -> NDArray:
+        """Integers saturate."""
+        values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if self.component.kind == "f":
+            return values.astype(self.component, copy=False)
+        limits = np.iinfo(self.component)
+        scaled = np.nan_to_num(values).astype(float) * self._full_scale + self._midpoint
+        return np.rint(scaled).clip(limits.min, limits.max).astype(self.component)
+
+    def surprise(self, windows: NDArray[np.uint8]) -> float:
+        """Bits per byte needed to describe each row as Gaussian samples of this format, summed.
+
+        A radio signal is cheap to describe in its true format, and random bytes in any other.
+        """
+        stored = windows.view(self.component)
+        # Converters with fewer bits than the format leave its low bits zero.
+        words = stored.view(self.component.str.replace("f", "u"))
+        used = int(np.bitwise_or.reduce(words, axis=None))
+        with np.errstate(all="ignore"):
+            rms = np.sqrt(((stored.astype(float) - self._midpoint) ** 2).mean(axis=1))
+            bits = np.log2(math.sqrt(2 * math.pi * math.e) * rms / (used & -used or 1))
+            if self.component.kind == "f":
+                sizes = np.where(stored == 0, rms[:, None].astype(stored.dtype), abs(stored))
+                bits -= np.log2(np.spacing(sizes).astype(float)).mean(axis=1)
+        return float(np.fmin(bits / self.component.itemsize, 8).clip(0).sum())
+
+
+class FormatDetector:
+    """Weighs, from a bounded share of a stream's bytes, which format they are in."""
+
+    _WINDOW_BYTES = 256
+    _WINDOWS_PER_CHUNK = 64
+    _FEWEST_WINDOWS = 16
+    _ENOUGH_WINDOWS = 1024
+    _CLEAR_LEAD_BITS = 0.2
+
+    def __init__(self, labelled: SampleFormat | None = None) -> None:
+        self._labelled = labelled
+        candidates = [SampleFormat.parse(name) for name in (*FORMATS, "ci16_be", "cf64")]
+        self._surprise = dict.fromkeys([labelled, *candidates] if labelled else candidates, 0.0)
+        self._windows = 0
+
+    def add(self, data: bytes) -> None:
+        """`data` must start at a sample."""
+        if self._windows >= self._ENOUGH_WINDOWS:
+            return
+        count = len(data) // self._WINDOW_BYTES
+        windows = np.frombuffer(data, np.uint8, count * self._WINDOW_BYTES)
+        windows = windows.reshape(count, self._WINDOW_BYTES)
+        # Silence and constants look alike in every format.
+        windows = windows[(windows[:, 16:] != windows[:, :-16]).mean(axis=1) > 0.1]
+        windows = windows[:: len(windows) // self._WINDOWS_PER_CHUNK + 1].copy()
+        self._windows += len(windows)
+        for candidate in self._surprise:
+            self._surprise[candidate] += candidate.surprise(windows)
+
+    def better_format(self) -> SampleFormat | None:
+        """The format that fits clearly better than the labelled one, or than random bytes."""
+        if self._windows < self._FEWEST_WINDOWS:
+            return None
+        best = min(self._surprise, key=self._surprise.__getitem__)
+        to_beat = self._surprise[self._labelled] if self._labelled else 8.0 * self._windows
+        lead = (to_beat - self._surprise[best]) / self._windows
+        return best if lead > self._CLEAR_LEAD_BITS else None

@@ -1,0 +1,216 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""SigMF metadata, with the link settings in the `pofdma` namespace."""
+
+import contextlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import InputError
+
+META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
+SIGMF_VERSION = "1.2.0"
+NAMESPACE = "pofdma"
+# New keys raise the minor number; a changed meaning raises the major one.
+EXTENSION_VERSION = "1.0.0"
+MAX_BYTES = 16 << 20
+MAX_CHANNELS = 1000
+MAX_RATE = 1e12
+
+_MAX_COUNT = 2**62
+_WHOLE_LINK_KEYS = ("fft_len", "n_users", "cp_len", "oversample")
+_OWN_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_marked")
+_CONFLICT = object()
+
+
+@dataclass
+class Metadata:
+    """What a reader needs to know. The defaults describe a raw file."""
+
+    datatype: str | None = None
+    rate: float | None = None
+    frequency: float | None = None
+    # Those of scheme, fft_len, n_users, cp_len, oversample and rolloff that are stated.
+    link: dict[str, Any] = field(default_factory=dict)
+    # Whether every sender marked its last packet.
+    ends_marked: bool = False
+    dataset: str | None = None
+    channels: int = 1
+    # How many bytes that are not samples precede the sample with each index.
+    headers: dict[int, int] = field(default_factory=dict)
+    trailing_bytes: int = 0
+    promised_samples: int = 0
+    sha512: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+class _Section:
+    """A JSON object whose values are checked as they are read. Null counts as absent."""
+
+    def __init__(self, name: str, entries: Any) -> None:
+        if not isinstance(entries, dict):
+            raise self._wrong(name, entries, "an object")
+        self.entries = entries
+
+    @staticmethod
+    def _wrong(key: str, value: Any, allowed: str) -> InputError:
+        if value is _CONFLICT:
+            return InputError(f"{key} is given twice, with different values")
+        if isinstance(value, list | dict):
+            shown = "a list" if isinstance(value, list) else "an object"
+        else:
+            shown = json.dumps(value)[:40]
+        return InputError(f"{key} is {shown}; it must be {allowed}")
+
+    def text(self, key: str) -> str | None:
+        value = self.entries.get(key)
+        if value is None:
+            return None
+        if not isinstance(value, str) or not value.strip().isprintable():
+            raise self._wrong(key, value, "a line of text")
+        return value.strip()
+
+    def _number(self, key: str, low: float, high: float, whole: bool) -> float | None:
+        value = self.entries.get(key)
+        if value is None:
+            return None
+        with contextlib.suppress(ValueError, TypeError):
+            # Editors and spreadsheets put numbers in quotes.
+            number = float(value) if isinstance(value, str) else value
+            if type(number) is not bool and low <= number <= high and not (whole and number % 1):
+                return number
+        raise self._wrong(key, value, f"a {'whole ' * whole}number from {low:g} to {high:g}")
+
+    def real(self, key: str, low: float, high: float) -> float | None:
+        number = self._number(key, low, high, whole=False)
+        return None if number is None else float(number)
+
+    def whole(self, key: str, low: int = 0, high: int = _MAX_COUNT) -> int | None:
+        number = self._number(key, low, high, whole=True)
+        return None if number is None else int(number)
+
+    def objects(self, key: str) -> list["_Section"]:
+        value = self.entries.get(key) or []
+        if isinstance(value, dict):
+            value = [value]
+        if not isinstance(value, list):
+            raise self._wrong(key, value, "a list")
+        return [_Section(f"an entry of {key}", entry) for entry in value]
+
+
+def _mark_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        name = key.strip()
+        entries[name] = _CONFLICT if name in entries and entries[name] != value else value
+    return entries
+
+
+def _load(raw: bytes) -> Any:
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the metadata is larger than the limit of {MAX_BYTES >> 20} MiB")
+    # Every key that matters is ASCII, so text in a legacy code page does no harm.
+    text = raw.decode(json.detect_encoding(raw), "replace").strip("\ufeff\x1a\0")
+    if not text.strip():
+        raise InputError("the metadata is empty")
+    try:
+        return json.loads(text, strict=False, object_pairs_hook=_mark_conflicts)
+    except json.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+            raise InputError("the metadata is truncated: its JSON stops short") from None
+        raise InputError(
+            f"the metadata is not valid JSON: {error.msg.lower()} at line {error.lineno},"
+            f" column {error.colno}, near {text[error.pos :][:20]!r}"
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError("the metadata is nested too deeply, or holds an absurd number") from None
+
+
+def _extension_version(header: _Section) -> str:
+    declared = header.entries.get("core:extensions")
+    for extension in declared if isinstance(declared, list) else []:
+        if isinstance(extension, dict) and extension.get("name") == NAMESPACE:
+            return _Section("an extension", extension).text("version") or EXTENSION_VERSION
+    return EXTENSION_VERSION
+
+
+def _read_extension(header: _Section, metadata: Metadata) -> None:
+    version = _extension_version(header)
+    if version.lstrip("v").split(".")[0] != EXTENSION_VERSION.split(".")[0]:
+        metadata.warnings.append(
+            f"its link settings are ignored: they are of version {version[:20]},"
+            f" and this release reads {EXTENSION_VERSION}"
+        )
+        return
+    link = {
+        "scheme": header.text(f"{NAMESPACE}:scheme"),
+        **{key: header.whole(f"{NAMESPACE}:{key}", 0, 1 << 16) for key in _WHOLE_LINK_KEYS},
+        "rolloff": header.real(f"{NAMESPACE}:rolloff", 0, 1),
+    }
+    metadata.link = {key: value for key, value in link.items() if value is not None}
+    metadata.ends_marked = header.entries.get(f"{NAMESPACE}:ends_marked") is True
+    metadata.promised_samples = header.whole(f"{NAMESPACE}:sample_count") or 0
+    own = {f"{NAMESPACE}:{key}" for key in _OWN_KEYS}
+    unknown = [key for key in header.entries if key.lower().startswith(NAMESPACE)]
+    unknown = [key[:40] for key in unknown if key not in own]
+    if unknown and version == EXTENSION_VERSION:
+        metadata.warnings.append(
+            f"the key {unknown[0]!r} is ignored; the known ones are {', '.join(_OWN_KEYS)}"
+        )
+
+
+def _read_segments(document: _Section, first_index: int, metadata: Metadata) -> None:
+    def start(segment: _Section) -> int:
+        return max((segment.whole("core:sample_start") or 0) - first_index, 0)
+
+    for capture in document.objects("captures"):
+        if metadata.frequency is None:
+            metadata.frequency = capture.real("core:frequency", -1e12, 1e12)
+        if header_bytes := capture.whole("core:header_bytes"):
+            metadata.headers[start(capture)] = header_bytes
+        metadata.promised_samples = max(metadata.promised_samples, start(capture))
+    # Annotations serve only to notice truncation, so faulty ones need not stop a run.
+    with contextlib.suppress(InputError):
+        for annotation in document.objects("annotations"):
+            end = start(annotation) + (annotation.whole("core:sample_count") or 0)
+            metadata.promised_samples = max(metadata.promised_samples, end)
+
+
+def parse(raw: bytes) -> Metadata:
+    """Reads the bytes of a metadata file. Keys that a receiver has no use for are not checked."""
+    document = _Section("the metadata", _load(raw))
+    if "global" not in document.entries:
+        raise InputError('the metadata has no "global" object, so it is not SigMF')
+    header = _Section("global", document.entries["global"])
+    metadata = Metadata(
+        datatype=header.text("core:datatype"),
+        rate=header.real("core:sample_rate", 0, MAX_RATE) or None,
+        dataset=header.text("core:dataset"),
+        channels=header.whole("core:num_channels", 1, MAX_CHANNELS) or 1,
+        trailing_bytes=header.whole("core:trailing_bytes") or 0,
+        sha512=header.text("core:sha512"),
+    )
+    if metadata.dataset and ("/" in metadata.dataset or "\\" in metadata.dataset):
+        raise InputError(
+            f"core:dataset is {metadata.dataset[:80]!r}; it must name a file beside the metadata"
+        )
+    _read_extension(header, metadata)
+    _read_segments(document, header.whole("core:offset") or 0, metadata)
+    return metadata
+
+
+def compose(core: Mapping[str, Any], own: Mapping[str, Any], capture: Mapping[str, Any]) -> bytes:
+    """A metadata file from keys without their namespaces. Values of None are left out."""
+
+    def prefixed(namespace: str, entries: Mapping[str, Any]) -> dict[str, Any]:
+        return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
+
+    extension = {"name": NAMESPACE, "version": EXTENSION_VERSION, "optional": True}
+    core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
+    document = {
+        "global": prefixed("core", core) | prefixed(NAMESPACE, own),
+        "captures": [prefixed("core", {"sample_start": 0, **capture})],
+        "annotations": [],
+    }
+    return json.dumps(document, indent=2).encode() + b"\n"

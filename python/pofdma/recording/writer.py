@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writes a SigMF pair."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, RunError
+from ..output import check_target, whole_file
+from ..pofdma_python import __version__
+from . import metadata
+from .formats import SampleFormat
+from .metadata import DATA_SUFFIX, META_SUFFIX
+
+
+class RecordingWriter:
+    """Takes the samples of a recording made by `create_recording`."""
+
+    def __init__(self, path: Path, stream: BinaryIO, format: SampleFormat) -> None:
+        self.path = path
+        self.format = format
+        self.n_samples = 0
+        # Set this if every sender in the recording marks its last packet.
+        self.ends_marked = False
+        self._stream = stream
+
+    def write(self, samples: NDArray[np.complex64]) -> None:
+        try:
+            self._stream.write(self.format.encode(samples).data)
+        except OSError as error:
+            raise RunError(f"cannot write {self.path}: {error.strerror}") from None
+        self.n_samples += len(samples)
+
+
+def link_settings(link: Any) -> dict[str, Any]:
+    """A `pofdma.link` as the metadata holds it."""
+    return {
+        "scheme": link.wf.scheme,
+        "fft_len": link.wf.fft_len,
+        "n_users": link.wf.n_users,
+        "cp_len": link.wf.cp_len,
+        "oversample": link.oversample,
+        "rolloff": link.rolloff,
+    }
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
+    if path.suffix in (DATA_SUFFIX, META_SUFFIX):
+        return path.with_suffix(DATA_SUFFIX), path.with_suffix(META_SUFFIX)
+    if path.suffix or path.exists() or path.name == "-":
+        raise InputError(f"cannot record to {path}: the name must end in {DATA_SUFFIX}")
+    return Path(f"{path}{DATA_SUFFIX}"), Path(f"{path}{META_SUFFIX}")
+
+
+@contextlib.contextmanager
+def create_recording(
+    path: str | os.PathLike[str],
+    link: Any,
+    *,
+    rate: float | None = None,
+    frequency: float | None = None,
+    format: str = "cf32",
+    description: str | None = None,
+    dated: bool = False,
+    force: bool = False,
+    inputs: Iterable[Path] = (),
+) -> Iterator[RecordingWriter]:
+    """Both files appear when the block ends without an error; otherwise neither does.
+
+    `dated` stores the present time as the first sample's. `inputs` are never overwritten.
+    """
+    data_path, meta_path = _pair(Path(path))
+    sample_format = SampleFormat.parse(format)
+    sources = list(inputs)
+    for target in (data_path, meta_path):
+        check_target(target, force, sources)
+    started = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    with whole_file(meta_path, force) as meta, whole_file(data_path, force) as data:
+        writer = RecordingWriter(data_path, data, sample_format)
+        yield writer
+        core = {
+            "datatype": sample_format.name,
+            "sample_rate": rate,
+            "description": description,
+            "recorder": f"gr-pofdma {__version__}",
+        }
+        own = {"sample_count": writer.n_samples, "ends_marked": writer.ends_marked}
+        capture = {"frequency": frequency, "datetime": started if dated else None}
+        meta.write(metadata.compose(core, link_settings(link) | own, capture))
+        # On a full disk, fail before the samples take their place.
+        meta.flush()
