@@ -3,8 +3,9 @@
 
 import errno
 import re
+import sys
 import time
-from importlib import metadata
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,11 +19,8 @@ PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
 MIN_RATE = 2_083_333
 # Bits of each converter's status register.
 UNDERFLOW, OVERFLOW = 1, 4
-
-
-def _context_xml():
-    package = metadata.distribution("pytest-libiio")
-    return package.locate_file("pytest_libiio/resources/devices/pluto.xml").read_text()
+# A real Pluto's description of itself, from the package pytest-libiio, which ./run unpacks here.
+CONTEXT_XML = Path(sys.prefix, "data/pytest_libiio/resources/devices/pluto.xml")
 
 
 class Pluto(Radio):
@@ -34,7 +32,7 @@ class Pluto(Radio):
     def __init__(self, air, listener, host):
         self.uri = f"ip:{host}"
         self.status = {DAC: 0, ADC: 0}
-        xml = _context_xml()
+        xml = CONTEXT_XML.read_text()
         # A real iiod lists its attributes without their values.
         self._xml = re.sub(r'(<(?:debug-|buffer-)?attribute [^>]*?) value="[^"]*"', r"\1", xml)
         self._devices, self._names, settings = {}, {}, {}
