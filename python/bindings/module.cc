@@ -13,4 +13,5 @@ PYBIND11_MODULE(pofdma_python, module)
 
     bind_core_blocks(module);
     bind_core_kernels(dsp);
+    bind_studies(module, dsp);
 }

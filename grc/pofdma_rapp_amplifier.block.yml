@@ -1,0 +1,45 @@
+id: pofdma_rapp_amplifier
+label: P-OFDMA Rapp Amplifier
+category: '[P-OFDMA]'
+
+parameters:
+- id: saturation
+  label: Saturation Amplitude
+  dtype: real
+  default: '1.0'
+- id: smoothness
+  label: Smoothness
+  dtype: real
+  default: '2.0'
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 1e-9 <= saturation <= 1e9 }
+- ${ 0.5 <= smoothness <= 100 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.rapp_amplifier(${saturation}, ${smoothness})
+  callbacks:
+  - set_saturation(${saturation})
+  - set_smoothness(${smoothness})
+
+documentation: |-
+  Rapp's model of a solid-state power amplifier. Small signals pass with unit gain, the phase is kept, and the output never exceeds the saturation amplitude A:
+
+  y = x / (1 + (|x| / A)^(2 p))^(1 / (2 p))
+
+  Saturation Amplitude: for an input of mean power P and an input back-off of B dB, set it to sqrt(P) * 10^(B / 20).
+
+  Smoothness: p, from 0.5 to 100. 2 to 3 is usual; 100 is nearly a hard limiter.
+
+  Oversample the signal by 4 or more, or the distortion aliases back into the band.
+
+file_format: 1
