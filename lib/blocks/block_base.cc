@@ -13,10 +13,9 @@ void prefer_buffer_size(gr::block& block, int bytes)
 {
     const auto signature = block.output_signature();
     for (int port = 0; port < signature->max_streams(); ++port) {
-        // A buffer is whole pages and whole items; GNU Radio warns when it has to round
-        // up.
-        const long item = signature->sizeof_stream_item(port),
-                   page = sysconf(_SC_PAGESIZE);
+        // A buffer is whole pages and whole items; GNU Radio warns if it must round.
+        const long item = signature->sizeof_stream_item(port);
+        const long page = sysconf(_SC_PAGESIZE);
         const long granule = page / std::gcd(page, item);
         const long items = std::max(bytes / item, 4L * block.output_multiple());
         block.set_min_output_buffer(port, (items + granule - 1) / granule * granule);
@@ -60,14 +59,18 @@ void block_base::copy_tags(uint64_t read, uint64_t written, uint64_t count)
     }
 }
 
-int64_t integer_in(const pmt::pmt_t& message)
+int64_t integer_in(const pmt::pmt_t& message, const std::string& key)
 {
-    const pmt::pmt_t value = pmt::is_pair(message) ? pmt::cdr(message) : message;
+    pmt::pmt_t value = message;
+    if (pmt::is_dict(message))
+        value = pmt::dict_ref(message, pmt::mp(key), pmt::PMT_NIL);
+    else if (pmt::is_pair(message))
+        value = pmt::cdr(message);
     if (pmt::is_integer(value))
         return pmt::to_long(value);
     if (pmt::is_uint64(value) && pmt::to_uint64(value) <= INT64_MAX)
         return int64_t(pmt::to_uint64(value));
-    refuse(message, "an integer");
+    refuse(message, "an integer, bare or under the key '" + key + "'");
 }
 
 void refuse(const pmt::pmt_t& message, const std::string& expected)

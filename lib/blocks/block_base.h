@@ -18,8 +18,7 @@ io_signature::sptr one_port(int length = 1)
 inline io_signature::sptr no_port() { return io_signature::make(0, 0, 0); }
 
 /// Asks for output buffers of about `bytes`. The default ones are so small that hand-offs
-/// between threads cost more than the kernels. set_max_output_buffer() still overrides
-/// this.
+/// between threads cost more than the kernels. set_max_output_buffer() overrides it.
 void prefer_buffer_size(gr::block& block, int bytes);
 
 /// What this module's blocks share.
@@ -27,8 +26,7 @@ class block_base : virtual public gr::block
 {
 protected:
     /// Registers an input port. A message that the handler refuses with std::logic_error
-    /// is logged and dropped; an exception that reached the scheduler would end the
-    /// thread.
+    /// is logged and dropped; in the scheduler, the exception would end the thread.
     void on_message(const std::string& port,
                     std::function<void(const pmt::pmt_t&)> handler);
 
@@ -52,11 +50,10 @@ private:
     std::vector<tag_t> d_copied_tags;
 };
 
-/// The integer in a message that is one, or is a pair with one as its value.
-int64_t integer_in(const pmt::pmt_t& message);
+/// The integer in a message: bare, as a pair's value, or under `key` in a dictionary.
+int64_t integer_in(const pmt::pmt_t& message, const std::string& key = "user");
 
-/// Throws std::invalid_argument: "got <a short form of the message>; expected
-/// <expected>".
+/// Throws std::invalid_argument: "got <the message, shortened>; expected <expected>".
 [[noreturn]] void refuse(const pmt::pmt_t& message, const std::string& expected);
 
 /// A dictionary, without the quadratic search of pmt::dict_add.

@@ -23,7 +23,8 @@ public:
           d_estimator(wf, pattern.pilot_blocks),
           d_pilots(size_t(pattern.pilot_blocks) * wf.fft_len()),
           d_power(wf.n_users()),
-          d_noise(wf.n_users())
+          d_noise(wf.n_users()),
+          d_frames(wf.n_users())
     {
         set_relative_rate(pattern.data_blocks, frame_len());
         set_tag_propagation_policy(TPP_DONT);
@@ -94,14 +95,14 @@ private:
     {
         d_estimator(d_pilots.data());
         const int m = d_wf.symbols_per_user();
-        d_frames = std::min(d_frames + 1, frames_averaged);
         for (int user = 0; user < d_wf.n_users(); ++user) {
             const double power = dsp::energy(d_estimator.channel() + user * m, m) / m;
             const double noise = d_estimator.noise_power(user);
             if (!std::isfinite(power + noise))
                 continue;
-            d_power[user] += (power - d_power[user]) / d_frames;
-            d_noise[user] += (noise - d_noise[user]) / d_frames;
+            d_frames[user] = std::min(d_frames[user] + 1, frames_averaged);
+            d_power[user] += (power - d_power[user]) / d_frames[user];
+            d_noise[user] += (noise - d_noise[user]) / d_frames[user];
         }
     }
 
@@ -110,7 +111,7 @@ private:
     dsp::pilot_estimator d_estimator;
     dsp::buffer<gr_complex> d_pilots;
     std::vector<double> d_power, d_noise;
-    int d_frames = 0;
+    std::vector<int> d_frames;
 };
 
 } // namespace

@@ -20,6 +20,12 @@ public:
         prefer_buffer_size(*this, 1 << 18);
     }
 
+    bool start() override
+    {
+        d_tail_left = d_tail;
+        return true;
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         for (size_t port = 0; port < required.size(); ++port)
@@ -38,10 +44,10 @@ public:
                 ++running;
             }
         if (running == 0) {
-            if (d_tail == 0)
+            if (d_tail_left == 0)
                 return WORK_DONE;
-            count = std::min(count, d_tail);
-            d_tail -= count;
+            count = std::min(count, d_tail_left);
+            d_tail_left -= count;
         }
 
         auto* sum = static_cast<gr_complex*>(outputs[0]);
@@ -56,7 +62,8 @@ public:
     }
 
 private:
-    int d_tail;
+    const int d_tail;
+    int d_tail_left = 0;
 };
 
 } // namespace

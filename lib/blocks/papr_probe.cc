@@ -15,7 +15,8 @@ class papr_probe_impl : public papr_probe, public grouped_block
 public:
     papr_probe_impl(dsp::papr_meter meter, int report_blocks)
         : gr::block("papr_probe", one_port(), no_port()),
-          grouped_block(meter.block_len(), 1),
+          // A sink whose rate is below 1 never ends if part of a block is left over.
+          grouped_block(meter.block_len(), meter.block_len()),
           d_meter(std::move(meter)),
           d_report_blocks(report_blocks)
     {

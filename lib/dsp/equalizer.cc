@@ -84,8 +84,8 @@ void equalizer::spread_over_symbols(float* x)
             std::fill_n(user, m, std::reduce(user, user + m) / m);
         return;
     }
-    // Squared, the DCT's row i is a constant plus row 2 i, which aliases to -(row 2 M - 2
-    // i).
+    // Squared, the DCT's row i is a constant plus row 2i, and a row r beyond M aliases
+    // to minus row 2M - r.
     std::fill(d_weighted.begin(), d_weighted.end(), cfloat());
     for (int first = 0; first < n; first += m) {
         cfloat* rows = &d_weighted[first];
@@ -117,7 +117,8 @@ void equalizer::update()
         const real inverse = 1 / (power > 0 ? power + loading : real{} + 1);
         at.put(weights, conj(h) * (inverse * at(normalisation)));
         at.put(gain, power * inverse);
-        at.put(error, power > 0 ? noise * inverse : real{} + 1);
+        const real mse = power > 0 ? noise * inverse : real{} + 1;
+        at.put(error, mse < max_power ? mse : real{} + max_power);
     });
     spread_over_symbols(gain);
     spread_over_symbols(error);

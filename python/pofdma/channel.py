@@ -26,6 +26,12 @@ def _checked(name: str, value: float, low: float, high: float) -> float:
     return value
 
 
+def _checked_whole(name: str, value: float, low: int, high: int) -> int:
+    if _checked(name, value, low, high) != int(value):
+        raise ValueError(f"{name} is {value:g}; it must be a whole number")
+    return int(value)
+
+
 class multiuser_channel(gr.hier_block2):
     """Gives each input its own multipath, delay, frequency offset and gain, then adds noise.
 
@@ -53,12 +59,10 @@ class multiuser_channel(gr.hier_block2):
         signal_gain: float = 1.0,
     ) -> None:
         self._wf = wf
-        self._users = list(range(wf.n_users) if users is None else users)
-        count = len(self._users)
-        _checked("the number of users", count, 1, MAX_USERS)
-        for user in self._users:
-            _checked("user", user, 0, wf.n_users - 1)
-        self._oversample = int(_checked("oversample", oversample, 1, 8))
+        users = range(wf.n_users) if users is None else users
+        count = _checked_whole("the number of users", len(users), 1, MAX_USERS)
+        self._users = [_checked_whole("user", user, 0, wf.n_users - 1) for user in users]
+        self._oversample = _checked_whole("oversample", oversample, 1, 8)
         self._signal_gain = _checked("signal_gain", signal_gain, 1e-9, 1e9)
         super().__init__(
             "multiuser_channel",
@@ -66,7 +70,8 @@ class multiuser_channel(gr.hier_block2):
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
         )
 
-        rng = np.random.default_rng(int(_checked("seed", seed, 0, 2**63)))
+        rng = np.random.default_rng(_checked_whole("seed", seed, 0, 2**63))
+        n_taps = _checked_whole("n_taps", n_taps, 1, multipath.MAX_TAPS)
         profile = multipath.exponential_profile(n_taps)
         self._taps = multipath.draw_taps(rng, profile, (count,), unit_energy=unit_energy)
         self._delays = self._per_user("delays", delays, 0, MAX_DELAY)

@@ -10,9 +10,8 @@ namespace gr::pofdma {
 ///
 /// The channel is 1 until it is given in one of three ways:
 /// - by set_channel();
-/// - on the message port "channel", as a pair (user . M gains), as a dictionary with the
-/// keys
-///   "user" and "response", or as a vector of all N gains;
+/// - on the message port "channel", as a pair (user . M gains), a PDU of M gains with the
+///   key "user", a dictionary of "user" and "response", or a vector of all N gains;
 /// - block by block on the optional second input, which overrides the other two.
 ///
 /// The optional second output carries each symbol's linear SINR, as vectors of N floats.

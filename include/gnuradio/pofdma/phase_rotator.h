@@ -8,7 +8,8 @@ namespace gr::pofdma {
 
 /// Moves vectors of N samples from user 0's subcarriers to those of `user`.
 ///
-/// The message port "user" takes an integer, bare or as the value of a pair.
+/// The message port "user" takes an integer: bare, as the value of a pair, or under
+/// the key "user" in a dictionary.
 class phase_rotator : virtual public gr::block
 {
 public:

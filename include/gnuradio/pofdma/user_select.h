@@ -8,7 +8,8 @@ namespace gr::pofdma {
 
 /// Vectors in the demapper's order in; one user's symbols out.
 ///
-/// The message port "user" takes an integer, bare or as the value of a pair.
+/// The message port "user" takes an integer: bare, as the value of a pair, or under
+/// the key "user" in a dictionary.
 class user_select : virtual public gr::block
 {
 public:
