@@ -1,12 +1,15 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_cp_add
 label: P-OFDMA CP Add
 category: '[P-OFDMA]'
+flags: [python]
 
 parameters:
 - id: wf
   label: Waveform
   dtype: raw
   default: wf
+  hide: part
 
 inputs:
 - domain: stream
@@ -17,11 +20,14 @@ outputs:
 - domain: stream
   dtype: complex
 
+asserts:
+- ${ isinstance(wf, pofdma.waveform) }
+
 templates:
   imports: from gnuradio import pofdma
   make: pofdma.cp_add(${wf})
 
-documentation: |-
+documentation: >-
   Turns blocks of N samples into a stream, each block behind its cyclic prefix.
 
 file_format: 1

@@ -1,6 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Periodic OFDMA and its baselines for GNU Radio: a multi-user uplink."""
 
+from typing import Any
+
+from .carrier import required_carrier
 from .channel import multiuser_channel
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
+
+
+def __getattr__(name: str) -> Any:
+    # Only programs that show something pay for Qt, or need it at all.
+    if name in ("papr_plot", "user_table"):
+        from . import qt
+
+        return getattr(qt, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

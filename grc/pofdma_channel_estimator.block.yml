@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_channel_estimator
+label: P-OFDMA Channel Estimator
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: wf
+  hide: part
+- id: pilot_blocks
+  label: Pilot Blocks
+  dtype: int
+  default: 2
+- id: data_blocks
+  label: Data Blocks
+  dtype: int
+  default: 14
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+
+outputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+  label: tones
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+  label: gains
+
+asserts:
+- ${ isinstance(wf, pofdma.waveform) }
+- ${ 1 <= pilot_blocks <= min(4096, 2**22 // wf.fft_len) }
+- ${ 1 <= data_blocks < 2**31 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.channel_estimator(${wf}, ${pilot_blocks}, ${data_blocks})
+
+documentation: >-
+  Estimates every user's channel from the pilots of Pilot Insert, and removes them. It takes the
+  Demapper's output, which must start at a pilot.
+
+
+  The outputs "tones" (the data blocks) and "gains" (the channel beside each) go to the
+  Equalizer's inputs of the same names.
+
+
+  A Function Probe can read noise_power(), snr_db(user) and channel(user). The first two need two
+  pilot blocks or more.
+
+file_format: 1

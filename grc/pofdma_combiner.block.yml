@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_combiner
+label: P-OFDMA Combiner
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: n_inputs
+  label: Inputs
+  dtype: int
+  default: 2
+  hide: part
+- id: tail
+  label: Tail
+  dtype: int
+  default: 0
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ max(1, min(n_inputs, 512)) }
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 1 <= n_inputs <= 512 }
+- ${ 0 <= tail < 2**31 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.combiner(${tail})
+
+documentation: >-
+  Adds its inputs. Unlike the stock Add block it runs until the last of them ends, so the user who
+  finishes first does not cut the others short.
+
+
+  Tail: that many zeros follow the end, to push it through filters and radio buffers. A Pluto
+  sends whole buffers only, so give it a tail of at least its buffer size.
+
+file_format: 1

@@ -1,0 +1,34 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_demodulator
+label: P-OFDMA Demodulator
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: byte
+
+asserts:
+- ${ modulation in ('pi2bpsk', 'qpsk', '16qam', '64qam') }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.demodulator(${modulation})
+
+documentation: >-
+  Gives the bits of the constellation point nearest to each symbol, one symbol to a byte. It
+  undoes the Modulator.
+
+file_format: 1

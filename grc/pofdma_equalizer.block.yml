@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_equalizer
+label: P-OFDMA Equalizer
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: wf
+  hide: part
+- id: mode
+  label: Mode
+  dtype: string
+  default: mmse
+  options: [mmse, zf]
+  option_labels: [MMSE, Zero Forcing]
+- id: noise_power
+  label: Noise Power
+  dtype: real
+  default: 0.0
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+  label: tones
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+  label: gains
+  optional: true
+- domain: message
+  id: channel
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ wf.fft_len }
+  label: symbols
+- domain: stream
+  dtype: float
+  vlen: ${ wf.fft_len }
+  label: sinr
+  optional: true
+
+asserts:
+- ${ isinstance(wf, pofdma.waveform) }
+- ${ mode in ('mmse', 'zf') }
+- ${ 0 <= noise_power <= 1e30 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.equalizer(${wf}, ${mode}, ${noise_power})
+  callbacks:
+  - set_mode(${mode})
+  - set_noise_power(${noise_power})
+
+documentation: >-
+  Equalises every user's subcarriers with one tap each and undoes the precoding. The order of
+  users stays the same.
+
+
+  Mode: zero forcing, or unbiased MMSE. Noise Power is the variance on one subcarrier:
+  10**(-snr_db / 10) at unit channel gain, and 1 after the Slot Estimator. Both may change during
+  a run.
+
+
+  The channel is 1 until it is given. The optional input "gains" gives it block by block and
+  overrides the rest. The message port "channel" takes a pair (user . M gains), a dictionary with
+  the keys "user" and "response", or a vector of all N gains. A zero gain erases its subcarrier.
+
+
+  The optional output "sinr" is each symbol's linear SINR.
+
+file_format: 1

@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_modulator
+label: P-OFDMA Modulator
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+
+inputs:
+- domain: stream
+  dtype: byte
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ modulation in ('pi2bpsk', 'qpsk', '16qam', '64qam') }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.modulator(${modulation})
+
+documentation: >-
+  Turns bytes that each hold one symbol's bits into Gray-coded symbols of unit mean energy.
+
+
+  The bits are the lowest 1, 2, 4 or 6 of the byte. Put Repack Bits before this block to send
+  whole bytes.
+
+file_format: 1

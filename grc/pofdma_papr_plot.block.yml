@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_papr_plot
+label: P-OFDMA PAPR Plot
+category: '[P-OFDMA]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: PAPR
+- id: labels
+  label: Labels
+  dtype: raw
+  default: "['Signal']"
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: papr
+  multiplicity: ${ max(1, min(len(labels), 8)) }
+
+asserts:
+- ${ isinstance(labels, (list, tuple)) and all(isinstance(label, str) for label in labels) }
+- ${ 1 <= len(labels) <= 8 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.papr_plot(${title}, ${labels})
+    ${gui_hint() % f'self.{id}.widget'}
+
+documentation: >-
+  Draws the CCDF of the peak-to-average power ratio: the share of blocks above each level. Connect
+  each input to the "papr" port of a PAPR Probe.
+
+
+  Labels names the curves, 1 to 8 of them, and so sets the number of inputs. The legend adds the
+  level that one block in 1,000 exceeds.
+
+
+  GUI Hint places the widget, as for the stock QT GUI blocks: row, column, row span, column span.
+
+file_format: 1

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_papr_probe
+label: P-OFDMA PAPR Probe
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: block_len
+  label: Block Length
+  dtype: int
+  default: wf.fft_len
+- id: oversample
+  label: Oversample
+  dtype: int
+  default: 4
+- id: report_blocks
+  label: Report Every
+  dtype: int
+  default: 1000
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: reset
+  optional: true
+
+outputs:
+- domain: message
+  id: papr
+  optional: true
+
+asserts:
+- ${ 1 <= block_len <= 2**18 }
+- ${ 1 <= oversample <= 32 }
+- ${ 1 <= report_blocks < 2**31 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.papr_probe(${block_len}, ${oversample}, ${report_blocks})
+
+documentation: >-
+  Gathers the peak-to-average power ratio of each block of samples, in fixed memory. Silent blocks
+  are left out.
+
+
+  Oversample: 1 measures on the samples, as the paper does. 4 interpolates each block ideally and
+  cyclically, which is near what a DAC puts out. The interpolation takes a block to be one period,
+  so it suits blocks without a prefix. Interpolate any other stream with a filter, and measure at
+  1.
+
+
+  Every Report Every blocks, the port "papr" gives a dictionary with blocks, mean_db, level_db
+  (exceeded by one block in 1,000), thresholds_db and ccdf. The PAPR Plot draws it. Any message on
+  "reset" clears the statistics.
+
+
+  A Function Probe can read mean_db(), level_db(probability) and blocks().
+
+file_format: 1

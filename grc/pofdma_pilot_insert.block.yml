@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_pilot_insert
+label: P-OFDMA Pilot Insert
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: wf
+  label: Waveform
+  dtype: raw
+  default: wf
+  hide: part
+- id: user
+  label: User
+  dtype: int
+  default: 0
+- id: pilot_blocks
+  label: Pilot Blocks
+  dtype: int
+  default: 2
+- id: data_blocks
+  label: Data Blocks
+  dtype: int
+  default: 14
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(wf, pofdma.waveform) }
+- ${ 0 <= user < wf.n_users }
+- ${ 1 <= pilot_blocks <= min(4096, 2**22 // wf.fft_len) }
+- ${ 1 <= data_blocks < 2**31 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.pilot_insert(${wf}, ${user}, ${pilot_blocks}, ${data_blocks})
+
+documentation: >-
+  Puts a user's pilot blocks before every run of data blocks. A block is M symbols. It goes before
+  the Mapper.
+
+
+  Give the Channel Estimator the same Pilot Blocks and Data Blocks. It needs two pilot blocks or
+  more to measure the noise.
+
+file_format: 1

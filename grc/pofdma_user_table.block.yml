@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_user_table
+label: P-OFDMA User Table
+category: '[P-OFDMA]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: title
+  label: Title
+  dtype: string
+  default: Users
+- id: spacing_hz
+  label: Subcarrier Spacing (Hz)
+  dtype: real
+  default: 0
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: slots
+- domain: message
+  id: states
+  optional: true
+
+asserts:
+- ${ 0 <= spacing_hz < float('inf') }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.user_table(${title}, ${spacing_hz})
+    ${gui_hint() % f'self.{id}.widget'}
+  callbacks:
+  - set_spacing_hz(${spacing_hz})
+
+documentation: >-
+  A live table with a row for each user heard: SNR, power, frequency offset, delay, packets and
+  loss. Connect "slots" to the port of that name on the Receiver or Deframer.
+
+
+  A user who has been silent for two seconds turns grey and keeps its last figures.
+
+
+  The optional port "states" adds a column. It takes a dictionary with the sequences "user" and
+  "state".
+
+
+  Subcarrier Spacing, if not 0, shows offsets in Hz instead of subcarriers. It is samp_rate /
+  (wf.fft_len * link.oversample).
+
+
+  GUI Hint places the widget, as for the stock QT GUI blocks: row, column, row span, column span.
+
+file_format: 1

@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_waveform
+label: P-OFDMA Waveform
+category: '[P-OFDMA]'
+flags: [show_id, not_dsp, disable_bypass, python]
+
+parameters:
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: p-ofdma-dft
+  options: [p-ofdma, p-ofdma-dct, p-ofdma-dft, ofdma, sc-fdma]
+  option_labels: [P-OFDMA, P-OFDMA-DCT, P-OFDMA-DFT, OFDMA, SC-FDMA]
+- id: fft_len
+  label: Subcarriers (N)
+  dtype: int
+  default: 256
+- id: n_users
+  label: Users (K)
+  dtype: int
+  default: 64
+- id: cp_len
+  label: Cyclic Prefix
+  dtype: int
+  default: 32
+
+value: ${ pofdma.waveform(scheme, fft_len, n_users, cp_len) }
+
+asserts:
+- "${ 1 <= n_users <= fft_len and fft_len % n_users == 0  # K must divide N }"
+- ${ 0 <= cp_len <= fft_len }
+
+templates:
+  imports: from gnuradio import pofdma
+  var_make: self.${id} = ${id} = pofdma.waveform(${scheme}, ${fft_len}, ${n_users}, ${cp_len})
+
+documentation: >-
+  The scheme and its sizes. Set its ID to wf, which the other blocks refer to by default, so that
+  the two ends of a link cannot disagree. It is fixed for the length of a run.
+
+
+  Scheme: P-OFDMA puts each user on a comb of every K-th subcarrier, with no precoder, a DCT or a
+  DFT. OFDMA and SC-FDMA are the baselines, on adjacent subcarriers.
+
+
+  Subcarriers (N): 1 to 65536, not only powers of two.
+
+
+  Users (K): any divisor of N. Each user has M = N / K subcarriers.
+
+
+  Cyclic Prefix: 0 to N samples.
+
+
+  Expressions may use wf.fft_len, wf.n_users, wf.cp_len, wf.symbols_per_user (M), wf.block_len (N
+  plus the prefix) and wf.bins(user).
+
+file_format: 1

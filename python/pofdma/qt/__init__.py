@@ -1,0 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Display blocks. `pofdma` imports them on first use, so headless programs need no Qt."""
+
+import PyQt5  # noqa: F401 (pyqtgraph takes the binding that is loaded, and GNU Radio uses this)
+
+from .papr import papr_plot
+from .users import user_table
+
+__all__ = ["papr_plot", "user_table"]

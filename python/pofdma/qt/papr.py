@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The live plot of PAPR distributions."""
+
+import html
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pmt
+import pyqtgraph
+from PyQt5 import QtWidgets
+
+from .display import columns, display, field
+
+COLORS = ("#0033cc", "#d62020", "#14863a", "#000000", "#d97a00", "#9030c0", "#009aa8", "#8a5a2b")
+DECADES = 4
+MAX_PAPR_DB = 12
+# The probe's level_db is exceeded by one block in this many.
+LEVEL_BLOCKS = 1000
+
+
+class Report(NamedTuple):
+    """What the plot keeps of a probe's message."""
+
+    thresholds_db: list[float]
+    ccdf: list[float]
+    level_db: float
+    blocks: int
+
+
+class papr_plot(display):
+    """Draws the CCDF from each PAPR probe, one for each of `labels`.
+
+    With one label the input is "papr". With more, they are "papr0", "papr1", and so on.
+    """
+
+    def __init__(self, title: str = "PAPR", labels: Sequence[str] = ("Signal",)) -> None:
+        if isinstance(labels, str) or not 1 <= len(labels) <= len(COLORS):
+            raise ValueError(f"labels is {labels!r}; it must be a list of 1 to {len(COLORS)} names")
+        super().__init__("papr_plot", title)
+        self._labels = list(labels)
+        self._fresh: dict[int, Report] = {}
+        for index in range(len(labels)):
+            port = f"papr{index}" if len(labels) > 1 else "papr"
+            self._add_input(port, partial(self._store, index))
+
+        plot = _empty_plot()
+        pens = [pyqtgraph.mkPen(color, width=2) for color in COLORS[: len(labels)]]
+        self._curves = [plot.plot(pen=pen, antialias=True) for pen in pens]
+        self._layout.addWidget(plot)
+        # The legend is under the plot, because no corner of it is free for every curve.
+        self._legend = [QtWidgets.QLabel() for _ in labels]
+        for index, entry in enumerate(self._legend):
+            self._layout.addWidget(entry)
+            self._describe(index, "")
+
+    def _describe(self, index: int, level: str) -> None:
+        swatch = f'<span style="color: {COLORS[index]}">\N{BLACK SQUARE}</span>'
+        self._legend[index].setText(f"{swatch} {html.escape(self._labels[index])}{level}")
+
+    def _store(self, index: int, message: pmt.pmt_base) -> None:
+        thresholds_db, ccdf = columns(message, thresholds_db=float, ccdf=float)
+        level_db, blocks = float(field(message, "level_db")), int(field(message, "blocks"))
+        with self._lock:
+            self._fresh[index] = Report(thresholds_db, ccdf, level_db, blocks)
+
+    def refresh(self) -> None:
+        with self._lock:
+            fresh, self._fresh = self._fresh, {}
+        for index, report in fresh.items():
+            ccdf = np.array(report.ccdf)
+            seen = ccdf > 0
+            self._curves[index].setData(np.array(report.thresholds_db)[seen], ccdf[seen])
+            level = f": 1 block in {LEVEL_BLOCKS:,} is above {report.level_db:.1f} dB"
+            self._describe(index, level if report.blocks >= LEVEL_BLOCKS else "")
+
+
+def _empty_plot() -> pyqtgraph.PlotWidget:
+    plot = pyqtgraph.PlotWidget(background="w")
+    plot.setMinimumSize(280, 180)
+    plot.setLogMode(y=True)
+    plot.setRange(xRange=(0, MAX_PAPR_DB), yRange=(-DECADES, 0), padding=0.06)
+    plot.showGrid(x=True, y=True, alpha=0.15)
+    for side, text in (("bottom", "PAPR (dB)"), ("left", "Share of blocks above")):
+        axis = plot.getAxis(side)
+        axis.enableAutoSIPrefix(False)
+        axis.setPen("k")
+        axis.setTextPen("k")
+        axis.setLabel(text)
+    plot.getAxis("left").setTicks([[(-n, f"1e-{n}" if n else "1") for n in range(10)]])
+    return plot

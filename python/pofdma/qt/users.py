@@ -1,0 +1,137 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The live table of users."""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+import pmt
+from PyQt5 import QtCore, QtGui, QtWidgets
+
+from .display import columns, display
+
+SILENT_AFTER_S = 2.0
+MAX_USERS = 1024
+ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
+NOT_MEASURED = "\N{EN DASH}"
+
+
+class Figures(NamedTuple):
+    """One user's entries in a message on "slots"."""
+
+    snr_db: float
+    power_db: float
+    cfo: float
+    delay: float
+    packets: int
+    lost: int
+
+
+def _check_users(users: list[int]) -> None:
+    for user in users:
+        if not 0 <= user < MAX_USERS:
+            raise ValueError(f"user is {user}; it must be from 0 to {MAX_USERS - 1}")
+
+
+class user_table(display):
+    """Shows each user's latest figures from "slots", and its state from "states".
+
+    With `spacing_hz`, the subcarrier spacing, offsets are in Hz instead of subcarriers.
+    """
+
+    def __init__(self, title: str = "Users", spacing_hz: float = 0.0) -> None:
+        self.set_spacing_hz(spacing_hz)
+        super().__init__("user_table", title)
+        self._figures: dict[int, Figures] = {}
+        self._heard_at: dict[int, float] = {}
+        self._states: dict[int, str] = {}
+        self._add_input("slots", self._store_slot)
+        self._add_input("states", self._store_states)
+
+        self._table = QtWidgets.QTableWidget()
+        self._table.setEditTriggers(QtWidgets.QTableWidget.NoEditTriggers)
+        self._table.setAlternatingRowColors(True)
+        self._table.setShowGrid(False)
+        self._table.verticalHeader().hide()
+        self._table.verticalHeader().setDefaultSectionSize(self._table.fontMetrics().height() + 6)
+        header = self._table.horizontalHeader()
+        header.setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        header.setDefaultAlignment(ALIGNMENT)
+        self._summary = QtWidgets.QLabel()
+        self._layout.addWidget(self._table)
+        self._layout.addWidget(self._summary)
+        self.refresh()
+
+    def set_spacing_hz(self, spacing_hz: float) -> None:
+        if not 0 <= spacing_hz < math.inf:
+            raise ValueError(f"spacing_hz is {spacing_hz:g}; it must be finite and 0 or more")
+        self._spacing_hz = spacing_hz
+
+    def _store_slot(self, message: pmt.pmt_base) -> None:
+        users, *figures = columns(message, user=int, **Figures.__annotations__)
+        _check_users(users)
+        with self._lock:
+            self._figures.update(zip(users, map(Figures, *figures), strict=True))
+            self._heard_at.update(dict.fromkeys(users, time.monotonic()))
+
+    def _store_states(self, message: pmt.pmt_base) -> None:
+        users, states = columns(message, user=int, state=str)
+        _check_users(users)
+        with self._lock:
+            self._states.update(zip(users, states, strict=True))
+
+    def _cells(self, figures: Figures) -> list[str]:
+        cfo = (
+            f"{figures.cfo * self._spacing_hz:+.0f}" if self._spacing_hz else f"{figures.cfo:+.3f}"
+        )
+        expected = figures.packets + figures.lost
+        return [
+            f"{figures.snr_db:.1f}",
+            f"{figures.power_db:.1f}",
+            cfo,
+            f"{figures.delay:+.2f}",
+            str(figures.packets),
+            str(figures.lost),
+            f"{100 * figures.lost / expected:.1f}" if expected else NOT_MEASURED,
+        ]
+
+    def _headings(self) -> list[str]:
+        offset = f"Offset\n({'Hz' if self._spacing_hz else 'subcarriers'})"
+        measured = ["SNR\n(dB)", "Power\n(dB)", offset, "Delay\n(samples)"]
+        return ["User", *measured, "Packets", "Lost", "Loss\n(%)"]
+
+    def refresh(self) -> None:
+        with self._lock:
+            figures, states = dict(self._figures), dict(self._states)
+            since = time.monotonic() - SILENT_AFTER_S
+            active = {user for user, heard in self._heard_at.items() if heard > since}
+        users = sorted(figures | states)
+        headings = self._headings()
+        unheard = [NOT_MEASURED] * (len(headings) - 1)
+        if states:
+            headings.append("State")
+        self._table.setRowCount(len(users))
+        self._table.setColumnCount(len(headings))
+        self._table.setHorizontalHeaderLabels(headings)
+        for row, user in enumerate(users):
+            cells = [str(user), *(self._cells(figures[user]) if user in figures else unheard)]
+            if states:
+                cells.append(states.get(user, NOT_MEASURED))
+            self._show_row(row, cells, user in active)
+
+        packets = sum(user.packets for user in figures.values())
+        lost = sum(user.lost for user in figures.values())
+        summary = f"{len(active)} of {len(users)} active, {packets} packets, {lost} lost"
+        self._summary.setText(summary if users else "No user heard yet")
+
+    def _show_row(self, row: int, cells: list[str], active: bool) -> None:
+        group = QtGui.QPalette.Active if active else QtGui.QPalette.Disabled
+        ink = self._table.palette().brush(group, QtGui.QPalette.Text)
+        for column, text in enumerate(cells):
+            item = self._table.item(row, column)
+            if item is None:
+                item = QtWidgets.QTableWidgetItem()
+                item.setTextAlignment(ALIGNMENT)
+                self._table.setItem(row, column, item)
+            item.setText(text)
+            item.setForeground(ink)
