@@ -53,7 +53,7 @@ def test_programs_see_only_loopback(bench):
 @pytest.mark.parametrize("kind", ["pluto", "usrp", "soapy"])
 def test_stock_blocks_hear_what_stock_blocks_sent(bench, rng, tmp_path, kind):
     radio = bench.pluto() if kind == "pluto" else bench.fake()
-    address = getattr(radio, {"pluto": "uri", "usrp": "uhd_args", "soapy": "soapy_args"}[kind])
+    address = radio.address(kind)
     sent = (0.1 * complex_noise(rng, 40_000)).astype(np.complex64)
     sent.tofile(tmp_path / "sent")
     bench.run(sys.executable, "-c", PROGRAM, kind, address, tmp_path / "sent", tmp_path / "heard")

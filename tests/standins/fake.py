@@ -58,6 +58,9 @@ class Fake(Radio):
         listener.bind(str(folder / str(serial)))
         super().__init__(air, listener, dict(DEFAULTS))
 
+    def address(self, kind):
+        return self.uhd_args if kind == "usrp" else self.soapy_args
+
     def report(self, event):
         """Tells the host of an UNDERFLOW or a TIME_ERROR."""
         self._events.put(event)

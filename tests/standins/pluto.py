@@ -47,6 +47,9 @@ class Pluto(Radio):
         listener.bind((host, IIOD_PORT))
         super().__init__(air, listener, settings)
 
+    def address(self, kind):
+        return self.uri
+
     def tuning(self, direction):
         lo = {"tx": "out_altvoltage1_TX_LO_frequency", "rx": "out_altvoltage0_RX_LO_frequency"}
         error = (1 + self.ppm * 1e-6) * self._true_xo / self.settings["xo_correction"]

@@ -12,7 +12,7 @@ from .air import now
 
 
 class Radio:
-    """A subclass speaks a protocol in `serve` and says how it is tuned in `tuning`.
+    """A subclass has `serve`, which speaks its protocol, `tuning` and `address`.
 
     told      every (setting, value) that the host wrote, in order
     settings  the present value of each setting

@@ -17,6 +17,7 @@ from .outcome import reserved_stdout
 
 COMMANDS = {
     "loopback": "send from all users through channel models to one receiver",
+    "doctor": "check the installation, and say how to mend it",
 }
 
 _INTERRUPTED = 130

@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`pofdma doctor` on copies of the installation, each broken in one of the usual ways."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import DEADLINE, run_pofdma
+
+
+class Install:
+    """A private copy of the staged installation, with an empty home folder."""
+
+    def __init__(self, folder):
+        self.prefix = folder / "my prefix"
+        shutil.copytree(Path(shutil.which("pofdma")).parents[1], self.prefix, symlinks=True)
+        self.package = self.prefix / "python/gnuradio/pofdma"
+        self.compiled = next(self.package.glob("pofdma_python*"))
+        self.blocks = self.prefix / "share/gnuradio/grc/blocks"
+        self.shims = folder / "shims"
+        self.shims.mkdir()
+        self.env = os.environ | {
+            "HOME": str(folder),
+            "PYTHONPATH": f"{self.shims}:{self.prefix}/python",
+            "GRC_BLOCKS_PATH": str(self.blocks),
+        }
+
+    def run(self, *command, first=""):
+        """`first` is a shell command to run before, such as a remedy."""
+        shell = ["bash", "-c", f'{first}\nexec "$@"', "-", *map(str, command)]
+        done = subprocess.run(shell, env=self.env, capture_output=True, text=True, timeout=DEADLINE)
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def pofdma(self, *args, first=""):
+        return self.run(self.prefix / "bin/pofdma", *args, first=first)
+
+    def doctor(self, *args):
+        done = self.pofdma("doctor", "--json", *args)
+        report = json.loads(done.stdout)
+        checks = {check["check"]: check for check in report["checks"]}
+        self.faults = {name for name, check in checks.items() if check["status"] == "fault"}
+        assert (done.returncode, report["ok"]) == ((1, False) if self.faults else (0, True))
+        assert all(check["remedy"] for check in checks.values() if check["status"] != "ok")
+        return checks
+
+
+@pytest.fixture
+def install(tmp_path):
+    return Install(tmp_path)
+
+
+def test_a_sound_install_passes_and_a_missing_driver_is_only_a_warning(install):
+    (install.shims / "iio.py").write_text("raise ImportError('no libiio here')")
+    checks = install.doctor()
+    assert not install.faults
+    for name in ("python", "library", "pybind11", "grc", "packages"):
+        assert checks[name]["status"] == "ok"
+    assert str(install.prefix / "lib") in checks["library"]["detail"]
+    assert checks["pluto"]["status"] == "warning"
+    assert "python3-libiio" in checks["pluto"]["remedy"]
+
+
+def test_the_remedy_for_a_module_off_the_path_works(install):
+    del install.env["PYTHONPATH"]
+    broken = install.pofdma("--version")
+    assert broken.returncode == 1
+    assert "pofdma doctor" in broken.stderr
+    remedy = install.doctor()["library"]["remedy"]
+    assert install.faults == {"library"}
+    assert install.pofdma("--version", first=remedy).returncode == 0
+
+
+def test_the_remedy_for_a_library_that_has_moved_works(install):
+    (install.prefix / "lib").rename(install.prefix / "lib64")
+    check = install.doctor()["library"]
+    assert "cannot open shared object" in check["detail"]
+    assert install.pofdma("--version", first=check["remedy"]).returncode == 0
+
+
+def test_another_pybind11(install):
+    binary = install.compiled.read_bytes()
+    install.compiled.write_bytes(re.sub(rb"(__pybind11_internals_v)\d", rb"\g<1>0", binary))
+    checks = install.doctor()
+    assert install.faults == {"pybind11", "library"}
+    assert "unknown base type" in checks["library"]["detail"]
+    assert "built with v0_" in checks["pybind11"]["detail"]
+
+
+def test_a_module_for_another_python(install):
+    install.compiled.rename(install.package / "pofdma_python.cpython-38-x86_64-linux-gnu.so")
+    remedy = install.doctor()["library"]["remedy"]
+    assert "cpython-38" in remedy
+    assert "-DPOFDMA_PYTHON=" in remedy
+
+
+def test_a_module_that_crashes_python(install):
+    (install.package / "__init__.py").write_text("import os; os.kill(os.getpid(), 9)")
+    assert "crashed" in install.doctor()["library"]["detail"]
+
+
+def test_a_python_without_gnuradio(install, tmp_path):
+    install.run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    done = install.run(tmp_path / "venv/bin/python", install.prefix / "bin/pofdma", "doctor")
+    assert done.returncode == 1
+    assert re.search(r"FAULT +python .*cannot import GNU Radio", done.stdout)
+    assert "venv --system-site-packages" in done.stdout
+    assert "python3-numpy" in done.stdout
+
+
+def test_one_step_makes_the_blocks_visible_in_grc(install):
+    del install.env["GRC_BLOCKS_PATH"]
+    assert install.doctor()["grc"]["remedy"] == "pofdma doctor --link-grc"
+    assert install.doctor("--link-grc")["grc"]["status"] == "ok"
+    ask_grc = """
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(version=gr.version(), prefs=gr.prefs())
+print(*platform._iter_files_in_block_path(), sep="\\n")
+"""
+    seen = install.run(sys.executable, "-c", ask_grc).stdout.splitlines()
+    assert {Path(file).resolve() for file in seen} >= set(install.blocks.glob("*.yml")) != set()
+
+
+def test_it_looks_for_radios_only_when_asked(install):
+    (install.shims / "iio.py").write_text("""
+version = (0, 24, "")
+def scan_contexts():
+    open(__file__ + ".searched", "w").close()
+    return {"usb:1.2.5": "PlutoSDR"}
+""")
+    assert "radios" not in install.doctor()
+    assert not (install.shims / "iio.py.searched").exists()
+    found = install.doctor("--find-radios", "pluto")["radios"]
+    assert found["detail"] == "--radio pluto --device usb:1.2.5  (PlutoSDR)"
+
+
+@pytest.mark.parametrize("kind", ["pluto", "usrp", "soapy"])
+def test_it_finds_a_stand_in_at_its_address(bench, kind):
+    address = (bench.pluto() if kind == "pluto" else bench.fake()).address(kind)
+    done = bench.run("pofdma", "doctor", "--find-radios", kind, "--device", address, "--json")
+    (radio,) = json.loads(done.stdout)["radios"]
+    assert radio["kind"] == kind
+    assert set(address.split(",")) <= set(radio["device"].split(","))
+
+
+def test_an_address_needs_a_kind_of_radio():
+    assert "--find-radios" in run_pofdma("doctor", "--device", "driver=fake", status=2).stderr
