@@ -29,6 +29,7 @@ auto bind_block(py::module& module, const char* name, const char* doc)
 
 void bind_core_blocks(py::module& module);
 void bind_core_kernels(py::module& dsp);
+void bind_radio_blocks(py::module& module);
 void bind_studies(py::module& module, py::module& dsp);
 
 } // namespace gr::pofdma::bindings

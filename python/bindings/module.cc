@@ -13,5 +13,6 @@ PYBIND11_MODULE(pofdma_python, module)
 
     bind_core_blocks(module);
     bind_core_kernels(dsp);
+    bind_radio_blocks(module);
     bind_studies(module, dsp);
 }

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`--radio` and its flags, for tx and rx."""
+
+import argparse
+import contextlib
+import logging
+from typing import Any
+
+from gnuradio import gr
+
+from .. import radio
+from ..errors import InputError
+from ..radio.settings import MAX_PPM, PLUTO_FACTORY_ADDRESS
+from . import options
+
+_SETTINGS = ("device", "gain", "antenna", "lo_offset", "clock_source", "time_source", "ppm")
+
+
+def add_arguments(parser: argparse.ArgumentParser, exclusive: Any, transmit: bool) -> None:
+    """`--radio` joins the `exclusive` group, which holds the flag that names a recording."""
+    verb = "transmit" if transmit else "receive"
+    exclusive.add_argument(
+        "--radio", choices=radio.KINDS, help=f"{verb} with a radio; needs --freq"
+    )
+    group = parser.add_argument_group("radio")
+    group.add_argument(
+        "--device",
+        metavar="ADDRESS",
+        help="UHD or SoapySDR arguments, or a libiio URI"
+        f" (default: the first USRP, or the Pluto at {PLUTO_FACTORY_ADDRESS})",
+    )
+    group.add_argument(
+        "--gain",
+        type=options.real(-200, 200),
+        metavar="DB",
+        help="on the radio's own scale"
+        f" (default: {'its lowest' if transmit else 'the middle of its range'})",
+    )
+    group.add_argument("--antenna", metavar="NAME", help="such as TX/RX or RX2")
+    group.add_argument(
+        "--lo-offset",
+        type=options.real(-1e9, 1e9),
+        metavar="HZ",
+        help="put the oscillator and its leakage this far above --freq",
+    )
+    group.add_argument(
+        "--clock-source", metavar="NAME", help="frequency reference: internal, external or gpsdo"
+    )
+    group.add_argument(
+        "--time-source",
+        metavar="NAME",
+        help="PPS: external or gpsdo"
+        + "; USRPs that share one send on the same slot grid" * transmit,
+    )
+    group.add_argument(
+        "--ppm",
+        type=options.real(-MAX_PPM, MAX_PPM),
+        help="correct an oscillator that runs this many parts per million fast",
+    )
+
+
+def settings(args: argparse.Namespace) -> radio.Settings | None:
+    """None without `--radio`."""
+    given = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
+    if args.radio is None:
+        for name in given:
+            raise InputError(f"--{name.replace('_', '-')} needs --radio")
+        return None
+    if args.freq is None:
+        raise InputError("--radio needs --freq HZ; there is no default frequency")
+    return radio.Settings(args.radio, args.freq, options.rate(args), **given)
+
+
+class RadioEndpoint:
+    """A radio as tx's SampleSink or rx's LiveSource."""
+
+    live = True
+
+    def __init__(self, stream: radio.Sink | radio.Source) -> None:
+        self.stream = stream
+
+    def attach(self, graph: gr.top_block, other: Any) -> None:
+        sends = isinstance(self.stream, radio.Sink)
+        graph.connect(*((other, self.stream) if sends else (self.stream, other)))
+
+    def check(self) -> None:
+        self.stream.check()
+
+    def finish(self) -> dict[str, Any]:
+        self.stream.close()
+        return {"radio": self.stream.report(), "warnings": list(self.stream.warnings())}
+
+
+def open_radio(
+    settings: radio.Settings, link: Any, cleanup: contextlib.ExitStack, transmit: bool
+) -> RadioEndpoint:
+    logging.basicConfig(format="pofdma: %(message)s")
+    opened = radio.open_sink(settings, link) if transmit else radio.open_source(settings, link)
+    cleanup.callback(opened.close)
+    return RadioEndpoint(opened)

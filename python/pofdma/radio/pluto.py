@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An ADALM-Pluto: libiio sets it up, and gr-iio's device blocks carry the samples.
+
+gr-iio's Pluto blocks only log a refused setting, write the previous gain mode, hang when destroyed
+before they start, and abort the process when the radio is unplugged. Its device blocks, which they
+are built on, do none of that.
+"""
+
+import ctypes
+import errno
+import logging
+from typing import Any
+
+from gnuradio import blocks
+
+from ..errors import InputError, RunError
+from .device import Device, import_driver
+from .settings import Ranges, one_of, quantity, within
+
+PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
+I_AND_Q = ["voltage0", "voltage1"]
+# The lowest rate needs the transceiver's FIR filter, decimating by 4.
+RATES = [(520_834, 61.44e6)]
+USB_RATE = 6e6
+# The converters have 12 bits: the upper ones of 16 going out, the lower ones coming in.
+TX_SCALE, RX_SCALE = 32768, 2048
+KERNEL_BUFFERS = 4
+STATUS_REGISTER, UNDERFLOW, OVERFLOW = 0x80000088, 1, 4
+
+log = logging.getLogger(__name__)
+
+
+def _allowed(channel: Any, attribute: str, usual: tuple[float, float]) -> Ranges:
+    """The range that this unit gives as "[low step high]". Early firmware gives none."""
+    try:
+        low, _, high = channel.attrs[f"{attribute}_available"].value.strip("[] ").split()
+        return [(float(low), float(high))]
+    except (KeyError, ValueError):
+        return [usual]
+
+
+def _set_rate_and_filter(phy: Any, rate: int) -> None:
+    """libad9361, which gr-iio also calls, loads the FIR filter that suits the rate."""
+    set_rate = ctypes.CDLL("libad9361.so.0").ad9361_set_bb_rate
+    if (status := set_rate(phy._device, ctypes.c_ulong(rate))) < 0:
+        raise OSError(-status, f"it refused a rate of {quantity(rate, 'sps')}")
+
+
+class Pluto(Device):
+    label = "Pluto"
+
+    def open(self) -> None:
+        self._libiio = import_driver("iio", "python3-libiio")
+        self._gr_iio = import_driver("gnuradio.iio", "gnuradio")
+        settings = self.settings
+        for name, source in (("clock", settings.clock_source), ("time", settings.time_source)):
+            if source not in (None, "internal"):
+                raise InputError(f"the {name} source is {source!r}; a Pluto has only internal")
+        within("the Pluto's sample rate", settings.rate, RATES, "sps")
+        self._check_room_to_mix()
+        if settings.rate > USB_RATE:
+            log.warning("a Pluto's USB link carries only about %s", quantity(USB_RATE, "sps"))
+
+        self.multiple = settings.buffer_len
+        # Closing the sink discards what the kernel has queued, so that must be only zeros.
+        self.tail = KERNEL_BUFFERS * settings.buffer_len
+        self._stream = DAC if self.transmit else ADC
+        self._slips: int | None = None
+        self._restore: list[str] = []
+        self._context = self._libiio.Context(settings.address)
+        self._configure()
+        # Over usb: only one context at a time can hold the radio, and gr-iio makes its own.
+        if settings.address.startswith("usb:"):
+            self._context = None
+        self._make_blocks()
+
+    def _configure(self) -> None:
+        phy, stream = map(self._context.find_device, (PHY, self._stream))
+        if phy is None or stream is None:
+            raise RunError(f"the device at {self.settings.address} is not a Pluto: it has no {PHY}")
+        path = phy.find_channel("voltage0", self.transmit)
+        oscillator = phy.find_channel("altvoltage1" if self.transmit else "altvoltage0", True)
+        lo = self._checked_lo(_allowed(oscillator, "frequency", (325e6, 3.8e9)))
+        # The other ports of the transceiver are not wired to a socket.
+        port = "A" if self.transmit else "A_BALANCED"
+        one_of(self._its("antenna"), self.settings.antenna or port, [port])
+        self._check_free(stream)
+
+        if self.transmit:
+            self._choose_gain(*_allowed(path, "hardwaregain", (-89.75, 0))[0])
+            path.attrs["hardwaregain"].value = str(self.lowest_gain)
+        self._trim_oscillator(phy)
+        self._set_rate(phy, path, stream)
+        if "powerdown" in oscillator.attrs:
+            oscillator.attrs["powerdown"].value = "0"
+        oscillator.attrs["frequency"].value = str(round(lo))
+        if not self.transmit:
+            # The gain table, and so its range, changes with the frequency.
+            self._choose_gain(*_allowed(path, "hardwaregain", (-3, 71))[0])
+            # Automatic gain would step in the middle of a slot.
+            path.attrs["gain_control_mode"].value = "manual"
+            for tracking in ("quadrature", "rf_dc_offset", "bb_dc_offset"):
+                path.attrs[f"{tracking}_tracking_en"].value = "1"
+
+    def _check_free(self, stream: Any) -> None:
+        """Another program's transmission must not be retuned."""
+        for name in I_AND_Q:
+            stream.find_channel(name, self.transmit).enabled = True
+        try:
+            self._libiio.Buffer(stream, 1024)
+        except OSError as error:
+            if error.errno != errno.EBUSY:
+                raise
+            job = "transmitting" if self.transmit else "receiving"
+            raise RunError(f"{self.name} is already {job} for another program") from None
+
+    def _trim_oscillator(self, phy: Any) -> None:
+        """One crystal drives the carrier and the sample clock, and this corrects both."""
+        if not self.settings.ppm:
+            return
+        trim = phy.attrs["xo_correction"]
+        # The value at boot, so that corrections do not add up.
+        nominal = int(self._context.attrs.get(f"{PHY},xo_correction") or trim.value)
+        self._restore.append(f"xo_correction={nominal}")
+        trim.value = str(round(nominal * (1 + self.settings.ppm * 1e-6)))
+
+    def _set_rate(self, phy: Any, path: Any, stream: Any) -> None:
+        rate, taken = round(self.settings.rate), path.attrs["sampling_frequency"]
+        # Both directions share the clock. Setting it again would break into the other's stream.
+        if abs(int(taken.value) - rate) > 2 or path.attrs["filter_fir_en"].value != "1":
+            _set_rate_and_filter(phy, rate)
+        self._check_rate_taken(int(taken.value))
+        # An earlier program may have left the FPGA's filter on, which divides the rate by 8.
+        after_fpga = stream.find_channel("voltage0", self.transmit).attrs["sampling_frequency"]
+        if after_fpga.value != taken.value:
+            after_fpga.value = taken.value
+        path.attrs["rf_bandwidth"].value = str(min(rate, 40_000_000))
+
+    def _make_blocks(self) -> None:
+        make = self._gr_iio.device_sink if self.transmit else self._gr_iio.device_source
+        address, size = self.settings.address, self.settings.buffer_len
+        self.block = make(address, self._stream, I_AND_Q, PHY, [], size)
+        self.port = blocks.complex_to_float() if self.transmit else blocks.float_to_complex()
+
+    def wire(self, graph: Any) -> None:
+        for part in range(len(I_AND_Q)):
+            if self.transmit:
+                convert = blocks.float_to_short(1, TX_SCALE)
+                graph.connect((self.port, part), convert, (self.block, part))
+            else:
+                convert = blocks.short_to_float(1, RX_SCALE)
+                graph.connect((self.block, part), convert, (self.port, part))
+
+    def set_gain(self, gain: float) -> None:
+        self._write([f"{'out' if self.transmit else 'in'}_voltage0_hardwaregain={gain:f}"])
+
+    def _write(self, assignments: list[str]) -> None:
+        """Writes through the context that gr-iio holds, by making a block that is never run."""
+        params = [self._gr_iio.iio_param_t(each) for each in assignments]
+        self._gr_iio.device_source(self.settings.address, PHY, [], PHY, params)
+
+    def count_slips(self) -> int | None:
+        """The flag stays set until it is cleared, so slips between two calls count as one."""
+        if self._context is None:
+            return None
+        stream = self._context.find_device(self._stream)
+        flag = UNDERFLOW if self.transmit else OVERFLOW
+        slipped = bool(stream.reg_read(STATUS_REGISTER) & flag)
+        if slipped:
+            stream.reg_write(STATUS_REGISTER, flag)
+        # The first call only clears what was set before the stream began.
+        self._slips = 0 if self._slips is None else self._slips + slipped
+        return self._slips
+
+    def close(self) -> None:
+        super().close()
+        if self._restore:
+            self._write(self._restore)

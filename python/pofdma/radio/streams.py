@@ -1,0 +1,249 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The sink and the source: a device, the blocks that keep its stream whole, and a watch on it."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from gnuradio import gr
+
+from ..errors import InputError, RunError
+from ..pofdma_python import _radio
+from . import timing
+from .device import Device, one_line
+from .pluto import Pluto
+from .settings import Settings
+from .soapy import Soapy
+from .usrp import Usrp
+
+# Seconds from a timed burst's first sample to its start on the air.
+START_LEAD = 0.5
+# Seconds without a sample, after which a radio counts as gone.
+STALL_TIMEOUT = 5.0
+# Above this a transmitter makes spurs, and a receiver is about to clip.
+TX_FULL_SCALE, RX_FULL_SCALE = 0.8, 0.95
+
+_DRIVERS = {"usrp": Usrp, "pluto": Pluto, "soapy": Soapy}
+_HINTS = {
+    "usrp": "check its cable and power, and that uhd_images_downloader has been run",
+    "pluto": "check its cable and address",
+    "soapy": "check its cable, and that its SoapySDR module is installed",
+}
+# What drivers raise. UHD's own errors arrive as RuntimeError.
+_DRIVER_ERRORS = (RuntimeError, OSError, ValueError, LookupError)
+
+log = logging.getLogger(__name__)
+_Self = TypeVar("_Self", bound="_Stream")
+
+
+@contextlib.contextmanager
+def _explained(device: Device) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except _DRIVER_ERRORS as error:
+        raise RunError(
+            f"cannot open {device.name} ({one_line(error)}); {_HINTS[device.settings.kind]}. "
+            "`pofdma doctor --find-radios` lists the radios it can see"
+        ) from None
+
+
+def _open(settings: Settings, link: Any, transmit: bool) -> Device:
+    occupied = min(1.0, (1 + link.rolloff) / link.oversample)
+    device = _DRIVERS[settings.kind](settings, transmit, occupied)
+    with _explained(device):
+        device.open()
+    return device
+
+
+class _Stream(gr.hier_block2):
+    """Call `check()` a few times a second while the flowgraph runs, and `close()` after it."""
+
+    def __init__(self, name: str, device: Device, meter: Any) -> None:
+        one, none = gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        super().__init__(name, *((one, none) if device.transmit else (none, one)))
+        self._device, self._meter = device, meter
+        self._closed = self._gone = False
+        self._slips: int | None = None
+        self._progress, self._stalled, self._checked_at = 0, 0.0, time.monotonic()
+        self._patience = STALL_TIMEOUT
+        device.wire(self)
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def check(self) -> None:
+        """Raises RunError if the radio has gone, or has moved no samples for too long."""
+        progress, waiting = self._flow()
+        now = time.monotonic()
+        # A process that was suspended says nothing about its radio.
+        step, self._checked_at = min(now - self._checked_at, 1.0), now
+        self._stalled = self._stalled + step if waiting and progress == self._progress else 0.0
+        moved, self._progress = progress != self._progress, progress
+        if self._stalled > self._patience:
+            self._lose(f"has moved no samples for {self._patience:.0f} s")
+        if moved and self._mid_stream():
+            try:
+                self._slips = self._device.count_slips()
+            except OSError as error:
+                self._lose(f"has stopped answering ({error.strerror})")
+
+    def close(self) -> None:
+        """Turns a transmitter down to its lowest gain."""
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            self._device.close()
+        except _DRIVER_ERRORS as error:
+            if not self._gone:
+                log.warning("could not turn down %s: %s", self._device.name, one_line(error))
+
+    def report(self) -> dict[str, Any]:
+        """The settings in use and what happened. A count that cannot be known is None."""
+        settings = self._device.settings
+        return {
+            "kind": settings.kind,
+            "device": settings.address,
+            "freq_hz": settings.freq,
+            "rate": settings.rate,
+            "gain_db": self._device.gain,
+            "samples": self._meter.samples(),
+            "peak": self._meter.peak(),
+        }
+
+    def warnings(self) -> Iterator[str]:
+        """What in the report needs the user's attention."""
+        raise NotImplementedError
+
+    def _lose(self, how: str) -> None:
+        self._gone = True
+        raise RunError(f"{self._device.name} {how}; check its cable and power")
+
+    def _flow(self) -> tuple[int, bool]:
+        """How many samples the radio has moved, and whether the flowgraph is waiting for it."""
+        raise NotImplementedError
+
+    def _mid_stream(self) -> bool:
+        return True
+
+
+class Sink(_Stream):
+    """Sends its input as one burst. On a shared PPS, sample 0 leaves at the start of a slot."""
+
+    def __init__(self, device: Device, slot_len: int) -> None:
+        rate = device.settings.rate
+        self._burst = _radio.radio_burst(rate, device.tail, device.multiple)
+        super().__init__("radio_sink", device, self._burst)
+        # The mixer comes first because the burst's last sample must keep its place and its tag.
+        self.connect(self, *filter(None, [device.mixer()]), self._burst, device.port)
+        self._first_slot: int | None = None
+        with _explained(device):
+            if isinstance(device, Usrp):
+                self.msg_connect(device.block, "async_msgs", self._burst, "events")
+            if device.timed:
+                self._align(slot_len, rate)
+            device.set_gain(device.gain)
+
+    def _align(self, slot_len: int, rate: float) -> None:
+        now = timing.seconds(self._device.block.get_time_now())
+        self._first_slot, start = timing.next_slot(now + Fraction(START_LEAD), slot_len, rate)
+        whole = math.floor(start)
+        self._burst.start_on_grid(whole, float(start - whole), float(start - now), slot_len / rate)
+        self._patience += float(start - now) + slot_len / rate
+
+    def check(self) -> None:
+        running = self._device.block.detail()
+        if running and running.done() and (not self._burst.ended() or self._sending()):
+            self._lose("stopped taking samples")
+        super().check()
+
+    def report(self) -> dict[str, Any]:
+        from_uhd = isinstance(self._device, Usrp)
+        slot = self._first_slot
+        return super().report() | {
+            "underflows": self._burst.underflows() if from_uhd else self._slips,
+            "late": self._burst.late() if self._device.timed else None,
+            "start_slot": None if slot is None else slot + self._burst.periods_waited(),
+        }
+
+    def _flow(self) -> tuple[int, bool]:
+        if not self._burst.samples():
+            return 0, False
+        taken = self._device.block.nitems_read(0)
+        return taken, self._burst.nitems_written(0) - taken >= self._device.multiple
+
+    def _sending(self) -> bool:
+        return self._flow()[0] < self._burst.samples()
+
+    def _mid_stream(self) -> bool:
+        """Running dry after the end is no underflow."""
+        return not self._burst.ended()
+
+    def warnings(self) -> Iterator[str]:
+        report = self.report()
+        if report["underflows"] or report["late"]:
+            yield (
+                f"samples reached the radio too late (underflows: {report['underflows']}, "
+                f"missed times: {report['late'] or 0}); lower the rate, or free the computer"
+            )
+        if not report["peak"] <= TX_FULL_SCALE * 1.001:
+            yield f"samples reached {report['peak']:.2f}; above {TX_FULL_SCALE} a radio distorts"
+
+
+class Source(_Stream):
+    """Gives what the radio receives. Where it can tell, zeros stand in for lost samples."""
+
+    def __init__(self, device: Device, slot_len: int) -> None:
+        rate = device.settings.rate
+        self._filler = _radio.gap_filler(rate, slot_len, longest=min(round(rate), 2**31 - 1))
+        super().__init__("radio_source", device, self._filler)
+        # The mixer comes last so that its phase runs on through a gap.
+        self.connect(device.port, self._filler, *filter(None, [device.mixer()]), self)
+        with _explained(device):
+            device.set_gain(device.gain)
+
+    def check(self) -> None:
+        if self._filler.ended():
+            self._lose("stopped sending samples")
+        super().check()
+
+    def report(self) -> dict[str, Any]:
+        timed = isinstance(self._device, Usrp)
+        return super().report() | {
+            "overflows": self._filler.gaps() if timed else self._slips,
+            "lost_samples": self._filler.lost_samples() if timed else None,
+        }
+
+    def _flow(self) -> tuple[int, bool]:
+        passed = self._filler.samples()
+        # Samples that wait in a buffer are held up by the flowgraph, not by the radio.
+        return passed, passed == 0 or self._device.block.nitems_written(0) == passed
+
+    def warnings(self) -> Iterator[str]:
+        report = self.report()
+        if report["overflows"]:
+            yield (
+                f"the radio lost samples (overflows: {report['overflows']}); "
+                "lower the rate, or free the computer"
+            )
+        if report["peak"] >= RX_FULL_SCALE:
+            yield "the radio's input reached full scale; lower its gain, or add attenuation"
+
+
+def open_sink(settings: Settings, link: Any) -> Sink:
+    """Raises InputError for a setting that the radio lacks, and RunError if it is not there."""
+    return Sink(_open(settings, link, transmit=True), link.slot_len)
+
+
+def open_source(settings: Settings, link: Any) -> Source:
+    """Raises InputError for a setting that the radio lacks, and RunError if it is not there."""
+    return Source(_open(settings, link, transmit=False), link.slot_len)

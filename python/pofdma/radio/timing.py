@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One clock and one slot grid for all the USRPs on a PPS.
+
+Each edge is named after the nearest whole second of the computer's clock, and slot k starts
+k slot lengths after the Unix epoch. So transmitters that start apart agree without talking.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from ..errors import RunError
+
+PPS_TIMEOUT = 3.0
+ATTEMPTS = 4
+# Computers on NTP agree within this many seconds.
+HOST_CLOCK_ERROR = 0.05
+
+
+def wait_for(condition: Callable[[], bool], timeout: float) -> bool:
+    deadline = time.monotonic() + timeout
+    while True:
+        expired = time.monotonic() > deadline
+        if condition():
+            return True
+        if expired:
+            return False
+        time.sleep(0.01)
+
+
+def seconds(time_spec: Any) -> Fraction:
+    return time_spec.get_full_secs() + Fraction(time_spec.get_frac_secs())
+
+
+def next_slot(earliest: Fraction, slot_len: int, rate: float) -> tuple[int, Fraction]:
+    """The number and the time of the first slot that starts no sooner than `earliest`."""
+    period = slot_len / Fraction(rate)
+    slot = math.ceil(earliest / period)
+    return slot, slot * period
+
+
+def set_time_on_pps(usrp: Any, time_spec: Callable[[int, float], Any], name: str) -> float:
+    """Sets the device's clock. Returns how far the edges are from the computer's whole seconds."""
+    edge = _next_edge(usrp, name)
+    for _ in range(ATTEMPTS):
+        usrp.set_time_next_pps(time_spec(round(edge) + 1, 0.0))
+        edge = _next_edge(usrp, name)
+        # A busy computer may have sent the command one edge too late.
+        if abs(seconds(usrp.get_time_last_pps()) - round(edge)) < 1e-6:
+            return edge - round(edge)
+    raise RunError(f"{name} did not take the time in {ATTEMPTS} tries; is its PPS steady?")
+
+
+def _next_edge(usrp: Any, name: str) -> float:
+    """Waits for an edge, and returns the computer's time at it."""
+    before = seconds(usrp.get_time_last_pps())
+    if not wait_for(lambda: seconds(usrp.get_time_last_pps()) != before, PPS_TIMEOUT):
+        raise RunError(f"{name} saw no PPS in {PPS_TIMEOUT:g} s; check the cable and its source")
+    since_edge = seconds(usrp.get_time_now()) - seconds(usrp.get_time_last_pps())
+    return time.time() - float(since_edge)
