@@ -1,0 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# One program for each bench_*.cc, linked with the kernels and with their peers.
+add_custom_target(benchmarks)
+file(GLOB sources CONFIGURE_DEPENDS bench_*.cc)
+foreach(source ${sources})
+    cmake_path(GET source STEM name)
+    add_executable(${name} ${source})
+    target_link_libraries(${name} PRIVATE pofdma-dsp gnuradio::gnuradio-fec liquid)
+    target_compile_options(${name} PRIVATE -Wno-psabi)
+    add_dependencies(benchmarks ${name})
+endforeach()

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The core blocks beside the same work in stock blocks, and their kernels beside a bare FFT."""
+
+import sys
+
+import numpy as np
+from gnuradio import blocks, digital, fft, gr, pofdma
+from gnuradio.pofdma.cli.outcome import table
+from measure import flowgraph_rate, program_json, report_target, with_large_buffers
+
+WF = pofdma.waveform("p-ofdma-dft", 256, 64, 32)
+N, K, M = WF.fft_len, WF.n_users, WF.symbols_per_user
+USER = 5
+TIMED_BLOCKS = 200_000
+SAMPLE_BYTES = gr.sizeof_gr_complex
+
+rng = np.random.default_rng(1)
+
+
+def noise(*shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+CHANNEL = 1 + 0.1 * noise(K, M)
+
+
+def our_receiver():
+    equalizer = pofdma.equalizer(WF, "zf")
+    for user, response in enumerate(CHANNEL):
+        equalizer.set_channel(user, response)
+    return pofdma.cp_remove(WF), pofdma.demapper(WF), equalizer
+
+
+def stock_receiver():
+    order = [(0, bin_) for user in range(K) for bin_ in WF.bins(user)]
+    return with_large_buffers(
+        blocks.keep_m_in_n(SAMPLE_BYTES, N, WF.block_len, WF.cp_len),
+        blocks.stream_to_vector(SAMPLE_BYTES, N),
+        fft.fft_vcc(N, True, []),
+        blocks.vector_map(SAMPLE_BYTES, [N], [order]),
+        blocks.multiply_const_vcc(1 / (CHANNEL.ravel() * np.sqrt(N * M))),
+        blocks.vector_to_stream(SAMPLE_BYTES * M, K),
+        fft.fft_vcc(M, False, []),
+    )
+
+
+def our_transmitter():
+    return pofdma.mapper(WF), pofdma.phase_rotator(WF, USER), pofdma.cp_add(WF)
+
+
+def stock_transmitter():
+    return with_large_buffers(
+        blocks.stream_to_vector(SAMPLE_BYTES, M),
+        blocks.repeat(SAMPLE_BYTES * M, K),
+        blocks.stream_to_vector(SAMPLE_BYTES * M, K),
+        blocks.multiply_const_vcc(np.exp(-2j * np.pi * USER * np.arange(N) / N) / np.sqrt(K)),
+        digital.ofdm_cyclic_prefixer(N, WF.block_len),
+    )
+
+
+def flowgraph(chain, data, n_blocks, make_sink):
+    """Repeats the rows of `data`, one row to a block. Returns the flowgraph and its sink."""
+    row = data.shape[1]
+    feed = with_large_buffers(
+        blocks.vector_source_c(data.ravel(), True, row),
+        blocks.head(SAMPLE_BYTES * row, n_blocks),
+        blocks.vector_to_stream(SAMPLE_BYTES, row),
+    )
+    top, sink = gr.top_block(), make_sink(chain[-1].output_signature().sizeof_stream_item(0))
+    top.connect(*feed, *chain, sink)
+    return top, sink
+
+
+def output(make_chain, data):
+    top, sink = flowgraph(
+        make_chain(), data, len(data), lambda size: blocks.vector_sink_c(size // SAMPLE_BYTES)
+    )
+    top.run()
+    return sink.data()
+
+
+def rate(make_chain, data):
+    return flowgraph_rate(
+        lambda: flowgraph(make_chain(), data, TIMED_BLOCKS, blocks.null_sink)[0],
+        TIMED_BLOCKS * WF.block_len,
+    )
+
+
+def compare(ours, stock, data):
+    """The rates of two chains, once they are seen to give the same numbers."""
+    np.testing.assert_allclose(output(ours, data), output(stock, data), atol=1e-4)
+    return rate(ours, data), rate(stock, data)
+
+
+def main():
+    gr.logging().set_default_level(gr.log_levels.err)
+    receive = compare(our_receiver, stock_receiver, noise(64, WF.block_len))
+    transmit = compare(our_transmitter, stock_transmitter, noise(64, M))
+    print(f"{WF}, million samples per CPU-second\n")
+    chains = {"CP remove, demapper, equalizer": receive, "mapper, rotator, CP add": transmit}
+    rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
+    print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
+
+    timed = program_json("bench_core")
+    rows = [
+        [k["scheme"], k["instruction_set"], round(k["receive"] / 1e6), round(k["transmit"] / 1e6)]
+        for k in timed["kernels"]
+    ]
+    rows.append(["bare FFTW", "", round(timed["fft"] / 1e6), ""])
+    print(table(["kernels", "instruction set", "receive", "transmit"], rows), end="\n\n")
+
+    targets = [
+        ("receive blocks / stock", receive[0] / receive[1], 4),
+        ("transmit blocks / stock", transmit[0] / transmit[1], 1),
+        ("receive kernels / bare FFT", timed["kernels"][0]["receive"] / timed["fft"], 0.35),
+    ]
+    missed = [target for target in targets if not report_target(*target)]
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
