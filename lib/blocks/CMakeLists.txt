@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 add_library(gnuradio-pofdma SHARED ${sources})
 target_include_directories(gnuradio-pofdma PUBLIC
@@ -5,6 +6,11 @@ target_include_directories(gnuradio-pofdma PUBLIC
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-pofdma PUBLIC gnuradio::gnuradio-runtime
                                       PRIVATE pofdma-dsp gnuradio::gnuradio-fft)
-set_target_properties(gnuradio-pofdma PROPERTIES
-    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-install(TARGETS gnuradio-pofdma)
+target_precompile_headers(gnuradio-pofdma PRIVATE <gnuradio/block.h> <gnuradio/io_signature.h>)
+# A wheel cannot hold the symbolic links of a versioned library.
+if(NOT SKBUILD)
+    set_target_properties(gnuradio-pofdma PROPERTIES
+        VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+endif()
+set_target_properties(gnuradio-pofdma PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+install(TARGETS gnuradio-pofdma EXPORT gnuradio-pofdmaTargets DESTINATION ${POFDMA_LIBRARY_DIR})
