@@ -38,7 +38,20 @@ int half_span(double rolloff)
     return int(std::ceil(3 / std::clamp(rolloff, 0.1, 0.5)));
 }
 
+/// Subcarriers on both sides of the band edge are not adjacent once interpolated.
+bool spans_band(const waveform& wf, int user)
+{
+    return wf.periodic() || 2 * user + 1 == wf.n_users();
+}
+
 } // namespace
+
+bool pulse_passes(const waveform& wf, int user, double rolloff, double frequency)
+{
+    // Nine tenths down its skirt, a root-raised cosine is at -16 dB.
+    return spans_band(wf, user) ? std::abs(frequency) < 0.5 + 0.4 * std::max(rolloff, 0.1)
+                                : frequency >= -0.5 && frequency < 0.5;
+}
 
 std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
                                double rolloff)
@@ -47,8 +60,7 @@ std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
         return {1};
     const double n = wf.fft_len(), m = wf.symbols_per_user();
     const double low = wf.shift(user) / n, high = low + m / n;
-    // Subcarriers on both sides of the band edge are not adjacent once interpolated.
-    const bool whole_band = wf.periodic() || 2 * user + 1 == wf.n_users();
+    const bool whole_band = spans_band(wf, user);
     const double centre = (low + high - 1 / n) / 2 - (2 * user >= wf.n_users());
 
     const int half = half_span(rolloff) * oversample;

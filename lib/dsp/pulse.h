@@ -18,6 +18,10 @@ constexpr int max_oversample = 8;
 std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
                                double rolloff);
 
+/// Whether that filter leaves a useful part of the signal at `frequency`, in cycles per
+/// sample before oversampling.
+bool pulse_passes(const waveform& wf, int user, double rolloff, double frequency);
+
 /// A polyphase interpolator with pulse_taps().
 class shaper
 {

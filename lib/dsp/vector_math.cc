@@ -15,6 +15,11 @@ void scale(const cfloat* in, float factor, cfloat* out, int n)
     simd::each(n, [=](auto at) { at.put(out, at(in) * factor); });
 }
 
+cfloat total(const cfloat* a, int n)
+{
+    return simd::sum(n, [=](auto at) { return at(a); });
+}
+
 cfloat correlate(const cfloat* a, const cfloat* b, int n)
 {
     return simd::sum(n, [=](auto at) { return at(a) * conj(at(b)); });
@@ -33,6 +38,23 @@ void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n
         }
         if (i < n)
             out[i] = in[index[i]] * factor;
+    });
+}
+
+void phasors(const float* turns, cfloat* out, int n)
+{
+    simd::each(n, [=](auto at) {
+        using complex = typename decltype(at)::complex;
+        constexpr float rounder = 3 << 22; // adding it leaves no bits for a fraction
+        // The cosine is the sine a quarter turn on.
+        auto t = at(turns) + complex::all({0.25f, 0}).v;
+        t -= (t + rounder) - rounder;
+        t = t > 0.25f ? 0.5f - t : t < -0.25f ? -0.5f - t : t;
+        const auto x = t * float(2 * pi);
+        auto series = x * 0 + 1;
+        for (int k = 10; k > 0; k -= 2)
+            series = 1 - series * x * x * (1.0f / float(k * (k + 1)));
+        at.put(out, complex{x * series});
     });
 }
 

@@ -8,12 +8,15 @@ namespace gr::pofdma::dsp {
 
 void multiply(const cfloat* a, const cfloat* b, cfloat* out, int n);
 void scale(const cfloat* in, float factor, cfloat* out, int n);
+cfloat total(const cfloat* a, int n);
 /// The sum of a[i] conj(b[i]).
 cfloat correlate(const cfloat* a, const cfloat* b, int n);
 /// The sum of |a[i]|^2.
 inline float energy(const cfloat* a, int n) { return correlate(a, a, n).real(); }
 /// out[i] = factor * in[index[i]]; here the arrays must not overlap.
 void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n);
+/// out[i] = exp(j 2 pi turns[i]), to single precision while |turns[i]| is small.
+void phasors(const float* turns, cfloat* out, int n);
 /// out[i] = exp(j 2 pi (start + i step)), with both in turns.
 void phase_ramp(double start, double step, cfloat* out, int n);
 
