@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "offset_search.h"
+#include "preamble_detector.h"
+
+namespace gr::pofdma::dsp {
+
+/// Searches a stream for a slot, knowing neither its timing, its offset nor its users.
+class acquisition
+{
+public:
+    struct slot {
+        /// To about an eighth of a block.
+        int64_t start;
+        double offset;
+    };
+
+    explicit acquisition(const tone_grid& grid);
+
+    /// Goes on with slots that start at `position` or later.
+    void restart(int64_t position);
+    /// The earliest start that has not been ruled out.
+    int64_t position() const
+    {
+        return start_of(d_strongest > 0 ? d_strongest_hop : d_hop);
+    }
+
+    /// The history must reach this far before step() is called.
+    int64_t needs() const;
+    std::optional<slot> step(const sample_history& history);
+
+private:
+    int64_t window(int64_t hop) const;
+    /// Where a slot starts whose last preamble block is in that hop's window.
+    int64_t start_of(int64_t hop) const;
+    bool candidate_ripe() const;
+
+    const tone_grid& d_grid;
+    preamble_detector d_detector;
+    offset_search d_offset_search;
+    int64_t d_origin = 0, d_hop = 0, d_strongest_hop = 0;
+    float d_strongest = 0;
+};
+
+} // namespace gr::pofdma::dsp

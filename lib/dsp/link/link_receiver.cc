@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "link_receiver.h"
+
+namespace gr::pofdma::dsp {
+
+link_receiver::link_receiver(const link& settings, const std::string& separation,
+                             const std::string& grid)
+    : d_layout(settings.wf()),
+      d_synchronizer(settings, separation, grid),
+      d_estimator(settings.wf()),
+      d_equalizer(settings.wf(), "mmse", 1),
+      d_deframer(settings.wf()),
+      d_report(settings.wf()),
+      d_tones(d_layout.blocks() * settings.wf().fft_len()),
+      d_block(settings.wf().fft_len()),
+      d_symbols(d_layout.payload_blocks() * d_block.size()),
+      d_sinr(d_layout.groups() * d_block.size())
+{
+}
+
+void link_receiver::decode_slot()
+{
+    d_synchronizer.take(d_tones.data(), d_report);
+    d_estimator(d_tones.data(), d_report);
+    const size_t n = d_block.size();
+    for (int group = 0, j = 0; group < d_layout.groups(); ++group) {
+        d_equalizer.set_channels(d_estimator.channel(group));
+        std::copy_n(d_equalizer.sinr(), n, &d_sinr[group * n]);
+        for (int i = 0; i < slot_layout::group_payload; ++i, ++j) {
+            d_estimator.payload(d_tones.data(), j, d_block.data());
+            d_equalizer(d_block.data(), &d_symbols[j * n]);
+        }
+    }
+    d_deframer(d_symbols.data(), d_sinr.data(), slot_layout::group_payload, d_report,
+               d_on_packet);
+    d_on_slot(d_report);
+}
+
+void link_receiver::push(const cfloat* samples, size_t n)
+{
+    size_t taken = d_synchronizer.feed(samples, n);
+    while (d_synchronizer.ready()) {
+        decode_slot();
+        taken += d_synchronizer.feed(samples + taken, n - taken);
+    }
+}
+
+void link_receiver::flush()
+{
+    while (d_synchronizer.drain())
+        decode_slot();
+    d_deframer.finish();
+}
+
+link_status link_receiver::status() const
+{
+    link_status status = d_synchronizer.status();
+    status.unsupported = d_deframer.unsupported();
+    return status;
+}
+
+} // namespace gr::pofdma::dsp

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "offset_tracker.h"
+
+namespace gr::pofdma::dsp {
+namespace {
+
+constexpr int slots_remembered = 16;
+/// A user weaker than this is too uncertain to steer by.
+constexpr float trusted_snr = 1.5f;
+/// Further than this from the others, a user is more likely an alias of a nearer offset.
+constexpr double max_own_offset = 0.6;
+constexpr float absent_loading = 30, loading_slack = 8;
+
+/// An offset of e leaks (pi e)^2 / 3 of a user's power.
+double tolerance(float snr) { return 0.17 / std::sqrt(snr); }
+
+} // namespace
+
+offset_tracker::offset_tracker(const tone_grid& grid, separator& tuned, bool joint,
+                               bool follow)
+    : d_separator(tuned),
+      d_joint(joint && grid.wf.periodic()),
+      d_follow(follow),
+      d_users(grid.users),
+      d_expected(grid.users),
+      d_tuned_offsets(grid.users),
+      d_tuned_loadings(grid.users)
+{
+}
+
+void offset_tracker::restart(double offset)
+{
+    std::fill(d_users.begin(), d_users.end(), memory());
+    d_centre = d_mean = offset;
+    recentre();
+    retune();
+}
+
+void offset_tracker::recentre()
+{
+    const auto trusted = [](const memory& user) {
+        return user.slots_left > 0 && user.snr > trusted_snr;
+    };
+    double low = HUGE_VAL, high = -HUGE_VAL, sum = 0, count = 0;
+    for (const memory& user : d_users) {
+        if (!trusted(user))
+            continue;
+        low = std::min(low, user.offset);
+        high = std::max(high, user.offset);
+        sum += user.offset;
+        ++count;
+    }
+    if (count > 0) {
+        d_mean = sum / count;
+        d_centre = d_follow ? (low + high) / 2 : 0;
+    }
+    std::transform(
+        d_users.begin(), d_users.end(), d_expected.begin(), [&](const memory& user) {
+            return trusted(user) && std::abs(user.offset - d_centre) < max_own_offset
+                       ? user.offset
+                       : d_centre;
+        });
+}
+
+void offset_tracker::retune()
+{
+    const bool apart =
+        d_joint && std::any_of(d_users.begin(), d_users.end(), [&](const memory& user) {
+            return user.slots_left > 0 &&
+                   std::abs(user.offset - d_mean) > tolerance(user.snr);
+        });
+    for (size_t i = 0; i < d_users.size(); ++i) {
+        const memory& user = d_users[i];
+        const bool heard = user.slots_left > 0;
+        d_tuned_offsets[i] = !apart ? d_mean : heard ? user.offset : d_centre;
+        d_tuned_loadings[i] = !apart ? 0 : heard ? 1 / user.snr : absent_loading;
+    }
+    if (apart)
+        d_separator.tune(d_mean, d_tuned_offsets, d_tuned_loadings);
+    else
+        d_separator.tune(d_mean);
+}
+
+bool offset_tracker::update(const std::vector<user_fit>& fits)
+{
+    for (size_t i = 0; i < fits.size(); ++i)
+        if (fits[i].active)
+            d_users[i] = {fits[i].offset, fits[i].snr, slots_remembered};
+    recentre();
+
+    for (size_t i = 0; i < fits.size(); ++i) {
+        const user_fit& fit = fits[i];
+        const double error = (d_joint ? fit.offset : d_mean) - d_tuned_offsets[i];
+        if (fit.active && (std::abs(error) > tolerance(fit.snr) ||
+                           d_tuned_loadings[i] * fit.snr > loading_slack)) {
+            retune();
+            return true;
+        }
+    }
+    return false;
+}
+
+void offset_tracker::next_slot()
+{
+    for (memory& user : d_users)
+        user.slots_left -= user.slots_left > 0;
+}
+
+} // namespace gr::pofdma::dsp

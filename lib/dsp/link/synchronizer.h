@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "acquisition.h"
+#include "slot_demodulator.h"
+
+#include <pofdma/link_stats.h>
+
+namespace gr::pofdma::dsp {
+
+/// Finds and follows the slot grid, and turns each slot that has users into their
+/// subcarriers.
+///
+/// It takes only the samples that its next step needs, so how the stream is split changes
+/// nothing.
+class synchronizer
+{
+public:
+    /// `separation` is "joint" or "fft". `grid` is "acquire", or "fixed" for slots that
+    /// start at sample 0 and users that have no common offset.
+    synchronizer(const link& settings, const std::string& separation,
+                 const std::string& grid);
+    synchronizer(const synchronizer&) = delete;
+
+    /// Takes samples until a slot is ready. Returns how many it took.
+    size_t feed(const cfloat* samples, size_t n);
+    /// Ends the stream. Returns true while a slot is ready, which must be taken before
+    /// the next call. After false, a new stream may be fed.
+    bool drain();
+
+    bool ready() const { return d_state == state::ready; }
+    /// Writes the slot that is ready; see slot_demodulator::write.
+    void take(cfloat* tones, slot_report& report);
+
+    link_status status() const;
+
+private:
+    enum class state {
+        searching,
+        measuring,
+        /// The slot on the grid was poor, so the search looks for a better one nearby.
+        doubting,
+        ready,
+    };
+
+    int64_t needs() const;
+    void step();
+    void search();
+    void measure();
+    void conclude();
+    void next_slot();
+    void reset();
+
+    tone_grid d_grid;
+    bool d_fixed;
+    int d_slot_len, d_filter_delay, d_max_moves;
+    sample_history d_history;
+    acquisition d_acquisition;
+    slot_demodulator d_demodulator;
+
+    state d_state = state::searching;
+    link_status d_status;
+    int d_silent_slots = 0;
+    std::optional<int64_t> d_stream_end;
+
+    // The slot in hand.
+    int64_t d_start = 0;
+    int d_moves = 0;
+    bool d_searched = false;
+    float d_best_snr = 0;
+};
+
+} // namespace gr::pofdma::dsp
