@@ -31,5 +31,7 @@ void bind_core_blocks(py::module& module);
 void bind_core_kernels(py::module& dsp);
 void bind_radio_blocks(py::module& module);
 void bind_studies(py::module& module, py::module& dsp);
+void bind_link_settings(py::module& module);
+void bind_link_kernels(py::module& dsp);
 
 } // namespace gr::pofdma::bindings

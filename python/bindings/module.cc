@@ -15,4 +15,6 @@ PYBIND11_MODULE(pofdma_python, module)
     bind_core_kernels(dsp);
     bind_radio_blocks(module);
     bind_studies(module, dsp);
+    bind_link_settings(module);
+    bind_link_kernels(dsp);
 }

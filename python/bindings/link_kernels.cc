@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/check.h"
+#include "dsp/link/link_receiver.h"
+#include "dsp/link/link_transmitter.h"
+#include "dsp/link/slot_summary.h"
+#include "link_values.h"
+
+namespace gr::pofdma::bindings {
+namespace {
+
+using dsp::cfloat;
+
+struct kept_packet {
+    kept_packet(const dsp::packet& p, int subcarriers)
+        : ok(p.ok),
+          user(p.user),
+          label(p.label),
+          header(p.header),
+          report(p.slot->users[user]),
+          sample(p.slot->sample),
+          data(p.payload, p.payload + header.length),
+          channel(&p.slot->channel[user * subcarriers],
+                  &p.slot->channel[user * subcarriers] + subcarriers)
+    {
+    }
+
+    bool ok;
+    int user;
+    dsp::packet_label label;
+    dsp::slot_header header;
+    dsp::user_report report;
+    int64_t sample;
+    std::string data;
+    std::vector<cfloat> channel;
+};
+
+/// A receiver that keeps what it decodes until Python asks for it.
+class collecting_receiver
+{
+public:
+    collecting_receiver(const link& settings, const std::string& separation,
+                        const std::string& grid)
+        : d_receiver(settings, separation, grid)
+    {
+        d_receiver.on_packet([this, m = settings.wf().symbols_per_user()](
+                                 const dsp::packet& p) { d_packets.emplace_back(p, m); });
+        d_receiver.on_slot([this](const dsp::slot_report& slot) {
+            if (!d_keep_slots)
+                return;
+            dsp::slot_summary summary(slot, d_receiver.packets());
+            if (!summary.user.empty())
+                d_slots.push_back(std::move(summary));
+        });
+    }
+
+    /// Runs `work` on the receiver while other Python threads go on.
+    template <class Work>
+    auto with(Work work)
+    {
+        py::gil_scoped_release released;
+        const std::lock_guard held(d_mutex);
+        return work(d_receiver);
+    }
+
+    std::vector<kept_packet> push(const array<cfloat>& samples)
+    {
+        return with(
+            [this, data = samples.data(), n = size_t(samples.size())](auto& receiver) {
+                receiver.push(data, n);
+                return std::exchange(d_packets, {});
+            });
+    }
+
+    std::vector<kept_packet> flush()
+    {
+        return with([this](auto& receiver) {
+            receiver.flush();
+            return std::exchange(d_packets, {});
+        });
+    }
+
+    void keep_slots(bool keep)
+    {
+        with([=](auto&) { d_keep_slots = keep; });
+    }
+
+    py::list take_slots()
+    {
+        py::list result;
+        for (const auto& slot :
+             with([this](auto&) { return std::exchange(d_slots, {}); })) {
+            py::dict entry("sample"_a = slot.sample);
+            slot.each_column([&](const char* name, const auto& values) {
+                entry[name] = py::array(py::ssize_t(values.size()), values.data());
+            });
+            result.append(entry);
+        }
+        return result;
+    }
+
+private:
+    std::mutex d_mutex;
+    dsp::link_receiver d_receiver;
+    bool d_keep_slots = false;
+    std::vector<kept_packet> d_packets;
+    std::vector<dsp::slot_summary> d_slots;
+};
+
+void bind_transmitter(py::module& module)
+{
+    using sender = dsp::link_transmitter;
+    py::class_<sender>(module, "link_transmitter",
+                       "One user's packets to slots of samples.")
+        .def(py::init<const link&, int64_t, const std::string&, const std::string&,
+                      double>(),
+             "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
+             "gain"_a = 1.0)
+        .def(
+            "send",
+            [](sender& self, const py::buffer& data, bool last) {
+                const auto payload = payload_of(data);
+                self.send(payload.data(), payload.size(), last);
+            },
+            "data"_a, "last"_a = false,
+            "Queues a packet; `last` marks the end of a file.")
+        .def("skip", &sender::skip,
+             "Uses up a sequence number, so that the receiver counts a loss.")
+        .def_property_readonly("busy", &sender::busy)
+        .def_property_readonly("queued", &sender::queued)
+        .def_property_readonly("sent", &sender::sent)
+        .def("set_gain", &sender::set_gain, "gain"_a)
+        .def("set_modulation", &sender::set_modulation, "modulation"_a)
+        .def("set_code_rate", &sender::set_code_rate, "code_rate"_a)
+        .def(
+            "next_slot",
+            [](sender& self, bool beacon) {
+                array<cfloat> samples(self.settings().slot_len());
+                self.next_slot(samples.mutable_data(), beacon);
+                return samples;
+            },
+            "beacon"_a = false,
+            "With nothing queued: silence, or an idle slot if `beacon` is set.")
+        .def(
+            "tail",
+            [](sender& self) {
+                array<cfloat> samples(self.tail_len());
+                self.tail(samples.mutable_data());
+                return samples;
+            },
+            "The samples that end a transmission.");
+}
+
+void bind_packet(py::module& module)
+{
+    using p = const kept_packet&;
+    py::class_<kept_packet>(module, "packet",
+                            "A received packet, and what was measured in its last slot.")
+        .def_readonly("ok", &kept_packet::ok, "Whether the CRC holds.")
+        .def_readonly("user", &kept_packet::user)
+        .def_readonly("sample", &kept_packet::sample)
+        .def_property_readonly("data", [](p self) { return py::bytes(self.data); })
+        .def_property_readonly("seq", [](p self) { return self.label.seq; })
+        .def_property_readonly("last", [](p self) { return self.label.last; })
+        .def_property_readonly("snr_db", [](p self) { return self.report.snr_db; })
+        .def_property_readonly("cfo", [](p self) { return self.report.cfo; })
+        .def_property_readonly("delay", [](p self) { return self.report.delay; })
+        .def_property_readonly("channel",
+                               [](p self) {
+                                   return array<cfloat>(self.channel.size(),
+                                                        self.channel.data());
+                               })
+        .def_property_readonly(
+            "modulation",
+            [](p self) { return dsp::modulation_names()[int(self.header.modulation)]; })
+        .def_property_readonly("code_rate", [](p self) {
+            return dsp::code_rate_names()[int(self.header.rate)];
+        });
+}
+
+void bind_receiver(py::module& module)
+{
+    using receiver = collecting_receiver;
+    py::class_<receiver>(module, "link_receiver", "Samples to every user's packets.")
+        .def(py::init<const link&, const std::string&, const std::string&>(), "link"_a,
+             "separation"_a = "joint", "grid"_a = "acquire")
+        .def("push", &receiver::push, "samples"_a,
+             "Returns the packets that these samples complete.")
+        .def("flush", &receiver::flush, "Ends the stream, and returns the last packets.")
+        .def("stats",
+             [](receiver& self) {
+                 return to_python(self.with([](auto& r) { return r.stats(); }));
+             })
+        .def("status",
+             [](receiver& self) {
+                 return to_python(self.with([](auto& r) { return r.status(); }));
+             })
+        .def(
+            "set_deliver_failed",
+            [](receiver& self, bool deliver) {
+                self.with([=](auto& r) { r.packets().set_deliver_failed(deliver); });
+            },
+            "deliver"_a,
+            "Whether packets that fail their CRC are returned too, with `ok` false.")
+        .def("keep_slots", &receiver::keep_slots, "keep"_a)
+        .def("take_slots", &receiver::take_slots,
+             "The measurements of each slot since the last call.");
+}
+
+py::list viterbi_decode(const std::vector<array<int8_t>>& codewords)
+{
+    dsp::viterbi decoder;
+    py::list decoded;
+    for (const auto& soft : codewords) {
+        const int steps = dsp::checked_int("the number of soft pairs", soft.size() / 2,
+                                           dsp::tail_bits + 1, 1 << 20);
+        for (int i = 0; i < 2 * steps; ++i)
+            dsp::checked_int("a soft value", soft.data()[i], -dsp::viterbi::max_soft,
+                             dsp::viterbi::max_soft);
+        array<uint8_t> bytes(dsp::ceil_div(steps - dsp::tail_bits, 8));
+        decoder.add(soft.data(), steps - dsp::tail_bits, bytes.mutable_data());
+        decoded.append(bytes);
+    }
+    decoder.decode();
+    return decoded;
+}
+
+} // namespace
+
+void bind_link_kernels(py::module& module)
+{
+    bind_transmitter(module);
+    bind_packet(module);
+    bind_receiver(module);
+    module.def("viterbi_decode", &viterbi_decode, "codewords"_a,
+               "The bytes of terminated rate-1/2 codewords, given as soft values from "
+               "-31 to 31, positive for 0.");
+}
+
+} // namespace gr::pofdma::bindings

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "bindings.h"
+#include "dsp/constellation.h"
+#include "dsp/link/convolutional.h"
+
+#include <pofdma/link.h>
+#include <pybind11/operators.h>
+
+namespace gr::pofdma::bindings {
+
+void bind_link_settings(py::module& module)
+{
+    module.attr("MODULATIONS") = py::tuple(py::cast(dsp::modulation_names()));
+    module.attr("CODE_RATES") = py::tuple(py::cast(dsp::code_rate_names()));
+
+    const auto settings = [](const link& self) {
+        return py::make_tuple(self.wf(), self.oversample(), self.rolloff());
+    };
+    py::class_<link>(module, "link",
+                     "What both ends of a packet link share. Lengths are in samples "
+                     "after oversampling.")
+        .def(py::init<const waveform&, int64_t, double>(), "wf"_a = waveform(),
+             "oversample"_a = 2, "rolloff"_a = 0.5)
+        .def_readonly_static("format_version", &link::format_version)
+        .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
+        .def_property_readonly("wf", &link::wf)
+        .def_property_readonly("oversample", &link::oversample)
+        .def_property_readonly("rolloff", &link::rolloff)
+        .def_property_readonly("block_len", &link::block_len)
+        .def_property_readonly("slot_blocks", &link::slot_blocks)
+        .def_property_readonly("slot_len", &link::slot_len)
+        .def_property_readonly("filter_delay", &link::filter_delay)
+        .def_property_readonly(
+            "overhead", &link::overhead,
+            "The share of a slot that preamble, pilots and header take.")
+        .def("packet_slots", &link::packet_slots, "n_bytes"_a, "modulation"_a = "qpsk",
+             "code_rate"_a = "1/2", "How many slots a packet takes.")
+        .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "qpsk",
+             "code_rate"_a = "1/2", "The largest packet that fits into that many slots.")
+        .def("safe_gain", &link::safe_gain, "n_users"_a,
+             "The gain at which the sum of that many users stays under 0.8.")
+        .def(py::self == py::self)
+        .def("__hash__", [=](const link& self) { return py::hash(settings(self)); })
+        .def("__reduce__",
+             [=](const link& self) {
+                 return py::make_tuple(py::type::of<link>(), settings(self));
+             })
+        .def("__repr__", [=](const link& self) {
+            return py::str("link({!r}, oversample={}, rolloff={})")
+                .format(*settings(self));
+        });
+}
+
+} // namespace gr::pofdma::bindings
