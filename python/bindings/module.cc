@@ -16,5 +16,6 @@ PYBIND11_MODULE(pofdma_python, module)
     bind_radio_blocks(module);
     bind_studies(module, dsp);
     bind_link_settings(module);
+    bind_link_blocks(module);
     bind_link_kernels(dsp);
 }

@@ -91,6 +91,12 @@ void framer::write_packet_part()
     }
 }
 
+void framer::tail(cfloat* symbols)
+{
+    std::fill_n(symbols, tail_symbols(), cfloat());
+    d_silent_slots = silence_before_opening;
+}
+
 void framer::next_slot(cfloat* symbols, bool beacon)
 {
     if (d_queue.empty() && !beacon) {

@@ -36,7 +36,9 @@ public:
     /// `beacon` is set, and otherwise zeros.
     void next_slot(cfloat* symbols, bool beacon);
     int slot_symbols() const { return d_layout.blocks() * d_wf.symbols_per_user(); }
-    /// Blocks of silence that let the pulse-shaping filter ring out.
+    /// Ends a transmission with silence that lets the pulse-shaping filter ring out.
+    void tail(cfloat* symbols);
+    int tail_symbols() const { return d_tail_blocks * d_wf.symbols_per_user(); }
     int tail_blocks() const { return d_tail_blocks; }
 
 private:

@@ -48,7 +48,7 @@ void link_transmitter::next_slot(cfloat* samples, bool beacon)
 
 void link_transmitter::tail(cfloat* samples)
 {
-    std::fill(d_symbols.begin(), d_symbols.end(), cfloat());
+    framer::tail(d_symbols.data());
     emit(tail_blocks(), samples);
 }
 

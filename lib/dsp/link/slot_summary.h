@@ -20,8 +20,8 @@ struct slot_summary {
             cfo.push_back(report.cfo);
             delay.push_back(report.delay);
             drift_ppm.push_back(report.drift_ppm);
-            packets.push_back(counters.stats(i).packets);
-            lost.push_back(counters.stats(i).lost);
+            packets.push_back(uint32_t(counters.stats(i).packets));
+            lost.push_back(uint32_t(counters.stats(i).lost));
         }
     }
 
@@ -42,7 +42,8 @@ struct slot_summary {
     int64_t sample;
     std::vector<int32_t> user;
     std::vector<float> snr_db, power_db, cfo, delay, drift_ppm;
-    std::vector<uint64_t> packets, lost;
+    /// They wrap, since pmt.to_python() takes no vector of 64-bit integers.
+    std::vector<uint32_t> packets, lost;
 };
 
 } // namespace gr::pofdma::dsp

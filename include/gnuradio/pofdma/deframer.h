@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/pofdma/packet_receiver.h>
+
+namespace gr::pofdma {
+
+/// The equalizer's two outputs, symbols and their SINR, to every user's packets.
+///
+/// It takes the measurements from the slot estimator's tags. Of its status(), only
+/// `slots` and `unsupported` count; the rest is the synchronizer's.
+class deframer : virtual public packet_receiver
+{
+public:
+    using sptr = std::shared_ptr<deframer>;
+    static sptr make(const link& settings);
+};
+
+} // namespace gr::pofdma

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pofdma/link.h>
+#include <gnuradio/pofdma/link_stats.h>
+
+namespace gr::pofdma {
+
+/// What receiver and deframer share: counters, and four message outputs.
+///
+/// - "pdus": each good packet, with user, seq, last, snr_db, cfo, delay, channel,
+/// modulation,
+///   code_rate and sample in its metadata.
+/// - "failed": the same for packets that fail their CRC, after set_deliver_failed(true).
+/// - "slots": a dictionary for each slot, with sample and the vectors user, snr_db,
+/// power_db,
+///   cfo, delay, drift_ppm, packets and lost.
+/// - "symbols": the watched user's equalised data symbols in each slot, as a PDU.
+///
+/// The block waits for subscribers that fall far behind, and before it ends.
+class packet_receiver : virtual public gr::block
+{
+public:
+    /// Of the users heard so far.
+    virtual std::vector<user_stats> stats() = 0;
+    virtual link_status status() = 0;
+
+    virtual void set_watched_user(int64_t user) = 0;
+    virtual void set_deliver_failed(bool deliver) = 0;
+};
+
+} // namespace gr::pofdma

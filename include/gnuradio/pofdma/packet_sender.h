@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/pofdma/link.h>
+
+namespace gr::pofdma {
+
+/// What transmitter and framer share: a bounded queue of packets that leave in slots.
+///
+/// Packets come from send() or as PDUs on the message port "pdus", where a true "last" in
+/// the metadata marks the end of a file. Each slot's first item has the tag "slot", with
+/// its number. With nothing queued, `idle` decides: "silence" keeps the grid with zeros,
+/// "beacon" sends idle slots, and "wait" sends nothing. The stream ends after close(), or
+/// once a block that feeds "pdus" is done, when the queue is empty.
+class packet_sender : virtual public gr::block
+{
+public:
+    static constexpr int default_queue_limit = 4096, max_queue_limit = 1 << 20;
+
+    /// Waits up to `timeout` seconds for room, and returns whether the packet was queued.
+    /// Throws std::invalid_argument if it is empty or too long, and std::logic_error
+    /// after close().
+    virtual bool send(const std::vector<uint8_t>& data, bool last, double timeout) = 0;
+    virtual void close() = 0;
+
+    /// Both apply to packets queued from now on.
+    virtual void set_modulation(const std::string& modulation) = 0;
+    virtual void set_code_rate(const std::string& code_rate) = 0;
+
+    virtual uint64_t sent() = 0;
+    /// PDUs that were malformed or met a full queue. The receiver counts them as lost.
+    virtual uint64_t dropped() = 0;
+    virtual size_t queued() = 0;
+};
+
+} // namespace gr::pofdma

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/pofdma/packet_receiver.h>
+
+namespace gr::pofdma {
+
+/// Samples to every user's packets: synchronizer, slot estimator, equalizer and deframer.
+class receiver : virtual public packet_receiver
+{
+public:
+    using sptr = std::shared_ptr<receiver>;
+    /// The options are those of the synchronizer.
+    static sptr make(const link& settings, const std::string& separation = "joint",
+                     const std::string& grid = "acquire");
+};
+
+} // namespace gr::pofdma

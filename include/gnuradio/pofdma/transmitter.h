@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/pofdma/packet_sender.h>
+
+namespace gr::pofdma {
+
+/// One user's packets to samples: framer, mapper, phase rotator, CP add and pulse shaper.
+class transmitter : virtual public packet_sender
+{
+public:
+    using sptr = std::shared_ptr<transmitter>;
+    /// With `gain` 1 a symbol has unit energy; 0 stands for link::safe_gain() of all
+    /// users.
+    static sptr make(const link& settings, int64_t user,
+                     const std::string& modulation = "qpsk",
+                     const std::string& code_rate = "1/2", double gain = 0,
+                     const std::string& idle = "silence",
+                     int64_t queue_limit = default_queue_limit);
+
+    /// Takes effect with the next slot.
+    virtual void set_gain(double gain) = 0;
+};
+
+} // namespace gr::pofdma

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/link/slot_report.h"
+
+#include <gnuradio/tags.h>
+
+// A slot's report on its way from block to block, as a dictionary in a tag.
+namespace gr::pofdma {
+
+constexpr const char *sync_tag = "slot_sync", *report_tag = "slot_report";
+
+pmt::pmt_t to_dict(const dsp::slot_report& slot);
+
+/// Reads the first of `tags`. If there is none, or it is not from a block of the same
+/// sizes, all users count as active and nothing as measured.
+void read_report(const std::vector<tag_t>& tags, dsp::slot_report& slot);
+
+inline pmt::pmt_t to_vector(const std::vector<int32_t>& x)
+{
+    return pmt::init_s32vector(x.size(), x);
+}
+inline pmt::pmt_t to_vector(const std::vector<uint32_t>& x)
+{
+    return pmt::init_u32vector(x.size(), x);
+}
+inline pmt::pmt_t to_vector(const std::vector<float>& x)
+{
+    return pmt::init_f32vector(x.size(), x);
+}
+
+} // namespace gr::pofdma
