@@ -13,26 +13,34 @@ from gnuradio.pofdma import qt
 from helpers import ROOT
 
 DEFINED = sorted(path.name.split(".")[0] for path in (ROOT / "grc").glob("*.block.yml"))
-VARIABLES = {"wf": ("pofdma_waveform", {"n_users": "16"})}
+VARIABLES = {"wf": ("pofdma_waveform", {"n_users": "16"}), "link": ("pofdma_link", {})}
 # Blocks that can be built without a window or a socket.
 BUILT = [
     "channel_estimator",
     "combiner",
     "cp_add",
     "cp_remove",
+    "deframer",
     "demapper",
     "demodulator",
     "equalizer",
+    "framer",
     "mapper",
     "modulator",
     "multiuser_channel",
     "papr_probe",
     "phase_rotator",
     "pilot_insert",
+    "pulse_shaper",
+    "rapp_amplifier",
+    "receiver",
+    "slot_estimator",
+    "synchronizer",
+    "transmitter",
     "user_select",
 ]
 # Both sides of every limit that a block has.
-EDGES = [0, 1, 8, 15, 32, 128, 200, 4096, 16384, 2**18, 2**31 - 1]
+EDGES = [0, 1, 8, 15, 32, 128, 200, 4096, 16384, 2**18, 2**20, 2**31 - 1]
 INTEGERS = ["-1", *(str(edge + beyond) for edge in EDGES for beyond in (0, 1))]
 REALS = ["-201", "-0.1", "0", "0.5", "1", "1.1", "1e10", "1e31", "float('inf')", "float('nan')"]
 TRIALS = {
@@ -123,7 +131,7 @@ def test_every_setter_of_a_parameter_is_a_callback(name):
         exec(callback, {"self": top})
 
 
-@pytest.mark.parametrize("name", [*BUILT, "waveform"])
+@pytest.mark.parametrize("name", [*BUILT, "waveform", "link"])
 def test_grc_refuses_exactly_what_the_block_refuses(name):
     block = place(name)
     for parameter in definition(block.key)["parameters"]:

@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_deframer
+label: P-OFDMA Deframer
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+  hide: part
+- id: watched_user
+  label: Watched User
+  dtype: int
+  default: 0
+- id: deliver_failed
+  label: Deliver Failed
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ link.wf.fft_len }
+  label: symbols
+- domain: stream
+  dtype: float
+  vlen: ${ link.wf.fft_len }
+  label: sinr
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: slots
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: failed
+  optional: true
+
+asserts:
+- ${ isinstance(link, pofdma.link) }
+- ${ 0 <= watched_user < link.wf.n_users }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.deframer(${link})
+    self.${id}.set_watched_user(${watched_user})
+    self.${id}.set_deliver_failed(${deliver_failed})
+  callbacks:
+  - set_watched_user(${watched_user})
+  - set_deliver_failed(${deliver_failed})
+
+documentation: >-
+  Decodes every user's packets from the Equalizer's outputs "symbols" and "sinr", in a chain that
+  starts with the Synchronizer and the Slot Estimator.
+
+
+  "pdus" gives each packet that passes its CRC, with user, seq, last, snr_db, cfo, delay, channel,
+  modulation, code_rate and sample in its metadata. With Deliver Failed, "failed" gives the
+  others.
+
+
+  "slots" gives every active user's measurements and counters once a slot, for the User Table.
+
+
+  "symbols" gives the equalised symbols of Watched User, for a QT GUI Constellation Sink of type
+  Complex Message. Watched User may change during a run.
+
+file_format: 1

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_receiver
+label: P-OFDMA Receiver
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+  hide: part
+- id: separation
+  label: Separation
+  dtype: string
+  default: joint
+  options: [joint, fft]
+  option_labels: [Joint, FFT]
+- id: grid
+  label: Slot Grid
+  dtype: string
+  default: acquire
+  options: [acquire, fixed]
+  option_labels: [Acquire, Fixed]
+- id: watched_user
+  label: Watched User
+  dtype: int
+  default: 0
+- id: deliver_failed
+  label: Deliver Failed
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: slots
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: failed
+  optional: true
+
+asserts:
+- ${ isinstance(link, pofdma.link) }
+- ${ separation in ('joint', 'fft') }
+- ${ grid in ('acquire', 'fixed') }
+- ${ 0 <= watched_user < link.wf.n_users }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.receiver(${link}, ${separation}, ${grid})
+    self.${id}.set_watched_user(${watched_user})
+    self.${id}.set_deliver_failed(${deliver_failed})
+  callbacks:
+  - set_watched_user(${watched_user})
+  - set_deliver_failed(${deliver_failed})
+
+documentation: >-
+  Finds, separates and decodes every user from the samples alone, at any signal level. It holds
+  the Synchronizer, Slot Estimator, Equalizer and Deframer.
+
+
+  Separation: Joint removes the interference between users whose frequency offsets differ, in the
+  periodic schemes. FFT is plain demapping, for comparison.
+
+
+  Slot Grid: Acquire finds and tracks the slot timing and a common frequency offset of up to N / 8
+  subcarriers. Fixed takes slots to start at sample 0, with no common offset.
+
+
+  "pdus" gives each packet that passes its CRC, with user, seq, last, snr_db, cfo, delay, channel,
+  modulation, code_rate and sample in its metadata. With Deliver Failed, "failed" gives the
+  others.
+
+
+  "slots" gives every active user's measurements and counters once a slot, for the User Table.
+
+
+  "symbols" gives the equalised symbols of Watched User, for a QT GUI Constellation Sink of type
+  Complex Message. Watched User may change during a run.
+
+file_format: 1

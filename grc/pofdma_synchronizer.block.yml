@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_synchronizer
+label: P-OFDMA Synchronizer
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+  hide: part
+- id: separation
+  label: Separation
+  dtype: string
+  default: joint
+  options: [joint, fft]
+  option_labels: [Joint, FFT]
+- id: grid
+  label: Slot Grid
+  dtype: string
+  default: acquire
+  options: [acquire, fixed]
+  option_labels: [Acquire, Fixed]
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ link.wf.fft_len }
+
+asserts:
+- ${ isinstance(link, pofdma.link) }
+- ${ separation in ('joint', 'fft') }
+- ${ grid in ('acquire', 'fixed') }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.synchronizer(${link}, ${separation}, ${grid})
+
+documentation: >-
+  Finds the slots in a stream, corrects timing and frequency, and separates the users. It gives
+  whole slots in the Demapper's order, for the Slot Estimator, with its measurements in a tag.
+
+
+  Separation: Joint removes the interference between users whose frequency offsets differ, in the
+  periodic schemes. FFT is plain demapping, for comparison.
+
+
+  Slot Grid: Acquire finds and tracks the slot timing and a common frequency offset of up to N / 8
+  subcarriers. Fixed takes slots to start at sample 0, with no common offset.
+
+file_format: 1

@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_transmitter
+label: P-OFDMA Transmitter
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+  hide: part
+- id: user
+  label: User
+  dtype: int
+  default: 0
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: 1/2
+  options: [1/2, 3/4, '1']
+  option_labels: [1/2, 3/4, Uncoded]
+- id: gain
+  label: Gain
+  dtype: real
+  default: 0.0
+- id: idle
+  label: When Idle
+  dtype: string
+  default: silence
+  options: [silence, beacon, wait]
+  option_labels: [Silence, Beacon, Wait]
+- id: queue_limit
+  label: Queue Limit
+  dtype: int
+  default: 4096
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ isinstance(link, pofdma.link) }
+- ${ 0 <= user < link.wf.n_users }
+- ${ modulation in ('pi2bpsk', 'qpsk', '16qam', '64qam') }
+- ${ code_rate in pofdma.CODE_RATES }
+- ${ idle in ('silence', 'beacon', 'wait') }
+- ${ 1 <= queue_limit <= 2**20 }
+- ${ 0 <= gain <= 1e9 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.transmitter(
+        ${link}, ${user}, ${modulation}, ${code_rate}, ${gain}, ${idle}, ${queue_limit}
+    )
+  callbacks:
+  - set_modulation(${modulation})
+  - set_code_rate(${code_rate})
+  - set_gain(${gain})
+
+documentation: >-
+  One user's whole transmit chain: Framer, Mapper, Phase Rotator, CP Add and Pulse Shaper. The tag
+  "slot" marks the first sample of each slot.
+
+
+  "pdus" takes PDUs of 1 to 4095 bytes. A packet starts at a slot, and padding fills its last;
+  link.packet_bytes() gives the sizes that waste nothing. Modulation and Code Rate may change
+  during a run. The receiver reads them from each packet's header.
+
+
+  When Idle says what goes out with nothing queued. Silence sends zeros and Beacon sends idle
+  slots, which keep the receiver locked; both keep the slot grid and suit a radio. Wait sends no
+  samples, which suits a file.
+
+
+  PDUs that arrive while Queue Limit packets are waiting are dropped, and the receiver counts them
+  as lost. The stream ends once a block that feeds "pdus" is done and the queue is empty. A
+  Function Probe can read sent(), dropped() and queued().
+
+
+  Gain multiplies the samples and may change during a run. 0 means link.safe_gain(K), at which all
+  users together stay under 0.8 of full scale. For n users on one radio, use link.safe_gain(n).
+
+file_format: 1
