@@ -146,6 +146,9 @@ EDITORS = {
     "unknown keys": lambda text: text.replace("{", '{"a:b": [{"c": null}],', 2).encode(),
     "quoted numbers": lambda text: text.replace(": 64", ': " 64"').encode(),
     "decimal point": lambda text: text.replace(": 64", ": 64.0").encode(),
+    "trailing commas": lambda text: text.replace("[]", "[], ").replace("true", "true,").encode(),
+    "comments": lambda text: text.replace("{", '{ // a 5" dish, }').encode(),
+    "slashes in text": lambda text: text.replace("gr-pofdma", 'a\\"://b,]').encode(),
     "capitals": lambda text: text.replace("cf32_le", "CF32").encode(),
 }
 
@@ -267,7 +270,7 @@ def test_wrong_metadata_is_refused_by_name(meta, changes, message):
     [
         (b"", "metadata is empty"),
         (b'{"global": {"core:data', "metadata is truncated"),
-        (b'{"global": {},\n}', "not valid JSON.*line 2, column 1"),
+        (b'{"global": {}\n"captures": []}', "not valid JSON.*line 2, column 1"),
         (b"[]", "the metadata is a list"),
         (b"{}", "not SigMF"),
         (b'{"global": {"core:datatype": "ci8", "core:datatype": "cu8"}}', "given twice"),

@@ -17,6 +17,8 @@ from .outcome import reserved_stdout
 
 COMMANDS = {
     "loopback": "send from all users through channel models to one receiver",
+    "tx": "transmit files, datagrams or a test pattern",
+    "rx": "receive and decode every user",
     "doctor": "check the installation, and say how to mend it",
 }
 

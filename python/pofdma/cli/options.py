@@ -7,18 +7,10 @@ from typing import Any
 
 from .. import pofdma_python as native
 from ..errors import InputError
+from ..link_settings import DEFAULTS, FLAGS, build_link
 
 # A Pluto runs at this rate without its FIR, and any USB port carries it.
 DEFAULT_RATE = 2.5e6
-DEFAULT_LINK = {
-    "scheme": "p-ofdma-dft",
-    "fft_len": 256,
-    "n_users": 64,
-    "cp_len": 32,
-    "oversample": 2,
-    "rolloff": 0.5,
-}
-LINK_FLAGS = {key: f"--{key.removeprefix('n_').replace('_', '-')}" for key in DEFAULT_LINK}
 # Label and CRC then take under 5% of a packet.
 _USUAL_PACKET_BYTES = 200
 
@@ -49,6 +41,12 @@ def real(low: float, high: float) -> Callable[[str], float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
 
     return parse
+
+
+def udp_address(text: str) -> tuple[str, int]:
+    """An argparse type for [HOST:]PORT. The host is this machine's loopback unless given."""
+    host, _, port = text.rpartition(":")
+    return host.strip("[]") or "127.0.0.1", integer(0, 65535)(port)
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
@@ -84,9 +82,7 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("link (the same at both ends)")
 
     def add(key: str, meaning: str, **details: Any) -> None:
-        group.add_argument(
-            LINK_FLAGS[key], help=f"{meaning} (default: {DEFAULT_LINK[key]})", **details
-        )
+        group.add_argument(FLAGS[key], help=f"{meaning} (default: {DEFAULTS[key]})", **details)
 
     add("scheme", "waveform", choices=native.SCHEMES)
     add("fft_len", "subcarriers", type=integer(1, 1 << 16), metavar="N")
@@ -102,19 +98,13 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def build_link(settings: Mapping[str, Any]) -> Any:
-    """A `pofdma.link` from all the keys of DEFAULT_LINK."""
-    wf = native.waveform(*(settings[key] for key in ("scheme", "fft_len", "n_users", "cp_len")))
-    return native.link(wf, settings["oversample"], settings["rolloff"])
-
-
 def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None) -> Any:
     """Flags come first, then what a recording has `stored`, then the defaults."""
-    flags = {key: getattr(args, key.removeprefix("n_")) for key in DEFAULT_LINK}
+    flags = {key: getattr(args, key.removeprefix("n_")) for key in DEFAULTS}
     given = {key: value for key, value in flags.items() if value is not None}
     inherited = {key: value for key, value in (stored or {}).items() if key not in given}
     try:
-        return build_link(DEFAULT_LINK | inherited | given)
+        return build_link(DEFAULTS | inherited | given)
     except ValueError as error:
         if not inherited:
             raise

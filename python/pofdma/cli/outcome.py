@@ -18,9 +18,13 @@ class Outcome:
     text: str
     data: Mapping[str, Any]
     status: int = 0
+    # These go to standard error in either form.
+    warnings: Sequence[str] = ()
 
     def write(self, stream: TextIO, *, as_json: bool) -> None:
-        print(to_json(self.data) if as_json else self.text, file=stream)
+        print(to_json(self.data) if as_json else self.text, file=stream, flush=True)
+        for warning in self.warnings:
+            print(f"pofdma: {warning}", file=sys.stderr)
 
 
 def to_json(value: Any) -> str:
@@ -43,6 +47,16 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [[str(cell) for cell in row] for row in (headings, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def folded_table(headings: Sequence[str], rows: Sequence[Sequence[object]], width: int) -> str:
+    """A table whose later rows continue to the right, as far as `width` allows."""
+    gutter, shortest = "  |  ", 8
+    head, *body = table(headings, rows).splitlines()
+    parts = max(min((width + len(gutter)) // len(head + gutter), len(body) // shortest), 1)
+    height = math.ceil(len(body) / parts)
+    lines = [gutter.join(body[row::height]) for row in range(height)]
+    return "\n".join([gutter.join([head] * (len(body[::height]) if body else 1)), *lines])
 
 
 @contextlib.contextmanager

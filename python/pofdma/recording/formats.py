@@ -87,7 +87,8 @@ class SampleFormat:
             if self.component.kind == "f":
                 sizes = np.where(stored == 0, rms[:, None].astype(stored.dtype), abs(stored))
                 bits -= np.log2(np.spacing(sizes).astype(float)).mean(axis=1)
-        return float(np.fmin(bits / self.component.itemsize, 8).clip(0).sum())
+        per_byte = np.where(np.isfinite(bits), bits / self.component.itemsize, 8)
+        return float(per_byte.clip(0, 8).sum())
 
 
 class FormatDetector:
@@ -112,8 +113,9 @@ class FormatDetector:
         count = len(data) // self._WINDOW_BYTES
         windows = np.frombuffer(data, np.uint8, count * self._WINDOW_BYTES)
         windows = windows.reshape(count, self._WINDOW_BYTES)
-        # Silence and constants look alike in every format.
-        windows = windows[(windows[:, 16:] != windows[:, :-16]).mean(axis=1) > 0.1]
+        # Silence and constants look alike in every format. The mask hides the signs of zeros.
+        changes = (windows[:, 16:] ^ windows[:, :-16]) & 0x7F
+        windows = windows[(changes != 0).mean(axis=1) > 0.1]
         windows = windows[:: len(windows) // self._WINDOWS_PER_CHUNK + 1].copy()
         self._windows += len(windows)
         for candidate in self._surprise:

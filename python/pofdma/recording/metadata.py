@@ -3,6 +3,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,8 @@ _MAX_COUNT = 2**62
 _WHOLE_LINK_KEYS = ("fft_len", "n_users", "cp_len", "oversample")
 _OWN_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_marked")
 _CONFLICT = object()
+_STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"?'
+_COMMENT, _TRAILING_COMMA = r"//[^\r\n]*", r",(?=\s*[}\]])"
 
 
 @dataclass
@@ -107,11 +110,19 @@ def _mark_conflicts(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
+def _blank_slips(text: str) -> str:
+    """Blanks what people add to JSON by hand, keeping every line and column."""
+    for slip in (_COMMENT, _TRAILING_COMMA):
+        text = re.sub(f"({_STRING})|{slip}", lambda match: match[1] or " " * len(match[0]), text)
+    return text
+
+
 def _load(raw: bytes) -> Any:
     if len(raw) > MAX_BYTES:
         raise InputError(f"the metadata is larger than the limit of {MAX_BYTES >> 20} MiB")
     # Every key that matters is ASCII, so text in a legacy code page does no harm.
     text = raw.decode(json.detect_encoding(raw), "replace").strip("\ufeff\x1a\0")
+    text = _blank_slips(text)
     if not text.strip():
         raise InputError("the metadata is empty")
     try:

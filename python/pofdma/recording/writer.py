@@ -12,11 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, RunError
+from ..link_settings import settings_of
 from ..output import check_target, whole_file
 from ..pofdma_python import __version__
 from . import metadata
 from .formats import SampleFormat
 from .metadata import DATA_SUFFIX, META_SUFFIX
+
+# Bytes given back on a full disk, so that the metadata still fits.
+_METADATA_ROOM = 1 << 16
 
 
 class RecordingWriter:
@@ -31,23 +35,16 @@ class RecordingWriter:
         self._stream = stream
 
     def write(self, samples: NDArray[np.complex64]) -> None:
+        """After a RunError, the recording can still be finished with the earlier samples."""
+        data = self.format.encode(samples).view(np.uint8).data
         try:
-            self._stream.write(self.format.encode(samples).data)
+            while data:
+                data = data[os.write(self._stream.fileno(), data) :]
         except OSError as error:
+            self.n_samples = max(self.n_samples - _METADATA_ROOM // self.format.sample_bytes, 0)
+            os.ftruncate(self._stream.fileno(), self.n_samples * self.format.sample_bytes)
             raise RunError(f"cannot write {self.path}: {error.strerror}") from None
         self.n_samples += len(samples)
-
-
-def link_settings(link: Any) -> dict[str, Any]:
-    """A `pofdma.link` as the metadata holds it."""
-    return {
-        "scheme": link.wf.scheme,
-        "fft_len": link.wf.fft_len,
-        "n_users": link.wf.n_users,
-        "cp_len": link.wf.cp_len,
-        "oversample": link.oversample,
-        "rolloff": link.rolloff,
-    }
 
 
 def _pair(path: Path) -> tuple[Path, Path]:
@@ -92,6 +89,6 @@ def create_recording(
         }
         own = {"sample_count": writer.n_samples, "ends_marked": writer.ends_marked}
         capture = {"frequency": frequency, "datetime": started if dated else None}
-        meta.write(metadata.compose(core, link_settings(link) | own, capture))
+        meta.write(metadata.compose(core, settings_of(link) | own, capture))
         # On a full disk, fail before the samples take their place.
         meta.flush()

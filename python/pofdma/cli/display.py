@@ -1,0 +1,83 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a run shows while it lasts: a progress bar, and a table of users above it."""
+
+import contextlib
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from tqdm import tqdm
+
+from .outcome import folded_table
+
+REPORT_WIDTH = 100
+_REDRAW_S = 0.25
+_CLEAR_BELOW, _LINE_UP = "\r\x1b[J", "\x1b[A"
+# Each key's heading and format.
+_COLUMNS = {
+    "user": ("user", "d"),
+    "state": ("state", "s"),
+    "snr_db": ("SNR dB", ".1f"),
+    "cfo": ("offset", "+.3f"),
+    "delay": ("delay", ".1f"),
+    "packets": ("packets", "d"),
+    "lost": ("lost", "d"),
+    "dropped": ("dropped", "d"),
+    "bytes": ("bytes", "d"),
+    "bit_errors": ("bit errors", "d"),
+    "ber": ("BER", ".1e"),
+    "payload": ("payload", "s"),
+}
+
+
+def user_table(
+    users: Sequence[Mapping[str, Any]], keys: Sequence[str] = (), width: int = REPORT_WIDTH
+) -> str:
+    """Shows those of `keys`, or of all known keys, that any user has."""
+    shown = [key for key in keys or _COLUMNS if any(key in user for user in users)]
+    rows = [
+        ["-" if user.get(key) is None else format(user[key], _COLUMNS[key][1]) for key in shown]
+        for user in users
+    ]
+    return folded_table([_COLUMNS[key][0] for key in shown], rows, width) if users else ""
+
+
+class Display(contextlib.AbstractContextManager):
+    """Redraws in place on standard error if that is a terminal, and leaves nothing behind."""
+
+    def __init__(self, total_samples: int | None) -> None:
+        self._total = total_samples
+        self._enabled = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._started = time.monotonic()
+        self._due = self._started
+        self._lines_above = 0
+
+    def update(self, n_samples: int, draw_table: Callable[[int], str] = lambda _: "") -> None:
+        """`draw_table` gets the terminal's width, and is called only when a redraw is due."""
+        now = time.monotonic()
+        if not self._enabled or now < self._due:
+            return
+        self._due = now + _REDRAW_S
+        # A terminal that was closed must not cost the run its output.
+        with contextlib.suppress(OSError):
+            width, height = os.get_terminal_size(sys.stderr.fileno())
+            width, room = (width or 80) - 1, max((height or 24) - 2, 2)
+            lines = draw_table(width).splitlines()
+            if len(lines) > room:
+                lines[room - 1 :] = [f"... {len(lines) - room + 1} more rows in a taller window"]
+            done = min(n_samples, self._total or n_samples)
+            elapsed = now - self._started
+            bar = tqdm.format_meter(done, self._total, elapsed, width, unit="S", unit_scale=True)
+            self._draw([line[:width] for line in (*lines, bar)])
+
+    def _draw(self, lines: Sequence[str]) -> None:
+        sys.stderr.write(_LINE_UP * self._lines_above + _CLEAR_BELOW + "\n".join(lines))
+        sys.stderr.flush()
+        self._lines_above = len(lines) - 1
+
+    def __exit__(self, *_: object) -> None:
+        if self._enabled:
+            with contextlib.suppress(OSError):
+                self._draw([""])

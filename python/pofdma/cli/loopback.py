@@ -1,0 +1,198 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sends from all users, each through its own channel model, to one receiver that knows only the
+link settings, and checks what arrived."""
+
+import argparse
+import contextlib
+import time
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import link_settings
+from ..errors import InputError
+from ..pofdma_python import papr_probe, transmitter
+from ..transfer.destinations import Destination, Digests, UserFiles
+from ..transfer.endpoints import Samples, SampleTap
+from ..transfer.pattern import PatternCounter
+from ..transfer.payloads import PatternPayload, Payload
+from ..transfer.reception import Reception
+from ..transfer.sending import PacketPlan, Sender
+from . import emulation, options
+from .display import Display, user_table
+from .emulation import Emulation
+from .outcome import Outcome
+from .running import INTERRUPTED, Interrupts, run_senders
+from .tx_payloads import open_files
+
+_DEFAULT_SLOTS = 2
+_COLUMNS = ("user", "snr_db", "lost", "bit_errors")
+_UNHEARD = {"packets": 0, "bytes": 0, "slots": 0, "snr_db": None, "cfo": None, "delay": None}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    payload = parser.add_mutually_exclusive_group()
+    payload.add_argument(
+        "--in",
+        dest="files",
+        action="extend",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="files for users 0, 1, ... to send, while the others stay silent",
+    )
+    payload.add_argument(
+        "--bytes",
+        type=options.integer(1, 2**31 - 1),
+        metavar="N",
+        help=f"seeded data that every user sends instead (default: {_DEFAULT_SLOTS} slots full)",
+    )
+    parser.add_argument("--out-dir", type=Path, metavar="DIR", help="write DIR/user-U.bin")
+    options.add_force(parser)
+    options.add_seed(parser)
+    options.add_separation(parser)
+    emulation.add_arguments(parser)
+    options.add_sender(parser)
+    options.add_link(parser)
+
+
+def _open_payloads(
+    args: argparse.Namespace, plan: PacketPlan, cleanup: contextlib.ExitStack
+) -> dict[int, Payload]:
+    n_users = plan.link.wf.n_users
+    if len(args.files) > n_users:
+        raise InputError(f"there are {len(args.files)} files for {n_users} users; see --users")
+    if args.files:
+        return open_files(dict(enumerate(args.files)), plan, cleanup)
+    size = args.bytes or plan.link.packet_bytes(_DEFAULT_SLOTS, plan.modulation, plan.code_rate)
+    return {u: PatternPayload(args.seed, u, plan.packet_bytes, size) for u in range(n_users)}
+
+
+def _lead_in(link: Any, snr_db: float, seed: int) -> Samples:
+    """Noise of a random length, so that the receiver has to find the slot grid."""
+    rng = np.random.default_rng(seed)
+    parts = rng.standard_normal(2 * rng.integers(link.slot_len), np.float32)
+    return parts.view(np.complex64) * np.float32(10 ** (-snr_db / 20) / np.sqrt(2))
+
+
+def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) -> list[dict]:
+    """The receiver's measurements, beside what was really sent."""
+    heard = {figures["user"]: figures for figures in reception.users()}
+    users = []
+    for sender in senders:
+        figures = heard.get(sender.user, _UNHEARD)
+        measured = {k: figures[k] for k in (*_UNHEARD, "bits", "bit_errors") if k in figures}
+        arrived = digests.of_user[sender.user].digest() == sender.digest.digest()
+        users.append(
+            {
+                "user": sender.user,
+                **measured,
+                "sent": sender.packets,
+                "lost": sender.packets - figures["packets"],
+                "intact": arrived and sender.complete,
+            }
+        )
+    return users
+
+
+def _summary(data: dict[str, Any], rate: float) -> list[str]:
+    users, papr = data["users"], data["papr"]
+    lines = []
+    if papr["blocks"]:
+        lines.append(
+            f"PAPR        {papr['mean_db']:.1f} dB mean, {papr['level_db']:.1f} dB in 1% of blocks"
+            f" (user {papr['user']}'s samples)"
+        )
+    lines.append(
+        f"throughput  {data['throughput_bps'] / 1e3:,.1f} kbit/s at {rate / 1e6:g} Msps;"
+        f" simulated {data['seconds']:.2f} s in {data['elapsed_s']:.1f} s"
+    )
+    total = {key: sum(user[key] for user in users) for key in ("sent", "lost", "bytes")}
+    if data["intact"]:
+        verdict = f"all {total['bytes']:,} bytes arrived, from {len(users)} of"
+        verdict += f" {data['link']['n_users']} users"
+    else:
+        verdict = f"{total['lost']:,} of {total['sent']:,} packets were lost, by"
+        verdict += f" {sum(not user['intact'] for user in users)} of {len(users)} users"
+    return [*lines, f"{'intact' if data['intact'] else 'NOT INTACT':12}{verdict}"]
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    link, rate = options.make_link(args), options.rate(args)
+    plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
+    channel = Emulation(**emulation.given(args))
+    started = time.monotonic()
+    with contextlib.ExitStack() as cleanup:
+        payloads = _open_payloads(args, plan, cleanup)
+        paths = channel.build(link, list(payloads), 1.0, args.seed)
+        interrupts = cleanup.enter_context(Interrupts())
+        digests, files = Digests(), None
+        destinations: list[Destination] = [digests]
+        if args.out_dir:
+            files = cleanup.enter_context(UserFiles(args.out_dir, args.force, args.files))
+            destinations.append(files)
+        pattern = None if args.files else PatternCounter(args.seed)
+        reception = Reception(
+            link, separation=args.separation, destinations=destinations, pattern=pattern
+        )
+        reception.push(_lead_in(link, channel.snr, args.seed))
+
+        graph, tap, senders = gr.top_block(), SampleTap(reception.push), []
+        for user, payload in payloads.items():
+            limit = plan.queue_limit(payload)
+            block = transmitter(link, user, args.modulation, args.code_rate, 1.0, "wait", limit)
+            graph.connect(block, (paths, user))
+            senders.append(Sender(user, payload, block))
+        graph.connect(paths, tap)
+        longest = max(senders, key=lambda sender: sender.payload.size or 0)
+        probe = papr_probe(link.block_len, oversample=1)
+        aligned = blocks.skiphead(gr.sizeof_gr_complex, link.filter_delay)
+        graph.connect(longest.transmitter, aligned, probe)
+
+        def tick() -> None:
+            tap.check()
+            display.update(tap.n_samples)
+
+        with Display(plan.samples(list(payloads.values()))) as display:
+            run_senders(graph, senders, interrupts, tick)
+        reception.finish()
+        users = _figures(senders, reception, digests)
+        if files:
+            files.include(user["user"] for user in users if user["slots"] or user["intact"])
+
+    seconds = tap.n_samples / rate
+    data = {
+        "intact": all(user["intact"] for user in users),
+        "link": link_settings.settings_of(link),
+        "channel": asdict(channel),
+        "packet_bytes": plan.packet_bytes,
+        "samples": tap.n_samples,
+        "seconds": seconds,
+        "elapsed_s": time.monotonic() - started,
+        "throughput_bps": 8 * sum(user["bytes"] for user in users) / seconds if seconds else 0.0,
+        "papr": {
+            "user": longest.user,
+            "blocks": probe.blocks(),
+            "mean_db": probe.mean_db(),
+            "level_db": probe.level_db(0.01),
+        },
+        "users": users,
+    }
+    lines = [
+        f"link        {link_settings.describe(link)}",
+        f"packets     {plan.packet_bytes} bytes, {plan.modulation}, rate {plan.code_rate}",
+        f"channel     {channel.describe()}",
+        "",
+        user_table(users, _COLUMNS),
+        "",
+        *_summary(data, rate),
+    ]
+    warnings, status = files.warnings() if files else [], int(not data["intact"])
+    if interrupts.count and not data["intact"]:
+        warnings, status = [*warnings, "interrupted before all was sent"], INTERRUPTED
+    return Outcome("\n".join(lines), data, status, warnings)

@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs flowgraphs from the main thread, which stays free to draw and to take Ctrl-C."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from gnuradio import gr
+
+from ..transfer.sending import Sender, feeding
+
+INTERRUPTED = 130
+_TICK_S = 0.1
+
+
+class Interrupts:
+    """Counts requests to stop, so that a run can end in good order. The third ends it at once."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def _take(self, *_: object) -> None:
+        self.count += 1
+        if self.count > 2:
+            raise KeyboardInterrupt
+
+    def __enter__(self) -> "Interrupts":
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        # Under nohup, a closed terminal must not end the run.
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
+        self._previous: dict[int, Any] = {n: signal.signal(n, self._take) for n in numbers}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+
+def run_graph(graph: gr.top_block, carry_on: Callable[[], bool]) -> None:
+    """Runs until the flowgraph ends, or `carry_on` returns False or raises."""
+    ended = threading.Event()
+
+    def wait() -> None:
+        graph.wait()
+        ended.set()
+
+    graph.start()
+    threading.Thread(target=wait, daemon=True).start()
+    try:
+        while carry_on() and not ended.wait(_TICK_S):
+            pass
+    finally:
+        graph.stop()
+        ended.wait()
+
+
+def run_senders(
+    graph: gr.top_block,
+    senders: Sequence[Sender],
+    interrupts: Interrupts,
+    tick: Callable[[], None],
+) -> None:
+    """Runs until all is sent. One interrupt lets the queued packets out, and a second does not."""
+    stopping = False
+
+    def carry_on() -> bool:
+        nonlocal stopping
+        tick()
+        for sender in senders:
+            sender.check()
+        if interrupts.count and not stopping:
+            stopping = True
+            if sys.stderr.isatty():
+                print(" sending what is queued; Ctrl-C again to stop now", end="", file=sys.stderr)
+            for sender in senders:
+                sender.stop()
+        return interrupts.count < 2
+
+    with feeding(senders):
+        run_graph(graph, carry_on)
+    carry_on()

@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds, separates and decodes every user. A recording's link settings stand in for flags."""
+
+import argparse
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gnuradio import gr
+
+from ..errors import RunError
+from ..recording import FORMATS, Recording, open_recording
+from ..transfer.endpoints import LiveSource, SampleTap
+from ..transfer.reception import Observer
+from . import options
+from .display import Display
+from .outcome import Outcome
+from .running import run_graph
+from .rx_session import Session
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    origin = parser.add_mutually_exclusive_group(required=True)
+    origin.add_argument(
+        "--in",
+        dest="input",
+        metavar="FILE",
+        help="a SigMF recording or archive, or raw samples; - is standard input",
+    )
+    parser.add_argument(
+        "--format",
+        metavar="|".join(FORMATS),
+        help="the samples of a raw file, or of a mislabelled recording",
+    )
+    options.add_freq(parser)
+    options.add_separation(parser)
+
+    output = parser.add_argument_group("output")
+    output.add_argument("--out-dir", type=Path, metavar="DIR", help="write DIR/user-U.bin")
+    output.add_argument(
+        "--udp",
+        type=options.udp_address,
+        metavar="[HOST:]PORT",
+        help="send user U's packets as datagrams to PORT + U (on 127.0.0.1 without HOST)",
+    )
+    output.add_argument(
+        "--pattern", action="store_true", help="count errors in the test pattern of --seed"
+    )
+    output.add_argument(
+        "--record", type=Path, metavar="X.sigmf-data", help="also write the samples as SigMF"
+    )
+    output.add_argument(
+        "--record-format", choices=FORMATS, default="cf32", help="(default: %(default)s)"
+    )
+    output.add_argument("--log", type=Path, metavar="FILE", help="write the table as JSON lines")
+    output.add_argument(
+        "--interval",
+        type=options.real(0.001, 1e9),
+        default=1.0,
+        metavar="S",
+        help="seconds of signal between those lines (default: %(default)s)",
+    )
+    options.add_force(parser)
+    options.add_seed(parser)
+
+    ending = parser.add_argument_group("ending")
+    ending.add_argument(
+        "--seconds", type=options.real(1e-6, 1e9), metavar="S", help="stop after this much signal"
+    )
+    ending.add_argument(
+        "--until-last",
+        action="store_true",
+        help="stop when every user heard has sent its last packet or fallen silent",
+    )
+    ending.add_argument(
+        "--strict", action="store_true", help="exit with status 1 if any packet is missing"
+    )
+    options.add_link(parser)
+
+
+def receive_recording(args: argparse.Namespace, recording: Recording) -> Outcome:
+    with contextlib.ExitStack() as cleanup:
+        session = Session(args, options.make_link(args, recording.link), cleanup, recording)
+        total = recording.n_samples and int(min(recording.n_samples, session.limit))
+        try:
+            with Display(total) as display:
+                for samples in recording.chunks():
+                    if not session.wants_more():
+                        break
+                    session.take(samples)
+                    display.update(session.reception.n_samples, session.report.table)
+        except RunError as failure:
+            return session.conclude({}, failure)
+        return session.conclude({}, None, recording.ends_marked and session.wants_more())
+
+
+def receive_live(
+    args: argparse.Namespace,
+    link: Any,
+    source: LiveSource,
+    observers: Sequence[Observer] = (),
+    grid: str = "acquire",
+) -> Outcome:
+    with contextlib.ExitStack() as cleanup:
+        session = Session(args, link, cleanup, observers=observers, grid=grid)
+        graph, tap, failure = gr.top_block(), SampleTap(session.take), None
+        source.attach(graph, tap)
+
+        def carry_on() -> bool:
+            source.check()
+            tap.check()
+            display.update(session.reception.n_samples, session.report.table)
+            return session.wants_more()
+
+        try:
+            with Display(int(session.limit) if args.seconds else None) as display:
+                run_graph(graph, carry_on)
+            tap.check()
+        except RunError as error:
+            failure = error
+        finally:
+            entries = source.finish()
+        return session.conclude(entries, failure)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    with open_recording(args.input, args.format) as recording:
+        return receive_recording(args, recording)

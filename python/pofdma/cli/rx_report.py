@@ -1,0 +1,97 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What `rx` tells of a reception: the live table, the log and the final report."""
+
+import contextlib
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+from .. import link_settings
+from ..output import check_target
+from ..transfer.reception import Reception
+from ..transfer.stream import packets
+from .display import REPORT_WIDTH, user_table
+from .outcome import to_json
+
+_MAX_USERS_WARNED_OF = 8
+
+
+class Report(contextlib.AbstractContextManager):
+    def __init__(self, reception: Reception, rate: float) -> None:
+        self._reception = reception
+        self._rate = rate
+        self._log: Any = None
+        self._interval_samples = self._next_entry = 0.0
+
+    def open_log(self, path: Path, interval_s: float, force: bool, inputs: list[Path]) -> None:
+        """The log grows line by line under its own name, so that others can follow it."""
+        check_target(path, force, inputs)
+        self._log = open(path, "w", buffering=1)  # noqa: SIM115
+        self._interval_samples = self._next_entry = interval_s * self._rate
+
+    def users(self) -> list[dict[str, Any]]:
+        link, states = self._reception.link, self._reception.user_states()
+        spacing_hz = self._rate / (link.wf.fft_len * link.oversample)
+        users = self._reception.users()
+        for user in users:
+            user["cfo_hz"] = user["cfo"] * spacing_hz
+            if user["user"] in states:
+                user["state"] = states[user["user"]]
+        return users
+
+    def snapshot(self) -> dict[str, Any]:
+        n_samples, states = self._reception.n_samples, self._reception.user_states()
+        return {
+            "samples": n_samples,
+            "seconds": n_samples / self._rate,
+            "receiver": self._reception.status(),
+            "users": self.users(),
+            **({"states": states} if states else {}),
+        }
+
+    def table(self, width: int = REPORT_WIDTH) -> str:
+        rows = {u: {"user": u, "state": s} for u, s in self._reception.user_states().items()}
+        rows |= {user["user"]: user for user in self.users()}
+        return user_table([rows[user] for user in sorted(rows)], width=width) or "no user heard"
+
+    def log(self, final: bool = False) -> None:
+        """Writes a line if one is due."""
+        n_samples = self._reception.n_samples
+        if self._log is None or not (final or n_samples >= self._next_entry):
+            return
+        self._next_entry = (n_samples // self._interval_samples + 1) * self._interval_samples
+        now = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
+        self._log.write(to_json({"time": now, "final": final, **self.snapshot()}) + "\n")
+
+    def text(self) -> str:
+        users, n_samples = self.users(), self._reception.n_samples
+        summary = (
+            f"received {packets(self._reception.n_packets)}"
+            f" from {len(users)} user{'s' * (len(users) != 1)}"
+            f" and lost {sum(user['lost'] for user in users):,},"
+            f" in {n_samples:,} samples ({n_samples / self._rate:.2f} s"
+            f" at {self._rate / 1e6:g} Msps)"
+        )
+        return "\n".join([link_settings.describe(self._reception.link), self.table(), summary])
+
+    def warnings(self) -> list[str]:
+        faults = {user["user"]: self._reception.faults(user) for user in self.users()}
+        warnings = [f"user {user}: {'; '.join(found)}" for user, found in faults.items() if found]
+        if len(warnings) > _MAX_USERS_WARNED_OF + 1:
+            others = len(warnings) - _MAX_USERS_WARNED_OF
+            warnings[_MAX_USERS_WARNED_OF:] = [f"{others} more users have faults; see --json"]
+        status = self._reception.status()
+        if status["bad_samples"]:
+            count = status["bad_samples"]
+            warnings.append(f"{count:,} samples were NaN, infinite or absurd, and taken as zero")
+        # A header's short CRC lets noise through now and then, so a few prove nothing.
+        if status["unsupported"] > sum(user["slots"] for user in self.users()) + 1:
+            warnings.append(
+                f"{status['unsupported']:,} headers are of another frame format than"
+                f" {self._reception.link.format_version}; use the sender's release of pofdma"
+            )
+        return warnings
+
+    def __exit__(self, *_: object) -> None:
+        if self._log:
+            self._log.close()

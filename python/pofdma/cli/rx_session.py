@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One run of `rx`, wherever its samples come from."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .. import link_settings
+from ..errors import RunError
+from ..recording import Recording, create_recording
+from ..transfer.destinations import Destination, UdpForwarder, UserFiles
+from ..transfer.diagnosis import Diagnosis
+from ..transfer.endpoints import Samples
+from ..transfer.leveller import Leveller
+from ..transfer.pattern import PatternCounter
+from ..transfer.reception import Observer, Reception
+from . import options
+from .outcome import Outcome
+from .running import INTERRUPTED, Interrupts
+from .rx_report import Report
+
+# --until-last gives up on a lost last packet after this much silence.
+_SILENT_SLOTS = 32
+
+
+class Session:
+    """Gives samples to the receiver and to every output that the flags ask for."""
+
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        link: Any,
+        cleanup: contextlib.ExitStack,
+        recording: Recording | None = None,
+        observers: Sequence[Observer] = (),
+        grid: str = "acquire",
+    ) -> None:
+        self._args = args
+        self._recording = recording
+        self._interrupts = cleanup.enter_context(Interrupts())
+        stated_rate = args.rate or (recording.rate if recording else options.rate(args))
+        rate = stated_rate or options.rate(args)
+        inputs = recording.files if recording else []
+        self.limit = math.ceil(args.seconds * rate) if args.seconds else math.inf
+        self._heard_slots = self._heard_at = 0
+
+        self._recorder = self._files = None
+        destinations: list[Destination] = []
+        if args.record:
+            frequency = args.freq or (recording.frequency if recording else None)
+            self._recorder = cleanup.enter_context(
+                create_recording(
+                    args.record,
+                    link,
+                    rate=stated_rate,
+                    frequency=frequency,
+                    format=args.record_format,
+                    dated=recording is None,
+                    force=args.force,
+                    inputs=inputs,
+                )
+            )
+        if args.udp:
+            forwarder = UdpForwarder(args.udp[0], args.udp[1], link.wf.n_users)
+            destinations.append(cleanup.enter_context(contextlib.closing(forwarder)))
+        if args.out_dir:
+            self._files = cleanup.enter_context(UserFiles(args.out_dir, args.force, inputs))
+            destinations.append(self._files)
+        self.reception = Reception(
+            link,
+            separation=args.separation,
+            grid=grid,
+            destinations=destinations,
+            pattern=PatternCounter(args.seed) if args.pattern else None,
+            observers=observers,
+            may_join_late=recording is None,
+        )
+        self.report = cleanup.enter_context(Report(self.reception, rate))
+        if args.log:
+            self.report.open_log(args.log, args.interval, args.force, inputs)
+        self._diagnosis = Diagnosis(link)
+        self._leveller = Leveller()
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupts.count > 0
+
+    def take(self, samples: Samples) -> None:
+        samples = samples[: int(min(len(samples), self.limit - self.reception.n_samples))]
+        if self.reception.n_packets == 0:
+            self._leveller.adapt(samples)
+            self._diagnosis.add(self._leveller(samples))
+        self.reception.push(self._leveller(samples))
+        self.report.log()
+        if self._recorder:
+            self._recorder.write(samples)
+
+    def _senders_are_done(self) -> bool:
+        users, n_samples = self.reception.users(), self.reception.n_samples
+        slots = sum(user["slots"] for user in users)
+        if slots > self._heard_slots:
+            self._heard_slots, self._heard_at = slots, n_samples
+        silent = n_samples - self._heard_at > _SILENT_SLOTS * self.reception.link.slot_len
+        return bool(users) and (silent or all(user["ended"] for user in users))
+
+    def wants_more(self) -> bool:
+        if self.interrupted or self.reception.n_samples >= self.limit:
+            return False
+        return not (self._args.until_last and self._senders_are_done())
+
+    def _explain_silence(self) -> tuple[list[str], int]:
+        """Why no packet was decoded, and the exit status: 2 if a recording is shown at fault."""
+        recording = self._recording
+        if recording and recording.mislabelled:
+            return ["no packet was decoded"], 2
+        cause = self._diagnosis.cause(self.reception.n_samples)
+        at_fault = recording and (cause or recording.truncated)
+        if cause is None and self.reception.users():
+            cause = "users were heard, but too weakly or too briefly"
+        elif cause is None:
+            cause = "no signal with these link settings was found"
+        return [f"no packet was decoded: {cause}"], 2 if at_fault else 1
+
+    def conclude(
+        self, entries: dict[str, Any], failure: RunError | None, ends_marked: bool = False
+    ) -> Outcome:
+        """What arrived before a `failure` is kept. `entries` go into the report."""
+        entries = entries | self.reception.finish(ends_marked)
+        self.report.log(final=True)
+        recording, users = self._recording, self.report.users()
+        warnings = [*(recording.warnings if recording else []), *self.report.warnings()]
+        if self._files:
+            self._files.include(user["user"] for user in users)
+            warnings += self._files.warnings()
+        if self._recorder:
+            entries["recording"] = str(self._recorder.path)
+
+        cut_off = recording and recording.truncated and not all(user["ended"] for user in users)
+        complete = bool(users) and not cut_off and all(user["complete"] for user in users)
+        status = int(bool(cut_off) or (self._args.strict and not complete))
+        if failure:
+            warnings, status = [*warnings, str(failure)], 1
+        elif self.interrupted and recording and recording.n_samples:
+            warnings, status = (
+                [*warnings, f"stopped before the end of {recording.name}"],
+                INTERRUPTED,
+            )
+        elif self.reception.n_packets == 0 and not complete:
+            causes, status = self._explain_silence()
+            warnings += causes
+        data = {
+            "link": link_settings.settings_of(self.reception.link),
+            "complete": complete,
+            **self.report.snapshot(),
+            **entries,
+            "warnings": warnings,
+        }
+        return Outcome(self.report.text(), data, status, warnings)

@@ -1,0 +1,194 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Transmits files, datagrams or a test pattern, as one user or many."""
+
+import argparse
+import contextlib
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gnuradio import blocks, gr
+
+from .. import link_settings
+from ..errors import InputError
+from ..pofdma_python import combiner, transmitter
+from ..recording import FORMATS, create_recording
+from ..transfer.endpoints import RecordingSink, SampleSink
+from ..transfer.payloads import Payload
+from ..transfer.sending import PacketPlan, Sender, Transmitter
+from ..transfer.stream import packets
+from . import emulation, options, tx_payloads
+from .display import Display, user_table
+from .emulation import Emulation
+from .outcome import Outcome
+from .running import INTERRUPTED, Interrupts, run_senders
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    target = parser.add_mutually_exclusive_group(required=True)
+    target.add_argument("--out", type=Path, metavar="X.sigmf-data", help="write a SigMF recording")
+    parser.add_argument(
+        "--format", choices=FORMATS, default="cf32", help="its samples (default: %(default)s)"
+    )
+    options.add_force(parser)
+    options.add_freq(parser)
+    parser.add_argument(
+        "--backoff",
+        type=options.real(0, 100),
+        default=0.0,
+        metavar="DB",
+        help="send this far below the highest level that never clips (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--idle",
+        choices=("beacon", "silence"),
+        default="beacon",
+        help="what a radio sends while a pipe or UDP has no packet (default: %(default)s)",
+    )
+    options.add_seed(parser)
+    tx_payloads.add_arguments(parser)
+    options.add_sender(parser)
+    options.add_link(parser)
+    emulation.add_arguments(parser, optional=True)
+
+
+def _open_sink(args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack) -> SampleSink:
+    recording = create_recording(
+        args.out,
+        link,
+        rate=options.rate(args),
+        frequency=args.freq,
+        format=args.format,
+        force=args.force,
+        inputs=tx_payloads.input_files(args),
+    )
+    return RecordingSink(cleanup.enter_context(recording))
+
+
+def _check_room(sink: RecordingSink, payloads: Mapping[int, Payload], samples: int | None) -> None:
+    if any(payload.endless and not payload.live for payload in payloads.values()):
+        raise InputError("an endless pattern would fill the disk; give --packets N")
+    needed = (samples or 0) * sink.writer.format.sample_bytes
+    free = shutil.disk_usage(sink.writer.path.parent).free
+    if needed > free:
+        raise InputError(
+            f"the recording would take {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB are free;"
+            " fewer --users, a denser --modulation or --format ci16 make it smaller"
+        )
+
+
+def _make_transmitter(
+    args: argparse.Namespace, link: Any, user: int, gain: float, idle: str, queue_limit: int
+) -> Transmitter:
+    return transmitter(link, user, args.modulation, args.code_rate, gain, idle, queue_limit)
+
+
+def _build(
+    args: argparse.Namespace,
+    plan: PacketPlan,
+    payloads: Mapping[int, Payload],
+    sink: SampleSink,
+    graph: gr.top_block,
+) -> tuple[list[Sender], Any]:
+    """Returns the senders, and the block that gives their sum."""
+    link, flags = plan.link, emulation.given(args)
+    # A recording leaves room for every user, so that separate ones can be added.
+    sharing = len(payloads) if sink.live else link.wf.n_users
+    backoff = 10 ** (-args.backoff / 20)
+    if args.emulate or flags:
+        channel = Emulation(**flags)
+        gain = backoff * channel.safe_gain(link, sharing)
+        total = channel.build(link, list(payloads), gain, args.seed)
+    else:
+        gain, total = backoff * link.safe_gain(sharing), combiner()
+    senders = []
+    for port, (user, payload) in enumerate(payloads.items()):
+        idle = args.idle if sink.live and payload.live else "wait"
+        block = _make_transmitter(args, link, user, gain, idle, plan.queue_limit(payload))
+        graph.connect(block, (total, port))
+        senders.append(Sender(user, payload, block))
+    return senders, total
+
+
+def _figures(sender: Sender) -> dict[str, Any]:
+    return {
+        "user": sender.user,
+        "payload": sender.payload.name,
+        "packets": sender.transmitter.sent(),
+        "bytes": sender.bytes,
+        "dropped": sender.dropped,
+        "complete": sender.complete,
+    }
+
+
+def _report(
+    plan: PacketPlan, senders: Sequence[Sender], samples: int, rate: float, sink: Mapping[str, Any]
+) -> Outcome:
+    users = [_figures(sender) for sender in senders]
+    cut_short = [s for s in senders if not s.complete and not s.payload.endless]
+    warnings = [f"user {s.user}: stopped before the end of {s.payload.name}" for s in cut_short]
+    warnings += [
+        f"user {sender.user}: {packets(sender.dropped)} dropped: empty, longer than a packet,"
+        " or faster than the link"
+        for sender in senders
+        if sender.dropped
+    ]
+    summary = (
+        f"sent {packets(sum(user['packets'] for user in users))} in {samples:,} samples"
+        f" ({samples / rate:.2f} s at {rate / 1e6:g} Msps)"
+    )
+    if "recording" in sink:
+        summary += f" to {sink['recording']}"
+    lines = [
+        f"{link_settings.describe(plan.link)}; {plan.modulation}, rate {plan.code_rate}",
+        user_table(users),
+        summary,
+    ]
+    data = {
+        "link": link_settings.settings_of(plan.link),
+        "packet_bytes": plan.packet_bytes,
+        "samples": samples,
+        "seconds": samples / rate,
+        **sink,
+        "users": users,
+        "warnings": warnings,
+    }
+    return Outcome("\n".join(lines), data, INTERRUPTED if cut_short else 0, warnings)
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    link = options.make_link(args)
+    plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
+    with contextlib.ExitStack() as cleanup:
+        payloads = tx_payloads.open_payloads(args, plan, cleanup)
+        expected_samples = plan.samples(list(payloads.values()))
+        interrupts = cleanup.enter_context(Interrupts())
+        sink = _open_sink(args, link, cleanup)
+        if isinstance(sink, RecordingSink):
+            _check_room(sink, payloads, expected_samples)
+        graph = gr.top_block()
+        senders, total = _build(args, plan, payloads, sink, graph)
+        counter = blocks.null_sink(gr.sizeof_gr_complex)
+        graph.connect(total, counter)
+        sink.attach(graph, total)
+        for sender in senders:
+            if sender.payload.pushes:
+                print(f"user {sender.user}: listening on {sender.payload.name}", file=sys.stderr)
+
+        def tick() -> None:
+            sink.check()
+            display.update(
+                counter.nitems_read(0),
+                lambda width: user_table([*map(_figures, senders)], width=width),
+            )
+
+        try:
+            with Display(expected_samples) as display:
+                run_senders(graph, senders, interrupts, tick)
+        finally:
+            sink_report = sink.finish()
+        if isinstance(sink, RecordingSink):
+            sink.writer.ends_marked = all(sender.complete for sender in senders)
+    return _report(plan, senders, counter.nitems_read(0), options.rate(args), sink_report)

@@ -1,0 +1,132 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The flags that say which user sends what."""
+
+import argparse
+import contextlib
+import re
+from pathlib import Path
+
+from ..errors import InputError
+from ..transfer.payloads import FilePayload, PatternPayload, Payload, UdpPayload
+from ..transfer.sending import PacketPlan
+from .options import integer, udp_address
+
+_PATTERN = "pattern"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "users and payloads",
+        "The first --user sends the first payload, and so on. Without --user, the payloads go to"
+        " users 0, 1, ...",
+    )
+    group.add_argument(
+        "--user", action="append", default=[], metavar="U", help="a user, a set like 0-3,7, or all"
+    )
+    group.add_argument(
+        "--in",
+        dest="payloads",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="send a file; - is standard input",
+    )
+    group.add_argument(
+        "--udp",
+        dest="payloads",
+        action="append",
+        type=udp_address,
+        metavar="[HOST:]PORT",
+        help="listen here (on 127.0.0.1 without HOST) and send each datagram as one packet",
+    )
+    group.add_argument(
+        "--pattern",
+        dest="payloads",
+        action="append_const",
+        const=_PATTERN,
+        help="send the test pattern of --seed, for rx --pattern to count errors in",
+    )
+    group.add_argument(
+        "--packets",
+        type=integer(1, 2**31 - 1),
+        metavar="N",
+        help="end the pattern or UDP after N packets per user (default: at Ctrl-C)",
+    )
+
+
+def _user_set(text: str, n_users: int) -> list[int]:
+    if text == "all":
+        return list(range(n_users))
+    users: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part.strip())
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
+        if not first <= last < n_users:
+            raise InputError(
+                f"--user is {text[:40]!r}; it must be from 0 to {n_users - 1}, a set of these"
+                " like 0-3,7, or all"
+            )
+        users += range(first, last + 1)
+    return users
+
+
+def _assign(args: argparse.Namespace, n_users: int) -> dict[int, object]:
+    payloads = args.payloads or []
+    if not payloads:
+        raise InputError("there is nothing to send; give --in FILE, --udp PORT or --pattern")
+    if payloads == [_PATTERN]:
+        payloads = payloads * max(len(args.user), 1)
+    if len(payloads) > n_users:
+        raise InputError(f"there are {len(payloads)} payloads for {n_users} users; see --users")
+    sets = args.user or [str(user) for user in range(len(payloads))]
+    if len(sets) != len(payloads):
+        raise InputError(
+            f"--user is given {len(sets)} times, and --in, --udp or --pattern {len(payloads)};"
+            " each --user needs one payload"
+        )
+    assigned: dict[int, object] = {}
+    for text, payload in zip(sets, payloads, strict=True):
+        for user in _user_set(text, n_users):
+            if user in assigned:
+                raise InputError(f"user {user} is given twice; a user sends one payload")
+            assigned[user] = payload
+    return dict(sorted(assigned.items()))
+
+
+def input_files(args: argparse.Namespace) -> list[Path]:
+    return [payload for payload in args.payloads or [] if isinstance(payload, Path)]
+
+
+def open_files(
+    paths: dict[int, Path], plan: PacketPlan, cleanup: contextlib.ExitStack
+) -> dict[int, Payload]:
+    """The payloads of users that send files."""
+    listed = list(paths.values())
+    for path in listed:
+        is_stream = str(path) == "-" or path.is_fifo()
+        if is_stream and listed.count(path) > 1:
+            raise InputError(f"--in {path} can be read only once, so only one user can send it")
+    return {
+        user: cleanup.enter_context(FilePayload(path, plan.packet_bytes))
+        for user, path in paths.items()
+    }
+
+
+def open_payloads(
+    args: argparse.Namespace, plan: PacketPlan, cleanup: contextlib.ExitStack
+) -> dict[int, Payload]:
+    """Each sending user's payload, in the order of the users."""
+    assigned = _assign(args, plan.link.wf.n_users)
+    files = {user: source for user, source in assigned.items() if isinstance(source, Path)}
+    if args.packets and len(files) == len(assigned):
+        raise InputError("--packets limits --pattern and --udp; a file is always sent whole")
+    payloads = open_files(files, plan, cleanup)
+    for user, source in assigned.items():
+        if isinstance(source, tuple):
+            largest = args.packet_bytes or plan.link.max_packet_bytes
+            listener = UdpPayload(source[0], source[1], largest, args.packets)
+            payloads[user] = cleanup.enter_context(listener)
+        elif source == _PATTERN:
+            size = args.packets and args.packets * plan.packet_bytes
+            payloads[user] = PatternPayload(args.seed, user, plan.packet_bytes, size)
+    return dict(sorted(payloads.items()))

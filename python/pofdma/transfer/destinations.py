@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where received packets go."""
+
+import contextlib
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
+
+from ..errors import InputError, RunError
+from ..output import check_target, whole_file
+from .payloads import udp_socket
+
+MAX_HOLE_BYTES = 1 << 30
+
+
+class Destination(Protocol):
+    def take(self, packet: Any, missing: int) -> None:
+        """Gets each good packet, and how many are missing right before it."""
+
+
+class UserFiles:
+    """A file for each user. Zeros stand in for missing packets, so later bytes keep their place."""
+
+    def __init__(self, folder: Path, force: bool, inputs: Sequence[Path]) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"--out-dir {folder} exists and is not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder = folder
+        # Who will be heard is not known yet, and the end of a long run is too late to refuse.
+        self._earlier = sorted(
+            path for path in folder.iterdir() if re.fullmatch(r"user-\d+\.bin", path.name)
+        )
+        for path in (*self._earlier, self.path(0)):
+            check_target(path, force, inputs)
+        self._force = force
+        self._drafts: dict[int, contextlib.ExitStack] = {}
+        self._streams: dict[int, BinaryIO] = {}
+        # The size of a user's packets, or 0 if it varies.
+        self._packet_bytes: dict[int, int] = {}
+
+    def path(self, user: int) -> Path:
+        return self.folder / f"user-{user}.bin"
+
+    def _stream(self, user: int) -> BinaryIO:
+        if user not in self._streams:
+            draft = self._drafts[user] = contextlib.ExitStack()
+            self._streams[user] = draft.enter_context(whole_file(self.path(user), self._force))
+        return self._streams[user]
+
+    def take(self, packet: Any, missing: int) -> None:
+        user, data = packet.user, packet.data
+        if not packet.last and self._packet_bytes.setdefault(user, len(data)) != len(data):
+            self._packet_bytes[user] = 0
+        hole = missing * self._packet_bytes.get(user, 0)
+        try:
+            stream = self._stream(user)
+            if 0 < hole <= MAX_HOLE_BYTES:
+                stream.seek(hole, os.SEEK_CUR)
+            stream.write(data)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path(user))) from None
+
+    def include(self, users: Iterable[int]) -> None:
+        """Gives these users a file even if no packet of theirs arrived."""
+        for user in users:
+            self._stream(user)
+
+    def warnings(self) -> list[str]:
+        written = {self.path(user) for user in self._streams}
+        stale = [path.name for path in self._earlier if path not in written]
+        if not stale:
+            return []
+        listed = ", ".join(stale[:4]) + ", ..." * (len(stale) > 4)
+        return [f"{self.folder} still holds {listed} from an earlier run"]
+
+    def __enter__(self) -> "UserFiles":
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        with contextlib.ExitStack() as drafts:
+            for draft in self._drafts.values():
+                drafts.callback(draft.__exit__, *failure)
+
+
+class UdpForwarder:
+    """Sends each packet of user U as a datagram to `port` + U."""
+
+    def __init__(self, host: str, port: int, n_users: int) -> None:
+        if not 0 < port <= 2**16 - n_users:
+            raise InputError(
+                f"the UDP port is {port}; for {n_users} users it must be from 1"
+                f" to {2**16 - n_users}"
+            )
+        self._socket, self._address = udp_socket(host, port)
+
+    def take(self, packet: Any, missing: int) -> None:
+        host, port, *scope = self._address
+        try:
+            self._socket.sendto(packet.data, (host, port + packet.user, *scope))
+        except OSError as error:
+            raise RunError(f"cannot send to UDP {host}:{port + packet.user}: {error}") from None
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Digests:
+    """A hash of all that arrived from each user."""
+
+    def __init__(self) -> None:
+        self.of_user: defaultdict[int, Any] = defaultdict(hashlib.sha256)
+
+    def take(self, packet: Any, missing: int) -> None:
+        self.of_user[packet.user].update(packet.data)

@@ -1,0 +1,85 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds out why a stream gave no packet."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..link_settings import DEFAULTS, FLAGS, build_link, settings_of
+from ..pofdma_python import SCHEMES, dsp
+from .endpoints import Samples
+
+_EXCERPT_SAMPLES = 1 << 19
+_USUAL_VALUES = {
+    "n_users": [2**n for n in range(9)],
+    "oversample": [1, 2, 3, 4, 8],
+    "scheme": SCHEMES,
+    "fft_len": [2**n for n in range(4, 12)],
+    "cp_len": [2**n for n in range(2, 9)],
+}
+
+
+class Diagnosis:
+    """Keeps the strongest stretch of a stream, and tries other settings on it."""
+
+    def __init__(self, link: Any) -> None:
+        self._link = link
+        self._pieces: list[Samples] = []
+        self._length = 0
+        self._excerpt = np.zeros(0, np.complex64)
+        self._strength = -1.0
+
+    def add(self, samples: Samples) -> None:
+        self._pieces.append(samples.copy())
+        self._length += len(samples)
+        if self._length >= _EXCERPT_SAMPLES:
+            self._close_stretch()
+
+    def _close_stretch(self) -> None:
+        stretch = np.concatenate([self._excerpt[:0], *self._pieces])
+        self._pieces, self._length = [], 0
+        with np.errstate(all="ignore"):
+            sizes = abs(stretch.view(np.float32)[::7])
+            strength = float(sizes[np.isfinite(sizes)].sum(dtype=float))
+        if strength > self._strength:
+            self._excerpt, self._strength = stretch, strength
+
+    def _slots_heard(self, link: Any, samples: Samples) -> int:
+        """Slots with a valid header, summed over the users."""
+        receiver = dsp.link_receiver(link)
+        receiver.push(samples)
+        receiver.flush()
+        return sum(user["slots"] for user in receiver.stats())
+
+    def _alternatives(self) -> Iterator[tuple[str, Any, Samples]]:
+        yield "I and Q are swapped, which mirrors the spectrum", self._link, self._excerpt.conj()
+        used = settings_of(self._link)
+        changes = [{key: value} for key, values in _USUAL_VALUES.items() for value in values]
+        for change in (DEFAULTS, *changes):
+            differing = {key: value for key, value in change.items() if value != used[key]}
+            flags = " ".join(f"{FLAGS[key]} {value}" for key, value in differing.items())
+            with contextlib.suppress(ValueError):
+                if differing:
+                    cause = f"the link settings seem mislabelled: users are heard with {flags}"
+                    yield cause, build_link(used | differing), self._excerpt
+
+    def cause(self, n_samples: int) -> str | None:
+        """What is wrong with the input, if anything can be shown."""
+        self._close_stretch()
+        if len(self._excerpt) and not np.isfinite(self._excerpt).any():
+            return "the samples are all NaN or infinite"
+        if len(self._excerpt) and not self._excerpt.any():
+            return "the samples are all zero"
+        # One valid header can be chance.
+        most, best = max(2 * self._slots_heard(self._link, self._excerpt), 1), None
+        for cause, link, samples in self._alternatives():
+            if (heard := self._slots_heard(link, samples)) > most:
+                most, best = heard, cause
+        if best is None and n_samples < 2 * self._link.slot_len:
+            return (
+                f"the input is too short, perhaps truncated: it has {n_samples:,} samples,"
+                f" and the shortest transmission {2 * self._link.slot_len:,}"
+            )
+        return best

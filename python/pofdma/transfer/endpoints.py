@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Where a flowgraph's samples come from and go to."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from ..recording import RecordingWriter
+
+Samples = NDArray[np.complex64]
+
+
+class SampleSink(Protocol):
+    """Takes the sum of the transmitters, whose first slot starts at sample 0."""
+
+    # Whether it consumes samples in real time, and so needs an unbroken stream.
+    live: bool
+
+    def attach(self, graph: gr.top_block, upstream: Any) -> None: ...
+
+    def check(self) -> None:
+        """Raises RunError if the sink has failed."""
+
+    def finish(self) -> dict[str, Any]:
+        """Called once the flowgraph has ended. Returns entries for the report."""
+
+
+class LiveSource(Protocol):
+    """Gives a receiver samples in real time. The methods are as in SampleSink."""
+
+    def attach(self, graph: gr.top_block, downstream: Any) -> None: ...
+
+    def check(self) -> None: ...
+
+    def finish(self) -> dict[str, Any]: ...
+
+
+class SampleTap(gr.sync_block):
+    """Hands a stream to a function. The samples are valid only during the call."""
+
+    def __init__(self, consume: Callable[[Samples], None]) -> None:
+        super().__init__("sample_tap", in_sig=[np.complex64], out_sig=None)
+        self.n_samples = 0
+        self._consume = consume
+        self._error: Exception | None = None
+
+    def work(self, input_items: list[Samples], _: list[Samples]) -> int:
+        samples = input_items[0]
+        if self._error is None:
+            try:
+                self._consume(samples)
+                self.n_samples += len(samples)
+            except Exception as error:
+                self._error = error
+        return len(samples)
+
+    def check(self) -> None:
+        """Raises what the function raised, which the scheduler's thread cannot report."""
+        if self._error:
+            raise self._error
+
+
+class RecordingSink:
+    """A SampleSink that writes a recording."""
+
+    live = False
+
+    def __init__(self, writer: RecordingWriter) -> None:
+        self.writer = writer
+        self._peak = 0.0
+        self._tap = SampleTap(self._write)
+
+    def _write(self, samples: Samples) -> None:
+        self._peak = max(self._peak, float(abs(samples).max()))
+        self.writer.write(samples)
+
+    def attach(self, graph: gr.top_block, upstream: Any) -> None:
+        graph.connect(upstream, self._tap)
+
+    def check(self) -> None:
+        self._tap.check()
+
+    def finish(self) -> dict[str, Any]:
+        return {"recording": str(self.writer.path), "peak": self._peak}

@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Feeds payloads to transmitter blocks."""
+
+import contextlib
+import hashlib
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ..errors import RunError
+from .payloads import Payload
+
+_PATIENCE_S = 0.2
+# Enough to ride out a stall of the feeding thread, and little to wait for after Ctrl-C.
+_QUEUED_SLOTS = 32
+_QUEUED_DATAGRAMS = 4096
+
+
+class Transmitter(Protocol):
+    """A block with one stream output, such as `pofdma.transmitter`."""
+
+    def send(self, data: bytes, last: bool = False, timeout: float | None = None) -> bool: ...
+
+    def close(self) -> None: ...
+
+    def sent(self) -> int: ...
+
+    def dropped(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class PacketPlan:
+    """How payloads become packets, and how much of the link they take."""
+
+    link: Any
+    modulation: str
+    code_rate: str
+    packet_bytes: int
+
+    def _slots(self, n_bytes: int) -> int:
+        return self.link.packet_slots(n_bytes, self.modulation, self.code_rate) if n_bytes else 0
+
+    def samples(self, payloads: Sequence[Payload]) -> int | None:
+        """About how long the transmission is, if that can be known."""
+        sizes = [payload.size for payload in payloads if payload.size is not None]
+        if len(sizes) < len(payloads):
+            return None
+        packets, rest = divmod(max(sizes), self.packet_bytes)
+        opening = 1
+        slots = opening + packets * self._slots(self.packet_bytes) + self._slots(rest)
+        return slots * self.link.slot_len
+
+    def queue_limit(self, payload: Payload) -> int:
+        if payload.pushes:
+            return _QUEUED_DATAGRAMS
+        return max(_QUEUED_SLOTS // self._slots(self.packet_bytes), 2)
+
+
+class Sender:
+    """Moves one user's payload into its transmitter, on a thread of its own."""
+
+    def __init__(self, user: int, payload: Payload, transmitter: Transmitter) -> None:
+        self.user = user
+        self.payload = payload
+        self.transmitter = transmitter
+        # These three count what the transmitter has accepted.
+        self.packets = 0
+        self.bytes = 0
+        self.digest = hashlib.sha256()
+        self._marked_end = False
+        self._exhausted = False
+        self._refused = 0
+        self._error: Exception | None = None
+        self._stop, self._abort = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._feed, daemon=True)
+
+    def _offer(self, data: bytes, last: bool) -> bool:
+        if self.payload.pushes and not last:
+            return self.transmitter.send(data, last, timeout=0)
+        while not self._abort.is_set():
+            if self.transmitter.send(data, last, timeout=_PATIENCE_S):
+                return True
+        return False
+
+    def _feed(self) -> None:
+        try:
+            for data, last in self.payload.packets(self._stop):
+                if self._offer(data, last):
+                    self.packets += 1
+                    self.bytes += len(data)
+                    self.digest.update(data)
+                    self._marked_end = last
+                else:
+                    self._refused += self.payload.pushes
+            self._exhausted = self._marked_end or not self._stop.is_set()
+        except Exception as error:
+            self._error = error
+        finally:
+            self.transmitter.close()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Takes no more payload. What is queued still goes out."""
+        self._stop.set()
+
+    def abort(self) -> None:
+        self._stop.set()
+        self._abort.set()
+
+    def join(self) -> None:
+        self._thread.join()
+
+    def check(self) -> None:
+        if self._error:
+            raise RunError(f"cannot send {self.payload.name}: {self._error}")
+
+    @property
+    def complete(self) -> bool:
+        """Whether the payload went out to its end."""
+        return self._exhausted and self.transmitter.sent() >= self.packets
+
+    @property
+    def dropped(self) -> int:
+        return self._refused + self.payload.dropped + self.transmitter.dropped()
+
+
+@contextlib.contextmanager
+def feeding(senders: Sequence[Sender]) -> Iterator[None]:
+    for sender in senders:
+        sender.start()
+    try:
+        yield
+    finally:
+        for sender in senders:
+            sender.abort()
+        for sender in senders:
+            sender.join()
