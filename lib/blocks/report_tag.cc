@@ -24,11 +24,14 @@ void from_dict(const pmt::pmt_t& dict, dsp::slot_report& slot)
     };
     slot.sample = pmt::to_long(entry("sample"));
     slot.level = pmt::to_float(entry("level"));
-    const pmt::pmt_t active = entry("active"), channel = entry("channel");
+    const pmt::pmt_t active = entry("active"), channel = entry("channel"),
+                     snr = entry("tone_snr");
     for (size_t user = 0; user < slot.users.size(); ++user)
         slot.users[user].active = pmt::s32vector_ref(active, user);
-    for (size_t i = 0; i < slot.channel.size(); ++i)
+    for (size_t i = 0; i < slot.channel.size(); ++i) {
         slot.channel[i] = pmt::c32vector_ref(channel, i);
+        slot.tone_snr[i] = pmt::f32vector_ref(snr, i);
+    }
     for (const auto& [name, member] : figures) {
         const pmt::pmt_t values = entry(name);
         for (size_t user = 0; user < slot.users.size(); ++user)
@@ -47,6 +50,7 @@ pmt::pmt_t to_dict(const dsp::slot_report& slot)
         {pmt::mp("sample"), pmt::from_long(slot.sample)},
         {pmt::mp("level"), pmt::from_double(slot.level)},
         {pmt::mp("active"), to_vector(active)},
+        {pmt::mp("tone_snr"), to_vector(slot.tone_snr)},
         {pmt::mp("channel"),
          pmt::init_c32vector(slot.channel.size(), slot.channel.data())},
     });
@@ -68,6 +72,7 @@ void read_report(const std::vector<tag_t>& tags, dsp::slot_report& slot)
     }
     slot.sample = 0;
     slot.level = 1;
+    std::fill(slot.tone_snr.begin(), slot.tone_snr.end(), 0.0f);
     std::fill(slot.users.begin(), slot.users.end(), user_report{true});
 }
 

@@ -58,6 +58,7 @@ deframer::user_state::user_state(int user) : tally(user)
 deframer::deframer(const waveform& wf)
     : d_wf(wf),
       d_data_symbols(slot_layout(wf).data_symbols()),
+      d_list(wf, d_data_symbols),
       d_symbols(d_data_symbols),
       d_sinr(d_data_symbols),
       d_ratios(d_data_symbols * bits_per_symbol(modulation::qam64)),
@@ -132,18 +133,18 @@ bool deframer::accept_header(int user)
     state.missing_bits = packet_bits(header->length, header->rate);
     state.sealed.resize(sealed_bytes(header->length));
     state.soft.resize(coded_length(8 * int(state.sealed.size()), code_rate::half));
+    state.second_soft.clear();
     return true;
 }
 
-void deframer::collect_data(int user)
+// Moves this slot's share of a packet from d_ratios to its place among the soft values.
+void deframer::deinterleave(const user_state& state, std::vector<int8_t>& packet_soft)
 {
-    user_state& state = d_users[user];
     const slot_header& header = state.packet;
     std::vector<int>& table = d_interleavers[int(header.modulation)];
     if (table.empty())
         table = interleaver(d_wf, header.modulation);
     const int room = int(table.size()), count = std::min(room, state.missing_bits);
-    demodulate(user, header.modulation, header_symbols, d_data_symbols);
 
     const float* ratios = d_ratios.data();
     int8_t* const soft = d_soft.data();
@@ -155,24 +156,59 @@ void deframer::collect_data(int user)
 
     const int* places = table.data();
     int8_t* const to =
-        &state.soft[packet_bits(header.length, header.rate) - state.missing_bits];
+        &packet_soft[packet_bits(header.length, header.rate) - state.missing_bits];
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
         to[j] = soft[places[j]];
-    state.missing_bits -= count;
-    if (state.missing_bits == 0)
-        queue_packet(state);
 }
 
-void deframer::queue_packet(user_state& state)
+void deframer::collect_data(int user, const float* tone_snr)
+{
+    user_state& state = d_users[user];
+    const modulation m = state.packet.modulation;
+    demodulate(user, m, header_symbols, d_data_symbols);
+    deinterleave(state, state.soft);
+
+    if (d_list.helps(tone_snr, m, state.packet.rate)) {
+        d_list(tone_snr, m, d_symbols.data(), d_sinr.data(), d_ratios.data(),
+               d_data_symbols);
+        if (state.second_soft.empty())
+            state.second_soft = state.soft;
+    }
+    if (!state.second_soft.empty())
+        deinterleave(state, state.second_soft);
+
+    state.missing_bits =
+        std::max(state.missing_bits - d_data_symbols * bits_per_symbol(m), 0);
+    state.complete = state.missing_bits == 0;
+}
+
+void deframer::queue_packet(user_state& state, std::vector<int8_t>& soft)
 {
     const int bits = 8 * int(state.sealed.size());
-    state.complete = true;
     if (state.packet.rate == code_rate::uncoded)
-        return hard_decide(state.soft.data(), state.sealed.data(), state.sealed.size());
+        return hard_decide(soft.data(), state.sealed.data(), state.sealed.size());
     if (state.packet.rate == code_rate::three_quarters)
-        depuncture(state.soft.data(), bits);
-    d_viterbi.add(state.soft.data(), bits, state.sealed.data());
+        depuncture(soft.data(), bits);
+    d_viterbi.add(soft.data(), bits, state.sealed.data());
+}
+
+void deframer::decode_packets()
+{
+    for (user_state& state : d_users)
+        state.ok = false;
+    for (const auto soft : {&user_state::soft, &user_state::second_soft}) {
+        const auto due = [=](const user_state& state) {
+            return state.complete && !state.ok && !(state.*soft).empty();
+        };
+        for (user_state& state : d_users)
+            if (due(state))
+                queue_packet(state, state.*soft);
+        d_viterbi.decode();
+        for (int user = 0; user < d_wf.n_users(); ++user)
+            if (user_state& state = d_users[user]; due(state))
+                state.ok = unseal(user, state.packet, state.sealed.data(), state.label);
+    }
 }
 
 void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_per_sinr,
@@ -201,22 +237,21 @@ void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_p
         }
         d_users[user].tally.heard(report);
         if (d_users[user].missing_bits > 0)
-            collect_data(user);
+            collect_data(user, &slot.tone_snr[user * d_wf.symbols_per_user()]);
     }
-    d_viterbi.decode();
+    decode_packets();
 
     for (int user = 0; user < users; ++user) {
         user_state& state = d_users[user];
         if (!std::exchange(state.complete, false))
             continue;
-        packet_label label{};
-        const bool ok = unseal(user, state.packet, state.sealed.data(), label);
-        if (ok)
-            state.tally.received(label.seq, state.packet.length);
+        if (state.ok)
+            state.tally.received(state.label.seq, state.packet.length);
         else
             state.tally.failed();
-        if (ok || d_deliver_failed)
-            deliver({user, ok, label, state.packet, &state.sealed[label_bytes], &slot});
+        if (state.ok || d_deliver_failed)
+            deliver({user, state.ok, state.label, state.packet,
+                     &state.sealed[label_bytes], &slot});
     }
 }
 

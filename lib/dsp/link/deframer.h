@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "list_detector.h"
 #include "packet_format.h"
 #include "slot_report.h"
 #include "user_tally.h"
@@ -60,16 +61,21 @@ private:
         /// The latest packet seen, and how many of its coded bits are still to come.
         slot_header packet;
         int missing_bits = 0;
-        bool complete = false;
-        std::vector<int8_t> soft;
+        bool complete = false, ok = false;
+        packet_label label{};
+        /// From the linear equalizer, and for a second try from the list detector, or
+        /// empty.
+        std::vector<int8_t> soft, second_soft;
         std::vector<uint8_t> sealed;
     };
 
     void demodulate(int user, modulation m, int first, int count);
     void queue_header(int user);
     bool accept_header(int user);
-    void collect_data(int user);
-    void queue_packet(user_state& state);
+    void deinterleave(const user_state& state, std::vector<int8_t>& to);
+    void collect_data(int user, const float* tone_snr);
+    void queue_packet(user_state& state, std::vector<int8_t>& soft);
+    void decode_packets();
     void abandon(user_state& state);
 
     waveform d_wf;
@@ -77,6 +83,7 @@ private:
     std::vector<user_state> d_users;
     std::array<std::vector<int>, 4> d_interleavers;
     viterbi d_viterbi;
+    list_detector d_list;
     bool d_deliver_failed = false;
     uint64_t d_unsupported = 0;
 

@@ -22,6 +22,14 @@ float chance_coherence(int subcarriers, int pilots)
     return (m + 4.75f * std::sqrt(m) + 8) / (m * float(pilots));
 }
 
+/// Two real values in one complex one, so that one pass sums both.
+template <class Real>
+auto join(Real real, Real imaginary)
+{
+    using complex = simd::pack<sizeof(Real) / sizeof(cfloat)>;
+    return complex::all({1, 0}) * real + complex::all({0, 1}) * imaginary;
+}
+
 } // namespace
 
 pilot_fit::pilot_fit(const tone_grid& grid)
@@ -36,9 +44,10 @@ pilot_fit::pilot_fit(const tone_grid& grid)
       d_step(grid.cells),
       d_rotation(grid.cells),
       d_turns(grid.cells),
-      d_energies(grid.users)
+      d_energies(grid.users),
+      d_moments(grid.users)
 {
-    for (int i = 0; i < 3; ++i) {
+    for (int i = 0; i < 2; ++i) {
         d_terms[i].resize(grid.cells);
         d_sums[i].resize(grid.users);
     }
@@ -63,6 +72,11 @@ void pilot_fit::observe(const cfloat* blocks)
         });
     }
     d_grid.sum_columns(energies, d_energies.data());
+    simd::each(int(cells), [=, frequency = d_grid.frequency.data()](auto at) {
+        const auto first = (at(energies).real() + at(energies).imag()) * at(frequency);
+        at.put(energies, join(first, first * at(frequency)));
+    });
+    d_grid.sum_columns(energies, d_moments.data());
 }
 
 // What the fit so far says that each cell is multiplied by over `lag` blocks.
@@ -91,7 +105,7 @@ void pilot_fit::refine(int first, int pairs, int stride)
     simd::each(int(cells),
                [=, observed = &d_observed[first * cells], rotation = d_rotation.data(),
                 frequency = d_grid.frequency.data(), plain = d_terms[0].data(),
-                linear = d_terms[1].data(), square = d_terms[2].data()](auto at) {
+                linear = d_terms[1].data()](auto at) {
                    typename decltype(at)::complex change{};
                    for (int j = 0; j < pairs; ++j)
                        change = change + at(observed + (j + stride) * cells) *
@@ -99,41 +113,45 @@ void pilot_fit::refine(int first, int pairs, int stride)
                    const auto error = change * conj(at(rotation));
                    at.put(plain, error);
                    at.put(linear, error * at(frequency));
-                   at.put(square, error * (at(frequency) * at(frequency)));
                });
-    for (int i = 0; i < 3; ++i)
+    for (int i = 0; i < 2; ++i)
         d_grid.sum_columns(d_terms[i].data(), d_sums[i].data());
 
-    // A line through the errors' angles against frequency, its slope held back by a
-    // prior.
+    for (int user = 0; user < d_grid.users; ++user) {
+        d_users[user].offset += turns(d_sums[0][user]) / (lag * d_turns_per_subcarrier);
+        // In one block a drift turns the tones by less than the noise does.
+        if (lag > 1)
+            refine_drift(user, pairs, lag);
+    }
+}
+
+// Fits a line to the errors' angles against frequency, its slope held back by a prior.
+void pilot_fit::refine_drift(int user, int pairs, int lag)
+{
+    const float weight = std::sqrt(std::norm(d_sums[0][user]));
+    if (!(weight > 0))
+        return;
+    const float energy = d_energies[user].real() + d_energies[user].imag();
+    const float centre = d_moments[user].real() / energy;
+    const float spread =
+        weight * std::max(d_moments[user].imag() / energy - centre * centre, 0.0f);
+    const float moment = (d_sums[1][user] * std::conj(d_sums[0][user])).imag() / weight;
+
     const float radians_per_drift = float(-2 * pi * lag);
     const float usual_slope =
         radians_per_drift * usual_clock_error * float(d_grid.wf.block_len());
-    for (int user = 0; user < d_grid.users; ++user) {
-        const float weight = std::sqrt(std::norm(d_sums[0][user]));
-        if (!(weight > 0))
-            continue;
-        const cfloat back = std::conj(d_sums[0][user]) / weight,
-                     moment = d_sums[1][user] * back;
-        const float centre = std::clamp(moment.real() / weight, -1.0f, 1.0f);
-        const float spread =
-            std::max((d_sums[2][user] * back).real() - centre * moment.real(), 0.0f);
-        const float power = (d_energies[user].real() + d_energies[user].imag()) /
-                            float(layout.known_blocks());
-        const float noise = std::max(power - weight / float(pairs), power / 1000) /
-                            d_occupied_cells[user];
-        const float prior = noise / (usual_slope * usual_slope);
+    const float power = energy / float(d_grid.layout.known_blocks());
+    const float noise =
+        std::max(power - weight / float(pairs), power / 1000) / d_occupied_cells[user];
+    const float prior = noise / (usual_slope * usual_slope);
 
-        user_fit& fit = d_users[user];
-        const float slope = std::clamp(
-            (moment.imag() - prior * fit.drift * radians_per_drift) / (spread + prior),
-            -6.0f, 6.0f);
-        fit.drift += slope / radians_per_drift;
-        fit.drift_variance =
-            noise / (spread + prior) / (radians_per_drift * radians_per_drift);
-        fit.offset += (turns(d_sums[0][user]) - slope * centre / (2 * pi)) /
-                      (lag * d_turns_per_subcarrier);
-    }
+    user_fit& fit = d_users[user];
+    const float slope =
+        (moment - prior * fit.drift * radians_per_drift) / (spread + prior);
+    fit.drift += slope / radians_per_drift;
+    fit.drift_variance =
+        noise / (spread + prior) / (radians_per_drift * radians_per_drift);
+    fit.offset -= slope * centre / (2 * pi * lag * d_turns_per_subcarrier);
 }
 
 // Averages the channel, and finds who is there. Only the pilots can tell: all preambles
@@ -156,7 +174,7 @@ void pilot_fit::judge()
             pilots = pilots * at(group_step) + at(observed + j * cells);
         }
         at.put(channel, all * (1.0f / float(known)));
-        at.put(powers, all.all({1, 0}) * norm(all) + all.all({0, 1}) * norm(pilots));
+        at.put(powers, join(norm(all), norm(pilots)));
     });
     d_grid.sum_columns(d_terms[0].data(), d_sums[0].data());
 

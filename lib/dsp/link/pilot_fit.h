@@ -41,6 +41,7 @@ private:
     void observe(const cfloat* blocks);
     void predict(int lag, cfloat* rotation);
     void refine(int first, int pairs, int stride);
+    void refine_drift(int user, int pairs, int lag);
     void judge();
 
     const tone_grid& d_grid;
@@ -50,9 +51,11 @@ private:
     buffer<cfloat> d_observed, d_channel, d_step, d_rotation;
     buffer<float> d_turns;
     /// Values for each cell, and their sums for each user.
-    buffer<cfloat> d_terms[3], d_sums[3];
+    buffer<cfloat> d_terms[2], d_sums[2];
     /// The energy of the preamble and of the pilots, as real and imaginary part.
     buffer<cfloat> d_energies;
+    /// Likewise, the energy's first and second moment over frequency.
+    buffer<cfloat> d_moments;
 };
 
 } // namespace gr::pofdma::dsp

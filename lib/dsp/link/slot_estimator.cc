@@ -118,6 +118,8 @@ void slot_estimator::weigh_user(int user, slot_report& slot)
         noise[i] = noisy(noise[i]) ? noise[i] : usual_noise;
         whitening[i] = 1 / std::sqrt(noise[i]);
         slot.channel[first + i] = d_coefficients[first + i] * (slot.level * d_basis[0]);
+        slot.tone_snr[first + i] =
+            std::norm(d_coefficients[first + i]) / (known * noise[i]);
     }
 
     float energy = steady - mean_noise;

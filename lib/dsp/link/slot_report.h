@@ -27,7 +27,8 @@ struct user_report {
 /// and channel, and the deframer keeps as active only the users whose header it could
 /// read.
 struct slot_report {
-    explicit slot_report(const waveform& wf) : users(wf.n_users()), channel(wf.fft_len())
+    explicit slot_report(const waveform& wf)
+        : users(wf.n_users()), channel(wf.fft_len()), tone_snr(wf.fft_len())
     {
     }
 
@@ -38,6 +39,8 @@ struct slot_report {
     std::vector<user_report> users;
     /// Each subcarrier's gain, averaged over the slot, in the demapper's order.
     buffer<cfloat> channel;
+    /// Each subcarrier's linear SNR, in the same order.
+    std::vector<float> tone_snr;
 };
 
 } // namespace gr::pofdma::dsp
