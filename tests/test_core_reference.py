@@ -96,7 +96,7 @@ def test_large_sizes_come_back(scheme, n, k, rng):
 
 
 @every_scheme
-@pytest.mark.parametrize("size", [(45, 9, 7), (51, 3, 0), (64, 32, 4), (128, 32, 8), (64, 8, 0)])
+@pytest.mark.parametrize("size", [(45, 9, 7), (51, 3, 0), (12, 3, 0), (60, 6, 4), (128, 32, 8)])
 def test_kernels_on_each_instruction_set(scheme, size, instruction_set, rng):
     wf = pofdma.waveform(scheme, *size)
     user, m = wf.n_users - 2, wf.symbols_per_user

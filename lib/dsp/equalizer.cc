@@ -3,7 +3,6 @@
 
 #include "check.h"
 #include "simd.h"
-#include "vector_math.h"
 
 #include <numeric>
 #include <stdexcept>
@@ -22,7 +21,7 @@ equalizer::equalizer(const waveform& wf, const std::string& mode, double noise_p
       d_precoder(wf, precoder::to_symbols, wf.n_users()),
       d_channel(wf.fft_len(), 1.0f),
       d_weights(wf.fft_len()),
-      d_weighted(wf.fft_len()),
+      d_rows(wf.fft_len()),
       d_scratch(wf.fft_len()),
       d_gain(wf.fft_len()),
       d_error(wf.fft_len()),
@@ -86,14 +85,14 @@ void equalizer::spread_over_symbols(float* x)
     }
     // Squared, the DCT's row i is a constant plus row 2i, and a row r beyond M aliases
     // to minus row 2M - r.
-    std::fill(d_weighted.begin(), d_weighted.end(), cfloat());
+    std::fill(d_rows.begin(), d_rows.end(), cfloat());
     for (int first = 0; first < n; first += m) {
-        cfloat* rows = &d_weighted[first];
+        cfloat* rows = &d_rows[first];
         rows[0] = std::reduce(x + first, x + first + m) / m;
         for (int i = 1; 2 * i < m; ++i)
             rows[2 * i] = (x[first + i] - x[first + m - i]) / (2 * m);
     }
-    d_precoder.prescaled(d_weighted.data(), d_scratch.data());
+    d_precoder.prescaled(d_rows.data(), d_scratch.data());
     for (int i = 0; i < n; ++i)
         x[i] = std::max(d_scratch[i].real(), 0.0f);
 }
@@ -143,13 +142,9 @@ void equalizer::operator()(const cfloat* tones, cfloat* symbols)
 {
     if (d_stale)
         update();
-    const int n = d_wf.fft_len();
-    if (d_wf.precoder() == precoding::none)
-        return multiply(tones, d_weights.data(), symbols, n);
-    multiply(tones, d_weights.data(), d_weighted.data(), n);
-    d_precoder.prescaled(d_weighted.data(), symbols);
+    d_precoder.weighted(tones, d_weights.data(), symbols);
     if (d_mmse && d_wf.precoder() == precoding::dct)
-        simd::each(n, [=, unbias = d_gain.data()](auto at) {
+        simd::each(d_wf.fft_len(), [=, unbias = d_gain.data()](auto at) {
             at.put(symbols, at(symbols) * at(unbias));
         });
 }

@@ -40,7 +40,7 @@ private:
     bool d_mmse = true;
     float d_noise = 0;
     bool d_stale = true;
-    buffer<cfloat> d_channel, d_weights, d_weighted, d_scratch;
+    buffer<cfloat> d_channel, d_weights, d_rows, d_scratch;
     buffer<float> d_gain, d_error, d_sinr;
 };
 

@@ -9,26 +9,19 @@ namespace {
 std::mutex own_lock;
 std::mutex* planner_lock = &own_lock;
 
-float* as_floats(const cfloat* z)
-{
-    return reinterpret_cast<float*>(const_cast<cfloat*>(z));
-}
-
 fftwf_complex* as_fftw(const cfloat* z)
 {
-    return reinterpret_cast<fftwf_complex*>(as_floats(z));
+    return reinterpret_cast<fftwf_complex*>(const_cast<cfloat*>(z));
 }
 
-bool aligned(const cfloat* z) { return fftwf_alignment_of(as_floats(z)) == 0; }
+bool aligned(const cfloat* z) { return fftwf_alignment_of(*as_fftw(z)) == 0; }
 
 } // namespace
 
 void share_planner_lock(std::mutex& lock) { planner_lock = &lock; }
 
 fft::fft(kind transform, int size, int count, layout along)
-    : d_is_dct(transform == dct || transform == inverse_dct),
-      d_in(size_t(size) * count),
-      d_out(d_in.size())
+    : d_in(size_t(size) * count), d_out(d_in.size())
 {
     const int stride = along == rows ? 1 : count;
     const int distance = along == rows ? size : 1;
@@ -38,19 +31,11 @@ fft::fft(kind transform, int size, int count, layout along)
     // The thread count is global state, which a stock FFT block may have raised.
     if (fftwf_planner_nthreads() > 1)
         fftwf_plan_with_nthreads(1);
-    if (d_is_dct) {
-        const fftwf_iodim shape{size, 2 * stride, 2 * stride};
-        const fftwf_iodim batch[] = {{count, 2 * distance, 2 * distance}, {2, 1, 1}};
-        const fftwf_r2r_kind type = transform == dct ? FFTW_REDFT10 : FFTW_REDFT01;
-        d_plan.reset(fftwf_plan_guru_r2r(1, &shape, 2, batch, as_floats(d_in.data()),
-                                         as_floats(d_out.data()), &type, flags));
-    } else {
-        const fftwf_iodim shape{size, stride, stride};
-        const fftwf_iodim batch{count, distance, distance};
-        const int sign = transform == forward ? FFTW_FORWARD : FFTW_BACKWARD;
-        d_plan.reset(fftwf_plan_guru_dft(1, &shape, 1, &batch, as_fftw(d_in.data()),
-                                         as_fftw(d_out.data()), sign, flags));
-    }
+    const fftwf_iodim shape{size, stride, stride};
+    const fftwf_iodim batch{count, distance, distance};
+    const int sign = transform == forward ? FFTW_FORWARD : FFTW_BACKWARD;
+    d_plan.reset(fftwf_plan_guru_dft(1, &shape, 1, &batch, as_fftw(d_in.data()),
+                                     as_fftw(d_out.data()), sign, flags));
 }
 
 void fft::destroy::operator()(fftwf_plan_s* plan) const
@@ -59,24 +44,16 @@ void fft::destroy::operator()(fftwf_plan_s* plan) const
     fftwf_destroy_plan(plan);
 }
 
-void fft::execute(const cfloat* in, cfloat* out)
-{
-    if (d_is_dct)
-        fftwf_execute_r2r(d_plan.get(), as_floats(in), as_floats(out));
-    else
-        fftwf_execute_dft(d_plan.get(), as_fftw(in), as_fftw(out));
-}
-
 void fft::operator()(const cfloat* in, cfloat* out)
 {
     if (!aligned(in)) {
         std::copy_n(in, d_in.size(), d_in.begin());
         in = d_in.data();
     }
-    if (aligned(out))
-        return execute(in, out);
-    execute(in, d_out.data());
-    std::copy(d_out.begin(), d_out.end(), out);
+    const bool direct = aligned(out);
+    fftwf_execute_dft(d_plan.get(), as_fftw(in), as_fftw(direct ? out : d_out.data()));
+    if (!direct)
+        std::copy(d_out.begin(), d_out.end(), out);
 }
 
 } // namespace gr::pofdma::dsp

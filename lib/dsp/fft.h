@@ -20,7 +20,7 @@ void share_planner_lock(std::mutex& lock);
 class fft
 {
 public:
-    enum kind { forward, inverse, dct, inverse_dct };
+    enum kind { forward, inverse };
     /// Whether each transform is a row or a column of a row-major matrix.
     enum layout { rows, columns };
 
@@ -33,9 +33,7 @@ private:
     struct destroy {
         void operator()(fftwf_plan_s* plan) const;
     };
-    void execute(const cfloat* in, cfloat* out);
 
-    bool d_is_dct;
     buffer<cfloat> d_in, d_out; // for arrays that lack FFTW's alignment
     std::unique_ptr<fftwf_plan_s, destroy> d_plan;
 };

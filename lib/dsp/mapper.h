@@ -47,9 +47,10 @@ public:
     void operator()(const cfloat* samples, cfloat* tones);
 
 private:
+    waveform d_wf;
     fft d_fft;
     buffer<cfloat> d_spectrum;
-    std::vector<int> d_bins;
+    std::vector<int> d_places; // of each tone in d_spectrum
 };
 
 } // namespace gr::pofdma::dsp

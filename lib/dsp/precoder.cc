@@ -2,20 +2,57 @@
 #include "precoder.h"
 
 #include "simd.h"
+#include "vector_math.h"
 
 namespace gr::pofdma::dsp {
+namespace {
+
+/// The inverse DFT of each run of 4 complex numbers in a register; I counts its floats.
+template <class Floats, int... I>
+Floats inverse_dft4(Floats x, std::integer_sequence<int, I...>)
+{
+    // t = (x0 + x2, x1 + x3, x0 - x2, x1 - x3)
+    const Floats t =
+        __builtin_shufflevector(x, x, (I ^ 4)...) + x * Floats{(I & 4 ? -1.0f : 1.0f)...};
+    // (t0, t2, t0, t2) + (t1, j t3, -t1, -j t3)
+    constexpr int even[] = {0, 1, 4, 5, 0, 1, 4, 5}, odd[] = {2, 3, 7, 6, 2, 3, 7, 6};
+    constexpr float sign[] = {1, 1, -1, 1, -1, -1, 1, -1};
+    return __builtin_shufflevector(t, t, (I / 8 * 8 + even[I % 8])...) +
+           __builtin_shufflevector(t, t, (I / 8 * 8 + odd[I % 8])...) *
+               Floats{sign[I % 8]...};
+}
+
+/// Returns false, with nothing done, unless whole registers hold whole transforms.
+bool weighted_inverse_dft4(const cfloat* in, const cfloat* weights, cfloat* out, int n)
+{
+    return simd::run([=](auto bytes) {
+        constexpr int count = bytes / sizeof(cfloat);
+        if constexpr (count >= 4) {
+            if (n % count != 0)
+                return false;
+            for (simd::cursor<count> at{0}; at.index < n; at.index += count)
+                at.put(out, {inverse_dft4((at(in) * at(weights)).v,
+                                          std::make_integer_sequence<int, 2 * count>{})});
+        }
+        return count >= 4;
+    });
+}
+
+} // namespace
 
 precoder::precoder(const waveform& wf, direction way, int users)
     : d_way(way),
+      d_is_dft4(wf.precoder() == precoding::dft && wf.symbols_per_user() == 4),
       d_normalisation(wf.symbols_per_user() * users, 1.0f),
       d_scaled(d_normalisation.size())
 {
     const int m = wf.symbols_per_user();
+    const fft::kind kind = way == to_tones ? fft::forward : fft::inverse;
     if (wf.precoder() == precoding::dft) {
-        d_transform.emplace(way == to_tones ? fft::forward : fft::inverse, m, users);
+        d_dft.emplace(kind, m, users);
         d_normalisation.assign(m * users, 1 / std::sqrt(float(m)));
     } else if (wf.precoder() == precoding::dct) {
-        d_transform.emplace(way == to_tones ? fft::dct : fft::inverse_dct, m, users);
+        d_dct.emplace(kind, m, users);
         d_normalisation.assign(m * users, 1 / std::sqrt(2.0f * m));
         for (int user = 0; user < users; ++user)
             d_normalisation[user * m] *= std::sqrt(way == to_tones ? 0.5f : 2.0f);
@@ -24,10 +61,24 @@ precoder::precoder(const waveform& wf, direction way, int users)
 
 void precoder::prescaled(const cfloat* in, cfloat* out)
 {
-    if (d_transform)
-        (*d_transform)(in, out);
+    if (d_dft)
+        (*d_dft)(in, out);
+    else if (d_dct)
+        (*d_dct)(in, out);
     else
         std::copy_n(in, d_scaled.size(), out);
+}
+
+void precoder::weighted(const cfloat* in, const cfloat* weights, cfloat* out)
+{
+    const int n = int(d_scaled.size());
+    if (!d_dft && !d_dct)
+        return multiply(in, weights, out, n);
+    // The default size, at which a pass through memory costs more than the transform.
+    if (d_is_dft4 && weighted_inverse_dft4(in, weights, out, n))
+        return;
+    multiply(in, weights, d_scaled.data(), n);
+    prescaled(d_scaled.data(), out);
 }
 
 void precoder::operator()(const cfloat* in, cfloat* out)

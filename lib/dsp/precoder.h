@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
+#include "dct.h"
 
 #include <pofdma/waveform.h>
 
@@ -20,17 +20,20 @@ public:
     /// Transforms M * users values. The arrays must not overlap.
     void operator()(const cfloat* in, cfloat* out);
 
-    /// The inverse, for a caller that has already multiplied its input by
-    /// normalisation().
+    /// The inverse, for an input that is already multiplied by normalisation().
     void prescaled(const cfloat* in, cfloat* out);
-    /// The factor on each tone that makes FFTW's transform unitary.
+    /// The inverse of in[i] * weights[i], for weights that include normalisation().
+    void weighted(const cfloat* in, const cfloat* weights, cfloat* out);
+    /// The factor on each tone that makes the transform unitary.
     const buffer<float>& normalisation() const { return d_normalisation; }
 
 private:
     direction d_way;
+    bool d_is_dft4;
     buffer<float> d_normalisation;
     buffer<cfloat> d_scaled;
-    std::optional<fft> d_transform;
+    std::optional<fft> d_dft;
+    std::optional<dct> d_dct;
 };
 
 } // namespace gr::pofdma::dsp
