@@ -18,6 +18,7 @@ using dsp::cfloat;
 
 constexpr int n = 256, users = 64, prefix = 32;
 constexpr int blocks = 32; // few enough to stay in the cache
+constexpr int rounds = 30;
 
 dsp::buffer<cfloat> noise(size_t count)
 {
@@ -29,22 +30,37 @@ dsp::buffer<cfloat> noise(size_t count)
     return values;
 }
 
-double bare_fft()
+/// One round of timing.
+template <class Work>
+double rate(Work&& work)
 {
-    dsp::buffer<cfloat> in(n * blocks), out(in.size());
-    const auto as_fftw = [](auto& x) {
-        return reinterpret_cast<fftwf_complex*>(x.data());
-    };
-    const fftwf_plan plan =
-        fftwf_plan_many_dft(1, &n, blocks, as_fftw(in), nullptr, 1, n, as_fftw(out),
-                            nullptr, 1, n, FFTW_FORWARD, FFTW_PATIENT);
-    std::copy_n(noise(in.size()).begin(), in.size(), in.begin());
-    const double result = bench::rate(n * blocks, [=] { fftwf_execute(plan); });
-    fftwf_destroy_plan(plan);
-    // The kernels must not profit from this search.
-    fftwf_forget_wisdom();
-    return result;
+    return bench::rate(n * blocks, work, 1, 0.005);
 }
+
+class bare_fft
+{
+public:
+    bare_fft() : d_in(n * blocks), d_out(d_in.size())
+    {
+        d_plan = fftwf_plan_many_dft(1, &n, blocks, as_fftw(d_in), nullptr, 1, n,
+                                     as_fftw(d_out), nullptr, 1, n, FFTW_FORWARD,
+                                     FFTW_PATIENT);
+        // The kernels must not profit from that search.
+        fftwf_forget_wisdom();
+        std::copy_n(noise(d_in.size()).begin(), d_in.size(), d_in.begin());
+    }
+    ~bare_fft() { fftwf_destroy_plan(d_plan); }
+    void operator()() { fftwf_execute(d_plan); }
+
+private:
+    static fftwf_complex* as_fftw(dsp::buffer<cfloat>& values)
+    {
+        return reinterpret_cast<fftwf_complex*>(values.data());
+    }
+
+    dsp::buffer<cfloat> d_in, d_out;
+    fftwf_plan d_plan;
+};
 
 double receive(const waveform& wf)
 {
@@ -53,7 +69,7 @@ double receive(const waveform& wf)
     equalizer.set_channels(noise(n).data());
     const auto stream = noise(wf.block_len() * blocks);
     dsp::buffer<cfloat> samples(n), tones(n), symbols(n * blocks);
-    return bench::rate(n * blocks, [&] {
+    return rate([&] {
         for (int block = 0; block < blocks; ++block) {
             dsp::remove_prefix(wf, &stream[block * wf.block_len()], samples.data());
             demapper(samples.data(), tones.data());
@@ -68,7 +84,7 @@ double transmit(const waveform& wf)
     const dsp::rotator rotator(wf, 5);
     const auto symbols = noise(wf.symbols_per_user() * blocks);
     dsp::buffer<cfloat> samples(n), stream(wf.block_len() * blocks);
-    return bench::rate(n * blocks, [&] {
+    return rate([&] {
         for (int block = 0; block < blocks; ++block) {
             mapper(&symbols[block * wf.symbols_per_user()], samples.data());
             rotator(samples.data(), samples.data());
@@ -77,28 +93,40 @@ double transmit(const waveform& wf)
     });
 }
 
-void print_kernels(const std::string& scheme, const std::string& instruction_set)
-{
-    static const char* separator = "";
-    dsp::simd::select(instruction_set);
-    const waveform wf(scheme, n, users, prefix);
-    std::printf(R"(%s{"scheme": "%s", "instruction_set": "%s", )"
-                R"("receive": %g, "transmit": %g})",
-                separator, scheme.c_str(), instruction_set.c_str(), receive(wf),
-                transmit(wf));
-    separator = ", ";
-}
+struct result {
+    std::string scheme, instruction_set;
+    double receive = 0, transmit = 0;
+};
 
 } // namespace
 
 int main()
 {
-    const auto instruction_sets = dsp::simd::available();
-    std::printf(R"({"fft": %g, "kernels": [)", bare_fft());
-    for (auto set = instruction_sets.rbegin(); set != instruction_sets.rend(); ++set)
-        print_kernels("p-ofdma-dft", *set);
+    const auto sets = dsp::simd::available();
+    std::vector<result> results;
+    for (auto set = sets.rbegin(); set != sets.rend(); ++set)
+        results.push_back({"p-ofdma-dft", *set});
     for (const std::string& scheme : waveform::schemes())
         if (scheme != "p-ofdma-dft")
-            print_kernels(scheme, instruction_sets.back());
-    std::puts("]}");
+            results.push_back({scheme, sets.back()});
+
+    // Taking turns gives each the same chance of a quiet moment.
+    bare_fft fft;
+    double fft_rate = 0;
+    for (int round = 0; round < rounds; ++round) {
+        fft_rate = std::max(fft_rate, rate(fft));
+        for (result& best : results) {
+            dsp::simd::select(best.instruction_set);
+            const waveform wf(best.scheme, n, users, prefix);
+            best.receive = std::max(best.receive, receive(wf));
+            best.transmit = std::max(best.transmit, transmit(wf));
+        }
+    }
+
+    std::printf(R"({"fft": %g, "kernels": [)", fft_rate);
+    for (const result& best : results)
+        std::printf(R"({"scheme": "%s", "instruction_set": "%s", )"
+                    R"("receive": %g, "transmit": %g}%s)",
+                    best.scheme.c_str(), best.instruction_set.c_str(), best.receive,
+                    best.transmit, &best == &results.back() ? "]}\n" : ", ");
 }

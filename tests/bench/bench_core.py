@@ -6,12 +6,12 @@ import sys
 import numpy as np
 from gnuradio import blocks, digital, fft, gr, pofdma
 from gnuradio.pofdma.cli.outcome import table
-from measure import flowgraph_rate, program_json, report_target, with_large_buffers
+from measure import program_json, report_target, stream_rate, with_large_buffers
 
 WF = pofdma.waveform("p-ofdma-dft", 256, 64, 32)
 N, K, M = WF.fft_len, WF.n_users, WF.symbols_per_user
 USER = 5
-TIMED_BLOCKS = 200_000
+ROUNDS = 7
 SAMPLE_BYTES = gr.sizeof_gr_complex
 
 rng = np.random.default_rng(1)
@@ -58,44 +58,30 @@ def stock_transmitter():
     )
 
 
-def flowgraph(chain, data, n_blocks, make_sink):
-    """Repeats the rows of `data`, one row to a block. Returns the flowgraph and its sink."""
-    row = data.shape[1]
-    feed = with_large_buffers(
-        blocks.vector_source_c(data.ravel(), True, row),
-        blocks.head(SAMPLE_BYTES * row, n_blocks),
-        blocks.vector_to_stream(SAMPLE_BYTES, row),
-    )
-    top, sink = gr.top_block(), make_sink(chain[-1].output_signature().sizeof_stream_item(0))
-    top.connect(*feed, *chain, sink)
-    return top, sink
-
-
-def output(make_chain, data):
-    top, sink = flowgraph(
-        make_chain(), data, len(data), lambda size: blocks.vector_sink_c(size // SAMPLE_BYTES)
-    )
+def output(chain, data):
+    size = chain[-1].output_signature().sizeof_stream_item(0)
+    top, sink = gr.top_block(), blocks.vector_sink_c(size // SAMPLE_BYTES)
+    top.connect(blocks.vector_source_c(data.ravel()), *chain, sink)
     top.run()
     return sink.data()
 
 
-def rate(make_chain, data):
-    return flowgraph_rate(
-        lambda: flowgraph(make_chain(), data, TIMED_BLOCKS, blocks.null_sink)[0],
-        TIMED_BLOCKS * WF.block_len,
-    )
+def rate(chain, data):
+    """Samples, prefix included, per CPU-second. `data` has one row for each block."""
+    return stream_rate(chain, data) / data.shape[1] * WF.block_len
 
 
 def compare(ours, stock, data):
     """The rates of two chains, once they are seen to give the same numbers."""
-    np.testing.assert_allclose(output(ours, data), output(stock, data), atol=1e-4)
-    return rate(ours, data), rate(stock, data)
+    np.testing.assert_allclose(output(ours(), data), output(stock(), data), atol=1e-4)
+    rounds = [(rate(ours(), data), rate(stock(), data)) for _ in range(ROUNDS)]
+    return np.max(rounds, axis=0)
 
 
 def main():
     gr.logging().set_default_level(gr.log_levels.err)
     receive = compare(our_receiver, stock_receiver, noise(64, WF.block_len))
-    transmit = compare(our_transmitter, stock_transmitter, noise(64, M))
+    transmit = compare(our_transmitter, stock_transmitter, noise(4096, M))
     print(f"{WF}, million samples per CPU-second\n")
     chains = {"CP remove, demapper, equalizer": receive, "mapper, rotator, CP add": transmit}
     rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]

@@ -3,7 +3,11 @@
 
 import json
 import subprocess
+import tempfile
 import time
+
+import numpy as np
+from gnuradio import blocks, gr
 
 BUFFER_BYTES = 1 << 20
 
@@ -25,6 +29,27 @@ def flowgraph_rate(make_flowgraph, items, rounds=5):
         top.run()
         seconds.append(time.process_time() - start)
     return items / min(seconds)
+
+
+def stream_rate(chain, samples, seconds=0.3):
+    """The input samples that blocks in series take per CPU-second, with `samples` repeated.
+
+    They come from a cached file, for the cost of one copy. A vector source costs three times that.
+    """
+    with tempfile.NamedTemporaryFile() as file:
+        np.complex64(samples).tofile(file.name)
+        source = blocks.file_source(gr.sizeof_gr_complex, file.name, repeat=True)
+    top, sink = gr.top_block(), blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0))
+    top.connect(*with_large_buffers(source), *chain, sink)
+    top.start()
+    # Count from when the buffers are full.
+    time.sleep(seconds / 3)
+    start, taken = time.process_time(), chain[0].nitems_read(0)
+    time.sleep(seconds)
+    result = (chain[0].nitems_read(0) - taken) / (time.process_time() - start)
+    top.stop()
+    top.wait()
+    return result
 
 
 def program_json(*command):
