@@ -20,6 +20,8 @@ COMMANDS = {
     "tx": "transmit files, datagrams or a test pattern",
     "rx": "receive and decode every user",
     "doctor": "check the installation, and say how to mend it",
+    "papr": "measure the peak-to-average power ratio of waveforms or of a recording",
+    "ber": "simulate bit error rates over fading channels",
 }
 
 _INTERRUPTED = 130

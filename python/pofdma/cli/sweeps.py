@@ -1,0 +1,167 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Flags and output that the study commands share."""
+
+import argparse
+import dataclasses
+import inspect
+import math
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..pofdma_python import dsp
+from ..studies import Runner, Table
+from ..studies.folder import ResultFolder
+from ..studies.point import MAX_POINTS
+from ..studies.runner import MAX_WORKERS
+from . import options
+from .outcome import table
+
+SWEEP_HELP = (
+    "Each takes one value or several, and every combination is measured. START:STOP:STEP is a"
+    " range that includes STOP; write one that starts below 0 as --flag=-4:8:2."
+)
+
+
+def number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return int(value) if value.is_integer() else value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _numbers(text: str) -> list[float]:
+    if "," in text:
+        return [value for part in text.split(",") for value in _numbers(part)]
+    if ":" not in text:
+        return [number(text)]
+    start, stop, step, *extra = map(float, map(number, (*text.split(":"), "1")))
+    if len(extra) > 1 or step == 0 or not 0 <= (stop - start) / step < MAX_POINTS:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a range START:STOP:STEP of 1 to {MAX_POINTS} values"
+        )
+    steps = range(math.floor((stop - start) / step + 1e-9) + 1)
+    return [number(f"{start + index * step:.12f}") for index in steps]
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",")
+
+
+class _Extend(argparse.Action):
+    def __call__(self, parser: Any, args: Any, values: Any, flag: Any = None) -> None:
+        flat = [value for group in values for value in group]
+        setattr(args, self.dest, (getattr(args, self.dest) or []) + flat)
+
+
+class StudyFlags:
+    """Flags for a study function's arguments, which also supplies their defaults."""
+
+    def __init__(self, group: Any, study: Callable[..., Table]) -> None:
+        self._group = group
+        self._parameters = inspect.signature(study).parameters
+
+    def add(self, flag: str, name: str, metavar: str, meaning: str, **details: Any) -> None:
+        default = self._parameters[name].default
+        if isinstance(default, range):
+            default = f"{default.start}:{default[-1]}:{default.step}"
+        elif isinstance(default, tuple):
+            default = " ".join(map(str, default))
+        elif isinstance(default, int | float):
+            default = f"{default:g}"
+        text = meaning if default is None else f"{meaning} (default: {default})"
+        self._group.add_argument(
+            flag, dest=name, metavar=metavar, help=text, **{"type": number} | details
+        )
+
+    def numbers(self, flag: str, name: str, metavar: str, meaning: str) -> None:
+        self.add(flag, name, metavar, meaning, nargs="+", type=_numbers, action=_Extend)
+
+    def names(self, flag: str, name: str, meaning: str) -> None:
+        self.add(flag, name, "NAME", meaning, nargs="+", type=_names, action=_Extend)
+
+    def signal(self) -> None:
+        self.names("--scheme", "scheme", "waveforms")
+        self.names("--modulation", "modulation", ", ".join(dsp.MODULATIONS))
+        self.numbers("--fft-len", "fft_len", "N", "subcarriers")
+        self.numbers("--users", "n_users", "K", "users that share them; must divide N")
+        self.numbers("--cp-len", "cp_len", "L", "cyclic prefix, in samples")
+
+
+def given(args: argparse.Namespace, study: Callable[..., Table]) -> dict[str, Any]:
+    """The study's arguments that flags have set."""
+    names = inspect.signature(study).parameters
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
+def add_run_flags(parser: argparse.ArgumentParser, out_dir: str, required: bool = False) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--out-dir",
+        type=Path,
+        metavar="DIR",
+        required=required,
+        help=f"{out_dir}; an interrupted run resumes from here",
+    )
+    options.add_force(group)  # type: ignore[arg-type]
+    options.add_seed(group)  # type: ignore[arg-type]
+    where = group.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=options.integer(1, MAX_WORKERS),
+        metavar="N",
+        help="processes; the numbers do not depend on it (default: one for each core)",
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    group.add_argument(
+        "--checkpoint",
+        type=Path,
+        metavar="FILE",
+        help="keep finished batches here for good, so that later runs can build on them",
+    )
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def make_runner(args: argparse.Namespace) -> Runner:
+    return Runner(args.workers, args.scheduler, args.checkpoint, progress=not args.quiet)
+
+
+def run_study(
+    args: argparse.Namespace, study: Callable[..., Table]
+) -> tuple[Table, ResultFolder | None]:
+    settings, runner = given(args, study), make_runner(args)
+    if args.out_dir is None:
+        return study(**settings, runner=runner), None
+    defaults = {
+        name: list(p.default) if isinstance(p.default, range) else p.default
+        for name, p in inspect.signature(study).parameters.items()
+        if name != "runner"
+    }
+    command = args.command
+    folder = ResultFolder(args.out_dir, command, defaults | settings, f"{command}.csv", args.force)
+    return study(**settings, runner=folder.resuming(runner)), folder
+
+
+def plot_file(name: str, draw: str, result: Table) -> dict[str, bytes]:
+    """The plot as a file, or nothing if the sweep is too wide for one."""
+    from ..studies import plots, style  # Matplotlib is slow to import
+
+    try:
+        return {name: style.to_png(getattr(plots, draw)(result))}
+    except ValueError as error:
+        print(f"no {name}: {error}", file=sys.stderr)
+        return {}
+
+
+def as_text(result: Table, always: Mapping[str, str], if_swept: tuple[str, ...] = ()) -> str:
+    """`always` maps columns to formats. The columns `if_swept` show only where they vary."""
+    formats = {name: "" for name in if_swept if len(result.distinct(name)) > 1} | dict(always)
+    names = [name for name in result if name in formats]
+    rows = [
+        ["-" if row[name] != row[name] else format(row[name], formats[name]) for name in names]
+        for row in result.rows()
+    ]
+    return table(names, rows)

@@ -1,0 +1,90 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a study hands to the runner: points, each measured in seeded batches."""
+
+import abc
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_POINTS = 20_000
+_NUMBER = int, float, np.integer, np.floating
+
+# Sums over a batch. Adding two tallies gives the tally of both batches.
+Tally = dict[str, NDArray[np.float64]]
+
+
+class Point(abc.ABC):
+    """One setting of a study, as a frozen dataclass.
+
+    Fields with compare=False only say when to stop, and must not change what a batch holds.
+    """
+
+    @abc.abstractmethod
+    def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
+        """The sums over batch number `batch`, with `rng` as the only source of chance."""
+
+    @abc.abstractmethod
+    def share_of_budget(self, batches: int) -> float:
+        """How much of the allowed work that many batches are. The point ends at 1."""
+
+    def share_of_target(self, tally: Tally) -> float:
+        """How near the tally is to being enough. The point also ends when this reaches 1."""
+        return 0.0
+
+    def key(self, seed: int) -> str:
+        """Names the point's batches, and seeds them."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        settings = {field.name: getattr(self, field.name) for field in fields if field.compare}
+        text = json.dumps([type(self).__name__, seed, settings], sort_keys=True, default=vars)
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def run_batch(point: Point, key: str, batch: int) -> Tally:
+    sums = point.measure(np.random.default_rng([int(key, 16), batch]), batch)
+    return {name: np.asarray(value, float) for name, value in sums.items()}
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int. Raises ValueError unless it is a whole number in the range."""
+    if not (isinstance(value, _NUMBER) and low <= value <= high and value % 1 == 0):
+        raise ValueError(f"{name} is {value!r}; it must be a whole number from {low} to {high}")
+    return math.floor(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    """`value` as a float. Raises ValueError unless it is in the range."""
+    if not (isinstance(value, _NUMBER) and low <= value <= high):
+        raise ValueError(f"{name} is {value!r}; it must be from {low:g} to {high:g}")
+    return float(value) + 0.0  # -0.0 would get a key of its own
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    if value not in list(allowed):
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(allowed)}")
+    return str(value)
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """One value or several, as a list."""
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    found = list(itertools.islice(values, MAX_POINTS + 1)) if several else [values]
+    if not found:
+        raise ValueError(f"{name} is empty; it needs at least one value")
+    return found
+
+
+def grid(**axes: Any) -> list[dict[str, Any]]:
+    """Every combination of the axes' values, the last axis fastest."""
+    lists = [listed(name, values) for name, values in axes.items()]
+    if (size := math.prod(map(len, lists))) > MAX_POINTS:
+        raise ValueError(f"the sweep has {size} points or more; it may have {MAX_POINTS}")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*lists)]

@@ -1,0 +1,140 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs points to their end, with the same result however the work is shared out.
+
+A batch depends only on the seed, its point and its number. Batches are added up in their
+order, and a point ends at the first one that is enough; any measured past it are dropped.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import os
+import sys
+import time
+from collections.abc import Sequence
+from concurrent import futures
+
+from tqdm import tqdm
+
+from .checkpoint import Checkpoint, open_checkpoint
+from .point import Point, Tally, run_batch, whole
+from .workers import Workers, dask_workers, local_workers
+
+MAX_WORKERS = 1024
+_QUEUED_PER_WORKER = 2
+_RECOUNT_WORKERS_S = 5.0
+
+
+class ProgressBar(tqdm):
+    """On standard error. Into a log it writes seldom."""
+
+    monitor_interval = 0  # no thread, since the workers are forked
+
+    def __init__(self, title: str, total: int, shown: bool) -> None:
+        super().__init__(
+            desc=title,
+            total=total,
+            disable=not (shown and total),
+            bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+            mininterval=0.2 if sys.stderr.isatty() else 10,
+            miniters=0,
+        )
+
+    def advance(self, amount: float) -> None:
+        self.update(min(amount, self.total - self.n))  # rounding must not pass the total
+
+
+@dataclasses.dataclass
+class _PointState:
+    point: Point
+    key: str
+    tally: Tally = dataclasses.field(default_factory=dict)
+    early: dict[int, Tally] = dataclasses.field(default_factory=dict)  # came out of order
+    started: int = 0
+    added: int = 0
+    share: float = 0.0
+
+    def wants_more(self) -> bool:
+        return self.share < 1 and self.point.share_of_budget(self.started) < 1
+
+    def accept(self, batch: int, tally: Tally) -> float:
+        """Returns how much nearer to its end this brings the point."""
+        before = self.share
+        self.early[batch] = tally
+        while self.share < 1 and self.added in self.early:
+            for name, value in self.early.pop(self.added).items():
+                self.tally[name] = self.tally.get(name, 0) + value
+            self.added += 1
+            shares = self.point.share_of_budget(self.added), self.point.share_of_target(self.tally)
+            self.share = min(float(max(shares)), 1.0)
+        return self.share - before
+
+
+@dataclasses.dataclass(frozen=True)
+class Runner:
+    """How a study is carried out. None of this changes its numbers.
+
+    workers: how many processes; by default one for each core that this process may use.
+    scheduler: the address of a Dask scheduler, to be used instead.
+    checkpoint: a file that keeps finished batches, and supplies them to later runs.
+    progress: whether to show a bar on standard error.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            whole("workers", self.workers, 1, MAX_WORKERS)
+            if self.scheduler is not None:
+                raise ValueError("workers and scheduler are both set; a cluster has its own")
+
+    def run(self, points: Sequence[Point], seed: int, title: str) -> list[Tally]:
+        """The tally of each point."""
+        seed = whole("seed", seed, 0, 2**63)
+        states = [_PointState(point, point.key(seed)) for point in points]
+        with contextlib.ExitStack() as stack:
+            checkpoint = None
+            if self.checkpoint is not None:
+                checkpoint = stack.enter_context(open_checkpoint(self.checkpoint))
+            workers = stack.enter_context(self._workers())
+            title = f"{title}, {len(points)} point{'s' * (len(points) != 1)}"
+            bar = stack.enter_context(ProgressBar(title, len(points), self.progress))
+            _drain(states, workers, checkpoint, bar)
+        return [state.tally for state in states]
+
+    def _workers(self) -> contextlib.AbstractContextManager[Workers]:
+        if self.scheduler is not None:
+            return dask_workers(self.scheduler)
+        return local_workers(int(self.workers or len(os.sched_getaffinity(0))))
+
+
+def _drain(
+    states: list[_PointState], workers: Workers, checkpoint: Checkpoint | None, bar: ProgressBar
+) -> None:
+    executor, count_workers = workers
+    waiting = collections.deque(states)
+    running: dict[futures.Future[Tally], tuple[_PointState, int]] = {}
+    capacity, counted_at = 0, -_RECOUNT_WORKERS_S
+    while waiting or running:
+        if not capacity or time.monotonic() - counted_at >= _RECOUNT_WORKERS_S:
+            capacity, counted_at = _QUEUED_PER_WORKER * count_workers(), time.monotonic()
+        # Taking the points in turn keeps two batches of one point from running at once,
+        # which may waste the second, until there is nothing else to do.
+        while waiting and len(running) < capacity:
+            state = waiting.popleft()
+            if not state.wants_more():
+                continue
+            waiting.append(state)
+            batch, state.started = state.started, state.started + 1
+            if checkpoint and (tally := checkpoint.get(state.key, batch)):
+                bar.advance(state.accept(batch, tally))
+            else:
+                running[executor.submit(run_batch, state.point, state.key, batch)] = state, batch
+        for future in futures.wait(running, _RECOUNT_WORKERS_S, futures.FIRST_COMPLETED).done:
+            state, batch = running.pop(future)
+            if checkpoint:
+                checkpoint.put(state.key, batch, future.result())
+            bar.advance(state.accept(batch, future.result()))

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Random transmissions and their spectra, shared by the studies."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ..pofdma_python import dsp, waveform
+from .point import choice, whole
+
+# Every block is made for every user, so the work grows with N K.
+MAX_FFT_LEN = 16384
+MAX_LEN_TIMES_USERS = 1 << 22
+# The shaping filter reaches at most this many samples to each side, before oversampling.
+FILTER_REACH = 32
+
+Samples = NDArray[np.complex64]
+_SET_BITS = np.array([label.bit_count() for label in range(256)], np.uint8)
+
+
+@dataclasses.dataclass(frozen=True)
+class Signal:
+    """A waveform and what it carries."""
+
+    scheme: str
+    modulation: str
+    fft_len: int
+    n_users: int
+    cp_len: int
+
+    @classmethod
+    def checked(
+        cls, scheme: Any, modulation: Any, fft_len: Any, n_users: Any, cp_len: Any
+    ) -> "Signal":
+        fft_len = whole("fft_len", fft_len, 1, MAX_FFT_LEN)
+        signal = cls(
+            str(scheme),
+            choice("modulation", modulation, dsp.MODULATIONS),
+            fft_len,
+            whole("n_users", n_users, 1, min(fft_len, MAX_LEN_TIMES_USERS // fft_len)),
+            whole("cp_len", cp_len, 0, fft_len),
+        )
+        signal.waveform()
+        return signal
+
+    @property
+    def m(self) -> int:
+        return self.fft_len // self.n_users
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return dsp.bits_per_symbol(self.modulation)
+
+    def waveform(self) -> Any:
+        return waveform(self.scheme, self.fft_len, self.n_users, self.cp_len)
+
+    def columns(self) -> dict[str, Any]:
+        return {"scheme": self.scheme, "modulation": self.modulation, "m": self.m} | vars(self)
+
+    def bandwidth(self, rolloff: float) -> float:
+        """The band that all users take, over the sample rate. Only a comb uses the roll-off."""
+        return 1 + rolloff if self.waveform().periodic or self.n_users == 1 else 1.0
+
+    def draw_labels(self, rng: np.random.Generator, blocks: int) -> NDArray[np.uint8]:
+        """[user, block, symbol]: each user's stream is in one piece, as pi/2-BPSK needs."""
+        shape = self.n_users, blocks, self.m
+        return rng.integers(0, 1 << self.bits_per_symbol, shape, np.uint8)
+
+    def shaped(self, user: int, symbols: Samples, oversample: int, rolloff: float) -> Samples:
+        """A user's blocks, with prefix, through the link's filter: a row for each.
+
+        The stream is taken to repeat, so that no block sits on the filter's start or end.
+        """
+        wf = self.waveform()
+        stream = dsp.add_prefix(wf, dsp.map_blocks(wf, user, symbols)).ravel()
+        shaped = dsp.shape(wf, user, np.pad(stream, FILTER_REACH, "wrap"), oversample, rolloff)
+        edge = FILTER_REACH * oversample
+        return shaped[edge:-edge].reshape(-1, wf.block_len * oversample)
+
+
+def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """How many bits of each label differ."""
+    return _SET_BITS.take(sent ^ received)
+
+
+def noise(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Samples:
+    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(np.sqrt(power / 2))
+    return parts.view(np.complex64)[..., 0]
+
+
+def welch(stream: Samples, segment_len: int) -> NDArray[np.float64]:
+    """The mean power in each bin, lowest frequency first, of a stream that repeats.
+
+    Hann windows overlap by half, and the bins add up to the stream's power. This is several
+    times faster than scipy.signal.welch, whose import alone takes longer than a small study.
+    """
+    window = np.hanning(segment_len + 1)[:-1].astype(np.float32)
+    padded = np.resize(stream, stream.size + segment_len - 1)
+    segments = np.lib.stride_tricks.sliding_window_view(padded, segment_len)[:: segment_len // 2]
+    parts = scipy.fft.fft(segments * window, overwrite_x=True).view(np.float32)
+    power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
+    return np.fft.fftshift(power) / (len(segments) * segment_len * np.sum(window**2))
+
+
+def frequencies(bins: int, oversample: int) -> NDArray[np.float64]:
+    """The frequencies of welch(), over the sample rate before oversampling."""
+    return np.fft.fftshift(np.fft.fftfreq(bins, 1 / oversample))
+
+
+def occupied_bandwidth(power: NDArray[np.float64], oversample: int) -> float:
+    """The band that leaves 0.5% of the power on each side, over the same rate."""
+    shares = np.concatenate([[0], np.cumsum(power) / power.sum()])
+    low, high = np.interp([0.005, 0.995], shares, np.linspace(0, oversample, len(shares)))
+    return float(high - low)
+
+
+def to_db(power: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(power)
