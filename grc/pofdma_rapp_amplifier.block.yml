@@ -1,6 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_rapp_amplifier
 label: P-OFDMA Rapp Amplifier
 category: '[P-OFDMA]'
+flags: [python]
 
 parameters:
 - id: saturation

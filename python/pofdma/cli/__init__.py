@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": "transmit files, datagrams or a test pattern",
     "rx": "receive and decode every user",
     "doctor": "check the installation, and say how to mend it",
+    "paper": "reproduce the paper, and measure what it leaves open",
     "papr": "measure the peak-to-average power ratio of waveforms or of a recording",
     "ber": "simulate bit error rates over fading channels",
 }

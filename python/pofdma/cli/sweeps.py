@@ -2,7 +2,6 @@
 """Flags and output that the study commands share."""
 
 import argparse
-import dataclasses
 import inspect
 import math
 import sys

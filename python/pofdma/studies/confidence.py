@@ -47,4 +47,5 @@ def error_interval(
         return np.minimum(count / (trials * trial_size), 1.0)
 
     tail = (1 - confidence) / 2
-    return quantile(errors, variance, tail), quantile(errors + burst, variance + burst**2, 1 - tail)
+    low = quantile(errors, variance, tail) * (trials > 1)  # one trial has no variance
+    return low, quantile(errors + burst, variance + burst**2, 1 - tail)

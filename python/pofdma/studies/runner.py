@@ -41,7 +41,8 @@ class ProgressBar(tqdm):
         )
 
     def advance(self, amount: float) -> None:
-        self.update(min(amount, self.total - self.n))  # rounding must not pass the total
+        left = self.total - self.n
+        self.update(left if amount > left - 1e-6 else amount)  # end on the total, exactly
 
 
 @dataclasses.dataclass
