@@ -22,6 +22,7 @@ THRESHOLDS_DB = np.arange(1101) / 20
 _BINS = round(THRESHOLDS_DB[-1] / RESOLUTION_DB) + 2
 _BATCH_SAMPLES = 1 << 21
 _SPECTRUM_BINS = 1024
+_SPECTRUM_SAMPLES = 1 << 18  # shared among the users of the first batch
 
 
 def tally_peaks(peaks: NDArray[np.float64], means: NDArray[np.float64], power: float) -> Tally:
@@ -95,7 +96,8 @@ class PaprPoint(Point):
             if self.rolloff:
                 blocks = signal.shaped(user, symbols[user], self.oversample, self.rolloff)
                 if batch == 0:
-                    spectrum += welch(blocks, _SPECTRUM_BINS)
+                    first = blocks[: _SPECTRUM_SAMPLES // (signal.n_users * blocks.shape[1]) + 2]
+                    spectrum += welch(first, _SPECTRUM_BINS)
             else:
                 blocks = dsp.map_blocks(wf, user, symbols[user])
             powers.append(meter.measure(blocks))

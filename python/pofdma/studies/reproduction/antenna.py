@@ -67,7 +67,7 @@ def build(job: Job) -> Section:
         modulation=tuple(MODULATION_NAMES),
         n_users=256 // M,
         oversample=(1, 4),
-        rolloff=job.pick((0, 0.1, 0.2, 0.35, LINK_ROLLOFF, 0.75, 1), (0, 0.25, LINK_ROLLOFF, 1)),
+        rolloff=job.pick((0, 0.1, 0.2, 0.35, LINK_ROLLOFF, 0.75, 1), (0, LINK_ROLLOFF, 1)),
         blocks=job.pick(60_000, 8000),
         **job.running,
     )

@@ -111,9 +111,13 @@ def _check_listing(check: Table) -> Listing:
 
 def build(job: Job) -> Section:
     def ber(**sweep: Any) -> Table:
-        fixed = {"fft_len": settings.FFT_LEN, "cp_len": settings.CP_LEN, "rate": settings.RATE}
+        fixed: dict[str, Any] = {
+            "fft_len": settings.FFT_LEN,
+            "cp_len": settings.CP_LEN,
+            "rate": settings.RATE,
+        }
         common = {"scheme": SCHEMES, "modulation": QAMS, "n_users": 64, "equalizer": "zf"}
-        return error_rate.ber(**common | sweep, **fixed, **job.running)
+        return error_rate.ber(**fixed | common | sweep, **job.running)
 
     by_snr = ber(
         normalize=("draw", "average"), errors=job.pick(1500, 100), max_bits=job.pick(10**7, 250_000)

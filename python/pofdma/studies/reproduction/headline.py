@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ..style import MODULATION_NAMES, SCHEME_STYLES, label, panels
 from ..table import Table
@@ -21,7 +22,7 @@ _VIEW_NAMES = (
 )
 
 
-def _bars(axes: Axes, groups: Sequence[str], values: Sequence[Sequence[float]]) -> None:
+def _bars(axes: Axes, groups: Sequence[str], values: Sequence[ArrayLike]) -> None:
     for index, (scheme, heights) in enumerate(zip(_SHOWN, values, strict=True)):
         x = np.arange(len(groups)) + _PITCH * (index - 1)
         bars = axes.bar(x, heights, _WIDTH, color=SCHEME_STYLES[scheme][0], label=scheme.upper())

@@ -98,7 +98,8 @@ def _page(job: Job, headline: Picture, sections: Sequence[Section]) -> Iterator[
         link = f'<a href="#{section.name}">{escape(section.title)}</a>'
         yield f"<li><b>{link}.</b> {escape(section.finding)}</li>"
     yield "</ul><h2>Settings</h2>"
-    yield from map(_part, (settings.OMITTED, settings.TOLERANCES))
+    yield _part(settings.OMITTED)
+    yield _part(settings.TOLERANCES)
     yield f"<p><small>Every comparison: {_link('claims.csv')}</small></p>"
     for section in sections:
         yield f'<h2 id="{section.name}">{escape(section.title)}</h2>'
