@@ -20,6 +20,7 @@ from .radio import Radio
 TIMEOUT, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -4, -6, -7
 END_BURST, HAS_TIME = 2, 4
 FIFO_SAMPLES = 1 << 17
+DIGITAL_REACH = 16e6
 
 DEFAULTS = {
     "clock_source": "internal",
@@ -55,7 +56,8 @@ class Fake(Radio):
         self._next_offset = None
         self._events = queue.Queue()
         listener = socket.socket(socket.AF_UNIX)
-        listener.bind(str(folder / str(serial)))
+        self._path = folder / str(serial)
+        listener.bind(str(self._path))
         super().__init__(air, listener, dict(DEFAULTS))
 
     def address(self, kind):
@@ -64,6 +66,13 @@ class Fake(Radio):
     def report(self, event):
         """Tells the host of an UNDERFLOW or a TIME_ERROR."""
         self._events.put(event)
+
+    def all_reported(self):
+        return self._events.empty()
+
+    def unplug(self):
+        super().unplug()
+        self._path.unlink(missing_ok=True)
 
     def tuning(self, direction):
         rf, bb, ppm, rate = (
@@ -95,6 +104,8 @@ class Fake(Radio):
         value = text if isinstance(DEFAULTS.get(name, ""), str) else float(text)
         if name.endswith("_rate"):
             value = float(round(value / self.rate_step) * self.rate_step)
+        elif name.endswith("_freq_BB"):
+            value = min(max(value, -DIGITAL_REACH), DIGITAL_REACH)
         self._set(name, value)
         if (name, value) == ("rx_stream", "on"):
             self._start_receiving()

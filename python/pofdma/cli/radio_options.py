@@ -4,6 +4,7 @@
 import argparse
 import contextlib
 import logging
+import sys
 from typing import Any
 
 from gnuradio import gr
@@ -97,4 +98,8 @@ def open_radio(
     logging.basicConfig(format="pofdma: %(message)s")
     opened = radio.open_sink(settings, link) if transmit else radio.open_source(settings, link)
     cleanup.callback(opened.close)
+    hint = ", its lowest; --gain raises it" if transmit and settings.gain is None else ""
+    print(
+        f"{'sending' if transmit else 'listening'} with {opened.describe()}{hint}", file=sys.stderr
+    )
     return RadioEndpoint(opened)

@@ -13,7 +13,7 @@ from ..errors import RunError
 from ..recording import FORMATS, Recording, open_recording
 from ..transfer.endpoints import LiveSource, SampleTap
 from ..transfer.reception import Observer
-from . import options
+from . import options, radio_options
 from .display import Display
 from .outcome import Outcome
 from .running import run_graph
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a SigMF recording or archive, or raw samples; - is standard input",
     )
+    radio_options.add_arguments(parser, origin, transmit=False)
     parser.add_argument(
         "--format",
         metavar="|".join(FORMATS),
@@ -125,5 +126,10 @@ def receive_live(
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if settings := radio_options.settings(args):
+        link = options.make_link(args)
+        with contextlib.ExitStack() as cleanup:
+            source = radio_options.open_radio(settings, link, cleanup, transmit=False)
+            return receive_live(args, link, source)
     with open_recording(args.input, args.format) as recording:
         return receive_recording(args, recording)

@@ -131,6 +131,7 @@ class Session:
         self.report.log(final=True)
         recording, users = self._recording, self.report.users()
         warnings = [*(recording.warnings if recording else []), *self.report.warnings()]
+        warnings += entries.get("warnings", [])
         if self._files:
             self._files.include(user["user"] for user in users)
             warnings += self._files.warnings()

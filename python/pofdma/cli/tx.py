@@ -19,7 +19,7 @@ from ..transfer.endpoints import RecordingSink, SampleSink
 from ..transfer.payloads import Payload
 from ..transfer.sending import PacketPlan, Sender, Transmitter
 from ..transfer.stream import packets
-from . import emulation, options, tx_payloads
+from . import emulation, options, radio_options, tx_payloads
 from .display import Display, user_table
 from .emulation import Emulation
 from .outcome import Outcome
@@ -29,6 +29,7 @@ from .running import INTERRUPTED, Interrupts, run_senders
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--out", type=Path, metavar="X.sigmf-data", help="write a SigMF recording")
+    radio_options.add_arguments(parser, target, transmit=True)
     parser.add_argument(
         "--format", choices=FORMATS, default="cf32", help="its samples (default: %(default)s)"
     )
@@ -55,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _open_sink(args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack) -> SampleSink:
+    if settings := radio_options.settings(args):
+        return radio_options.open_radio(settings, link, cleanup, transmit=True)
     recording = create_recording(
         args.out,
         link,
@@ -135,6 +138,7 @@ def _report(
         for sender in senders
         if sender.dropped
     ]
+    warnings += sink.get("warnings", [])
     summary = (
         f"sent {packets(sum(user['packets'] for user in users))} in {samples:,} samples"
         f" ({samples / rate:.2f} s at {rate / 1e6:g} Msps)"
@@ -166,6 +170,9 @@ def run(args: argparse.Namespace) -> Outcome:
         expected_samples = plan.samples(list(payloads.values()))
         interrupts = cleanup.enter_context(Interrupts())
         sink = _open_sink(args, link, cleanup)
+        # A radio can take seconds to open, and must stay silent if it was called off meanwhile.
+        if sink.live and interrupts.count:
+            raise KeyboardInterrupt
         if isinstance(sink, RecordingSink):
             _check_room(sink, payloads, expected_samples)
         graph = gr.top_block()

@@ -16,7 +16,7 @@ from ..pofdma_python import _radio
 from . import timing
 from .device import Device, one_line
 from .pluto import Pluto
-from .settings import Settings
+from .settings import Settings, quantity
 from .soapy import Soapy
 from .usrp import Usrp
 
@@ -106,6 +106,11 @@ class _Stream(gr.hier_block2):
         except _DRIVER_ERRORS as error:
             if not self._gone:
                 log.warning("could not turn down %s: %s", self._device.name, one_line(error))
+
+    def describe(self) -> str:
+        settings = self._device.settings
+        tuning = f"{quantity(settings.freq, 'Hz')}, {quantity(settings.rate, 'sps')}"
+        return f"{self._device.name}: {tuning}, gain {self._device.gain:g} dB"
 
     def report(self) -> dict[str, Any]:
         """The settings in use and what happened. A count that cannot be known is None."""
