@@ -28,6 +28,8 @@ fft::fft(kind transform, int size, int count, layout along)
     const unsigned flags = FFTW_ESTIMATE | FFTW_PRESERVE_INPUT;
 
     std::lock_guard lock(*planner_lock);
+    // A planner that is used before this call cannot read GNU Radio's saved wisdom.
+    [[maybe_unused]] static const int threads_ready = fftwf_init_threads();
     // The thread count is global state, which a stock FFT block may have raised.
     if (fftwf_planner_nthreads() > 1)
         fftwf_plan_with_nthreads(1);
