@@ -44,3 +44,14 @@ def bench():
         pytest.skip(str(reason))
     yield made
     made.close()
+
+
+@pytest.fixture(scope="session")
+def compiled(tmp_path_factory):
+    """A folder with the program that grcc makes of each flowgraph in apps/."""
+    from companion.programs import APPS, grcc
+
+    folder = tmp_path_factory.mktemp("programs")
+    result = grcc(folder, *APPS)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return folder

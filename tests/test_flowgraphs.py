@@ -4,24 +4,8 @@
 import re
 
 import pytest
-from companion.programs import grcc, run_program, window
+from companion.programs import APPS, grcc, run_program, window
 from helpers import ROOT
-
-APPS = sorted((ROOT / "apps").glob("*.grc"))
-
-
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("programs")
-    result = grcc(folder, *APPS)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return folder
-
-
-def papr_levels(app):
-    """The levels under the PAPR plot, once it has them all."""
-    legend = app.until(lambda found: all("dB" in text for text in found[1:]), "labels", "papr")
-    return [float(text.split()[-2]) for text in legend[1:]]
 
 
 def test_every_flowgraph_compiles_to_a_program_of_its_name(compiled):
@@ -57,10 +41,34 @@ def test_core_chain_shows_the_papr_and_follows_its_snr_slider(compiled):
     with window(compiled / "core_chain.py") as app:
         app.until(lambda blocks: blocks > 5000, "call", "probe_dac", "blocks")
         # 16-QAM at M = 16, from a NumPy model of the waveform.
-        assert papr_levels(app) == pytest.approx([4.8, 7.8], abs=0.4)
+        assert app.papr_levels() == pytest.approx([4.8, 7.8], abs=0.4)
         assert app.ask("call", "estimator", "snr_db", 3) == pytest.approx(30, abs=1)
         app.until(lambda ink: ink > 0.01, "ink", "spectrum")
         clusters = app.until(lambda ink: ink > 0.005, "ink", "equalised")
         app.ask("set", "snr_db", 10)
         app.until(lambda snr: abs(snr - 10) < 1, "call", "estimator", "snr_db", 3)
         app.until(lambda ink: ink > 2 * clusters, "ink", "equalised")
+
+
+def test_a_bad_flag_gives_one_line(compiled):
+    result = run_program(compiled / "core_loopback.py", "--modulation=8psk")
+    assert result.returncode == 2
+    assert re.fullmatch(r"error: modulation is .8psk.; it must be one of .*64qam\n", result.stderr)
+
+
+def test_simulated_uplink_shows_what_its_channel_does(compiled):
+    with window(compiled / "uplink_sim.py") as app:
+        rows = app.users_with_packets(4)
+        assert [(row["User"], row["Lost"]) for row in rows] == [
+            (user, "0") for user in ("1", "2", "7", "12")
+        ]
+        shown = {heading: [float(row[heading]) for row in rows] for heading in rows[0]}
+        assert shown["Offset (subcarriers)"] == pytest.approx([5.5, 5.1, 5.38, 5.18], abs=0.01)
+        assert shown["Power (dB)"] == pytest.approx([0, -2, 2, -1], abs=0.5)
+        assert shown["SNR (dB)"] == pytest.approx([25, 23, 27, 24], abs=1.5)
+        app.until(lambda ink: ink > 0.005, "ink", "spectrum")
+        app.until(lambda ink: ink > 0.005, "ink", "constellation")
+
+        app.ask("set", "snr_db", 3)
+        app.until(lambda rows: all(float(row["Loss (%)"]) > 0 for row in rows), "rows", "table")
+        assert 3 < app.papr_levels()[0] < 7

@@ -120,7 +120,7 @@ def test_plot_draws_the_ccdf_of_each_probe(rng):
         papr_db = np.sort(10 * np.log10(power.max(axis=1) / power.mean(axis=1)))
         np.testing.assert_allclose(y, np.mean(papr_db > x[:, None], axis=1), atol=0.005)
         assert x[-1] == pytest.approx(papr_db[-1], abs=0.11)
-        level_db = re.fullmatch(rf". {name}: 1 block in 1,000 is above (\S+) dB", entry)[1]
+        level_db = re.fullmatch(rf". {name}: 1 in 1,000 above (\S+) dB", entry)[1]
         assert float(level_db) == pytest.approx(papr_db[-2], abs=0.06)
 
 

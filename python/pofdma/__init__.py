@@ -3,8 +3,8 @@
 
 from typing import Any
 
-from .carrier import required_carrier
 from .channel import multiuser_channel
+from .guards import brief_errors, required_carrier
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 

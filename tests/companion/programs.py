@@ -11,8 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from helpers import DEADLINE
+from helpers import DEADLINE, ROOT
 
+APPS = sorted((ROOT / "apps").glob("*.grc"))
 INSPECTOR = Path(__file__).with_name("inspector.py")
 
 
@@ -56,6 +57,19 @@ class Window:
             assert time.monotonic() < end, f"{question} still gives {answer}"
             time.sleep(0.1)
         return answer
+
+    def papr_levels(self):
+        """The levels under the plot named papr, once it has them all."""
+        legend = self.until(lambda found: all("dB" in text for text in found[1:]), "labels", "papr")
+        return [float(text.split()[-2]) for text in legend[1:]]
+
+    def users_with_packets(self, users, packets=5):
+        """The rows of the table named table, once that many users have sent that many packets."""
+        return self.until(
+            lambda rows: sum(int(row["Packets"]) >= packets for row in rows) >= users,
+            "rows",
+            "table",
+        )
 
 
 @contextlib.contextmanager

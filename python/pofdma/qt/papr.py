@@ -52,6 +52,8 @@ class papr_plot(display):
         # The legend is under the plot, because no corner of it is free for every curve.
         self._legend = [QtWidgets.QLabel() for _ in labels]
         for index, entry in enumerate(self._legend):
+            # Its text changes, which must not move the plots around it.
+            entry.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
             self._layout.addWidget(entry)
             self._describe(index, "")
 
@@ -72,7 +74,7 @@ class papr_plot(display):
             ccdf = np.array(report.ccdf)
             seen = ccdf > 0
             self._curves[index].setData(np.array(report.thresholds_db)[seen], ccdf[seen])
-            level = f": 1 block in {LEVEL_BLOCKS:,} is above {report.level_db:.1f} dB"
+            level = f": 1 in {LEVEL_BLOCKS:,} above {report.level_db:.1f} dB"
             self._describe(index, level if report.blocks >= LEVEL_BLOCKS else "")
 
 

@@ -6,7 +6,7 @@ import time
 from typing import Any, NamedTuple
 
 import pmt
-from PyQt5 import QtCore, QtGui, QtWidgets
+from PyQt5 import QtCore, QtWidgets
 
 from .display import columns, display
 
@@ -33,6 +33,11 @@ def _check_users(users: list[int]) -> None:
             raise ValueError(f"user is {user}; it must be from 0 to {MAX_USERS - 1}")
 
 
+def _signed(value: float, decimals: int) -> str:
+    # Adding 0.0 turns -0.0 into 0.0, so that a steady zero does not flicker.
+    return f"{round(value, decimals) + 0.0:+.{decimals}f}"
+
+
 class user_table(display):
     """Shows each user's latest figures from "slots", and its state from "states".
 
@@ -54,9 +59,7 @@ class user_table(display):
         self._table.setShowGrid(False)
         self._table.verticalHeader().hide()
         self._table.verticalHeader().setDefaultSectionSize(self._table.fontMetrics().height() + 6)
-        header = self._table.horizontalHeader()
-        header.setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
-        header.setDefaultAlignment(ALIGNMENT)
+        self._table.horizontalHeader().setDefaultAlignment(ALIGNMENT)
         self._summary = QtWidgets.QLabel()
         self._layout.addWidget(self._table)
         self._layout.addWidget(self._summary)
@@ -81,15 +84,13 @@ class user_table(display):
             self._states.update(zip(users, states, strict=True))
 
     def _cells(self, figures: Figures) -> list[str]:
-        cfo = (
-            f"{figures.cfo * self._spacing_hz:+.0f}" if self._spacing_hz else f"{figures.cfo:+.3f}"
-        )
+        spacing = self._spacing_hz
         expected = figures.packets + figures.lost
         return [
             f"{figures.snr_db:.1f}",
             f"{figures.power_db:.1f}",
-            cfo,
-            f"{figures.delay:+.2f}",
+            _signed(figures.cfo * spacing, 0) if spacing else _signed(figures.cfo, 3),
+            _signed(figures.delay, 2),
             str(figures.packets),
             str(figures.lost),
             f"{100 * figures.lost / expected:.1f}" if expected else NOT_MEASURED,
@@ -118,15 +119,27 @@ class user_table(display):
             if states:
                 cells.append(states.get(user, NOT_MEASURED))
             self._show_row(row, cells, user in active)
+        self._share_width()
 
         packets = sum(user.packets for user in figures.values())
         lost = sum(user.lost for user in figures.values())
         summary = f"{len(active)} of {len(users)} active, {packets} packets, {lost} lost"
         self._summary.setText(summary if users else "No user heard yet")
 
+    def _share_width(self) -> None:
+        """Each column gets what its text needs, and an equal share of the rest."""
+        table, header = self._table, self._table.horizontalHeader()
+        needed = [
+            max(header.sectionSizeHint(column), table.sizeHintForColumn(column))
+            for column in range(table.columnCount())
+        ]
+        spare = max(table.viewport().width() - sum(needed), 0) // len(needed)
+        for column, width in enumerate(needed):
+            table.setColumnWidth(column, width + spare)
+
     def _show_row(self, row: int, cells: list[str], active: bool) -> None:
-        group = QtGui.QPalette.Active if active else QtGui.QPalette.Disabled
-        ink = self._table.palette().brush(group, QtGui.QPalette.Text)
+        palette = self._table.palette()
+        ink = palette.text() if active else palette.placeholderText()
         for column, text in enumerate(cells):
             item = self._table.item(row, column)
             if item is None:

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The flowgraphs for radios, through the stock gr-iio and gr-uhd blocks and stand-in devices."""
+
+import sys
+
+import numpy as np
+import pytest
+from companion.programs import environment, window
+from helpers import wait_until
+
+FREQ = 915e6
+RATE = 2_500_000
+TX_GAIN = {"pluto": "out_voltage0_hardwaregain", "usrp": "tx_gain"}
+RX_GAIN = {"pluto": "in_voltage0_hardwaregain", "usrp": "rx_gain"}
+LOWEST_GAIN = {"pluto": -89.75, "usrp": 0}
+
+
+def plug_in(bench, kind):
+    """A stand-in, and the flag that selects it."""
+    radio = bench.pluto() if kind == "pluto" else bench.fake()
+    return radio, f"--device={radio.uri if kind == 'pluto' else radio.uhd_args}"
+
+
+@pytest.mark.parametrize(("sender", "receiver"), [("pluto", "usrp"), ("usrp", "pluto")])
+def test_packets_travel_from_a_transmitter_to_a_receiver(bench, compiled, sender, receiver):
+    """Each pair has the packaged block at one end and the individual blocks at the other."""
+    flags = f"--freq={FREQ}", "--users=16", "--user=5"
+    tx, device = plug_in(bench, sender)
+    with window(compiled / f"{sender}_tx.py", device, *flags, bench=bench) as app:
+        block = "transmitter" if sender == "pluto" else "framer"
+        app.until(lambda packets: packets >= 5, "call", block, "sent")
+        made = app.ask("call", "dac", "nitems_read", 0)
+        # The buffers of the longer chain hold up to a million samples.
+        wait_until(lambda: tx.bursts and tx.bursts[-1].end - tx.bursts[0].start > made + 1_200_000)
+        assert 2.5 < app.papr_levels()[0] < 4
+        app.until(lambda ink: ink > 0.005, "ink", "spectrum")
+    assert tx.tuning("tx") == (RATE, FREQ)
+    assert set(tx.values(TX_GAIN[sender])) == {LOWEST_GAIN[sender]}
+    assert 0.2 < np.abs(tx.sent).max() < 0.8
+
+    rx, device = plug_in(bench, receiver)
+    rx.ppm = 10
+    with window(compiled / f"{receiver}_rx.py", device, *flags, bench=bench) as app:
+        (row,) = app.users_with_packets(1)
+        assert (row["User"], row["Lost"]) == ("5", "0")
+        assert float(row["SNR (dB)"]) > 30
+        assert float(row["Offset (Hz)"]) == pytest.approx(-FREQ * 10e-6, abs=10)
+        app.until(lambda ink: ink > 0, "ink", "constellation")
+        app.until(lambda ink: ink > 0.001, "ink", "spectrum")
+    assert rx.settings[RX_GAIN[receiver]] == 30
+
+
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+def test_one_radio_hears_its_own_two_users_through_an_overflow(bench, compiled, kind):
+    radio, device = plug_in(bench, kind)
+    with window(compiled / f"{kind}_loop.py", device, f"--freq={FREQ}", bench=bench) as app:
+        rows = app.users_with_packets(2)
+        assert [row["User"] for row in rows] == ["1", "2"]
+        assert set(radio.values(TX_GAIN[kind])) == {LOWEST_GAIN[kind]}
+
+        radio.overflow(lose=300_000)
+        rows = app.until(lambda rows: all(int(row["Lost"]) for row in rows), "rows", "table")
+        app.users_with_packets(2, int(rows[0]["Packets"]) + 3)
+
+        app.ask("set", "live_tx_gain", LOWEST_GAIN[kind] + 20)
+        app.ask("set", "live_rx_gain", 12)
+        assert radio.settings[TX_GAIN[kind]] == LOWEST_GAIN[kind] + 20
+        assert radio.settings[RX_GAIN[kind]] == 12
+    assert np.abs(radio.sent).max() < 0.8
+    if kind == "pluto":
+        assert radio.settings[TX_GAIN[kind]] == LOWEST_GAIN[kind]
+        assert radio.settings["in_voltage0_gain_control_mode"] == "manual"
+    else:
+        # The oscillator's leakage is outside the band.
+        assert radio.settings["tx_freq_RF"] - FREQ > RATE / 2
+
+
+@pytest.mark.parametrize(
+    ("program", "flags", "message"),
+    [
+        *(
+            (f"{kind}_{role}", [], "no frequency was given")
+            for kind in ("pluto", "usrp")
+            for role in ("tx", "loop")
+        ),
+        # Left to themselves, the stock blocks would transmit with some other setting.
+        ("pluto_tx", ["--freq=100e6"], "it must be from 3.25e+08 to 3.8e+09 Hz"),
+        ("pluto_tx", ["--freq=915e6", "--tx-gain=5"], "it must be from -89.75 to 0 dB"),
+        ("usrp_tx", ["--freq=2e6"], "asked for 2e+06 Hz"),
+        # This fails after the source is made, which then hangs in its destructor.
+        ("pluto_rx", ["--freq=915e6", "--user=64"], "user is 64; it must be from 0 to 63"),
+    ],
+)
+def test_a_bad_setting_ends_the_program_with_nothing_sent(bench, compiled, program, flags, message):
+    radio, device = plug_in(bench, program.split("_")[0])
+    command = sys.executable, compiled / f"{program}.py", device, *flags
+    assert message in bench.run(*command, status=2, env=environment(compiled)).stderr
+    assert not radio.bursts
+    assert flags or not radio.told
