@@ -5,6 +5,7 @@ import contextlib
 import json
 import os
 import random
+import resource
 import signal
 import subprocess
 
@@ -64,6 +65,11 @@ def ctrl_c(process, status=0):
 def has_drafts(folder, min_bytes=0):
     """Whether a command has begun to write its output."""
     return any(path.stat().st_size >= min_bytes for path in folder.glob(".pofdma-*.part"))
+
+
+def files_limited_to(n_bytes):
+    """A preexec_fn that stands in for a full disk."""
+    return lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, n_bytes))
 
 
 def peak_memory_mb(*args):

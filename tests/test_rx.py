@@ -18,6 +18,7 @@ from command_helpers import (
     by_user,
     ctrl_c,
     ended,
+    files_limited_to,
     names_in,
     peak_memory_mb,
     random_file,
@@ -219,7 +220,47 @@ def test_a_terminal_shows_the_table_and_a_progress_bar(uplink):
 
 def test_seconds_ends_a_run_on_the_sample(uplink):
     report = pofdma_json("rx", "--in", uplink.meta, "--seconds", 0.0625, "--rate", 1e6)
-    assert report["samples"] == 62500 and by_user(report)[1]["packets"] == 3
+    user = by_user(report)[1]
+    assert (report["samples"], user["packets"], user["lost"], user["complete"]) == (
+        62500,
+        3,
+        0,
+        False,
+    )
+
+
+@pytest.mark.parametrize(("whole", "lost"), [(True, 4), (False, 0)])
+def test_packets_from_before_a_capture_began_are_not_lost(uplink, tmp_path, out, whole, lost):
+    changes = {"pofdma__ends_marked": whole, "pofdma__sample_count": None}
+    meta = uplink.altered(tmp_path, uplink.samples[5 * SLOT - 900 :], **changes)
+    report = pofdma_json("rx", "--in", meta, "--out-dir", out)
+    assert [(u["packets"], u["lost"], u["complete"]) for u in report["users"]] == [(8, lost, False)]
+    assert ("4 packets missing" if whole else "the start is missing") in report["warnings"][0]
+    assert received(out) == {"user-1.bin": bytes(100 * lost) + uplink.sent["user-1.bin"][400:]}
+
+
+def test_a_sender_that_starts_again_is_reported(uplink, tmp_path, out):
+    meta = uplink.altered(tmp_path, np.tile(np.pad(uplink.samples, (0, 10 * SLOT)), 2))
+    report = pofdma_json("rx", "--in", meta, "--out-dir", out)
+    assert (by_user(report)[1]["restarts"], by_user(report)[1]["lost"]) == (1, 0)
+    assert "started again" in report["warnings"][0]
+    assert received(out) == {name: 2 * data for name, data in uplink.sent.items()}
+
+
+def test_a_full_disk_ends_the_recording_and_keeps_the_packets(uplink, tmp_path, out):
+    copy = tmp_path / "copy.sigmf-meta"
+    flags = ("rx", "--in", uplink.meta, "--out-dir", out, "--record", copy)
+    result = run_pofdma(*flags, status=1, preexec_fn=files_limited_to(1_200_000))
+    assert "copy.sigmf-data: File too large" in result.stderr and received(out) == uplink.sent
+    kept = sigmf.sigmffile.fromfile(str(copy)).read_samples()
+    assert len(kept) > SLOT and np.array_equal(kept, uplink.samples[: len(kept)])
+
+
+def test_a_file_that_cannot_be_written_does_not_appear(uplink, out):
+    flags = ("rx", "--in", uplink.meta, "--out-dir", out)
+    result = run_pofdma(*flags, status=1, preexec_fn=files_limited_to(1000))
+    assert "user-1.bin: File too large" in result.stderr
+    assert received(out) == {name: uplink.sent[name] for name in ("user-2.bin", "user-3.bin")}
 
 
 LIVE_RX = """

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """pofdma tx, read back by the receiver's kernel."""
 
-import resource
 import signal
 import socket
 import subprocess
@@ -15,6 +14,7 @@ from command_helpers import (
     SMALL_PACKETS,
     by_user,
     ended,
+    files_limited_to,
     has_drafts,
     names_in,
     random_file,
@@ -22,6 +22,8 @@ from command_helpers import (
     started,
 )
 from gnuradio import pofdma
+from gnuradio.pofdma.transfer.payloads import UdpPayload
+from gnuradio.pofdma.transfer.sending import Sender, feeding
 from helpers import pofdma_json, run_pofdma, wait_until
 
 
@@ -110,6 +112,19 @@ def test_udp_datagrams_become_packets_and_misfits_are_counted(out):
     assert [packet.data for packet in decode(samples_of(out))] == [b"first", b"x" * 1500]
 
 
+def test_datagrams_that_outrun_the_link_are_counted():
+    # The transmitter is in no flowgraph, so its queue never drains.
+    transmitter = pofdma.transmitter(SMALL_LINK, 0, queue_limit=3)
+    with UdpPayload("127.0.0.1", 0, 100, None) as payload:
+        with socket.socket(type=socket.SOCK_DGRAM) as client:
+            for _ in range(10):
+                client.sendto(b"data", ("127.0.0.1", int(payload.name.split(":")[1])))
+        sender = Sender(0, payload, transmitter)
+        with feeding([sender]):
+            wait_until(lambda: sender.packets + sender.dropped == 10)
+    assert (transmitter.queued(), sender.dropped) == (3, 7)
+
+
 def test_a_udp_port_in_use_is_named(out):
     with socket.socket(type=socket.SOCK_DGRAM) as holder:
         holder.bind(("127.0.0.1", 0))
@@ -135,11 +150,7 @@ def test_a_full_disk_leaves_the_old_recording(tmp_path, out):
     flags = ("tx", *SMALL, "--pattern", "--packets", 50, "--out", out)
     out.write_text("old")
     assert "--force" in run_pofdma(*flags, status=2).stderr
-
-    def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4 << 20, 4 << 20))
-
-    result = run_pofdma(*flags, "--force", status=1, preexec_fn=limit_files)
+    result = run_pofdma(*flags, "--force", status=1, preexec_fn=files_limited_to(4 << 20))
     assert f"cannot write {out}: File too large" in result.stderr
     assert names_in(tmp_path) == [out.name] and out.read_text() == "old"
 

@@ -32,15 +32,22 @@ _COLUMNS = {
 }
 
 
+def _cell(value: Any, spec: str) -> str:
+    if value is None:
+        return "-"
+    text = format(value, spec)
+    if isinstance(value, float) and float(text) == 0:
+        return format(0.0, spec)
+    # A file's name must not steer the terminal.
+    return text if text.isprintable() else ascii(text)
+
+
 def user_table(
     users: Sequence[Mapping[str, Any]], keys: Sequence[str] = (), width: int = REPORT_WIDTH
 ) -> str:
     """Shows those of `keys`, or of all known keys, that any user has."""
     shown = [key for key in keys or _COLUMNS if any(key in user for user in users)]
-    rows = [
-        ["-" if user.get(key) is None else format(user[key], _COLUMNS[key][1]) for key in shown]
-        for user in users
-    ]
+    rows = [[_cell(user.get(key), _COLUMNS[key][1]) for key in shown] for user in users]
     return folded_table([_COLUMNS[key][0] for key in shown], rows, width) if users else ""
 
 
@@ -48,6 +55,7 @@ class Display(contextlib.AbstractContextManager):
     """Redraws in place on standard error if that is a terminal, and leaves nothing behind."""
 
     def __init__(self, total_samples: int | None) -> None:
+        self.note = ""
         self._total = total_samples
         self._enabled = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._started = time.monotonic()
@@ -63,14 +71,14 @@ class Display(contextlib.AbstractContextManager):
         # A terminal that was closed must not cost the run its output.
         with contextlib.suppress(OSError):
             width, height = os.get_terminal_size(sys.stderr.fileno())
-            width, room = (width or 80) - 1, max((height or 24) - 2, 2)
+            width, room = (width or 80) - 1, max((height or 24) - 3, 2)
             lines = draw_table(width).splitlines()
             if len(lines) > room:
                 lines[room - 1 :] = [f"... {len(lines) - room + 1} more rows in a taller window"]
             done = min(n_samples, self._total or n_samples)
             elapsed = now - self._started
             bar = tqdm.format_meter(done, self._total, elapsed, width, unit="S", unit_scale=True)
-            self._draw([line[:width] for line in (*lines, bar)])
+            self._draw([line[:width] for line in (*lines, self.note, bar) if line])
 
     def _draw(self, lines: Sequence[str]) -> None:
         sys.stderr.write(_LINE_UP * self._lines_above + _CLEAR_BELOW + "\n".join(lines))

@@ -87,6 +87,8 @@ def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) 
     for sender in senders:
         figures = heard.get(sender.user, _UNHEARD)
         measured = {k: figures[k] for k in (*_UNHEARD, "bits", "bit_errors") if k in figures}
+        if measured.get("bits") == 0:
+            measured["bit_errors"] = None
         arrived = digests.of_user[sender.user].digest() == sender.digest.digest()
         users.append(
             {
@@ -138,7 +140,7 @@ def run(args: argparse.Namespace) -> Outcome:
             destinations.append(files)
         pattern = None if args.files else PatternCounter(args.seed)
         reception = Reception(
-            link, separation=args.separation, destinations=destinations, pattern=pattern
+            link, separation=args.separation, destinations=destinations, pattern=pattern, whole=True
         )
         reception.push(_lead_in(link, channel.snr, args.seed))
 
@@ -156,14 +158,18 @@ def run(args: argparse.Namespace) -> Outcome:
 
         def tick() -> None:
             tap.check()
+            if files:
+                files.check()
             display.update(tap.n_samples)
 
         with Display(plan.samples(list(payloads.values()))) as display:
-            run_senders(graph, senders, interrupts, tick)
+            run_senders(graph, senders, interrupts, display, tick)
         reception.finish()
         users = _figures(senders, reception, digests)
+        warnings = []
         if files:
-            files.include(user["user"] for user in users if user["slots"] or user["intact"])
+            warnings = files.finish(u["user"] for u in users if u["slots"] or u["intact"])
+            files.check()
 
     seconds = tap.n_samples / rate
     data = {
@@ -185,14 +191,14 @@ def run(args: argparse.Namespace) -> Outcome:
     }
     lines = [
         f"link        {link_settings.describe(link)}",
-        f"packets     {plan.packet_bytes} bytes, {plan.modulation}, rate {plan.code_rate}",
+        f"packets     up to {plan.packet_bytes} bytes, {plan.modulation}, rate {plan.code_rate}",
         f"channel     {channel.describe()}",
         "",
         user_table(users, _COLUMNS),
         "",
         *_summary(data, rate),
     ]
-    warnings, status = files.warnings() if files else [], int(not data["intact"])
+    status = int(not data["intact"])
     if interrupts.count and not data["intact"]:
         warnings, status = [*warnings, "interrupted before all was sent"], INTERRUPTED
     return Outcome("\n".join(lines), data, status, warnings)

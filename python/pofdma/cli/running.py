@@ -2,7 +2,6 @@
 """Runs flowgraphs from the main thread, which stays free to draw and to take Ctrl-C."""
 
 import signal
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from gnuradio import gr
 
 from ..transfer.sending import Sender, feeding
+from .display import Display
 
 INTERRUPTED = 130
 _TICK_S = 0.1
@@ -61,6 +61,7 @@ def run_senders(
     graph: gr.top_block,
     senders: Sequence[Sender],
     interrupts: Interrupts,
+    display: Display,
     tick: Callable[[], None],
 ) -> None:
     """Runs until all is sent. One interrupt lets the queued packets out, and a second does not."""
@@ -73,8 +74,7 @@ def run_senders(
             sender.check()
         if interrupts.count and not stopping:
             stopping = True
-            if sys.stderr.isatty():
-                print(" sending what is queued; Ctrl-C again to stop now", end="", file=sys.stderr)
+            display.note = "sending what is queued; Ctrl-C again to stop now"
             for sender in senders:
                 sender.stop()
         return interrupts.count < 2

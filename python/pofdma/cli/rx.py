@@ -93,7 +93,7 @@ def receive_recording(args: argparse.Namespace, recording: Recording) -> Outcome
                     display.update(session.reception.n_samples, session.report.table)
         except RunError as failure:
             return session.conclude({}, failure)
-        return session.conclude({}, None, recording.ends_marked and session.wants_more())
+        return session.conclude({}, None)
 
 
 def receive_live(

@@ -21,11 +21,13 @@ class Report(contextlib.AbstractContextManager):
         self._reception = reception
         self._rate = rate
         self._log: Any = None
+        self._log_faults: list[str] = []
         self._interval_samples = self._next_entry = 0.0
 
     def open_log(self, path: Path, interval_s: float, force: bool, inputs: list[Path]) -> None:
         """The log grows line by line under its own name, so that others can follow it."""
-        check_target(path, force, inputs)
+        if not path.is_fifo():
+            check_target(path, force, inputs)
         self._log = open(path, "w", buffering=1)  # noqa: SIM115
         self._interval_samples = self._next_entry = interval_s * self._rate
 
@@ -61,7 +63,17 @@ class Report(contextlib.AbstractContextManager):
             return
         self._next_entry = (n_samples // self._interval_samples + 1) * self._interval_samples
         now = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
-        self._log.write(to_json({"time": now, "final": final, **self.snapshot()}) + "\n")
+        try:
+            self._log.write(to_json({"time": now, "final": final, **self.snapshot()}) + "\n")
+        except OSError as error:
+            # The packets matter more than their log, so the run goes on.
+            self._log_faults.append(f"the log {self._log.name} stops early: {error.strerror}")
+            self._close_log()
+
+    def _close_log(self) -> None:
+        log, self._log = self._log, None
+        with contextlib.suppress(OSError):
+            log.close()
 
     def text(self) -> str:
         users, n_samples = self.users(), self._reception.n_samples
@@ -90,8 +102,8 @@ class Report(contextlib.AbstractContextManager):
                 f"{status['unsupported']:,} headers are of another frame format than"
                 f" {self._reception.link.format_version}; use the sender's release of pofdma"
             )
-        return warnings
+        return warnings + self._log_faults
 
     def __exit__(self, *_: object) -> None:
         if self._log:
-            self._log.close()
+            self._close_log()

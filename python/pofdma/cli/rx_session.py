@@ -75,7 +75,7 @@ class Session:
             destinations=destinations,
             pattern=PatternCounter(args.seed) if args.pattern else None,
             observers=observers,
-            may_join_late=recording is None,
+            whole=recording is not None and recording.ends_marked,
         )
         self.report = cleanup.enter_context(Report(self.reception, rate))
         if args.log:
@@ -94,6 +94,8 @@ class Session:
             self._diagnosis.add(self._leveller(samples))
         self.reception.push(self._leveller(samples))
         self.report.log()
+        if self._files:
+            self._files.check()
         if self._recorder:
             self._recorder.write(samples)
 
@@ -123,18 +125,20 @@ class Session:
             cause = "no signal with these link settings was found"
         return [f"no packet was decoded: {cause}"], 2 if at_fault else 1
 
-    def conclude(
-        self, entries: dict[str, Any], failure: RunError | None, ends_marked: bool = False
-    ) -> Outcome:
+    def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Outcome:
         """What arrived before a `failure` is kept. `entries` go into the report."""
-        entries = entries | self.reception.finish(ends_marked)
+        cut = self._recording is None or failure is not None or not self.wants_more()
+        entries = entries | self.reception.finish(cut)
         self.report.log(final=True)
         recording, users = self._recording, self.report.users()
         warnings = [*(recording.warnings if recording else []), *self.report.warnings()]
         warnings += entries.get("warnings", [])
         if self._files:
-            self._files.include(user["user"] for user in users)
-            warnings += self._files.warnings()
+            warnings += self._files.finish(user["user"] for user in users)
+            try:
+                self._files.check()
+            except RunError as error:
+                failure = failure or error
         if self._recorder:
             entries["recording"] = str(self._recorder.path)
 

@@ -193,7 +193,7 @@ def run(args: argparse.Namespace) -> Outcome:
 
         try:
             with Display(expected_samples) as display:
-                run_senders(graph, senders, interrupts, tick)
+                run_senders(graph, senders, interrupts, display, tick)
         finally:
             sink_report = sink.finish()
         if isinstance(sink, RecordingSink):

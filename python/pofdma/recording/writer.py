@@ -19,8 +19,8 @@ from . import metadata
 from .formats import SampleFormat
 from .metadata import DATA_SUFFIX, META_SUFFIX
 
-# Bytes given back on a full disk, so that the metadata still fits.
-_METADATA_ROOM = 1 << 16
+# Bytes given back on a full disk, so that the metadata and the run's other files still fit.
+_ROOM_TO_FINISH = 8 << 20
 
 
 class RecordingWriter:
@@ -41,7 +41,7 @@ class RecordingWriter:
             while data:
                 data = data[os.write(self._stream.fileno(), data) :]
         except OSError as error:
-            self.n_samples = max(self.n_samples - _METADATA_ROOM // self.format.sample_bytes, 0)
+            self.n_samples -= min(_ROOM_TO_FINISH // self.format.sample_bytes, self.n_samples // 2)
             os.ftruncate(self._stream.fileno(), self.n_samples * self.format.sample_bytes)
             raise RunError(f"cannot write {self.path}: {error.strerror}") from None
         self.n_samples += len(samples)

@@ -22,7 +22,7 @@ class Destination(Protocol):
         """Gets each good packet, and how many are missing right before it."""
 
 
-class UserFiles:
+class UserFiles(contextlib.AbstractContextManager):
     """A file for each user. Zeros stand in for missing packets, so later bytes keep their place."""
 
     def __init__(self, folder: Path, force: bool, inputs: Sequence[Path]) -> None:
@@ -39,6 +39,7 @@ class UserFiles:
         self._force = force
         self._drafts: dict[int, contextlib.ExitStack] = {}
         self._streams: dict[int, BinaryIO] = {}
+        self._failures: dict[int, str] = {}
         # The size of a user's packets, or 0 if it varies.
         self._packet_bytes: dict[int, int] = {}
 
@@ -51,6 +52,9 @@ class UserFiles:
             self._streams[user] = draft.enter_context(whole_file(self.path(user), self._force))
         return self._streams[user]
 
+    def _give_up(self, user: int, error: OSError) -> None:
+        self._failures.setdefault(user, f"cannot write {self.path(user)}: {error.strerror}")
+
     def take(self, packet: Any, missing: int) -> None:
         user, data = packet.user, packet.data
         if not packet.last and self._packet_bytes.setdefault(user, len(data)) != len(data):
@@ -62,28 +66,31 @@ class UserFiles:
                 stream.seek(hole, os.SEEK_CUR)
             stream.write(data)
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path(user))) from None
+            self._give_up(user, error)
 
-    def include(self, users: Iterable[int]) -> None:
-        """Gives these users a file even if no packet of theirs arrived."""
-        for user in users:
-            self._stream(user)
+    def check(self) -> None:
+        """Raises RunError if a file could not be written."""
+        for failure in self._failures.values():
+            raise RunError(failure)
 
-    def warnings(self) -> list[str]:
-        written = {self.path(user) for user in self._streams}
+    def finish(self, users: Iterable[int]) -> list[str]:
+        """Gives each sound file its name, and `users` one even if it is empty. Returns warnings."""
+        for user in {*users, *self._streams} - self._failures.keys():
+            try:
+                self._stream(user)
+                self._drafts[user].close()
+            except OSError as error:
+                self._give_up(user, error)
+        written = {self.path(user) for user in self._streams if user not in self._failures}
         stale = [path.name for path in self._earlier if path not in written]
-        if not stale:
-            return []
         listed = ", ".join(stale[:4]) + ", ..." * (len(stale) > 4)
-        return [f"{self.folder} still holds {listed} from an earlier run"]
+        return [f"{self.folder} still holds {listed} from an earlier run"] if stale else []
 
-    def __enter__(self) -> "UserFiles":
-        return self
-
-    def __exit__(self, *failure: Any) -> None:
-        with contextlib.ExitStack() as drafts:
-            for draft in self._drafts.values():
-                drafts.callback(draft.__exit__, *failure)
+    def __exit__(self, *_: object) -> None:
+        unfinished = RunError("the file is not whole")
+        for draft in self._drafts.values():
+            with contextlib.suppress(OSError):
+                draft.__exit__(RunError, unfinished, None)
 
 
 class UdpForwarder:

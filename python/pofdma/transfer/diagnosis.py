@@ -11,7 +11,8 @@ from ..link_settings import DEFAULTS, FLAGS, build_link, settings_of
 from ..pofdma_python import SCHEMES, dsp
 from .endpoints import Samples
 
-_EXCERPT_SAMPLES = 1 << 19
+_EXCERPT_SLOTS = 5
+_STRIDE = 61
 _USUAL_VALUES = {
     "n_users": [2**n for n in range(9)],
     "oversample": [1, 2, 3, 4, 8],
@@ -26,25 +27,27 @@ class Diagnosis:
 
     def __init__(self, link: Any) -> None:
         self._link = link
+        self._stretch_len = min(max(_EXCERPT_SLOTS * link.slot_len, 1 << 19), 1 << 22)
         self._pieces: list[Samples] = []
         self._length = 0
+        self._sum = 0.0
         self._excerpt = np.zeros(0, np.complex64)
-        self._strength = -1.0
+        self._strongest = -1.0
 
     def add(self, samples: Samples) -> None:
+        if not len(samples):
+            return
         self._pieces.append(samples.copy())
         self._length += len(samples)
-        if self._length >= _EXCERPT_SAMPLES:
+        sizes = abs(samples.view(np.float32)[::_STRIDE])
+        self._sum += float(sizes[np.isfinite(sizes)].sum(dtype=float))
+        if self._length >= self._stretch_len:
             self._close_stretch()
 
     def _close_stretch(self) -> None:
-        stretch = np.concatenate([self._excerpt[:0], *self._pieces])
-        self._pieces, self._length = [], 0
-        with np.errstate(all="ignore"):
-            sizes = abs(stretch.view(np.float32)[::7])
-            strength = float(sizes[np.isfinite(sizes)].sum(dtype=float))
-        if strength > self._strength:
-            self._excerpt, self._strength = stretch, strength
+        if self._pieces and self._sum > self._strongest:
+            self._excerpt, self._strongest = np.concatenate(self._pieces), self._sum
+        self._pieces, self._length, self._sum = [], 0, 0.0
 
     def _slots_heard(self, link: Any, samples: Samples) -> int:
         """Slots with a valid header, summed over the users."""

@@ -77,7 +77,8 @@ class FilePayload(Payload):
                 yield bytes(pending), False
             return
         if pending:
-            yield bytes(pending), True
+            # Ctrl-C also ends the program that feeds a pipe, and that is not the data's end.
+            yield bytes(pending), not (self.live and stop.wait(3 * _PATIENCE_S))
 
     def __exit__(self, *_: object) -> None:
         self._stream.close()

@@ -26,7 +26,11 @@ class Observer(Protocol):
 
 
 class Reception:
-    """One thread may push samples while others read the figures."""
+    """One thread may push samples while others read the figures.
+
+    `whole` says that the input should hold each sender's stream from its first packet to a marked
+    last one, so that any that are not seen count as lost.
+    """
 
     def __init__(
         self,
@@ -37,7 +41,7 @@ class Reception:
         destinations: Sequence[Destination] = (),
         pattern: PatternCounter | None = None,
         observers: Sequence[Observer] = (),
-        may_join_late: bool = False,
+        whole: bool = False,
     ) -> None:
         self.link = link
         self.n_samples = 0
@@ -48,13 +52,25 @@ class Reception:
         self._destinations = destinations
         self._pattern = pattern
         self._observers = observers
-        self._streams: defaultdict[int, Stream] = defaultdict(lambda: Stream(may_join_late))
+        self._streams: defaultdict[int, Stream] = defaultdict(Stream)
+        self._whole = whole
         self._must_end = False
+        self._lost_when_cut: dict[int, int] | None = None
         self._lock = threading.Lock()
+
+    def _began_earlier(self, packet: Any) -> bool:
+        """Whether the input so far is too short to have held the packets before this one."""
+        slots = self.link.packet_slots(len(packet.data), packet.modulation, packet.code_rate)
+        return (
+            packet.seq > 0 and (packet.seq + 1) * slots > packet.sample / self.link.slot_len + 1.5
+        )
 
     def _deliver(self, packets: Iterable[Any]) -> None:
         for packet in packets:
-            missing = self._streams[packet.user].add(packet)
+            stream = self._streams[packet.user]
+            if packet.ok and stream.first_seq is None and not self._whole:
+                stream.joined_late = self._began_earlier(packet)
+            missing = stream.add(packet)
             if self._pattern:
                 self._pattern.add(packet)
             if packet.ok:
@@ -70,14 +86,16 @@ class Reception:
             for observer in self._observers:
                 observer.observe(samples, slots)
 
-    def finish(self, ends_marked: bool = False) -> dict[str, Any]:
+    def finish(self, cut: bool = False) -> dict[str, Any]:
         """Decodes what is left, and returns the observers' entries for the report.
 
-        If every sender is known to mark its last packet, one that was not seen counts as lost.
+        If the input was `cut` on purpose, packets still under way do not count as lost.
         """
         with self._lock:
-            self._deliver(self._receiver.flush())
-            self._must_end = ends_marked
+            if cut:
+                self._lost_when_cut = {s["user"]: s["lost"] for s in self._receiver.stats()}
+            self._deliver(packet for packet in self._receiver.flush() if packet.ok or not cut)
+            self._must_end = self._whole and not cut
         return {key: value for each in self._observers for key, value in each.finish().items()}
 
     def status(self) -> dict[str, Any]:
@@ -98,7 +116,8 @@ class Reception:
         user = stats["user"]
         stream = self._streams[user]
         # The receiver also counts packets of which it saw only a part.
-        lost = max(stats["lost"], stream.lost(self._must_end))
+        seen = stats["lost"] if self._lost_when_cut is None else self._lost_when_cut.get(user, 0)
+        lost = max(seen, stream.lost(self._must_end))
         figures = stats | {
             "lost": lost,
             "missing": [list(gap) for gap in stream.gaps],

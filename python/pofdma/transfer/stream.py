@@ -9,9 +9,8 @@ MAX_LISTED_GAPS = 100
 
 @dataclass
 class Stream:
-    """`may_join_late` excuses the packets that were sent before the receiver listened."""
-
-    may_join_late: bool = False
+    # Set before the first good packet, this excuses the earlier ones.
+    joined_late: bool = False
     first_seq: int | None = None
     next_seq: int = 0
     # Whether the latest good packet was marked as the last.
@@ -32,7 +31,7 @@ class Stream:
         seq = packet.seq
         if self.first_seq is None:
             self.first_seq = seq
-            self.next_seq = seq if self.may_join_late else 0
+            self.next_seq = seq if self.joined_late else 0
         elif seq < self.next_seq:
             self.restarts += 1
             self.breaks += not self.ended
@@ -56,8 +55,8 @@ class Stream:
     def faults(self, lost: int) -> list[str]:
         """Why the stream is not all that its sender sent."""
         faults = []
-        if self.may_join_late and self.first_seq:
-            faults.append(f"the first packet heard is number {self.first_seq}")
+        if self.joined_late:
+            faults.append(f"the start is missing: it was sending packet {self.first_seq} already")
         if self.missing:
             ranges = [f"{a}" if a == b else f"{a}-{b}" for a, b in self.gaps[:8]]
             more = ", ..." * (len(self.gaps) > 8)
