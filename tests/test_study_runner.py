@@ -136,3 +136,9 @@ def test_dask_gives_the_same_numbers(expected, tmp_path):
 
 def test_a_malformed_scheduler_address_is_bad_input():
     assert "scheduler is" in run_pofdma("ber", "--scheduler", "nonsense://", status=2).stderr
+
+
+def test_the_example_in_the_manual_runs(capsys):
+    page = (Path(__file__).parents[1] / "docs" / "studies.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert "for_aclr_db" in capsys.readouterr().out

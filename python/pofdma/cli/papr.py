@@ -4,7 +4,7 @@
 import argparse
 import sys
 import warnings
-from pathlib import Path
+import zlib
 
 from .. import studies
 from ..errors import InputError
@@ -55,7 +55,9 @@ def _measure_recording(args: argparse.Namespace) -> tuple[studies.Table, ResultF
                 print(f"pofdma papr: warning: {note.message}", file=sys.stderr)
     if args.out_dir is None:
         return result, None
-    settings["recording"] = str(Path(args.input).absolute())
+    # A name does not identify a recording, since the next capture may take it.
+    fingerprint = zlib.crc32(result.to_csv().encode())
+    settings |= {"recording": args.input, "result_crc32": fingerprint}
     return result, ResultFolder(args.out_dir, "papr", settings, "papr.csv", args.force)
 
 

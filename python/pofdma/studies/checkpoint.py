@@ -8,6 +8,7 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -73,10 +74,12 @@ def _prepare(database: sqlite3.Connection) -> None:
 @contextlib.contextmanager
 def open_checkpoint(path: str | os.PathLike[str]) -> Iterator[Checkpoint]:
     """Opens or creates the file, and saves on the way out, whatever ended the study."""
+    # An absolute path keeps names such as ":memory:" from having a meaning.
+    file = Path(path).absolute()
+    file.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         try:
-            # An absolute path keeps names such as ":memory:" from having a meaning.
-            database = sqlite3.connect(os.path.abspath(path), timeout=60)
+            database = sqlite3.connect(file, timeout=60)
             stack.callback(database.close)
             _prepare(database)
         except sqlite3.Error as error:

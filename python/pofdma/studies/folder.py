@@ -25,7 +25,6 @@ class ResultFolder:
     ) -> None:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path} is not a folder")
-        path.mkdir(parents=True, exist_ok=True)
         self.path = path
         self._checkpoint = path / f"{command}.checkpoint"
         self._manifest_name = f"{command}.json"
@@ -37,8 +36,9 @@ class ResultFolder:
             "settings": json.loads(json.dumps(settings)),
         }
         self._force = force or self._holds_this_run()
-        for name in (main_file, self._manifest_name):
-            check_target(path / name, self._force)
+        if path.exists():
+            for name in (main_file, self._manifest_name):
+                check_target(path / name, self._force)
 
     def _holds_this_run(self) -> bool:
         manifest = self.path / self._manifest_name
@@ -56,6 +56,7 @@ class ResultFolder:
         manifest = json.dumps(self._manifest | {"files": sorted(files)}, indent=2) + "\n"
         # The manifest goes first, so that a run cut short here can be repeated.
         files = {self._manifest_name: manifest, **files}
+        self.path.mkdir(parents=True, exist_ok=True)
         for name in files:
             check_target(self.path / name, self._force)
         for name, content in files.items():

@@ -58,7 +58,7 @@ def _panels_by(
             settings.pop("delay_spread_ns", None)
             settings.pop("normalize", None)
         title = ", ".join(_SETTING_NAMES[name](value) for name, value in settings.items())
-        found.append((axes, textwrap.fill(title, 48), points))
+        found.append((axes, textwrap.fill(title, 48, break_on_hyphens=False), points))
     return figure, found
 
 
@@ -70,11 +70,12 @@ def papr_figure(table: Table, columns: int | None = None) -> Figure:
         curves = by_scheme(points) if "scheme" in table else [("", points)]
         for index, (scheme, point) in enumerate(curves):
             ccdf = point["ccdf"][0]
-            end = np.count_nonzero(ccdf) + 1
+            end = np.count_nonzero(ccdf >= floor) + 1
             style = line_style(scheme, markevery=(2 * index, 10)) if scheme else {"color": "k"}
-            axes.plot(THRESHOLDS_DB[:end], np.maximum(ccdf[:end], floor / 10), **style)
+            # Starting at 1 makes a constant envelope a vertical line at 0 dB.
+            axes.plot([0, *THRESHOLDS_DB[:end]], [1, *np.maximum(ccdf[:end], floor / 10)], **style)
         decades(axes, floor, 1.3)
-        axes.set_xlim(left=0)
+        axes.set_xlim(-0.2, max(axes.get_xlim()[1], 1))
         label(axes, title, "Threshold (dB)", "P(PAPR > threshold)")
     return figure
 

@@ -21,7 +21,7 @@ from .table import Table
 
 FOREIGN_BLOCK_LEN = 1024
 MAX_BLOCK_LEN = 1 << 15
-MAX_BLOCKS = 10**8
+MAX_BLOCKS = 20_000_000  # each takes about 100 bytes of memory
 _PIECE_SAMPLES = 1 << 16
 # Each piece is interpolated with this many of its neighbours' samples on either side.
 _MARGIN = 4096
@@ -54,11 +54,11 @@ def _interpolate(piece: Samples, factor: int) -> Samples:
 
 
 def _active(means: NDArray[np.float64], gate_db: float) -> NDArray[np.bool_]:
-    """Leaves out silent blocks, and their neighbours, in which a burst starts or ends."""
+    """Leaves out silent blocks, and the first and last of each burst, which it may not fill."""
     if not means.any():
         return means > 0
     burst_power = np.sum(means**2) / means.sum()  # weighted, so that silence does not count
-    loud = np.pad(means > burst_power * 10 ** (-gate_db / 10), 1, constant_values=True)
+    loud = np.pad(means > burst_power * 10 ** (-gate_db / 10), 1)
     return loud[:-2] & loud[1:-1] & loud[2:]
 
 
@@ -89,11 +89,11 @@ def recording_papr(
     with open_recording(path, format) as recording:
         length = _block_len(recording.link) if block_len is None else block_len
         length = whole("block_len", length, 2, MAX_BLOCK_LEN)
-        whole("the number of blocks", (recording.n_samples or 0) // length, 0, MAX_BLOCKS)
+        blocks = whole("the number of blocks", (recording.n_samples or 0) // length, 0, MAX_BLOCKS)
         meters = {factor: dsp.papr_meter(length * factor, 1) for factor in {1, *factors}}
         powers: dict[int, list[Any]] = {factor: [] for factor in meters}
-        bad_samples = 0
-        with ProgressBar("PAPR", recording.n_samples or 0, progress) as bar:
+        samples = bad_samples = 0
+        with ProgressBar("PAPR", blocks * length, progress) as bar:
             for piece in _pieces(recording.chunks(), length):
                 # Larger values would overflow when squared.
                 good = abs(piece) < 1e15
@@ -101,6 +101,8 @@ def recording_papr(
                 clean = np.where(good, piece, 0)
                 for factor, meter in meters.items():
                     powers[factor].append(meter.measure(_interpolate(clean, factor)))
+                samples += len(piece) - 2 * _MARGIN
+                whole("the number of blocks", samples // length, 0, MAX_BLOCKS)  # of a pipe
                 bar.advance(len(piece) - 2 * _MARGIN)
         notes, name = recording.warnings, recording.name
     if bad_samples:

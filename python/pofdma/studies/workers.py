@@ -2,6 +2,7 @@
 """Where batches run: in this process, on all cores, or on a Dask cluster."""
 
 import contextlib
+import logging
 import multiprocessing
 import os
 import re
@@ -55,6 +56,17 @@ def local_workers(count: int) -> Iterator[Workers]:
 
 
 @contextlib.contextmanager
+def _muted(name: str) -> Iterator[None]:
+    """Dask's event loop logs a traceback for each task of a lost cluster; one line will do."""
+    logger = logging.getLogger(name)
+    before, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = before
+
+
+@contextlib.contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
     try:
         import distributed
@@ -67,7 +79,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+    with _muted("tornado.application"), client:
         try:
             yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
         except ImportError as error:
