@@ -221,6 +221,7 @@ def test_a_terminal_shows_the_table_and_a_progress_bar(uplink):
 def test_seconds_ends_a_run_on_the_sample(uplink):
     report = pofdma_json("rx", "--in", uplink.meta, "--seconds", 0.0625, "--rate", 1e6)
     user = by_user(report)[1]
+    assert report["warnings"] == []
     assert (report["samples"], user["packets"], user["lost"], user["complete"]) == (
         62500,
         3,

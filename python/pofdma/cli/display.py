@@ -71,7 +71,8 @@ class Display(contextlib.AbstractContextManager):
         # A terminal that was closed must not cost the run its output.
         with contextlib.suppress(OSError):
             width, height = os.get_terminal_size(sys.stderr.fileno())
-            width, room = (width or 80) - 1, max((height or 24) - 3, 2)
+            # An echoed ^C must not wrap the last line.
+            width, room = (width or 80) - 5, max((height or 24) - 3, 2)
             lines = draw_table(width).splitlines()
             if len(lines) > room:
                 lines[room - 1 :] = [f"... {len(lines) - room + 1} more rows in a taller window"]

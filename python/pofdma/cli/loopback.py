@@ -118,6 +118,8 @@ def _summary(data: dict[str, Any], rate: float) -> list[str]:
     if data["intact"]:
         verdict = f"all {total['bytes']:,} bytes arrived, from {len(users)} of"
         verdict += f" {data['link']['n_users']} users"
+    elif total["lost"] == 0:
+        verdict = f"stopped after {total['bytes']:,} bytes, with none lost"
     else:
         verdict = f"{total['lost']:,} of {total['sent']:,} packets were lost, by"
         verdict += f" {sum(not user['intact'] for user in users)} of {len(users)} users"

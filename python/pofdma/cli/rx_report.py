@@ -86,8 +86,8 @@ class Report(contextlib.AbstractContextManager):
         )
         return "\n".join([link_settings.describe(self._reception.link), self.table(), summary])
 
-    def warnings(self) -> list[str]:
-        faults = {user["user"]: self._reception.faults(user) for user in self.users()}
+    def warnings(self, ends_matter: bool) -> list[str]:
+        faults = {user["user"]: self._reception.faults(user, ends_matter) for user in self.users()}
         warnings = [f"user {user}: {'; '.join(found)}" for user, found in faults.items() if found]
         if len(warnings) > _MAX_USERS_WARNED_OF + 1:
             others = len(warnings) - _MAX_USERS_WARNED_OF

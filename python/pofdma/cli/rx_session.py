@@ -131,7 +131,9 @@ class Session:
         entries = entries | self.reception.finish(cut)
         self.report.log(final=True)
         recording, users = self._recording, self.report.users()
-        warnings = [*(recording.warnings if recording else []), *self.report.warnings()]
+        warnings = recording.warnings if recording else []
+        # Whoever stops a run knows that its streams are cut, but not which files are short.
+        warnings += self.report.warnings(ends_matter=not cut or self._files is not None)
         warnings += entries.get("warnings", [])
         if self._files:
             warnings += self._files.finish(user["user"] for user in users)

@@ -135,11 +135,11 @@ class Reception:
             }
         return figures
 
-    def faults(self, figures: dict[str, Any]) -> list[str]:
+    def faults(self, figures: dict[str, Any], end_matters: bool) -> list[str]:
         """In words, what is amiss with one entry of `users()`."""
         user = figures["user"]
         stream = self._streams[user]
-        faults = stream.faults(figures["lost"])
+        faults = stream.faults(figures["lost"], end_matters)
         if stream.restarts > stream.breaks:
             faults.append("the sender started again, and the later data follows the earlier")
         if self._pattern and self._pattern.counts[user].foreign:

@@ -52,7 +52,7 @@ class Stream:
         """A lower bound: nothing tells how many packets came after the latest good one."""
         return self.missing + max(self.failed_at_end, int(must_end and self.unfinished))
 
-    def faults(self, lost: int) -> list[str]:
+    def faults(self, lost: int, end_matters: bool = True) -> list[str]:
         """Why the stream is not all that its sender sent."""
         faults = []
         if self.joined_late:
@@ -63,7 +63,7 @@ class Stream:
             faults.append(f"{packets(self.missing)} missing (number {', '.join(ranges)}{more})")
         if self.breaks:
             faults.append("the sender started again before its last packet")
-        if self.unfinished:
+        if self.unfinished and end_matters:
             faults.append(f"the end is missing: no packet after number {self.next_seq - 1}")
         elif lost > self.missing:
             faults.append(f"at least {packets(lost - self.missing)} lost")
