@@ -89,7 +89,9 @@ class RadioEndpoint:
 
     def finish(self) -> dict[str, Any]:
         self.stream.close()
-        return {"radio": self.stream.report(), "warnings": list(self.stream.warnings())}
+        report = self.stream.report()
+        print(f"the radio's samples peaked at {report['peak']:.2g} of full scale", file=sys.stderr)
+        return {"radio": report, "warnings": list(self.stream.warnings())}
 
 
 def open_radio(
