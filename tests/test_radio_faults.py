@@ -3,6 +3,8 @@
 
 import os
 import re
+import sys
+from fractions import Fraction
 
 import pytest
 from helpers import run_pofdma, wait_until
@@ -99,6 +101,55 @@ def test_a_radio_that_is_unplugged_ends_the_run_and_what_arrived_is_kept(bench, 
     heard = report(bench, receiving, status=1)
     assert "check its cable" in heard["warnings"][-1]
     assert (tmp_path / "out/user-0.bin").stat().st_size == heard["users"][0]["bytes"] > 0
+
+
+def test_a_radio_that_answers_but_takes_no_samples(bench):
+    radio = bench.fake()
+    radio.frozen = True
+    sending = start(bench, "tx", "soapy", radio, *PATTERN, "--gain", 30)
+    assert "has moved no samples" in refusal(bench, sending, 1)
+    assert radio.values("tx_gain") == [0, 30, 0]
+
+
+def test_a_pluto_source_that_never_starts_does_not_hang(bench, tmp_path):
+    (tmp_path / "user-0.bin").touch()
+    receiving = start(bench, "rx", "pluto", bench.pluto(), "--out-dir", tmp_path)
+    assert "--force" in refusal(bench, receiving, 2)
+
+
+def test_a_pps_near_the_half_second_brings_a_warning(bench):
+    radio = bench.fake()
+    radio.pps_phase = Fraction(46, 100)
+    flags = (*PATTERN, "--packets", 1, "--time-source", "external")
+    warnings = bench.finish(start(bench, "tx", "usrp", radio, *flags)).stderr
+    assert "halfway between" in warnings
+    assert "without a shared clock source" in warnings
+
+
+def test_a_pluto_on_usb_is_held_by_one_context_at_a_time(bench):
+    """The stand-in has no USB, so the program sends a usb: address on to its ip: address."""
+    program = """
+import sys, weakref, iio
+from gnuradio import iio as gr_iio, pofdma
+from gnuradio.pofdma import radio
+held, Context = weakref.WeakSet(), iio.Context
+
+def context(_):
+    held.add(made := Context(sys.argv[1]))
+    return made
+
+def redirected(make):
+    return lambda _, *rest: sys.exit("the radio is busy") if held else make(sys.argv[1], *rest)
+
+iio.Context = context
+gr_iio.device_sink = redirected(gr_iio.device_sink)
+gr_iio.device_source = redirected(gr_iio.device_source)
+link = pofdma.link(pofdma.waveform())
+radio.open_sink(radio.Settings("pluto", 915e6, 1e6, "usb:stand-in", -30), link).close()
+"""
+    radio = bench.pluto()
+    bench.run(sys.executable, "-c", program, radio.uri)
+    assert radio.values("out_voltage0_hardwaregain") == [-89.75, -30, -89.75]
 
 
 def test_a_missing_driver_breaks_only_its_own_radio(bench, tmp_path):

@@ -158,6 +158,7 @@ def test_two_usrps_on_one_pps_start_apart_and_share_the_slot_grid(bench, files):
         bench, "tx", "usrp", first, *shared, "--user", 6, "--in", "-", stdin=subprocess.PIPE
     )
     wait_until(lambda: first.bursts)
+    first.report(fake.TIME_ERROR)
     late = start(bench, "tx", "usrp", second, *shared, *files.send(7, size=6000))
     wait_until(lambda: second.bursts and first.bursts[0].end > second.bursts[0].start)
     early.stdin.buffer.write(files.send(6, size=6000)[-1].read_bytes())
@@ -173,6 +174,7 @@ def test_two_usrps_on_one_pps_start_apart_and_share_the_slot_grid(bench, files):
         assert radio.values("time_pps")[-1].denominator == 1
         assert radio.writes[0][1] == Fraction(figures["start_slot"] * SLOT, RATE)
         assert [end for _, _, end in radio.writes].index(True) == len(radio.writes) - 1
+    assert [figures["late"] for figures in reports] == [1, 0]
     (a,), (b,) = first.bursts, second.bursts
     assert a.start < b.start < a.end
     assert b.start - a.start == (reports[1]["start_slot"] - reports[0]["start_slot"]) * SLOT

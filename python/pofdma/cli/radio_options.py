@@ -83,6 +83,9 @@ class RadioEndpoint:
     def attach(self, graph: gr.top_block, other: Any) -> None:
         sends = isinstance(self.stream, radio.Sink)
         graph.connect(*((other, self.stream) if sends else (self.stream, other)))
+        print(
+            "sending with" if sends else "listening with", self.stream.describe(), file=sys.stderr
+        )
 
     def check(self) -> None:
         self.stream.check()
@@ -100,8 +103,4 @@ def open_radio(
     logging.basicConfig(format="pofdma: %(message)s")
     opened = radio.open_sink(settings, link) if transmit else radio.open_source(settings, link)
     cleanup.callback(opened.close)
-    hint = ", its lowest; --gain raises it" if transmit and settings.gain is None else ""
-    print(
-        f"{'sending' if transmit else 'listening'} with {opened.describe()}{hint}", file=sys.stderr
-    )
     return RadioEndpoint(opened)

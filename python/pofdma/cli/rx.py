@@ -117,6 +117,9 @@ def receive_live(
         try:
             with Display(int(session.limit) if args.seconds else None) as display:
                 run_graph(graph, carry_on)
+            # Then it was the source that ended the flowgraph.
+            if session.wants_more():
+                source.check()
             tap.check()
         except RunError as error:
             failure = error

@@ -89,7 +89,6 @@ class Pluto(Device):
         if self.transmit:
             self._choose_gain(*_allowed(path, "hardwaregain", (-89.75, 0))[0])
             path.attrs["hardwaregain"].value = str(self.lowest_gain)
-        self._trim_oscillator(phy)
         self._set_rate(phy, path, stream)
         if "powerdown" in oscillator.attrs:
             oscillator.attrs["powerdown"].value = "0"
@@ -101,6 +100,8 @@ class Pluto(Device):
             path.attrs["gain_control_mode"].value = "manual"
             for tracking in ("quadrature", "rf_dc_offset", "bb_dc_offset"):
                 path.attrs[f"{tracking}_tracking_en"].value = "1"
+        # Last, so that a refused setting leaves no trim behind.
+        self._trim_oscillator(phy)
 
     def _check_free(self, stream: Any) -> None:
         """Another program's transmission must not be retuned."""

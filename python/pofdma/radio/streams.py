@@ -110,7 +110,8 @@ class _Stream(gr.hier_block2):
     def describe(self) -> str:
         settings = self._device.settings
         tuning = f"{quantity(settings.freq, 'Hz')}, {quantity(settings.rate, 'sps')}"
-        return f"{self._device.name}: {tuning}, gain {self._device.gain:g} dB"
+        lowest = " (its lowest)" if self._device.gain == self._device.lowest_gain else ""
+        return f"{self._device.name}: {tuning}, gain {self._device.gain:g} dB{lowest}"
 
     def report(self) -> dict[str, Any]:
         """The settings in use and what happened. A count that cannot be known is None."""

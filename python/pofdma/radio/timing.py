@@ -58,5 +58,6 @@ def _next_edge(usrp: Any, name: str) -> float:
     before = seconds(usrp.get_time_last_pps())
     if not wait_for(lambda: seconds(usrp.get_time_last_pps()) != before, PPS_TIMEOUT):
         raise RunError(f"{name} saw no PPS in {PPS_TIMEOUT:g} s; check the cable and its source")
-    since_edge = seconds(usrp.get_time_now()) - seconds(usrp.get_time_last_pps())
-    return time.time() - float(since_edge)
+    # A pause of this process can only make the edge seem later.
+    edge = seconds(usrp.get_time_last_pps())
+    return min(float(edge - seconds(usrp.get_time_now())) + time.time() for _ in range(3))
