@@ -106,9 +106,12 @@ def test_a_short_input_does_not_cut_the_others(rng):
     assert_allclose(received[: len(long)], long * channel.response(1)[0], atol=1e-5)
 
 
-def test_tags_stay_in_place():
+@pytest.mark.parametrize("delay", [0, 0.25])
+def test_tags_stay_in_place(delay):
     offsets = [0, 1, 50, 20_000, 29_999]
-    _, tags = run_channel(flat_path()[0], np.ones(30_000), tags=[tag(at) for at in offsets])
+    _, tags = run_channel(
+        flat_path(delays=delay)[0], np.ones(30_000), tags=[tag(at) for at in offsets]
+    )
     assert [(pmt.to_python(t.value), t.offset) for t in tags] == [(at, at) for at in offsets]
 
 

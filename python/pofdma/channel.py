@@ -17,7 +17,6 @@ MAX_LEVEL_DB = 200.0
 # channels.channel_model drops the first 3 samples, without moving tags, and up to 16 at the end.
 _MODEL_DROPS_FIRST = 3
 _MODEL_DROPS_LAST = 16
-_PRECURSOR = multipath.INTERPOLATOR_HALF_LEN
 
 
 def _checked(name: str, value: float, low: float, high: float) -> float:
@@ -75,6 +74,9 @@ class multiuser_channel(gr.hier_block2):
         profile = multipath.exponential_profile(n_taps)
         self._taps = multipath.draw_taps(rng, profile, (count,), unit_energy=unit_energy)
         self._delays = self._per_user("delays", delays, 0, MAX_DELAY)
+        # Taps before time 0. Only a fractional delay fills them, and each costs time.
+        fractional = np.any(self._delays * self._oversample % 1)
+        self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else _MODEL_DROPS_FIRST
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
         self._paths = [channels.channel_model(taps=self._filter(port)) for port in range(count)]
         # The models' own noise repeats after 16,384 samples, too soon for low error rates.
@@ -86,13 +88,13 @@ class multiuser_channel(gr.hier_block2):
     def _connect_paths(self) -> None:
         spread = np.ceil((self._delays.max() + self._taps.shape[1] - 1) * self._oversample)
         total = combiner()
-        total.declare_sample_delay(_PRECURSOR - _MODEL_DROPS_FIRST)
+        total.declare_sample_delay(self._precursor - _MODEL_DROPS_FIRST)
         for port, path in enumerate(self._paths):
-            flush = combiner(tail=_PRECURSOR + int(spread) + _MODEL_DROPS_LAST)
+            flush = combiner(tail=self._precursor + int(spread) + _MODEL_DROPS_LAST)
             lead_in = blocks.delay(gr.sizeof_gr_complex, _MODEL_DROPS_FIRST)
             self.connect((self, port), flush, lead_in, path, (total, port))
         add_noise = blocks.add_cc()
-        self.connect(total, blocks.skiphead(gr.sizeof_gr_complex, _PRECURSOR), add_noise, self)
+        self.connect(total, blocks.skiphead(gr.sizeof_gr_complex, self._precursor), add_noise, self)
         self.connect(self._noise, (add_noise, 1))
 
     def _per_user(self, name: str, values: ArrayLike, low: float, high: float) -> NDArray:
@@ -108,7 +110,7 @@ class multiuser_channel(gr.hier_block2):
     def _filter(self, port: int) -> NDArray[np.complex128]:
         taps = self._taps[port] * 10 ** (self._gains_db[port] / 20)
         response = multipath.impulse_response(taps, self._delays[port], self._oversample)
-        return np.trim_zeros(response, "b")
+        return np.trim_zeros(response[multipath.INTERPOLATOR_HALF_LEN - self._precursor :], "b")
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
@@ -133,5 +135,5 @@ class multiuser_channel(gr.hier_block2):
         taps = self._filter(self._users.index(user))
         n = self._wf.fft_len
         signed_bins = (np.array(self._wf.bins(user)) + n // 2) % n - n // 2
-        time = (np.arange(len(taps)) - _PRECURSOR) / self._oversample
+        time = (np.arange(len(taps)) - self._precursor) / self._oversample
         return np.exp(-2j * np.pi * np.outer(signed_bins, time) / n) @ taps
