@@ -33,6 +33,7 @@ add_subdirectory(lib/blocks)
 add_subdirectory(python)
 if(POFDMA_DEVELOP)
     add_subdirectory(tests/bench EXCLUDE_FROM_ALL)
+    add_subdirectory(tests/fuzz EXCLUDE_FROM_ALL)
 endif()
 
 configure_file(apps/pofdma.in pofdma @ONLY)

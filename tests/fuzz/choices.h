@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/link/deframer.h"
+#include "dsp/link/framer.h"
+#include "dsp/simd.h"
+
+#include <cstdio>
+#include <cstdlib>
+#include <numeric>
+
+#define REQUIRE(condition) fuzz::require(condition, #condition, __FILE__, __LINE__)
+
+namespace fuzz {
+
+using namespace gr::pofdma;
+using dsp::cfloat;
+using bytes = std::vector<uint8_t>;
+
+inline void require(bool holds, const char* condition, const char* file, int line)
+{
+    if (holds)
+        return;
+    std::fprintf(stderr, "%s:%d: not true: %s\n", file, line, condition);
+    std::abort();
+}
+
+/// Reads a fuzzer's input as a series of decisions. Past its end, each takes option 0.
+class choices
+{
+public:
+    choices(const uint8_t* data, size_t size) : d_next(data), d_end(data + size) {}
+
+    bool left() const { return d_next != d_end; }
+    uint8_t byte() { return left() ? *d_next++ : 0; }
+    /// From 0 to count - 1, for counts up to 65,536.
+    int below(int count)
+    {
+        const int low = byte();
+        return (count > 256 ? byte() << 8 | low : low) % count;
+    }
+    template <class List>
+    auto among(const List& options)
+    {
+        return options[below(int(std::size(options)))];
+    }
+    /// Any bit pattern, NaN and infinity included.
+    float any_float()
+    {
+        const uint8_t pattern[] = {byte(), byte(), byte(), byte()};
+        return dsp::simd::load<float>(pattern);
+    }
+
+    /// Small sizes, so that many slots pass each second, with K = 1, M = 1 and odd M.
+    waveform small_waveform()
+    {
+        constexpr std::pair<int, int> sizes[] = {{16, 2}, {16, 1},  {16, 4}, {21, 3},
+                                                 {32, 2}, {16, 16}, {16, 8}, {40, 4}};
+        const auto [n, users] = among(sizes);
+        const std::string scheme = among(waveform::schemes());
+        return waveform(scheme, n, users, 4 + below(8));
+    }
+    void instruction_set()
+    {
+        // The same input picks the same set on every processor that has it.
+        const auto sets = dsp::simd::available();
+        dsp::simd::select(sets[std::min<size_t>(below(3), sets.size() - 1)]);
+    }
+
+private:
+    const uint8_t *d_next, *d_end;
+};
+
+/// Remembers what was sent, to catch a receiver that delivers anything else as good.
+class sent_packets
+{
+public:
+    explicit sent_packets(int users) : d_payloads(users) {}
+
+    void send(choices& choose, dsp::framer& sender, int user)
+    {
+        constexpr const char* rates[] = {"1/2", "3/4", "1"};
+        sender.set_modulation(choose.among(dsp::modulation_names()));
+        sender.set_code_rate(choose.among(rates));
+        bytes payload(1 +
+                      choose.below(choose.below(8) < 7 ? 100 : link::max_packet_bytes));
+        std::iota(payload.begin(), payload.end(), choose.byte());
+        sender.send(payload.data(), payload.size(), choose.below(2));
+        d_payloads[user].push_back(payload);
+    }
+
+    void check(const dsp::packet& packet) const
+    {
+        // A failed packet's payload must be readable too.
+        const bytes payload(packet.payload, packet.payload + packet.header.length);
+        const std::vector<bytes>& own = d_payloads.at(packet.user);
+        REQUIRE(!payload.empty());
+        if (packet.ok)
+            REQUIRE(packet.label.seq < own.size() && payload == own[packet.label.seq]);
+    }
+
+private:
+    std::vector<std::vector<bytes>> d_payloads;
+};
+
+} // namespace fuzz

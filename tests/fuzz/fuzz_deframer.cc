@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The deframer, on real slots that are dropped, repeated, damaged and given forged
+// headers.
+#include "choices.h"
+
+namespace fuzz {
+namespace {
+
+constexpr int max_steps = 60;
+constexpr int header_symbols = dsp::slot_layout::header_symbols;
+
+class session
+{
+public:
+    session(choices& source, const waveform& wf)
+        : choose(source),
+          d_wf(wf),
+          d_layout(wf),
+          d_sent(wf.n_users()),
+          d_deframer(wf),
+          d_report(wf),
+          d_symbols(d_layout.payload_blocks() * wf.fft_len()),
+          d_sinr(d_symbols.size(), 100)
+    {
+        for (int user = 0; user < wf.n_users(); ++user)
+            d_framers.emplace_back(link(wf), user, "qpsk", "1/2");
+        std::fill(d_report.tone_snr.begin(), d_report.tone_snr.end(), 100);
+        d_deframer.set_deliver_failed(choose.below(2));
+    }
+
+    void step()
+    {
+        const int user = choose.below(d_wf.n_users());
+        switch (choose.below(12)) {
+        case 0:
+            return d_sent.send(choose, d_framers[user], user);
+        case 1:
+            return next_slot(user);
+        case 2:
+            return forge_header(user);
+        case 3:
+            return damage(d_symbols);
+        case 4:
+            return damage(d_sinr);
+        case 5:
+            return damage(d_report.tone_snr);
+        case 6:
+            return d_deframer.finish();
+        case 7:
+            return deliver();
+        default:
+            next_slot(user);
+            return deliver();
+        }
+    }
+
+private:
+    cfloat& symbol(int user, int i)
+    {
+        const int m = d_wf.symbols_per_user();
+        return d_symbols[i / m * d_wf.fft_len() + user * m + i % m];
+    }
+
+    void next_slot(int user)
+    {
+        const int m = d_wf.symbols_per_user();
+        dsp::buffer<cfloat> slot(d_framers[user].slot_symbols());
+        d_framers[user].next_slot(slot.data(), true);
+        for (int j = 0; j < d_layout.payload_blocks(); ++j)
+            std::copy_n(&slot[d_layout.payload_block(j) * m], m, &symbol(user, j * m));
+    }
+
+    /// Any fields, under a good checksum.
+    void forge_header(int user)
+    {
+        dsp::slot_header header;
+        header.version = choose.below(4) < 3 ? link::format_version : choose.below(8);
+        header.first = choose.below(2);
+        header.modulation = dsp::modulation(choose.below(4));
+        header.rate = dsp::code_rate(choose.below(4));
+        header.length = choose.below(link::max_packet_bytes + 1);
+        header.id = choose.below(dsp::slot_header::ids);
+
+        uint8_t coded[header_symbols], mask[header_symbols];
+        dsp::encode(header.pack().data(), header.bits, dsp::code_rate::half, coded);
+        dsp::scrambler(user, dsp::scrambler::header_id).next_bits(mask, header_symbols);
+        for (int i = 0; i < header_symbols; ++i) {
+            coded[i] ^= mask[i];
+            dsp::modulate(dsp::modulation::pi2bpsk, &coded[i], &symbol(user, i), 1, i);
+        }
+    }
+
+    template <class Values>
+    void damage(Values& values)
+    {
+        const int first = choose.below(int(values.size()));
+        const int count = 1 + choose.below(int(values.size()) - first);
+        std::fill_n(&values[first], count, choose.any_float());
+    }
+
+    void deliver()
+    {
+        const int silent = choose.byte();
+        for (int user = 0; user < d_wf.n_users(); ++user)
+            d_report.users[user].active = !(silent >> user % 8 & 1);
+        d_deframer(d_symbols.data(), d_sinr.data(), choose.below(2) ? 1 : 8, d_report,
+                   [this](const dsp::packet& packet) {
+                       d_sent.check(packet);
+                       d_delivered += packet.ok;
+                   });
+        uint64_t counted = 0;
+        for (const user_stats& stats : d_deframer.stats())
+            counted += stats.packets;
+        REQUIRE(counted == d_delivered);
+    }
+
+    choices& choose;
+    const waveform d_wf;
+    const dsp::slot_layout d_layout;
+    sent_packets d_sent;
+    std::vector<dsp::framer> d_framers;
+    dsp::deframer d_deframer;
+    dsp::slot_report d_report;
+    dsp::buffer<cfloat> d_symbols;
+    dsp::buffer<float> d_sinr;
+    uint64_t d_delivered = 0;
+};
+
+} // namespace
+} // namespace fuzz
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
+{
+    fuzz::choices choose(data, size);
+    choose.instruction_set();
+    fuzz::session session(choose, choose.small_waveform());
+    for (int step = 0; step < fuzz::max_steps && choose.left(); ++step)
+        session.step();
+    return 0;
+}
