@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.25)
+project(hello-uplink LANGUAGES C CXX)
+
+find_package(gnuradio-pofdma 0.1 REQUIRED)
+add_executable(hello-uplink main.cc)
+target_link_libraries(hello-uplink PRIVATE gnuradio::gnuradio-pofdma)
