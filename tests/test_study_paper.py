@@ -87,10 +87,12 @@ def check_report(folder, claims):
     assert sorted(path.name for path in folder.iterdir()) == sorted([*files, "paper.json"])
     assert set(re.findall(r'href="([^#"]+)"', page)) == set(files) - {"report.html"}
     assert page.count("data:image/png") == sum(name.endswith(".png") for name in files)
-    assert page.count('class="differs"') == sum(not claim["agrees"] for claim in claims) > 0
+    assert (
+        page.count('class="differs"') == sum(claim["verdict"] == "differs" for claim in claims) > 0
+    )
     for claim in claims:
         assert html.escape(claim["subject"]) in page and claim["ours"] is not None
-        assert claim["agrees"] or (claim["why"] and html.escape(claim["why"]) in page)
+        assert claim["verdict"] != "differs" or (claim["why"] and html.escape(claim["why"]) in page)
 
 
 # One test, so that the run is not repeated by each of pytest's processes.
@@ -107,15 +109,16 @@ def test_quick_run(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("paper", "ours", "interval", "agrees"),
+    ("paper", "ours", "interval", "verdict"),
     [
-        (5.5, 5.36, None, True),
-        (5.5, 5.34, None, False),
-        ((4, 5), 5.1, None, True),
-        ((4, 5), 3.8, None, False),
-        (5.5, 5.0, (4.6, 5.4), True),
-        (5.5, math.nan, None, False),
+        (5.5, 5.36, None, "agrees"),
+        (5.5, 5.34, None, "differs"),
+        ((4, 5), 5.1, None, "agrees"),
+        ((4, 5), 3.8, None, "differs"),
+        (5.5, 5.0, (4.6, 5.4), "undecided"),
+        (5.5, 5.0, (4.7, 5.3), "differs"),
+        (5.5, math.nan, None, "differs"),
     ],
 )
-def test_verdicts(paper, ours, interval, agrees):
-    assert Claim("", paper, ours, 0.15, "", interval=interval).agrees is agrees
+def test_verdicts(paper, ours, interval, verdict):
+    assert Claim("", paper, ours, 0.15, "", interval=interval).verdict == verdict

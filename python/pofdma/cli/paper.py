@@ -21,12 +21,11 @@ def run(args: argparse.Namespace) -> Outcome:
     result = reproduce(
         args.out_dir, quick=args.quick, force=args.force, seed=args.seed, runner=runner
     )
-    agrees = result.tables["claims"]["agrees"]
     lines = [
         textwrap.fill(f"{title}: {finding}", 100, subsequent_indent="  ")
         for title, finding in result.findings.items()
     ]
-    lines.append(f"{agrees.sum()} of the paper's {len(agrees)} numbers agree. See {result.report}")
+    lines.append(f"Of the paper's numbers, {result.score}. See {result.report}")
     data = {
         "report": str(result.report),
         "quick": args.quick,

@@ -25,7 +25,7 @@ OCCUPANCY = 0.9
 BACKOFFS_DB = range(-10, 13)
 MAX_BACKOFFS = 100
 _BLOCKS_PER_USER = 16  # in a batch
-_SPECTRUM_BATCHES = 4  # leakage settles long before the BER does
+_SPECTRUM_BATCHES = 256  # leakage settles long before the BER does
 _SPECTRUM_BINS = 1024
 
 
@@ -167,7 +167,7 @@ def amplifier(
     smoothness: Any = 2.0,
     saturation_snr_db: Any = 20.0,
     input_backoff_db: Any = BACKOFFS_DB,
-    blocks: int = 1024,
+    blocks: int = 4096,
     seed: int = 1,
     runner: Runner | None = None,
 ) -> Table:
@@ -175,8 +175,9 @@ def amplifier(
 
     Each argument up to `input_backoff_db` is one value or several. The EVM is the receiver's,
     without noise, so it counts what users leak into each other. "aclr_db" is the worst
-    user's. The BER is in white noise, at `saturation_snr_db` less the output back-off. The
-    receiver is given the timing, and takes its gain from the symbols that were sent.
+    user's, so chance makes it read low unless each user sends some thousands of symbols.
+    The BER is in white noise, at `saturation_snr_db` less the output back-off. The receiver
+    is given the timing, and takes its gain from the symbols that were sent.
     """
     values = listed("input_backoff_db", input_backoff_db)
     whole("the number of back-offs", len(values), 1, MAX_BACKOFFS)

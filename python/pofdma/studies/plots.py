@@ -57,8 +57,9 @@ def _panels_by(
         if settings.get("channel") == "awgn":
             settings.pop("delay_spread_ns", None)
             settings.pop("normalize", None)
-        title = ", ".join(_SETTING_NAMES[name](value) for name, value in settings.items())
-        found.append((axes, textwrap.fill(title, 48, break_on_hyphens=False), points))
+        # Lines break only between settings.
+        parts = (_SETTING_NAMES[n](value).replace(" ", "\N{NBSP}") for n, value in settings.items())
+        found.append((axes, textwrap.fill(", ".join(parts), 46, break_on_hyphens=False), points))
     return figure, found
 
 

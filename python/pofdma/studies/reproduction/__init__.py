@@ -11,7 +11,7 @@ from ..point import whole
 from ..runner import Runner
 from ..table import Table
 from . import amplifier, antenna, ber, complexity, headline, offsets, papr, psd, receivers, report
-from .section import Job, Picture, Section, picture
+from .section import Job, Picture, Section, picture, score
 
 REPORT = "report.html"
 _SECTIONS = papr, ber, psd, complexity, antenna, amplifier, receivers, offsets
@@ -24,6 +24,7 @@ class Reproduction:
     report: Path
     tables: dict[str, Table]
     findings: dict[str, str]
+    score: str
 
 
 def _claims(sections: list[Section]) -> Table:
@@ -37,8 +38,8 @@ def _claims(sections: list[Section]) -> Table:
             "ours_low": claim.interval[0] if claim.interval else math.nan,
             "ours_high": claim.interval[1] if claim.interval else math.nan,
             "tolerance": float(claim.tolerance),
-            "agrees": claim.agrees,
-            "why": "" if claim.agrees else claim.why,
+            "verdict": claim.verdict,
+            "why": claim.why if claim.verdict == "differs" else "",
             "note": claim.aside,
         }
         for section in sections
@@ -84,4 +85,6 @@ def reproduce(
             REPORT: report.render(job, first, sections),
         }
     )
-    return Reproduction(folder.path / REPORT, tables, {s.title: s.finding for s in sections})
+    findings = {section.title: section.finding for section in sections}
+    claims = [claim for section in sections for claim in section.claims]
+    return Reproduction(folder.path / REPORT, tables, findings, score(claims))

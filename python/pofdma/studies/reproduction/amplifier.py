@@ -24,10 +24,10 @@ _SMOOTHNESS = 2
 def as_on_the_link(table: Table) -> Table:
     """The baselines, and the combs at the link's roll-off."""
     usual = (table["bandwidth"] == 1) | (table["rolloff"] == LINK_ROLLOFF)
-    return table.take(usual).where(m=M)
+    return table.take(usual)
 
 
-def _curves(job: Job, m: int, **length: Any) -> Table:
+def _curves(job: Job, **length: Any) -> Table:
     return Table.joined(
         *(
             amplification.amplifier(
@@ -35,7 +35,7 @@ def _curves(job: Job, m: int, **length: Any) -> Table:
                 rolloff=rolloff,
                 modulation=modulation,
                 saturation_snr_db=snr_db,
-                n_users=256 // m,
+                n_users=256 // M,
                 smoothness=_SMOOTHNESS,
                 **length,
                 **job.running,
@@ -67,18 +67,18 @@ def _figure(curves: Table) -> Figure:
     return figure
 
 
-def _listing(needed: Table, m: int) -> Listing:
+def _listing(needed: Table) -> Listing:
     def cell(row: dict[str, Any]) -> str:
         return "{} ({} / {})".format(
             *(shown(row[f"{n}_db"]) for n in ("backoff", "for_evm", "for_aclr"))
         )
 
     return Listing(
-        f"Output back-off in dB for both limits (for EVM / for ACLR), M = {m}",
+        f"Output back-off in dB for both limits (for EVM / for ACLR), M = {M}",
         ["Scheme", "Bandwidth", *MODULATION_NAMES.values()],
         [
             [variant["scheme"].upper(), f"{variant['bandwidth']:g}", *map(cell, rows.rows())]
-            for variant, rows in needed.where(m=m).groups("scheme", "bandwidth")
+            for variant, rows in needed.groups("scheme", "bandwidth")
         ],
     )
 
@@ -100,9 +100,7 @@ def _finding(needed: Table) -> str:
 def build(job: Job) -> Section:
     coarse = (-10, -5, -2, 0, 2, 4, 6, 9)
     fine = (-10, -7, -5, *range(-3, 9), 10)
-    curves = _curves(job, M, blocks=job.pick(2048, 1), input_backoff_db=job.pick(fine, coarse))
-    if not job.quick:
-        curves = Table.joined(curves, _curves(job, 4, blocks=1, input_backoff_db=coarse))
+    curves = _curves(job, blocks=job.pick(4096, 1), input_backoff_db=job.pick(fine, coarse))
     needed = amplification.required_backoff(curves)
     limits = ", ".join(
         f"{EVM_LIMIT_PERCENT[m]:g}% for {name}" for m, name in MODULATION_NAMES.items()
@@ -122,7 +120,8 @@ def build(job: Job) -> Section:
             " emission mask is applied.",
             "The two kinds of scheme meet different limits. A comb spans the channel, so its"
             " distortion spills into the next one, and leakage sets its back-off. A user on a few"
-            " adjacent subcarriers distorts only its neighbours, so EVM sets its back-off.",
+            " adjacent subcarriers distorts only its neighbours, so EVM sets its back-off."
+            " That holds while its subcarriers span less than the guard band, as they do here.",
             picture(
                 "amplifier",
                 _figure(as_on_the_link(curves)),
@@ -130,7 +129,7 @@ def build(job: Job) -> Section:
                 " bandwidth. The noise is fixed against the saturated power, so backing off"
                 " costs SNR.",
             ),
-            *(_listing(needed, m) for m in needed.distinct("m")),
+            _listing(needed),
             f"The sweep starts {-fine[0]} dB into saturation. A limit that holds even there is"
             " listed with that point's back-off.",
         ],

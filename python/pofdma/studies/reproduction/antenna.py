@@ -98,12 +98,14 @@ def build(job: Job) -> Section:
             " the comb's filter would only raise their PAPR.",
             "The paper divides each block's peak by that block's own mean power. An amplifier has"
             " one operating point for all blocks, so here the peak is divided by the long-term"
-            " mean. The second table gives the paper's measure.",
+            " mean. The second table gives the paper's measure. Ideal interpolation takes each"
+            " block on its own, which spares a comb the overshoot between blocks; the filtered"
+            " streams include it.",
             picture("papr_antenna", _figure(table), "The peak and the bandwidth, oversampled 4x."),
             _listing(table, "peak_1e3_db", f"Peak over the long-term mean (dB). {shaping}"),
-            _listing(table, "ccdf_1e3_db", "The same, over each block's own mean (dB)"),
+            _listing(table, "ccdf_1e3_db", f"Over each block's own mean (dB). {shaping}"),
             Listing(
-                "Peak over the long-term mean (dB) with fewer subcarriers, 16-QAM",
+                f"Peak over the long-term mean (dB) for smaller M, 16-QAM. {shaping}",
                 ["M", "Measured", *(scheme.upper() for scheme in SCHEMES)],
                 [
                     [

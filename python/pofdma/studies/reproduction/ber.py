@@ -152,10 +152,14 @@ def build(job: Job) -> Section:
             " without any error is left out of a logarithmic plot.",
             picture("ber_snr", ber_figure(by_snr, columns=2), "The BER against SNR."),
             picture("ber_delay", delay_figure, "The BER against delay spread."),
+            "The paper's ranking holds with unit energy in each draw. Under Rayleigh fading it"
+            " holds only for long channels: in short ones, zero forcing spreads the noise of a"
+            " comb's weakest subcarrier over all its precoded symbols, and those schemes do worst.",
             "Without a precoder each symbol sees one subcarrier, so a comb brings uncoded P-OFDMA"
             " no diversity: its BER is OFDMA's. Under Rayleigh fading both must follow the closed"
-            f" form, which lies inside {_inside(known).sum()} of the {len(known['ber'])} 95%"
-            " intervals in the first plot. The table repeats the check at 3,500 ns.",
+            f" form. In the first plot it lies inside the 95% interval at {_inside(known).sum()} of"
+            f" {len(known['ber'])} points, and the table repeats the check at 3,500 ns. Where the"
+            " paper says “near zero”, we read under 1e-5.",
             _check_listing(check),
         ],
         {"ber_snr": by_snr, "ber_delay": by_delay, "ber_closed_form": check},

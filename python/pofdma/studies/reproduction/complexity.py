@@ -195,7 +195,12 @@ def build(job: Job) -> Section:
             " what this module runs. All counts assume radix-2 FFTs, as the paper does.",
             picture("complexity_formulas", _listing_figure(formulas), formulas.caption),
             picture("complexity", _listing_figure(multiplications), multiplications.caption),
-            picture("complexity_totals", _totals_figure(totals), "The totals, from the formulas."),
+            picture(
+                "complexity_totals",
+                _totals_figure(totals),
+                "The totals, from the formulas. The paper's receiver needs K (N - M) additions more"
+                " than they count.",
+            ),
         ],
         {
             "complexity_formulas": Table.from_rows(

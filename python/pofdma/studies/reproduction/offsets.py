@@ -41,7 +41,7 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
 
 
 def build(job: Job) -> Section:
-    length = {"runs": job.pick(16, 1), "packets": job.pick(3, 2), **job.running}
+    length = {"runs": job.pick(32, 1), "packets": job.pick(3, 2), **job.running}
     by_offset = packets.packet_loss(
         offset_spread=job.pick((0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5), (0, 0.1, 0.2, 0.4)),
         **length,

@@ -12,7 +12,7 @@ from ..plots import by_scheme, papr_figure
 from ..style import MODULATION_NAMES, label, line_style, panels
 from ..table import Table
 from . import settings
-from .section import QAMS, SCHEMES, Claim, Job, Section, picture
+from .section import QAMS, SCHEMES, Claim, Job, Section, picture, score
 
 SIZES = (2, 4, 8, 16)
 # 240 subcarriers can also be shared 3, 5, 6 and 10 at a time.
@@ -150,6 +150,6 @@ def build(job: Job) -> Section:
             "papr_crossover": fine,
         },
         claims,
-        f"{sum(claim.agrees for claim in claims)} of the paper's {len(claims)} numbers reproduce."
+        f"Of the paper's {len(claims)} numbers, {score(claims)}."
         f" SC-FDMA overtakes P-OFDMA at M = {crossing} for 16-QAM and 64-QAM.",
     )

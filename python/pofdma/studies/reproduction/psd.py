@@ -106,7 +106,8 @@ def build(job: Job) -> Section:
             f"N = {_N}, K = {_K}, 16-QAM. Welch's method with Hann windows of"
             f" {BINS_PER_SUBCARRIER} N samples that overlap by half; 0 dB is the level of a full"
             " band. Users count from 0. The blocks are not filtered, as in the paper, except in"
-            " the curve that names a roll-off.",
+            " the curve that names a roll-off. The paper's findings here are in words; the table"
+            " turns them into numbers.",
             picture("psd", _figure(densities), "Users 1 and 32, and the whole band."),
         ],
         {"psd": Table(frequency=_SUBCARRIERS, **columns)},

@@ -7,7 +7,7 @@ from html import escape
 
 from ...pofdma_python import __version__
 from . import settings
-from .section import Claim, Job, Listing, Picture, Section
+from .section import Claim, Job, Listing, Picture, Section, score
 
 _TITLE = "Periodic OFDMA, reproduced"
 _PAPER = (
@@ -15,7 +15,7 @@ _PAPER = (
     " Communications in 5G and Beyond”"
 )
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 66rem; margin: 2rem auto; padding: 0 1rem;
        color: #1c1c1c; background: white }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
 figure { margin: 1.5rem 0 } img { max-width: 100% }
@@ -25,7 +25,7 @@ table { border-collapse: collapse; margin: 1.5rem 0; font-size: 0.9rem; width: 1
 th, td { padding: 0.2rem 0.6rem; border-bottom: 1px solid #e3e3e3; text-align: left;
          vertical-align: top }
 .claims td:nth-child(n+2):nth-child(-n+4) { white-space: nowrap }
-.differs { background: #fdecea } .quick { background: #fff4d6; padding: 0.6rem }
+.differs { background: #fdecea } .quick, .undecided { background: #fff4d6; padding: 0.6rem }
 """
 
 
@@ -63,12 +63,13 @@ def _numbers(claim: Claim) -> tuple[str, str]:
 
 
 def _claims(claims: Sequence[Claim]) -> Iterator[str]:
-    reasons = list(dict.fromkeys(claim.why for claim in claims if not claim.agrees))
+    reasons = list(dict.fromkeys(claim.why for claim in claims if claim.verdict == "differs"))
     yield '<table class="claims"><caption>The numbers that the paper states</caption>'
     yield _row(("", "Paper", "Ours", "Verdict", "Note"), "th")
     for claim in claims:
-        verdict = "agrees" if claim.agrees else f"differs ({reasons.index(claim.why) + 1})"
-        marking = "" if claim.agrees else ' class="differs"'
+        verdict, marking = claim.verdict, f' class="{claim.verdict}"'
+        if verdict == "differs":
+            verdict += f" ({reasons.index(claim.why) + 1})"
         yield _row((claim.subject, *_numbers(claim), verdict, claim.aside), attributes=marking)
     yield "</table>"
     if reasons:
@@ -84,13 +85,13 @@ def _page(job: Job, headline: Picture, sections: Sequence[Section]) -> Iterator[
     yield _part(
         f"The results of {_PAPER}, simulated with the C++ kernels of gr-pofdma {__version__} and"
         f" seed {job.seed}. Of the {len(claims)} numbers that the paper states,"
-        f" {sum(claim.agrees for claim in claims)} agree with ours. Nothing here was measured on"
+        f" {score(claims)}. Nothing here was measured on"
         " real hardware."
     )
     if job.quick:
         yield (
-            '<p class="quick">This is a quick run. Its error rates, packet losses and rare peaks'
-            " are rough, and wide intervals agree more easily.</p>"
+            '<p class="quick">This is a quick run. Its error rates, losses, leakage and rare peaks'
+            " are rough.</p>"
         )
     yield _part(headline)
     yield "<ul>"

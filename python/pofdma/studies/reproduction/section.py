@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The parts of the report: sections, and claims that set a number of the paper beside ours."""
 
+import collections
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from matplotlib.figure import Figure
@@ -34,7 +36,7 @@ class Job:
 class Claim:
     """The paper's number or range agrees if it comes within `tolerance` of ours.
 
-    Where ours has a confidence interval, the distance is measured from that.
+    If only our confidence interval comes that near, the claim is undecided.
     """
 
     subject: str
@@ -50,11 +52,23 @@ class Claim:
     def paper_range(self) -> tuple[float, float]:
         return self.paper if isinstance(self.paper, tuple) else (self.paper, self.paper)
 
+    def _reaches(self, low: float, high: float) -> bool:
+        (paper_low, paper_high), slack = self.paper_range, self.tolerance * (1 + 1e-9)
+        return low - slack <= paper_high and paper_low <= high + slack
+
     @property
-    def agrees(self) -> bool:
-        (paper_low, paper_high), (low, high) = self.paper_range, self.interval or (self.ours,) * 2
-        slack = self.tolerance * (1 + 1e-9)
-        return bool(low - slack <= paper_high and paper_low <= high + slack)
+    def verdict(self) -> str:
+        if self._reaches(self.ours, self.ours):
+            return "agrees"
+        return "undecided" if self.interval and self._reaches(*self.interval) else "differs"
+
+
+def score(claims: Sequence[Claim]) -> str:
+    """Such as "5 agree and 2 differ"."""
+    count = collections.Counter(claim.verdict for claim in claims)
+    if count["undecided"]:
+        return "{agrees} agree, {differs} differ and {undecided} stay undecided".format_map(count)
+    return "{agrees} agree and {differs} differ".format_map(count)
 
 
 @dataclasses.dataclass(frozen=True)

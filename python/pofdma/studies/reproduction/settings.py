@@ -49,6 +49,7 @@ OMITTED = Listing(
 TOLERANCES = (
     f"A number agrees if it is within {MEAN_PAPR_TOLERANCE_DB:g} dB for a mean PAPR,"
     f" {CCDF_TOLERANCE_DB:g} dB for a point on a CCDF, {BER_TOLERANCE:.0%} for a BER and"
-    f" {PERCENT_TOLERANCE:g} points for a percentage; counts must be exact. Error rates are"
-    " compared through their 95% confidence intervals, shown in brackets and as bars."
+    f" {PERCENT_TOLERANCE:g} points for a percentage; counts must be exact, and claims.csv has"
+    " the other tolerances. Error rates carry 95% confidence intervals, in brackets and as bars;"
+    " where only the interval comes near enough, the verdict is undecided."
 )
