@@ -251,6 +251,7 @@ def test_doubtful_metadata_gives_a_warning(meta, changes, message):
         ({"core__datatype": "complex"}, "'complex'; it must be cf32, ci16"),
         ({"core__sample_rate": "fast"}, 'sample_rate is "fast"; it must be a number'),
         ({"core__sample_rate": float("nan")}, "sample_rate is NaN"),
+        ({"core__sample_rate": 1e-320}, "sample_rate is 1e-320; it must be a number from 1"),
         ({"pofdma__fft_len": 64.5}, "fft_len is 64.5; it must be a whole number"),
         ({"pofdma__fft_len": True}, "fft_len is true"),
         ({"core__dataset": "../x.sigmf-data"}, "must name a file beside"),

@@ -85,6 +85,26 @@ def test_damaged_bytes(meta, suffix):
     assert outcomes == {True, False}
 
 
+def test_damaged_archive_headers_with_good_checksums(meta):
+    path = pack(meta, ".sigmf")
+    rng, original, outcomes = random.Random(3), path.read_bytes(), set()
+    starts = [at for at in range(0, len(original), 512) if original[at + 257 :][:5] == b"ustar"]
+    size, kind, name = slice(124, 136), slice(156, 157), slice(0, 12)
+    for _ in range(ROUNDS):
+        content = bytearray(original)
+        for at in rng.choices(starts, k=rng.randint(1, 2)):
+            header = content[at : at + 512]
+            field = rng.choice([size, kind, name])
+            alphabet = rng.choice([b"0000000017", b"\xff\xff\x80\0\0\0", b"012345LKSxg./-"])
+            header[field] = rng.choices(alphabet, k=field.stop - field.start)
+            header[148:156] = b" " * 8
+            header[148:155] = b"%06o\0" % sum(header)
+            content[at : at + 512] = header
+        path.write_bytes(content)
+        outcomes.add(survives(path))
+    assert outcomes == {True, False}
+
+
 @pytest.mark.parametrize("size", [-1, -1024, 2**40, 2**63, 2**80])
 @pytest.mark.parametrize("kind", [tarfile.REGTYPE, tarfile.XHDTYPE, tarfile.GNUTYPE_LONGNAME])
 @pytest.mark.parametrize("name", ["x.sigmf-meta", "x.sigmf-data"])

@@ -196,7 +196,7 @@ def parse(raw: bytes) -> Metadata:
     header = _Section("global", document.entries["global"])
     metadata = Metadata(
         datatype=header.text("core:datatype"),
-        rate=header.real("core:sample_rate", 0, MAX_RATE) or None,
+        rate=header.real("core:sample_rate", 1, MAX_RATE),
         dataset=header.text("core:dataset"),
         channels=header.whole("core:num_channels", 1, MAX_CHANNELS) or 1,
         trailing_bytes=header.whole("core:trailing_bytes") or 0,

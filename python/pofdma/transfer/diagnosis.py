@@ -51,6 +51,8 @@ class Diagnosis:
 
     def _slots_heard(self, link: Any, samples: Samples) -> int:
         """Slots with a valid header, summed over the users."""
+        if link.slot_len > len(samples):
+            return 0
         receiver = dsp.link_receiver(link)
         receiver.push(samples)
         receiver.flush()
@@ -60,6 +62,9 @@ class Diagnosis:
         yield "I and Q are swapped, which mirrors the spectrum", self._link, self._excerpt.conj()
         used = settings_of(self._link)
         changes = [{key: value} for key, values in _USUAL_VALUES.items() for value in values]
+        # The two settings that people change most are also tried together.
+        other = 2 if used["oversample"] == 1 else 1
+        changes += [{"n_users": n, "oversample": other} for n in _USUAL_VALUES["n_users"]]
         for change in (DEFAULTS, *changes):
             differing = {key: value for key, value in change.items() if value != used[key]}
             flags = " ".join(f"{FLAGS[key]} {value}" for key, value in differing.items())
