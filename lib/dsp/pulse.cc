@@ -32,10 +32,10 @@ double raised_cosine(double t, double edge, double transition)
            (sinc(transition * t + 0.5) + sinc(transition * t - 0.5));
 }
 
-/// Three lobes of the skirt on each side keep the stop band near -50 dB.
+/// Four lobes of the skirt on each side keep the stop band below -50 dB.
 int half_span(double rolloff)
 {
-    return int(std::ceil(3 / std::clamp(rolloff, 0.1, 0.5)));
+    return int(std::ceil(4 / std::clamp(rolloff, 0.1, 0.5)));
 }
 
 /// Subcarriers on both sides of the band edge are not adjacent once interpolated.
