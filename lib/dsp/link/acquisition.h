@@ -3,6 +3,7 @@
 
 #include "offset_search.h"
 #include "preamble_detector.h"
+#include "prefix_locator.h"
 
 namespace gr::pofdma::dsp {
 
@@ -11,7 +12,7 @@ class acquisition
 {
 public:
     struct slot {
-        /// To about an eighth of a block.
+        /// To about a tenth of a block.
         int64_t start;
         double offset;
     };
@@ -38,9 +39,11 @@ private:
 
     const tone_grid& d_grid;
     preamble_detector d_detector;
+    prefix_locator d_prefix_locator;
     offset_search d_offset_search;
     int64_t d_origin = 0, d_hop = 0, d_strongest_hop = 0;
-    float d_strongest = 0;
+    /// The detector's output at that hop, on either side of it, and at the latest.
+    float d_strongest = 0, d_before = 0, d_after = 0, d_latest = 0;
 };
 
 } // namespace gr::pofdma::dsp

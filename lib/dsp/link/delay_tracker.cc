@@ -9,6 +9,10 @@ constexpr float jump_squared = 16;
 constexpr float least_growth = 0.02f;
 /// A user that is not heard may be changing its timing.
 constexpr float silent_growth = 1;
+/// Below this mean SNR the centre leans from the extreme users to the mean. A misplaced
+/// grid gives wild readings, and in strong noise a user that juts out of the prefix loses
+/// little.
+constexpr float clean_snr = 20;
 
 } // namespace
 
@@ -60,6 +64,7 @@ void delay_tracker::update(const std::vector<delay_reading>& readings,
 {
     allow_for_common_jump(readings);
     float earliest = HUGE_VALF, latest = -HUGE_VALF, weights = 0, drifts = 0;
+    float count = 0, snr = 0, certainty = 0, delays = 0;
     for (size_t i = 0; i < d_users.size(); ++i) {
         state& user = d_users[i];
         if (!std::isfinite(readings[i].coarse_variance))
@@ -70,13 +75,21 @@ void delay_tracker::update(const std::vector<delay_reading>& readings,
             fits[i].drift_variance * d_slot_blocks * d_slot_blocks + least_growth;
         weights += 1 / user.growth;
         drifts += user.drift / user.growth;
+        ++count;
+        snr += fits[i].snr;
+        certainty += 1 / user.variance;
+        delays += user.best / user.variance;
         // Uncertain users must not set the extremes.
         const float doubt = 1.5f * std::sqrt(user.variance);
         earliest = std::min(earliest, user.best + doubt);
         latest = std::max(latest, user.best - doubt);
     }
-    d_centre = weights > 0 ? (earliest + latest) / 2 : 0;
-    d_drift = weights > 0 ? drifts / weights : d_drift;
+    d_centre = 0;
+    if (!(count > 0 && std::isfinite(certainty)))
+        return;
+    const float trust = snr / (snr + clean_snr * count);
+    d_centre = trust * (earliest + latest) / 2 + (1 - trust) * delays / certainty;
+    d_drift = drifts / weights;
 }
 
 void delay_tracker::next_slot(float shift)

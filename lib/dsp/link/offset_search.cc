@@ -3,6 +3,7 @@
 
 #include "dsp/simd.h"
 #include "dsp/vector_math.h"
+#include "peak.h"
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -111,10 +112,8 @@ std::optional<double> offset_search::operator()(const sample_history& history,
                          d_evidence.begin());
     if (!(d_evidence[best] > 0))
         return {};
-    const float below = d_evidence[best - 1], above = d_evidence[best + 1];
-    const float curvature = 2 * d_evidence[best] - below - above;
     const double vertex =
-        curvature > 0 ? std::clamp((above - below) / (2 * curvature), -0.5f, 0.5f) : 0;
+        peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
     return (best - d_reach + vertex) / steps_per_subcarrier;
 }
 

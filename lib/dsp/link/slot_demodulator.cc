@@ -60,16 +60,18 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
         d_fit(d_blocks.data(), d_offsets.expected());
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
 
-    float best = 0;
-    for (const user_fit& fit : d_fit.users())
-        best = fit.active ? std::max(best, fit.snr) : best;
-    if (best == 0)
+    float sum = 0, count = 0;
+    for (const user_fit& fit : d_fit.users()) {
+        sum += fit.active ? fit.snr : 0;
+        count += fit.active;
+    }
+    if (count == 0)
         return 0;
     for (int j = 0; j < layout.payload_blocks(); ++j)
         separate(history, start, layout.payload_block(j));
     d_delays.update(d_delay_meter(history, start, d_separator, d_blocks.data(), d_fit),
                     d_fit.users());
-    return best;
+    return sum / count;
 }
 
 // Maximum-ratio weights for the slot's last block. They leave the noise as it is, and
@@ -78,12 +80,15 @@ void slot_demodulator::weigh_images()
 {
     const int n = d_grid.wf.fft_len(), cells = d_grid.cells;
     const cfloat* channel = d_fit.channel();
+    const auto remoteness = [this](int cell) {
+        return d_grid.occupied[cell] ? std::abs(d_grid.frequency[cell]) : HUGE_VALF;
+    };
     for (int tone = 0; tone < n; ++tone) {
         int principal = tone;
         float power = 0;
         for (int cell = tone; cell < cells; cell += n) {
             power += std::norm(channel[cell]);
-            if (std::abs(d_grid.frequency[cell]) < std::abs(d_grid.frequency[principal]))
+            if (remoteness(cell) < remoteness(principal))
                 principal = cell;
         }
         const float magnitude =

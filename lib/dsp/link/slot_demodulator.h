@@ -17,7 +17,7 @@ public:
 
     /// Forgets everything, and expects the users near `offset`.
     void restart(double offset);
-    /// Separates and measures the users. Returns the best linear SNR, or 0 if nobody is
+    /// Separates and measures the users. Returns their mean linear SNR, or 0 if nobody is
     /// there. To try another start for the same slot, call delays().forget() and repeat.
     float measure(const sample_history& history, int64_t start);
     /// Writes that slot: a row of N in the demapper's order for each block, freed of
@@ -28,6 +28,7 @@ public:
     void next_slot(int shift);
 
     delay_tracker& delays() { return d_delays; }
+    double common_offset() const { return d_separator.common(); }
 
 private:
     void separate(const sample_history& history, int64_t start, int block);

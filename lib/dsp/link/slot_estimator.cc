@@ -21,6 +21,7 @@ slot_estimator::slot_estimator(const waveform& wf)
     : d_wf(wf),
       d_layout(wf),
       d_terms(d_layout.groups() > 9 ? 8 : 5),
+      d_freedom(float(d_layout.groups())),
       d_known(d_layout.known_tones()),
       d_observed(d_known.size()),
       d_coefficients(d_terms * wf.fft_len()),
@@ -56,12 +57,16 @@ slot_estimator::slot_estimator(const waveform& wf)
         d_basis.insert(d_basis.end(), term.begin(), term.begin() + known);
         d_group_basis.insert(d_group_basis.end(), term.begin() + known, term.end());
         terms.push_back(term);
+        for (int j = d_layout.preamble_blocks(); j < known; ++j)
+            d_freedom -= float(term[j] * term[j]);
     }
 }
 
 void slot_estimator::fit(const cfloat* tones)
 {
     const int n = d_wf.fft_len(), known = d_layout.known_blocks(), terms = d_terms;
+    const int preamble = d_layout.preamble_blocks();
+    const float freedom = d_freedom;
     cfloat *observed = d_observed.data(), *coefficients = d_coefficients.data();
     for (int j = 0; j < known; ++j)
         simd::each(n, [=, y = tones + d_layout.known_block(j) * n, x = &d_known[j * n]](
@@ -73,15 +78,17 @@ void slot_estimator::fit(const cfloat* tones)
                 sum = sum + at(observed + j * n) * basis[term * known + j];
             at.put(coefficients + term * n, sum);
         }
+        // A neighbour's preamble has the same signs, so only the pilots show all
+        // interference.
         typename decltype(at)::real squares{};
-        for (int j = 0; j < known; ++j) {
+        for (int j = preamble; j < known; ++j) {
             auto residual = at(observed + j * n);
             for (int term = 0; term < terms; ++term)
                 residual =
                     residual - at(coefficients + term * n) * basis[term * known + j];
             squares += norm(residual);
         }
-        at.put(noise, squares / float(known - terms));
+        at.put(noise, squares / freedom);
     });
 }
 

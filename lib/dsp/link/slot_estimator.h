@@ -32,6 +32,8 @@ private:
     waveform d_wf;
     slot_layout d_layout;
     int d_terms;
+    /// How much of the pilots' noise the fit leaves, in blocks.
+    float d_freedom;
     buffer<cfloat> d_known;
     /// Orthonormal over the known blocks: [term][known block] and [term][group].
     std::vector<float> d_basis, d_group_basis;

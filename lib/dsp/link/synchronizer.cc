@@ -4,11 +4,16 @@
 #include "dsp/check.h"
 #include "framer.h"
 
+#include <utility>
+
 namespace gr::pofdma::dsp {
 namespace {
 
-/// Nothing decodes below this, and a slot that is cut or misplaced shows about as much.
-constexpr float doubtful_snr = 1.25f;
+// A grid that is off by more than the prefix shows only as a poor SNR. A search follows
+// if the SNR is hopeless, or if it is short of clean and has fallen or has not been
+// checked for long.
+constexpr float hopeless_snr = 1.25f, clean_snr = 20, sudden_fall = 1.7f;
+constexpr uint64_t slots_between_checks = 64;
 /// The grid stays while the users are this near, in samples before oversampling.
 constexpr float dead_band = 0.75f;
 
@@ -47,6 +52,7 @@ void synchronizer::reset()
     d_demodulator.restart(0);
     d_state = d_fixed ? state::measuring : state::searching;
     d_start = d_filter_delay;
+    d_earlier_snr[0] = d_earlier_snr[1] = HUGE_VALF;
 }
 
 link_status synchronizer::status() const
@@ -72,38 +78,60 @@ void synchronizer::step()
         search();
 }
 
+bool synchronizer::misplaced()
+{
+    return d_snr > 0 &&
+           std::abs(d_demodulator.delays().centre()) > float(d_grid.wf.cp_len()) / 8 + 1;
+}
+
+// The slot in which samples were lost is poor on any grid, so it sets no standard for the
+// next.
+bool synchronizer::suspect() const
+{
+    const float usual = d_status.slots % slots_between_checks == 0
+                            ? HUGE_VALF
+                            : std::max(d_earlier_snr[0], d_earlier_snr[1]);
+    return d_snr < std::clamp(usual / sudden_fall, hopeless_snr, clean_snr);
+}
+
+bool synchronizer::confirms(const acquisition::slot& found)
+{
+    return d_state == state::doubting && d_snr > 0 && !misplaced() &&
+           std::abs(found.start - d_start) <= d_grid.block_len - d_grid.cells &&
+           std::abs(found.offset - d_demodulator.common_offset()) < 0.3;
+}
+
 void synchronizer::search()
 {
-    if (const auto found = d_acquisition.step(d_history)) {
+    const auto found = d_acquisition.step(d_history);
+    if (found && !confirms(*found)) {
         d_demodulator.restart(found->offset);
         d_start = found->start;
         d_moves = d_silent_slots = 0;
         d_searched = true;
         d_state = state::measuring;
         ++d_status.acquisitions;
-    } else if (d_state == state::doubting &&
-               d_acquisition.position() > d_start + d_grid.block_len) {
+    } else if (found || (d_state == state::doubting &&
+                         d_acquisition.position() > d_start + d_grid.block_len)) {
         conclude();
     }
 }
 
 void synchronizer::measure()
 {
-    d_best_snr = d_demodulator.measure(d_history, d_start);
+    d_snr = d_demodulator.measure(d_history, d_start);
     if (d_fixed)
         return conclude();
 
-    const float centre = d_demodulator.delays().centre();
-    const bool misplaced =
-        d_best_snr > 0 && std::abs(centre) > float(d_grid.wf.cp_len()) / 8 + 1;
-    if (misplaced && d_moves < d_max_moves) {
+    if (misplaced() && d_moves < d_max_moves) {
         ++d_moves;
-        d_start += std::lround(centre * float(d_grid.oversample));
+        d_start +=
+            std::lround(d_demodulator.delays().centre() * float(d_grid.oversample));
         d_demodulator.delays().forget();
-    } else if ((misplaced || d_best_snr < doubtful_snr) && !d_searched) {
+    } else if ((misplaced() || suspect()) && !d_searched) {
         d_state = state::doubting;
     } else {
-        if (d_best_snr > 0)
+        if (d_snr > 0)
             d_acquisition.restart(d_start + d_slot_len / 2);
         conclude();
     }
@@ -111,7 +139,7 @@ void synchronizer::measure()
 
 void synchronizer::conclude()
 {
-    if (d_best_snr > 0)
+    if (d_snr > 0)
         d_state = state::ready;
     else
         next_slot();
@@ -135,7 +163,8 @@ void synchronizer::next_slot()
     d_start += d_slot_len + shift;
     d_moves = 0;
     d_searched = false;
-    d_silent_slots = d_best_snr > 0 || d_fixed ? 0 : d_silent_slots + 1;
+    d_earlier_snr[1] = std::exchange(d_earlier_snr[0], d_snr > 0 ? d_snr : HUGE_VALF);
+    d_silent_slots = d_snr > 0 || d_fixed ? 0 : d_silent_slots + 1;
     d_state = d_silent_slots > framer::silence_before_opening ? state::searching
                                                               : state::measuring;
 }

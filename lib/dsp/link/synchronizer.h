@@ -47,6 +47,9 @@ private:
     void step();
     void search();
     void measure();
+    bool misplaced();
+    bool suspect() const;
+    bool confirms(const acquisition::slot& found);
     void conclude();
     void next_slot();
     void reset();
@@ -67,7 +70,9 @@ private:
     int64_t d_start = 0;
     int d_moves = 0;
     bool d_searched = false;
-    float d_best_snr = 0;
+    float d_snr = 0;
+    /// Of the two slots before it; infinite where they give no measure to go by.
+    float d_earlier_snr[2] = {HUGE_VALF, HUGE_VALF};
 };
 
 } // namespace gr::pofdma::dsp
