@@ -5,6 +5,7 @@ import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
 from gnuradio.pofdma.link_sim import Scenario
+from scipy import fft, signal
 
 PERIODIC = ("p-ofdma", "p-ofdma-dct", "p-ofdma-dft")
 
@@ -43,3 +44,45 @@ def decode(link, samples, **options):
 
 def contents(packets):
     return [(packet.user, packet.seq, packet.data) for packet in packets]
+
+
+def with_clock_error(samples, ppm):
+    """The samples as a clock that runs `ppm` fast would take them, by ideal interpolation."""
+    length = fft.next_fast_len(len(samples) + 1024)
+    spectrum = fft.fft(samples, length)
+    return signal.resample(spectrum, round(length * (1 + ppm * 1e-6)), domain="freq")
+
+
+def with_dc(samples, below_db=20):
+    return samples + np.complex64(np.std(samples) * 10 ** (-below_db / 20) * (0.6 + 0.8j))
+
+
+def full_transmission(link, user, modulation, slots):
+    """The opening slot, and that many more full of seeded data."""
+    rng = np.random.default_rng(user)
+    payloads = [rng.bytes(link.packet_bytes(1, modulation)) for _ in range(slots)]
+    return send(link, user, payloads, modulation=modulation)
+
+
+def block_peaks_db(link, samples):
+    """Each block's peak over the mean power, after a further interpolation by 4."""
+    blocks = len(samples) // link.slot_len * link.slot_blocks
+    padded = np.pad(samples, (0, fft.next_fast_len(len(samples)) - len(samples)))
+    dense = signal.resample(padded, 4 * len(padded))[4 * link.filter_delay :]
+    power = abs(dense[: 4 * blocks * link.block_len].reshape(blocks, -1)) ** 2
+    return 10 * np.log10(power.max(axis=1) / power.mean())
+
+
+def emission_db(link, samples):
+    """The highest spectral density beyond 1.1 times the shaped bandwidth, over the mean inside.
+
+    For a baseline, inside means the user's own share of the band.
+    """
+    frequency, density = signal.welch(
+        samples, link.oversample, "blackmanharris", 1024, return_onesided=False, detrend=False
+    )
+    outside = abs(frequency) > 1.1 * (1 + link.rolloff) / 2
+    width = len(frequency) / link.oversample / (1 if link.wf.periodic else link.wf.n_users)
+    return 10 * np.log10(
+        max(density[outside].max() * width, density[outside].sum()) / density.sum()
+    )

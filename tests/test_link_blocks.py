@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pofdma
+from gnuradio import pdu as pdu_blocks
 from gnuradio.pofdma import link_sim
 from helpers import post, run_flowgraph, running, source, wait_for_end, wait_until
 from link_helpers import HARD, contents, decode, make_link, send
@@ -151,8 +152,6 @@ def test_failed_packets_have_a_port_of_their_own(make):
 
 
 def test_a_finite_pdu_flowgraph_ends_by_itself_and_loses_nothing(rng):
-    from gnuradio import pdu as pdu_blocks
-
     data = rng.integers(0, 256, 50 * 60, dtype=np.uint8)
     top, transmitter, receiver = (
         gr.top_block(),
