@@ -38,6 +38,7 @@ documentation: >-
 
 
   Tail: that many zeros follow the end, to push it through filters and radio buffers. A Pluto
-  sends whole buffers only, so give it a tail of at least its buffer size.
+  sends whole buffers only, and discards the four that are queued when it closes, so give it a
+  tail of five buffers.
 
 file_format: 1

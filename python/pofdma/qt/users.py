@@ -88,7 +88,7 @@ class user_table(display):
         expected = figures.packets + figures.lost
         return [
             f"{figures.snr_db:.1f}",
-            f"{figures.power_db:.1f}",
+            _signed(figures.power_db, 1),
             _signed(figures.cfo * spacing, 0) if spacing else _signed(figures.cfo, 3),
             _signed(figures.delay, 2),
             str(figures.packets),
