@@ -67,8 +67,13 @@ def test_simulated_uplink_shows_what_its_channel_does(compiled):
         assert shown["Power (dB)"] == pytest.approx([0, -2, 2, -1], abs=0.5)
         assert shown["SNR (dB)"] == pytest.approx([25, 23, 27, 24], abs=1.5)
         app.until(lambda ink: ink > 0.005, "ink", "spectrum")
-        app.until(lambda ink: ink > 0.005, "ink", "constellation")
+        sixteen_points = app.until(lambda ink: ink > 0.07, "ink", "constellation")
 
+        app.ask("set", "watched", 7)
+        app.ask("set", "modulation", "qpsk")
+        app.until(lambda ink: ink < sixteen_points / 2, "ink", "constellation")
+        app.ask("set", "spread", 0)
+        app.until(lambda rows: rows[0]["Offset (subcarriers)"] == "+5.300", "rows", "table")
         app.ask("set", "snr_db", 3)
         app.until(lambda rows: all(float(row["Loss (%)"]) > 0 for row in rows), "rows", "table")
         assert 3 < app.papr_levels()[0] < 7

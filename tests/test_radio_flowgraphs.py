@@ -6,7 +6,6 @@ import sys
 import numpy as np
 import pytest
 from companion.programs import environment, window
-from helpers import wait_until
 
 FREQ = 915e6
 RATE = 2_500_000
@@ -25,28 +24,22 @@ def plug_in(bench, kind):
 def test_packets_travel_from_a_transmitter_to_a_receiver(bench, compiled, sender, receiver):
     """Each pair has the packaged block at one end and the individual blocks at the other."""
     flags = f"--freq={FREQ}", "--users=16", "--user=5"
-    tx, device = plug_in(bench, sender)
-    with window(compiled / f"{sender}_tx.py", device, *flags, bench=bench) as app:
-        block = "transmitter" if sender == "pluto" else "framer"
-        app.until(lambda packets: packets >= 5, "call", block, "sent")
-        made = app.ask("call", "dac", "nitems_read", 0)
-        # The buffers of the longer chain hold up to a million samples.
-        wait_until(lambda: tx.bursts and tx.bursts[-1].end - tx.bursts[0].start > made + 1_200_000)
-        assert 2.5 < app.papr_levels()[0] < 4
-        app.until(lambda ink: ink > 0.005, "ink", "spectrum")
+    (tx, tx_device), (rx, rx_device) = plug_in(bench, sender), plug_in(bench, receiver)
+    rx.ppm = 10
+    with window(compiled / f"{sender}_tx.py", tx_device, *flags, bench=bench) as sending:
+        assert 2.5 < sending.papr_levels()[0] < 4
+        sending.until(lambda ink: ink > 0.005, "ink", "spectrum")
+        with window(compiled / f"{receiver}_rx.py", rx_device, *flags, bench=bench) as app:
+            (row,) = app.users_with_packets(1)
+            app.until(lambda ink: ink > 0, "ink", "constellation")
+            app.until(lambda ink: ink > 0.001, "ink", "spectrum")
+
+    assert (row["User"], row["Lost"]) == ("5", "0")
+    assert float(row["SNR (dB)"]) > 30
+    assert float(row["Offset (Hz)"]) == pytest.approx(-FREQ * 10e-6, abs=10)
     assert tx.tuning("tx") == (RATE, FREQ)
     assert set(tx.values(TX_GAIN[sender])) == {LOWEST_GAIN[sender]}
     assert 0.2 < np.abs(tx.sent).max() < 0.8
-
-    rx, device = plug_in(bench, receiver)
-    rx.ppm = 10
-    with window(compiled / f"{receiver}_rx.py", device, *flags, bench=bench) as app:
-        (row,) = app.users_with_packets(1)
-        assert (row["User"], row["Lost"]) == ("5", "0")
-        assert float(row["SNR (dB)"]) > 30
-        assert float(row["Offset (Hz)"]) == pytest.approx(-FREQ * 10e-6, abs=10)
-        app.until(lambda ink: ink > 0, "ink", "constellation")
-        app.until(lambda ink: ink > 0.001, "ink", "spectrum")
     assert rx.settings[RX_GAIN[receiver]] == 30
 
 
