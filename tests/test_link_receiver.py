@@ -64,26 +64,47 @@ def test_all_impairments_at_once_cost_little(scheme, users, oversample):
     assert median_snr(still) - median_snr(result) < 1.5
 
 
+def leaky_sinr_db(wf, paths, snr_db):
+    """Each user's SINR behind a plain FFT tuned to the mean offset, by the Dirichlet kernel."""
+    n, mean = wf.fft_len, np.mean([path.offset for path in paths.values()])
+    power, offset = np.zeros(n), np.zeros(n)
+    for user, path in paths.items():
+        bins = wf.bins(user)
+        power[bins] = abs(np.fft.fft(path.taps, n)[bins]) ** 2 * 10 ** (path.gain_db / 10)
+        offset[bins] = path.offset - mean
+    distance = np.arange(n) + offset - np.arange(n)[:, None]
+    arrives = power * (np.sinc(distance) / np.sinc(distance / n)) ** 2
+    wanted = np.diag(arrives)
+    unwanted = arrives.sum(axis=1) - wanted + 10 ** (-snr_db / 10)
+    return [10 * np.log10(wanted[wf.bins(u)].sum() / unwanted[wf.bins(u)].sum()) for u in paths]
+
+
 def test_plain_demapping_shows_the_interference_that_separation_removes():
     link = make_link()
-    uplink = link_sim.transmit(link, replace(HARD, packets=2))
-    # Offsets uniform within 0.2 leak (pi 0.2)^2 / 9 of the power: -13.6 dB.
-    assert median_snr(link_sim.receive(link, uplink, "fft")) == pytest.approx(13.6, abs=2)
-    assert median_snr(link_sim.receive(link, uplink, "joint")) > 24
+    uplink = link_sim.transmit(link, replace(HARD, packets=6))
+    measured = list(link_sim.receive(link, uplink, "fft").snr_db.values())
+    assert measured == pytest.approx(leaky_sinr_db(link.wf, uplink.paths, 25), abs=1)
+    assert median_snr(link_sim.receive(link, uplink, "joint")) > 24 > np.median(measured) + 6
 
 
 @pytest.mark.parametrize("oversample", [1, 2])
 def test_measurements_are_those_of_the_channel(oversample):
     link = make_link(16, oversample)
     uplink = link_sim.transmit(link, replace(HARD, packets=4, n_taps=1, start=5000))
-    packets = [packet for packet in decode(link, uplink.samples)[0] if packet.seq == 3]
-    assert len(packets) == 16
-    for packet in packets:
+    packets, _ = decode(link, uplink.samples)
+    assert len(packets) == 4 * 16
+    # Separating users whose offsets bring them closer raises their noise.
+    combs = [path.offset - user for user, path in uplink.paths.items()]
+    mixing = np.exp(2j * np.pi * np.outer(np.arange(16), combs) / 16) / 4
+    enhancement_db = 10 * np.log10(np.diag(np.linalg.inv(mixing.conj().T @ mixing)).real)
+    for packet in packets[-16:]:
         path = uplink.paths[packet.user]
+        # One slot's nine pilots measure the noise to about half a decibel.
+        snr_db = np.mean([other.snr_db for other in packets if other.user == packet.user])
         arrival = (packet.sample - 5000 - 4 * link.slot_len) / oversample + packet.delay
         assert arrival == pytest.approx(path.delay, abs=0.1)
         assert packet.cfo == pytest.approx(path.offset, abs=0.001)
-        assert packet.snr_db == pytest.approx(25 + path.gain_db, abs=1.7)
+        assert snr_db == pytest.approx(25 + path.gain_db - enhancement_db[packet.user], abs=1)
         assert np.median(abs(packet.channel)) == pytest.approx(10 ** (path.gain_db / 20), rel=0.03)
 
 
