@@ -151,3 +151,15 @@ def test_it_finds_a_stand_in_at_its_address(bench, kind):
 
 def test_an_address_needs_a_kind_of_radio():
     assert "--find-radios" in run_pofdma("doctor", "--device", "driver=fake", status=2).stderr
+
+
+def test_linking_from_a_venv_lets_grcs_own_python_import_the_module(install):
+    system = Path(shutil.which("python3")).resolve()
+    install.run(system, "-m", "venv", "--without-pip", "--system-site-packages", install.prefix)
+    for _ in range(2):
+        install.run(
+            install.prefix / "bin/python", install.prefix / "bin/pofdma", "doctor", "--link-grc"
+        )
+    del install.env["PYTHONPATH"]
+    found = install.run(system, "-c", "from gnuradio import pofdma; print(pofdma.__path__[0])")
+    assert Path(found.stdout.strip()).resolve() == install.package

@@ -39,6 +39,8 @@ def _examine(link_grc: bool) -> Iterator[Finding]:
     yield from install.check_pybind11(gnuradio)
     yield install.check_library()
     if link_grc:
+        if module := companion.link_module():
+            yield Finding("grc", OK, f"GRC's Python imports this venv's module through {module}")
         yield Finding("grc", OK, f"links are in {companion.link_blocks(gnuradio['companion'])}")
         gnuradio = probe("gnuradio")
     yield companion.check_blocks(gnuradio.get("companion", gnuradio))

@@ -2,6 +2,8 @@
 """Whether GNU Radio Companion sees the blocks, and the one step that makes it."""
 
 import os
+import site
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -66,3 +68,18 @@ def link_blocks(companion: dict[str, Any]) -> Path:
         if file.resolve() not in seen and not (folder / file.name).exists():
             (folder / file.name).symlink_to(file)
     return folder
+
+
+def link_module() -> Path | None:
+    """GRC imports the module with the system's Python, so one in a venv needs a link too."""
+    package = PACKAGE.resolve()
+    if sys.prefix == sys.base_prefix or not package.is_relative_to(Path(sys.prefix).resolve()):
+        return None
+    link = Path(site.getusersitepackages(), "gnuradio", "pofdma")
+    if link.is_symlink():
+        link.unlink()
+    elif link.exists():
+        raise RunError(f"GRC would import another copy, in {link}; uninstall that one first")
+    link.parent.mkdir(parents=True, exist_ok=True)
+    link.symlink_to(package)
+    return link
