@@ -126,3 +126,11 @@ def test_recording_without_a_block_to_measure_is_refused(tmp_path, length, messa
 def test_command_refuses_flags_that_would_do_nothing():
     assert "--users: for sim" in run_pofdma("papr", "--in", "x", "--users", 4, status=2).stderr
     assert "--format: for rec" in run_pofdma("papr", "--format", "cf32", status=2).stderr
+
+
+@pytest.mark.parametrize("scheme", ["p-ofdma-dft", "sc-fdma"])
+def test_no_block_feels_the_ends_of_the_longest_filter(scheme, rng):
+    signal = signals.Signal(scheme, "qpsk", 64, 4, 8)
+    symbols = complex_noise(rng, 32).astype(np.complex64).reshape(2, 16)
+    among_copies = signal.shaped(1, np.tile(symbols, (3, 1)), 4, 0.01)[2:4]
+    np.testing.assert_allclose(signal.shaped(1, symbols, 4, 0.01), among_copies, atol=1e-5)

@@ -15,7 +15,7 @@ from .point import choice, whole
 MAX_FFT_LEN = 16384
 MAX_LEN_TIMES_USERS = 1 << 22
 # The shaping filter reaches at most this many samples to each side, before oversampling.
-FILTER_REACH = 32
+FILTER_REACH = 40
 
 Samples = NDArray[np.complex64]
 _SET_BITS = np.array([label.bit_count() for label in range(256)], np.uint8)
