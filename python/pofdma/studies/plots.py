@@ -23,12 +23,12 @@ _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
     "cp_len": "prefix {}".format,
     "oversample": lambda factor: "on the samples" if factor == 1 else f"oversampled {factor}x",
     "rolloff": "roll-off {:g}".format,
-    "channel": lambda name: name if name == "exponential" else name.upper(),
+    "channel": lambda name: f"{name if name == 'exponential' else name.upper()} channel",
     "delay_spread_ns": "{:g} ns".format,
-    "normalize": {"average": "unit mean energy", "draw": "unit energy in each draw"}.__getitem__,
+    "normalize": {"average": "Rayleigh fading", "draw": "unit energy in each draw"}.__getitem__,
     "equalizer": str.upper,
     "pilot_blocks": lambda n: f"{n} pilot block{'s' * (n > 1)}" if n else "known channel",
-    "snr_db": "{:g} dB".format,
+    "snr_db": "SNR {:g} dB".format,
 }
 
 
@@ -36,36 +36,49 @@ def by_scheme(table: Table) -> list[tuple[str, Table]]:
     return [(name, table.where(scheme=name)) for name in SCHEME_STYLES if name in table["scheme"]]
 
 
+def _title(settings: dict[str, Any], width: int) -> str:
+    # Lines break only between settings.
+    parts = (_SETTING_NAMES[n](value).replace(" ", "\N{NBSP}") for n, value in settings.items())
+    return textwrap.fill(", ".join(parts), width, break_on_hyphens=False)
+
+
+def _without_idle(settings: dict[str, Any], has_rolloff: bool) -> dict[str, Any]:
+    """Leaves out the settings that have no effect beside the others."""
+    idle = []
+    if has_rolloff and not settings.get("rolloff"):
+        idle += ["rolloff", "cp_len"]
+    if settings.get("channel") == "awgn":
+        idle += ["delay_spread_ns", "normalize"]
+    return {name: value for name, value in settings.items() if name not in idle}
+
+
 def _panels_by(
     table: Table, always: Sequence[str], swept: str, columns: int | None
 ) -> tuple[Figure, list[tuple[Axes, str, Table]]]:
-    """Titles name the settings that vary, and those in `always`."""
+    """A panel's title names the settings that vary. The figure's has the rest of `always`."""
     names = [name for name in _SETTING_NAMES if name in table and name != swept]
-    groups = list(table.groups(*(n for n in names if n in always or len(table.distinct(n)) > 1)))
+    varying = [name for name in names if len(table.distinct(name)) > 1]
+    groups = list(table.groups(*(name for name in names if name in always or name in varying)))
     if len(groups) > MAX_PANELS:
         raise ValueError(f"the plot needs {len(groups)} panels; it may have {MAX_PANELS}")
     columns = columns or min(len(groups), 2 if len(groups) == 4 else 3)
     figure, grid = panels(math.ceil(len(groups) / columns), columns)
     for unused in grid.flat[len(groups) :]:
         unused.remove()
-    found = []
+    found, shared = [], {}
     for axes, (settings, points) in zip(grid.flat, groups, strict=False):
-        if not settings.get("rolloff"):
-            settings.pop("rolloff", None)
-            if "rolloff" in table:
-                settings.pop("cp_len", None)
-        if settings.get("channel") == "awgn":
-            settings.pop("delay_spread_ns", None)
-            settings.pop("normalize", None)
-        # Lines break only between settings.
-        parts = (_SETTING_NAMES[n](value).replace(" ", "\N{NBSP}") for n, value in settings.items())
-        found.append((axes, textwrap.fill(", ".join(parts), 46, break_on_hyphens=False), points))
+        own = _without_idle(settings, "rolloff" in table)
+        shared |= {name: own.pop(name) for name in list(own) if name not in varying}
+        found.append((axes, _title(own, 46), points))
+    # The same distance from the top, however tall the figure is.
+    top = 1 - 0.1 / figure.get_figheight()
+    figure.suptitle(_title(shared, round(11 * figure.get_figwidth())), y=top, fontsize=11)
     return figure, found
 
 
 def papr_figure(table: Table, columns: int | None = None) -> Figure:
     """The CCDFs of papr() or recording_papr()."""
-    figure, found = _panels_by(table, ("modulation", "m", "oversample"), "", columns)
+    figure, found = _panels_by(table, ("modulation", "m", "oversample", "rolloff"), "", columns)
     floor = min(10 ** math.ceil(math.log10(3 / table["blocks"].min())), 0.1)
     for axes, title, points in found:
         curves = by_scheme(points) if "scheme" in table else [("", points)]
@@ -77,7 +90,7 @@ def papr_figure(table: Table, columns: int | None = None) -> Figure:
             axes.plot([0, *THRESHOLDS_DB[:end]], [1, *np.maximum(ccdf[:end], floor / 10)], **style)
         decades(axes, floor, 1.3)
         axes.set_xlim(-0.2, max(axes.get_xlim()[1], 1))
-        label(axes, title, "Threshold (dB)", "P(PAPR > threshold)")
+        label(axes, title, "PAPR threshold (dB)", "P(PAPR > threshold)")
     return figure
 
 
@@ -98,11 +111,14 @@ def rate_floor(rates: Any) -> float:
 def ber_figure(table: Table, columns: int | None = None, linear: bool = False) -> Figure:
     """The BER against SNR, or against delay spread if that has more values."""
     swept = max(AXIS_LABELS, key=lambda name: len(table.distinct(name)))
-    figure, found = _panels_by(table, ("modulation", "m", "channel", *AXIS_LABELS), swept, columns)
+    always = "modulation", "m", "channel", "normalize", "equalizer", "pilot_blocks", *AXIS_LABELS
+    figure, found = _panels_by(table, always, swept, columns)
     for axes, title, points in found:
         top = 10 ** math.ceil(math.log10(table["ber_high"].max()))
         if linear:
             axes.set_ylim(0, 1.05 * points["ber_high"].max())
+            axes.ticklabel_format(axis="y", scilimits=(0, 0), useMathText=True)
+            axes.yaxis.get_offset_text().set_fontsize(9)
         else:
             decades(axes, min(rate_floor(table["ber"]), top / 10), top)
         for scheme, curve in by_scheme(points):
@@ -110,7 +126,8 @@ def ber_figure(table: Table, columns: int | None = None, linear: bool = False) -
         known = points.take(points["closed_form"] > 0)
         x, first = np.unique(known[swept], return_index=True)
         if len(x) > 1:
-            axes.plot(x, known["closed_form"][first], "k:", linewidth=1, label="closed form")
+            name = "closed form" + ", no precoder" * (len(known["ber"]) < len(points["ber"]))
+            axes.plot(x, known["closed_form"][first], "k:", linewidth=1, label=name)
         axes.update_datalim([(value, top) for value in points[swept]])
         axes.autoscale_view(scaley=False)
         label(axes, title, AXIS_LABELS[swept], "Bit error rate")

@@ -63,7 +63,8 @@ def _figure(curves: Table) -> Figure:
         x_label = "Output back-off (dB)"
         label(evm, name, x_label, "EVM (%)")
         label(aclr, name, x_label, "Worst user's ACLR (dB)")
-        label(ber, f"{name}, {_SATURATION_SNR_DB[modulation]} dB at saturation", x_label, "BER")
+        title = f"{name}, SNR {_SATURATION_SNR_DB[modulation]} dB at saturation"
+        label(ber, title, x_label, "Bit error rate")
     return figure
 
 

@@ -17,7 +17,9 @@ VIEWS = {  # oversample and roll-off
     "interpolated": (4, 0.0),
     "shaped": (4, LINK_ROLLOFF),
 }
-PEAK_LABEL = "Peak of 1 block in 1,000\nover the mean power (dB)"
+PEAK_LABEL = "Peak of 1 block in 1,000\nover the long-term mean (dB)"
+_TICKS = 0, 0.25, 0.5, 0.75, 1
+_SAMPLES_AT = -0.24  # on the roll-off axis
 
 
 def level(table: Table, column: str, scheme: str, modulation: str, view: str, m: int = M) -> float:
@@ -27,7 +29,7 @@ def level(table: Table, column: str, scheme: str, modulation: str, view: str, m:
 
 
 def _figure(table: Table) -> Figure:
-    figure, grid = panels(2, 3, size=(3.6, 3.1))
+    figure, grid = panels(2, 3, size=(3.6, 3.3))
     for axes, (modulation, name) in zip(grid.flat, MODULATION_NAMES.items(), strict=False):
         for scheme, points in by_scheme(table.where(modulation=modulation)):
             curve, on_samples = (
@@ -35,16 +37,18 @@ def _figure(table: Table) -> Figure:
                 points.value("peak_1e3_db", oversample=1),
             )
             axes.plot(curve["rolloff"], curve["peak_1e3_db"], **line_style(scheme))
-            axes.plot(-0.15, on_samples, **line_style(scheme, fillstyle="full"))
-        axes.plot([], [], "o", color="0.4", markersize=5, label="filled: on the samples")
-        axes.set(ylim=(-0.5, 12.5), xticks=(0, 0.25, 0.5, 0.75, 1))
+            axes.plot(_SAMPLES_AT, on_samples, **line_style(scheme))
+        axes.axvline(_SAMPLES_AT / 2, color="k", linewidth=0.8)
+        axes.set_xticks((_SAMPLES_AT, *_TICKS), ("on the\nsamples", *map("{:g}".format, _TICKS)))
+        axes.set(xlim=(1.5 * _SAMPLES_AT, 1.05), ylim=(-0.5, 13.5))
         label(axes, f"{name}, M = {M}", "Roll-off", PEAK_LABEL)
     shaped = table.take(table["rolloff"] > 0).where(modulation="16qam")
     widths = {"bandwidth": "Band, edge to edge", "bandwidth_99": "Band with 99% of the power"}
     for axes, (column, title) in zip(grid.flat[4:], widths.items(), strict=True):
         for scheme, curve in by_scheme(shaped):
             axes.plot(curve["rolloff"], curve[column], **line_style(scheme))
-        axes.set(ylim=(0.9, 2.1), xticks=(0, 0.25, 0.5, 0.75, 1))
+        axes.set_xticks(_TICKS, map("{:g}".format, _TICKS))
+        axes.set_ylim(0.9, 2.1)
         label(axes, title, "Roll-off", "Bandwidth of all users\nover the sample rate")
     return figure
 

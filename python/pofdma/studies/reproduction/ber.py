@@ -29,7 +29,10 @@ _AGAINST_DELAY: dict[tuple[str, str, int], _Stated] = {
     ("p-ofdma-dft", "16qam", 3000): 7.5e-4,
     ("p-ofdma-dft", "16qam", 3500): 7.5e-4,
     ("sc-fdma", "64qam", 3500): 3e-3,
+    ("ofdma", "64qam", 3500): (0, 2.5e-3),
     ("p-ofdma", "64qam", 3500): 2.5e-3,
+    ("p-ofdma-dct", "64qam", 3500): (0, 2.5e-3),
+    ("p-ofdma-dft", "64qam", 3500): (0, 2.5e-3),
 }
 _BELOW_SC_FDMA_PERCENT: dict[tuple[str, str, int], _Stated] = {
     ("p-ofdma", "16qam", 1000): 16,
@@ -39,8 +42,8 @@ _BELOW_SC_FDMA_PERCENT: dict[tuple[str, str, int], _Stated] = {
     ("p-ofdma", "64qam", 3500): 17,
 }
 _TOO_HIGH = (
-    "Guessing gives a BER of 0.5, and Gray-coded QAM at 0 dB does better than that. The paper"
-    " may count symbols, or define the SNR otherwise."
+    "Guessing gives a BER of 0.5, and Gray-coded QAM at 0 dB does better than that. Another"
+    " definition of the SNR could bring it near 0.5, but none gives 0.6."
 )
 _OPEN_CHANNEL = (
     "This depends on the sample rate and on the decay of the taps, and the paper gives neither."
@@ -119,9 +122,8 @@ def build(job: Job) -> Section:
         common = {"scheme": SCHEMES, "modulation": QAMS, "n_users": 64, "equalizer": "zf"}
         return error_rate.ber(**fixed | common | sweep, **job.running)
 
-    by_snr = ber(
-        normalize=("draw", "average"), errors=job.pick(1500, 100), max_bits=job.pick(10**7, 250_000)
-    )
+    length = {"errors": job.pick(1500, 100), "max_bits": job.pick(3 * 10**7, 250_000)}
+    by_snr = Table.joined(ber(normalize="draw", **length), ber(normalize="average", **length))
     delays = {"snr_db": 32, "delay_spread_ns": settings.DELAY_SPREADS_NS}
     by_delay = Table.joined(
         ber(

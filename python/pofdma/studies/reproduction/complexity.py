@@ -7,13 +7,13 @@ from importlib import resources
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..operations import cost, folding_additions
-from ..style import DPI, SCHEME_STYLES, label, panels
+from ..style import SCHEME_STYLES, label, panels
 from ..table import Table
 from .section import SCHEMES, Claim, Job, Listing, Section, picture
+from .typeset import table_figure
 
 # For each scheme: multiplications and additions at a transmitter, in the paper's receiver, and
 # in ours. With K M = N these are the paper's formulas.
@@ -137,40 +137,38 @@ def _multiplications(table: Table) -> Listing:
     )
 
 
-def _listing_figure(listing: Listing) -> Figure:
-    """One piece of text, which draws far faster than Matplotlib's table."""
-    headings = zip(*(heading.rpartition("\n")[::2] for heading in listing.headings), strict=True)
-    rows = [*headings, *listing.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.rjust, row, widths)) for row in rows]
-    lines.insert(2, "─" * len(lines[0]))
-    figure = Figure((0.076 * len(lines[0]) + 0.3, 0.2 * len(lines) + 0.2), DPI)
-    FigureCanvasAgg(figure)
-    font = {"family": "monospace", "size": 9, "linespacing": 1.6}
-    figure.text(0.5, 0.5, "\n".join(lines), ha="center", va="center", ma="left", **font)
-    return figure
-
-
 def _totals_figure(totals: Table) -> Figure:
     figure, grid = panels(1, 2, sharey=True)
     colors, rows = [SCHEME_STYLES[scheme][0] for scheme in SCHEMES], np.arange(len(SCHEMES))
+    combs = np.char.startswith(SCHEMES, "p-")
+    uncounted = {"mult": 0, "add": combs * folding_additions(*_TOTALS_AT.values()) / 1e3}
     for axes, kind, name in zip(
-        grid.flat, ("mult", "add"), ("multiplications", "additions"), strict=True
+        grid.flat, uncounted, ("multiplications", "additions"), strict=True
     ):
-        for shift, column, fill in (
-            (-0.2, "total", {"color": colors}),
-            (0.2, "fft_total", {"color": "w"}),
+        papers, ours = totals[f"total_{kind}"] / 1e3, totals[f"fft_total_{kind}"] / 1e3
+        for shift, widths, fill in (
+            (-0.2, papers + uncounted[kind], {"color": "w", "hatch": "/////"}),
+            (0.2, ours, {"color": "w"}),
         ):
-            bars = axes.barh(
-                rows + shift, totals[f"{column}_{kind}"] / 1e3, 0.36, edgecolor=colors, **fill
-            )
+            bars = axes.barh(rows + shift, widths, 0.36, edgecolor=colors, **fill)
             axes.bar_label(bars, fmt="%.0f", padding=3, fontsize=8)
+        axes.barh(rows - 0.2, papers, 0.36, color=colors, edgecolor=colors)
         axes.set_yticks(rows, [scheme.upper() for scheme in SCHEMES])
+        axes.grid(False, axis="y")
         axes.margins(x=0.12)
-        label(axes, "N = 1024, K = 64", f"Complex {name} per block (thousands)", "")
+        label(
+            axes,
+            "All users and the receiver, N = 1024, K = 64",
+            f"Complex {name} per block (thousands)",
+            "",
+        )
     grid[0, 0].invert_yaxis()
-    for name, color in (("the paper's receiver", "0.4"), ("our FFT receiver", "w")):
-        grid[0, 0].fill([], [], facecolor=color, edgecolor="0.4", label=f"all users and {name}")
+    for name, color, hatch in (
+        ("the paper's receiver", "0.4", None),
+        ("left out of its formulas", "w", "/////"),
+        ("our FFT receiver", "w", None),
+    ):
+        grid[0, 0].fill([], [], facecolor=color, edgecolor="0.4", hatch=hatch, label=name)
     return figure
 
 
@@ -193,13 +191,13 @@ def build(job: Job) -> Section:
             "The paper's receiver multiplies each block by every user's phase ramp, K N"
             " multiplications. One N-point FFT and a gather give the same numbers, and that is"
             " what this module runs. All counts assume radix-2 FFTs, as the paper does.",
-            picture("complexity_formulas", _listing_figure(formulas), formulas.caption),
-            picture("complexity", _listing_figure(multiplications), multiplications.caption),
+            picture("complexity_formulas", table_figure(formulas), formulas.caption),
+            picture("complexity", table_figure(multiplications), multiplications.caption),
             picture(
                 "complexity_totals",
                 _totals_figure(totals),
-                "The totals, from the formulas. The paper's receiver needs K (N - M) additions more"
-                " than they count.",
+                "The totals, from the formulas. For a comb, the paper's receiver needs K (N - M)"
+                " additions more than they count.",
             ),
         ],
         {

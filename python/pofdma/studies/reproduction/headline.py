@@ -17,8 +17,8 @@ _SHOWN = "ofdma", "sc-fdma", "p-ofdma-dft"
 _PITCH, _WIDTH = 0.27, 0.25
 _VIEW_NAMES = (
     "on the samples,\nbefore the DAC",
-    "at the antenna,\nsame bandwidth",
-    "at the antenna,\nP-OFDMA shaped to\n1.5x the bandwidth",
+    "ideally interpolated,\nsame bandwidth",
+    "pulse-shaped,\nP-OFDMA in 1.5 times\nthe bandwidth",
 )
 
 
@@ -49,6 +49,6 @@ def figure(peaks: Table, needed: Table) -> Figure:
     extra = comb["backoff_db"] - comb["for_evm_db"]
     right.bar(x, extra, _WIDTH, comb["for_evm_db"], label="needed only against leakage", **hatching)
     title = "Amplifier back-off for the same EVM and leakage limits\n"
-    title += "P-OFDMA shaped to 1.5x the bandwidth"
+    title += "P-OFDMA shaped, in 1.5 times the bandwidth"
     label(right, title, "", "Output back-off (dB)\nLower saves battery")
     return result

@@ -18,11 +18,11 @@ _RECEIVERS = {
 
 def _figure(by_offset: Table, by_delay: Table) -> Figure:
     figure, grid = panels(1, 3, size=(3.6, 3.2), sharey=True)
-    views = [(by_offset, "offset_spread", "No delays", "Offsets within ± (subcarrier spacings)")]
+    views = [(by_offset, "offset_spread", "No delays", "Largest offset (± subcarrier spacings)")]
     for offset, points in by_delay.groups("offset_spread"):
         spread = offset["offset_spread"]
-        title = f"Offsets within ±{spread:g}" if spread else "No offsets"
-        views.append((points, "delay_spread", title, "Delays from 0 to (samples)"))
+        title = f"Offsets within ±{spread:g} spacings" if spread else "No frequency offsets"
+        views.append((points, "delay_spread", title, "Largest delay (samples)"))
     for axes, (points, column, title, x_label) in zip(grid.flat, views, strict=True):
         for separation, overrides in _RECEIVERS.items():
             curve, style = (
@@ -43,12 +43,14 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
 def build(job: Job) -> Section:
     length = {"runs": job.pick(32, 1), "packets": job.pick(3, 2), **job.running}
     by_offset = packets.packet_loss(
-        offset_spread=job.pick((0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5), (0, 0.1, 0.2, 0.4)),
+        offset_spread=job.pick(
+            (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5), (0.1, 0.2, 0.35, 0.5)
+        ),
         **length,
     )
     by_delay = packets.packet_loss(
         offset_spread=(0, _OFFSET_WITH_DELAYS),
-        delay_spread=job.pick((0, 8, 16, 24, 32, 40, 48, 64), (8, 24, 48)),
+        delay_spread=job.pick((0, 16, 32, 48, 56, 64, 72, 80), (16, 48, 80)),
         **length,
     )
     first = by_offset.rows()[0]

@@ -80,7 +80,8 @@ def _stated_gaps(table: Table, fine: Table) -> Iterator[Claim]:
             f"Mean PAPR of P-OFDMA-DCT above P-OFDMA-DFT, 16-QAM, M = {m}",
             paper,
             mean("p-ofdma-dct", m) - mean("p-ofdma-dft", m),
-            settings.MEAN_PAPR_TOLERANCE_DB,
+            # At M = 2 the whole gap is within the usual tolerance, so only rounding is allowed.
+            0.05 if m == 2 else settings.MEAN_PAPR_TOLERANCE_DB,
             _SAME_TRANSFORM if m == 2 else _READ_OFF,
         )
     in_power = 1 - 10 ** ((mean("p-ofdma", 2) - mean("sc-fdma", 2)) / 10)

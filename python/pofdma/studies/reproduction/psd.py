@@ -11,28 +11,36 @@ from ..spectra import BINS_PER_SUBCARRIER, OVERSAMPLE, SpectrumPoint
 from ..style import label, line_style, panels
 from ..table import Table
 from . import settings
-from .section import Claim, Job, Section, picture
+from .section import SCHEMES, Claim, Job, Section, picture
 
 _N, _K = 1024, 64
 _USERS = {"user 1": (1,), "user 32": (32,), "all users": tuple(range(_K))}
-_CURVES = [
-    *((scheme, users, 0.0) for users in _USERS for scheme in ("sc-fdma", "p-ofdma")),
-    ("p-ofdma-dft", "all users", 0.5),
-]
+_SHAPED = "p-ofdma-dft", "all users shaped"
+_ROLLOFF = 0.5
+_CURVES = [*((scheme, users) for users in _USERS for scheme in SCHEMES), _SHAPED]
 _SUBCARRIERS = frequencies(_N * OVERSAMPLE * BINS_PER_SUBCARRIER, OVERSAMPLE) * _N
+
+
+def _per_subcarrier_db(density: Any) -> Any:
+    """The mean over each subcarrier's width. Finer sidelobes would only blot the plot."""
+    weights = np.convolve(np.ones(BINS_PER_SUBCARRIER), (0.5, 0.5)) / BINS_PER_SUBCARRIER
+    return to_db(np.convolve(density, weights, "same")[::BINS_PER_SUBCARRIER])
 
 
 def _figure(densities: dict[tuple[str, str], Any]) -> Figure:
     figure, grid = panels(3, 1, size=(8.8, 2.3), sharex=True)
+    x = _SUBCARRIERS[::BINS_PER_SUBCARRIER]
     for axes, users in zip(grid.flat, _USERS, strict=True):
-        for scheme, whose, rolloff in _CURVES:
-            if whose == users:
-                style = line_style(scheme, linewidth=0.7, markevery=(200 * len(scheme) % 700, 700))
-                if rolloff:
-                    style["label"] += f", roll-off {rolloff:g}"
-                axes.plot(_SUBCARRIERS, to_db(densities[scheme, users]), **style)
+        for index, scheme in enumerate(SCHEMES):
+            # Curves coincide, so the paper's two lie on top and the markers take turns.
+            layer = 3 if scheme in ("sc-fdma", "p-ofdma") else 2
+            style = line_style(scheme, linewidth=0.7, markevery=(40 * index, 200), zorder=layer)
+            axes.plot(x, _per_subcarrier_db(densities[scheme, users]), **style)
         axes.set(xlim=(-0.85 * _N, 0.85 * _N), ylim=(-70, 5))
         label(axes, users.capitalize(), "", "PSD (dB)")
+    style = line_style(_SHAPED[0], linewidth=0.9, linestyle="--", markevery=100, fillstyle="full")
+    style["label"] += f", roll-off {_ROLLOFF:g}"
+    grid[-1, 0].plot(x, _per_subcarrier_db(densities[_SHAPED]), **style)
     grid[-1, 0].set_xlabel("Frequency (subcarrier spacings)")
     return figure
 
@@ -49,7 +57,6 @@ def _claims(densities: dict[tuple[str, str], Any]) -> list[Claim]:
 
     why = "The estimate is noisy, or the tones are not where the paper puts them."
     comb, adjacent = densities["p-ofdma", "all users"], densities["sc-fdma", "all users"]
-    user_leakage = [_leakage_db(densities[scheme, "user 1"]) for scheme in ("p-ofdma", "sc-fdma")]
     return [
         *(
             Claim(
@@ -65,15 +72,19 @@ def _claims(densities: dict[tuple[str, str], Any]) -> list[Claim]:
             why,
             "{:.3f}",
         ),
-        Claim(
-            "Out-of-band power of all users, P-OFDMA over SC-FDMA",
-            0,
-            _leakage_db(comb) - _leakage_db(adjacent),
-            1.5,
-            why,
-            aside="User 1 alone leaks {:.0f} dB on a comb, {:.0f} dB in SC-FDMA.".format(
-                *user_leakage
-            ),
+        *(
+            Claim(
+                f"Out-of-band power of all users, {scheme.upper()} over SC-FDMA",
+                0,
+                _leakage_db(densities[scheme, "all users"]) - _leakage_db(adjacent),
+                1.5,
+                why,
+                aside="User 1 alone leaks {:.0f} dB, and {:.0f} dB in SC-FDMA.".format(
+                    *(_leakage_db(densities[name, "user 1"]) for name in (scheme, "sc-fdma"))
+                ),
+            )
+            for scheme in SCHEMES
+            if scheme.startswith("p-")
         ),
     ]
 
@@ -82,13 +93,16 @@ def build(job: Job) -> Section:
     cp_len = _N * settings.CP_LEN // settings.FFT_LEN
     points = [
         SpectrumPoint(
-            Signal(scheme, "16qam", _N, _K, cp_len), _USERS[users], rolloff, job.pick(1024, 64)
+            Signal(scheme, "16qam", _N, _K, cp_len),
+            _USERS[users.removesuffix(" shaped")],
+            _ROLLOFF if (scheme, users) == _SHAPED else 0.0,
+            job.pick(1024, 64),
         )
-        for scheme, users, rolloff in _CURVES
+        for scheme, users in _CURVES
     ]
     tallies = job.runner.run(points, job.seed, "Spectra")
     densities = {
-        curve[:2]: tally["density"] / tally["batches"]
+        curve: tally["density"] / tally["batches"]
         for curve, tally in zip(_CURVES, tallies, strict=True)
     }
     columns = {
@@ -96,8 +110,8 @@ def build(job: Job) -> Section:
         for (scheme, users), density in densities.items()
     }
     widths = [
-        occupied_bandwidth(densities[s, "all users"], OVERSAMPLE)
-        for s in ("p-ofdma", "p-ofdma-dft")
+        occupied_bandwidth(densities[curve], OVERSAMPLE)
+        for curve in (("p-ofdma", "all users"), _SHAPED)
     ]
     return Section(
         "psd",
@@ -108,7 +122,11 @@ def build(job: Job) -> Section:
             " band. Users count from 0. The blocks are not filtered, as in the paper, except in"
             " the curve that names a roll-off. The paper's findings here are in words; the table"
             " turns them into numbers.",
-            picture("psd", _figure(densities), "Users 1 and 32, and the whole band."),
+            picture(
+                "psd",
+                _figure(densities),
+                "Users 1 and 32, and the whole band, averaged over each subcarrier's width.",
+            ),
         ],
         {"psd": Table(frequency=_SUBCARRIERS, **columns)},
         _claims(densities),

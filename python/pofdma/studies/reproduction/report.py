@@ -84,9 +84,8 @@ def _page(job: Job, headline: Picture, sections: Sequence[Section]) -> Iterator[
     yield f"<title>{_TITLE}</title><style>{_STYLE}</style></head><body><h1>{_TITLE}</h1>"
     yield _part(
         f"The results of {_PAPER}, simulated with the C++ kernels of gr-pofdma {__version__} and"
-        f" seed {job.seed}. Of the {len(claims)} numbers that the paper states,"
-        f" {score(claims)}. Nothing here was measured on"
-        " real hardware."
+        f" seed {job.seed}. Of {len(claims)} comparisons with what the paper states,"
+        f" {score(claims)}. Nothing here was measured on real hardware."
     )
     if job.quick:
         yield (
