@@ -1,34 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The core kernels beside a bare FFT. Prints JSON for bench_core.py, in samples per
 // CPU-second. Like the FFT, a kernel is credited with N samples for each block.
+#include "bare_fft.h"
 #include "dsp/equalizer.h"
 #include "dsp/mapper.h"
 #include "dsp/simd.h"
+#include "noise.h"
 #include "timing.h"
 
-#include <fftw3.h>
-
 #include <cstdio>
-#include <random>
 
 namespace {
 
 using namespace gr::pofdma;
+using bench::noise;
 using dsp::cfloat;
 
 constexpr int n = 256, users = 64, prefix = 32;
 constexpr int blocks = 32; // few enough to stay in the cache
 constexpr int rounds = 30;
-
-dsp::buffer<cfloat> noise(size_t count)
-{
-    static std::mt19937 generator(1);
-    std::normal_distribution<float> normal;
-    dsp::buffer<cfloat> values(count);
-    for (cfloat& value : values)
-        value = {normal(generator), normal(generator)};
-    return values;
-}
 
 /// One round of timing.
 template <class Work>
@@ -36,31 +26,6 @@ double rate(Work&& work)
 {
     return bench::rate(n * blocks, work, 1, 0.005);
 }
-
-class bare_fft
-{
-public:
-    bare_fft() : d_in(n * blocks), d_out(d_in.size())
-    {
-        d_plan = fftwf_plan_many_dft(1, &n, blocks, as_fftw(d_in), nullptr, 1, n,
-                                     as_fftw(d_out), nullptr, 1, n, FFTW_FORWARD,
-                                     FFTW_PATIENT);
-        // The kernels must not profit from that search.
-        fftwf_forget_wisdom();
-        std::copy_n(noise(d_in.size()).begin(), d_in.size(), d_in.begin());
-    }
-    ~bare_fft() { fftwf_destroy_plan(d_plan); }
-    void operator()() { fftwf_execute(d_plan); }
-
-private:
-    static fftwf_complex* as_fftw(dsp::buffer<cfloat>& values)
-    {
-        return reinterpret_cast<fftwf_complex*>(values.data());
-    }
-
-    dsp::buffer<cfloat> d_in, d_out;
-    fftwf_plan d_plan;
-};
 
 double receive(const waveform& wf)
 {
@@ -111,7 +76,7 @@ int main()
             results.push_back({scheme, sets.back()});
 
     // Taking turns gives each the same chance of a quiet moment.
-    bare_fft fft;
+    bench::bare_fft fft(n, blocks);
     double fft_rate = 0;
     for (int round = 0; round < rounds; ++round) {
         fft_rate = std::max(fft_rate, rate(fft));

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Times the packet link's kernels for bench_link.py, and prints JSON. Rates are samples
+// per CPU-second.
+//
+//   bench_link peers
+//   bench_link SET N K L transmit
+//   bench_link SET N K L receive FILE PASSES
+//
+// SET is an instruction set, L the oversampling, and FILE holds whole slots as cf32.
+#include "allocations.h"
+#include "dsp/link/link_receiver.h"
+#include "dsp/link/link_transmitter.h"
+#include "dsp/simd.h"
+#include "link_peers.h"
+
+#include <cstdio>
+#include <filesystem>
+#include <fstream>
+
+namespace {
+
+using namespace gr::pofdma;
+using dsp::cfloat;
+
+constexpr size_t chunk = 4096;
+
+std::vector<cfloat> read_samples(const std::string& path)
+{
+    std::vector<cfloat> samples(std::filesystem::file_size(path) / sizeof(cfloat));
+    std::ifstream(path, std::ios::binary)
+        .read(reinterpret_cast<char*>(samples.data()), samples.size() * sizeof(cfloat));
+    return samples;
+}
+
+void receive(const gr::pofdma::link& settings, const std::string& path, int passes)
+{
+    const auto samples = read_samples(path);
+    dsp::link_receiver receiver(settings);
+    long packets = 0;
+    receiver.on_packet([&](const dsp::packet&) { ++packets; });
+    const auto pass = [&] {
+        for (size_t first = 0; first < samples.size(); first += chunk)
+            receiver.push(&samples[first], std::min(chunk, samples.size() - first));
+    };
+
+    pass();
+    packets = 0;
+    const long allocations = bench::allocations;
+    const double start = bench::cpu_seconds();
+    for (int i = 0; i < passes; ++i)
+        pass();
+    const double seconds = bench::cpu_seconds() - start;
+    const long allocated = bench::allocations - allocations;
+    std::printf(R"({"rate": %g, "packets": %ld, "allocations": %ld, "heap": %zu})",
+                double(samples.size()) * passes / seconds, packets, allocated,
+                bench::heap_bytes());
+}
+
+void transmit(const gr::pofdma::link& settings)
+{
+    dsp::link_transmitter sender(settings, 5);
+    const std::vector<uint8_t> payload(settings.packet_bytes(1, "qpsk", "1/2"), 0x5a);
+    dsp::buffer<cfloat> slot(settings.slot_len());
+    const auto send = [&] {
+        sender.send(payload.data(), payload.size(), false);
+        while (sender.busy())
+            sender.next_slot(slot.data());
+    };
+
+    send();
+    const long allocations = bench::allocations, sent = sender.sent();
+    const double rate = bench::rate(slot.size(), send, 3);
+    const long allocated = bench::allocations - allocations;
+    std::printf(R"({"rate": %g, "packets": %ld, "allocations": %ld})", rate,
+                long(sender.sent()) - sent, allocated);
+}
+
+} // namespace
+
+int main(int argc, char** argv)
+{
+    const std::vector<std::string> args(argv + 1, argv + argc);
+    if (args.at(0) == "peers")
+        return bench::time_peers();
+    dsp::simd::select(args.at(0));
+    const int n = std::stoi(args.at(1));
+    const gr::pofdma::link settings(
+        waveform("p-ofdma-dft", n, std::stoi(args.at(2)), n / 8), std::stoi(args.at(3)));
+    if (args.at(4) == "transmit")
+        transmit(settings);
+    else
+        receive(settings, args.at(5), std::stoi(args.at(6)));
+}

@@ -1,0 +1,164 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet link beside GNU Radio's OFDM blocks, liquid-dsp, gr-fec and a bare FFT."""
+
+import sys
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from gnuradio import blocks, digital, gr, pofdma
+from gnuradio.pofdma import dsp
+from gnuradio.pofdma.cli.outcome import table
+from link_loads import BUSY, Load, Timing
+from measure import flowgraph_rate, program_json, report_target, with_large_buffers
+
+ROUNDS = 5
+LOADS = {
+    "K = 16": Load(),
+    "K = 64": Load(users=64),
+    "K = 16, shaped": Load(oversample=2),
+    "K = 64, shaped": Load(users=64, oversample=2),
+    "K = 16, 64-QAM": Load(scenario=replace(BUSY, modulation="64qam", snr_db=30)),
+    "K = 64, 64-QAM": Load(users=64, scenario=replace(BUSY, modulation="64qam", snr_db=30)),
+    "noise, K = 16, shaped": Load(oversample=2, scenario=None),
+    "noise, K = 64, shaped": Load(users=64, oversample=2, scenario=None),
+}
+
+PACKET_BYTES = 1500
+PILOTS = range(-91, 92, 26)
+STOCK_FORMAT = {
+    "fft_len": 256,
+    "cp_len": 32,
+    "occupied_carriers": [[c for c in range(-104, 105) if c != 0 and c not in PILOTS]],
+    "pilot_carriers": [list(PILOTS)],
+    "pilot_symbols": [[1] * len(PILOTS)],
+    "bps_payload": 2,
+}
+
+rng = np.random.default_rng(1)
+
+
+def stock_sender(packets, sink):
+    source = blocks.vector_source_b(rng.integers(256, size=packets * PACKET_BYTES).tolist())
+    tagger = blocks.stream_to_tagged_stream(1, 1, PACKET_BYTES, "packet_length")
+    sender = digital.ofdm_tx(**STOCK_FORMAT)
+    with_large_buffers(source, tagger, sender)
+    top = gr.top_block()
+    top.connect(source, tagger, sender, sink)
+    return top
+
+
+@cache
+def stock_samples(packets=100):
+    """Frames of uncoded QPSK at 25 dB, a block apart."""
+    sink = blocks.vector_sink_c()
+    stock_sender(packets, sink).run()
+    frames = np.reshape(sink.data(), (packets, -1))
+    samples = np.pad(np.pad(frames / frames.std(), [(0, 0), (288, 0)]).ravel(), (0, 10_000))
+    return samples + 10 ** (-25 / 20) * rng.standard_normal(2 * len(samples)).view("D") / 2**0.5
+
+
+def time_ofdm_rx(packets=100):
+    samples, top, sink = stock_samples(packets), gr.top_block(), blocks.vector_sink_b()
+    source = blocks.vector_source_c(samples)
+    top.connect(*with_large_buffers(source), digital.ofdm_rx(**STOCK_FORMAT), sink)
+    rate = flowgraph_rate(lambda: top, len(samples), rounds=1)
+    return Timing(rate, len(sink.data()) / PACKET_BYTES / packets)
+
+
+def sender_rate(top, sink):
+    return flowgraph_rate(lambda: top, 1, rounds=1) * sink.nitems_read(0)
+
+
+def time_ofdm_tx():
+    sink = blocks.null_sink(gr.sizeof_gr_complex)
+    return Timing(sender_rate(stock_sender(1000, sink), sink), 1)
+
+
+def time_transmitter(link, packets=150):
+    sender = pofdma.transmitter(link, 5)
+    for _ in range(packets):
+        sender.send(rng.bytes(PACKET_BYTES))
+    sender.close()
+    top, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
+    top.connect(*with_large_buffers(sender), sink)
+    return Timing(sender_rate(top, sink), sender.sent() / packets)
+
+
+def time_transmit_kernels():
+    timed = program_json("bench_link", dsp.instruction_sets()[-1], "256", "16", "2", "transmit")
+    return Timing(timed["rate"], 1)
+
+
+def best_in_turns(timers):
+    """Taking turns gives each the same chance of a quiet moment."""
+    best = {}
+    for _ in range(ROUNDS):
+        timings = {name: timer() for name, timer in timers.items()}
+        timings |= {
+            name: Timing(rate, 1) for name, rate in program_json("bench_link", "peers").items()
+        }
+        for name, timing in timings.items():
+            best[name] = max(best.get(name, timing), timing, key=lambda timing: timing.rate)
+    return best
+
+
+def main():
+    gr.logging().set_default_level(gr.log_levels.err)
+    timers = {
+        "ofdm_rx": time_ofdm_rx,
+        "ofdm_tx": time_ofdm_tx,
+        "transmitter": partial(time_transmitter, LOADS["K = 16, shaped"].link),
+        "transmit kernels": time_transmit_kernels,
+    }
+    for name, load in LOADS.items():
+        timers[name], timers[name, "kernels"] = load.time_block, load.time_kernels
+    slower_sets = dsp.instruction_sets()[-2::-1]
+    for name in slower_sets:
+        timers[name] = partial(LOADS["K = 16"].time_kernels, name)
+    best = best_in_turns(timers)
+
+    def millions(name):
+        return f"{best[name].rate / 1e6:.1f}"
+
+    def packets(name):
+        share = best[name].delivered
+        return f"{share:.0f}" if name.startswith("noise") else f"{share:.1%}"
+
+    rows = [[name, millions(name), millions((name, "kernels")), packets(name)] for name in LOADS]
+    rows += [[f"K = 16, {name}", "", millions(name), packets(name)] for name in slower_sets]
+    rows += [
+        ["liquid-dsp", "", millions("liquid"), packets("liquid")],
+        ["ofdm_rx", millions("ofdm_rx"), "", packets("ofdm_rx")],
+        ["bare FFTW", "", millions("fft"), ""],
+    ]
+    print("N = 256, million samples per CPU-second\n")
+    print(table(["receiver", "flowgraph", "kernels", "packets"], rows), end="\n\n")
+    rows = [
+        ["K = 16, shaped", millions("transmitter"), millions("transmit kernels")],
+        ["ofdm_tx", millions("ofdm_tx"), ""],
+    ]
+    print(table(["transmitter", "flowgraph", "kernels"], rows), end="\n\n")
+    print(f"Viterbi decoder, Mbit/s: ours {millions('viterbi')}, gr-fec {millions('gr_fec')}\n")
+
+    targets = [
+        ("K = 16", "liquid", 3),
+        ("K = 16", "ofdm_rx", 20),
+        ("K = 64", "liquid", 2),
+        ("noise, K = 16, shaped", "liquid", 1),
+        ("noise, K = 64, shaped", "liquid", 1),
+        ("transmitter", "ofdm_tx", 5),
+    ]
+    met = [
+        report_target(f"{ours} / {peer}", best[ours].rate / best[peer].rate, least)
+        for ours, peer, least in targets
+    ]
+    met += [
+        report_target(f"{name}, packets delivered", best[name].delivered, 0.99)
+        for name in ("K = 16", "K = 64")
+    ]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

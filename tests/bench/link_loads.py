@@ -1,0 +1,92 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The signals on which the receiver is timed, and the ways to time it."""
+
+import tempfile
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from gnuradio import blocks, gr, pofdma
+from gnuradio.pofdma import dsp, link_sim
+from measure import flowgraph_rate, program_json, with_large_buffers
+
+# Every user has its own channel, delay, power and offset, so joint separation is at work.
+BUSY = link_sim.Scenario(
+    snr_db=25,
+    n_taps=8,
+    common_offset=20.3,
+    offset_spread=0.2,
+    delay_spread=16,
+    power_spread_db=3,
+    start=0,
+)
+FLAT = replace(BUSY, n_taps=1, delay_spread=0)
+TIMED_SAMPLES = 12_000_000
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate: float
+    delivered: float  # share of the packets; without users, their count
+
+
+@dataclass(frozen=True)
+class Load:
+    """Slots that every user fills with a packet, or noise alone if there is no scenario."""
+
+    n: int = 256
+    users: int = 16
+    oversample: int = 1
+    scenario: link_sim.Scenario | None = BUSY
+    slots: int = 16
+
+    @cached_property
+    def link(self):
+        wf = pofdma.waveform("p-ofdma-dft", self.n, self.users, self.n // 8)
+        return pofdma.link(wf, self.oversample)
+
+    @cached_property
+    def samples(self):
+        """Whole slots, cut where they can repeat without a gap."""
+        length = self.slots * self.link.slot_len
+        if not self.scenario:
+            return np.random.default_rng(1).standard_normal(2 * length, "f").view("F")
+        size = self.link.packet_bytes(1, self.scenario.modulation, self.scenario.code_rate)
+        uplink = link_sim.transmit(
+            self.link, replace(self.scenario, packets=self.slots + 1, packet_bytes=size)
+        )
+        seam = self.link.slot_len + self.link.filter_delay + 8 * self.oversample
+        return uplink.samples[seam : seam + length]
+
+    @cached_property
+    def file(self):
+        file = tempfile.NamedTemporaryFile()
+        self.samples.tofile(file.name)
+        return file
+
+    @property
+    def passes(self):
+        return max(TIMED_SAMPLES // len(self.samples), 1)
+
+    def _share(self, packets, passes):
+        return packets / (passes * self.slots * self.users) if self.scenario else packets
+
+    def run_kernels(self, passes, instruction_set=None):
+        sizes = map(str, (self.n, self.users, self.oversample))
+        chosen = instruction_set or dsp.instruction_sets()[-1]
+        return program_json("bench_link", chosen, *sizes, "receive", self.file.name, str(passes))
+
+    def time_kernels(self, instruction_set=None):
+        timed = self.run_kernels(self.passes, instruction_set)
+        return Timing(timed["rate"], self._share(timed["packets"], self.passes))
+
+    def time_block(self):
+        """The whole flowgraph, with its source and the delivery of every PDU."""
+        items = self.passes * len(self.samples)
+        source = blocks.file_source(gr.sizeof_gr_complex, self.file.name, repeat=True)
+        head = blocks.head(gr.sizeof_gr_complex, items)
+        top, receiver, store = gr.top_block(), pofdma.receiver(self.link), blocks.message_debug()
+        top.connect(*with_large_buffers(source, head), receiver)
+        top.msg_connect(receiver, "pdus", store, "store")
+        rate = flowgraph_rate(lambda: top, items, rounds=1)
+        return Timing(rate, self._share(store.num_messages(), self.passes))
