@@ -105,6 +105,7 @@ def test_malformed_messages_are_reported_and_change_nothing(capfd):
 
 def test_plot_draws_the_ccdf_of_each_probe(rng):
     signals = {"short": complex_noise(rng, 1000, 8), "long": complex_noise(rng, 1000, 64)}
+    signals["constant envelope"] = np.ones((1000, 8), np.complex64)
     plot = pofdma.papr_plot(labels=list(signals))
     top = gr.top_block()
     for port, samples in enumerate(signals.values()):
@@ -118,7 +119,8 @@ def test_plot_draws_the_ccdf_of_each_probe(rng):
     for name, (x, y), entry in zip(signals, curves(plot.widget), legend, strict=True):
         power = np.abs(signals[name]) ** 2
         papr_db = np.sort(10 * np.log10(power.max(axis=1) / power.mean(axis=1)))
-        np.testing.assert_allclose(y, np.mean(papr_db > x[:, None], axis=1), atol=0.005)
+        np.testing.assert_allclose(y[1:], np.mean(papr_db > x[1:, None], axis=1), atol=0.005)
+        assert (x[0], y[0]) == (0, 1) and y[-1] <= 1e-3
         assert x[-1] == pytest.approx(papr_db[-1], abs=0.11)
         level_db = re.fullmatch(rf". {name}: 1 in 1,000 above (\S+) dB", entry)[1]
         assert float(level_db) == pytest.approx(papr_db[-2], abs=0.06)

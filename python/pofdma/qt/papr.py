@@ -71,11 +71,19 @@ class papr_plot(display):
         with self._lock:
             fresh, self._fresh = self._fresh, {}
         for index, report in fresh.items():
-            ccdf = np.array(report.ccdf)
-            seen = ccdf > 0
-            self._curves[index].setData(np.array(report.thresholds_db)[seen], ccdf[seen])
+            self._curves[index].setData(*_curve(report))
             level = f": 1 in {LEVEL_BLOCKS:,} above {report.level_db:.1f} dB"
             self._describe(index, level if report.blocks >= LEVEL_BLOCKS else "")
+
+
+def _curve(report: Report) -> tuple[np.ndarray, np.ndarray]:
+    """From 1 at 0 dB, down to the share of one block at the first threshold that none exceeds.
+
+    A logarithmic axis has no 0, and without those ends a constant envelope would draw nothing.
+    """
+    end = np.count_nonzero(report.ccdf) + 1
+    shares = np.maximum(report.ccdf[:end], 1 / max(report.blocks, 1))
+    return np.append(0.0, report.thresholds_db[:end]), np.append(1.0, shares)
 
 
 def _empty_plot() -> pyqtgraph.PlotWidget:
