@@ -78,7 +78,10 @@ def test_one_radio_hears_its_own_two_users_through_an_overflow(bench, compiled, 
         ),
         # Left to themselves, the stock blocks would transmit with some other setting.
         ("pluto_tx", ["--freq=100e6"], "it must be from 3.25e+08 to 3.8e+09 Hz"),
-        ("pluto_tx", ["--freq=915e6", "--tx-gain=5"], "it must be from -89.75 to 0 dB"),
+        ("pluto_tx", ["--freq=915e6", "--tx-gain=5"], "it must be from -89.75 dB to 0 dB"),
+        ("usrp_tx", ["--freq=915e6", "--tx-gain=200"], "gain is 200 dB; it must be from 0 dB to"),
+        ("pluto_loop", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be from"),
+        ("usrp_loop", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be above 0"),
         ("usrp_tx", ["--freq=2e6"], "asked for 2e+06 Hz"),
         # This fails after the source is made, which then hangs in its destructor.
         ("pluto_rx", ["--freq=915e6", "--user=64"], "user is 64; it must be from 0 to 63"),
@@ -90,3 +93,26 @@ def test_a_bad_setting_ends_the_program_with_nothing_sent(bench, compiled, progr
     assert message in bench.run(*command, status=2, env=environment(compiled)).stderr
     assert not radio.bursts
     assert flags or not radio.told
+    if "--tx-gain=200" in flags:
+        assert radio.settings["tx_gain"] == 0
+
+
+@pytest.mark.parametrize(
+    ("program", "device", "message"),
+    [
+        ("pluto_rx", "ip:127.0.0.1", "no Pluto answered"),
+        ("usrp_rx", "type=soapy,driver=fake,serial=9", "no USRP answered"),
+    ],
+)
+def test_a_missing_radio_is_named(bench, compiled, program, device, message):
+    command = sys.executable, compiled / f"{program}.py", f"--device={device}", f"--freq={FREQ}"
+    assert message in bench.run(*command, status=1, env=environment(compiled)).stderr
+
+
+def test_a_usrp_without_its_reference_sends_nothing(bench, compiled):
+    radio, device = plug_in(bench, "usrp")
+    radio.reference = False
+    flags = device, f"--freq={FREQ}", "--clock-source=external"
+    command = sys.executable, compiled / "usrp_tx.py", *flags
+    assert "did not lock" in bench.run(*command, status=1, env=environment(compiled)).stderr
+    assert not radio.bursts

@@ -4,7 +4,7 @@
 from typing import Any
 
 from .channel import multiuser_channel
-from .guards import brief_errors, required_carrier
+from .guards import brief_errors, check_pluto, check_usrp, required_carrier
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 

@@ -4,6 +4,10 @@
 import os
 import sys
 from types import TracebackType
+from typing import Any
+
+# The drivers' words for a radio that is not there.
+_NOT_FOUND = {"Unable to create context": "Pluto", "No devices found": "USRP"}
 
 
 def required_carrier(freq: float, lowest: float = 1e6, highest: float = 8e9) -> int:
@@ -21,6 +25,39 @@ def required_carrier(freq: float, lowest: float = 1e6, highest: float = 8e9) -> 
     raise SystemExit(2)
 
 
+def check_pluto(rate: float, tx_gain: float | None = None, rx_gain: float | None = None) -> None:
+    """Call it before the blocks are made: a Pluto that refuses a gain keeps its previous one."""
+    from .radio.pluto import RATES
+    from .radio.settings import within
+
+    within("the Pluto's sample rate", rate, RATES, "sps")
+    if tx_gain is not None:
+        within("the Pluto's transmit gain", tx_gain, [(-89.75, 0)], "dB")
+    if rx_gain is not None:
+        within("the Pluto's receive gain", rx_gain, [(0, 70)], "dB")
+
+
+def check_usrp(usrp: Any, freq: float, rate: float, gain: float) -> None:
+    """Call it on a sink or source before the start: UHD silently takes the nearest setting."""
+    from .radio.settings import within
+    from .radio.usrp import MAX_TUNING_ERROR_HZ, wait_for_lock
+
+    gains = usrp.get_gain_range()
+    try:
+        within("the USRP's gain", gain, [(gains.start(), gains.stop())], "dB")
+    except ValueError:
+        usrp.set_gain(gains.start())  # it may be at full power by now
+        raise
+    if rate <= 0:
+        raise ValueError(f"the sample rate is {rate:g} sps; it must be above 0")
+    tuned, taken = usrp.get_center_freq(), usrp.get_samp_rate()
+    if abs(tuned - freq) > MAX_TUNING_ERROR_HZ or abs(taken - rate) > 2:
+        raise ValueError(
+            f"asked for {freq:g} Hz at {rate:g} sps, the USRP took {tuned:g} Hz at {taken:g} sps"
+        )
+    wait_for_lock(usrp, usrp.get_clock_source(0), "the USRP")
+
+
 def brief_errors(module_name: str) -> None:
     """Ends a program with one line, not a traceback, on a bad setting or a missing radio.
 
@@ -31,11 +68,19 @@ def brief_errors(module_name: str) -> None:
         sys.excepthook = _report_and_exit
 
 
+def _one_line(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    for words, radio in _NOT_FOUND.items():
+        if words in text:
+            return f"no {radio} answered; check --device, or run pofdma doctor --find-radios"
+    return text
+
+
 def _report_and_exit(
     kind: type[BaseException], error: BaseException, trace: TracebackType | None
 ) -> None:
     if isinstance(error, ValueError | RuntimeError | OSError):
-        sys.stderr.write(f"error: {' '.join(str(error).split())}\n")
+        sys.stderr.write(f"error: {_one_line(error)}\n")
     else:
         sys.__excepthook__(kind, error, trace)
     sys.stdout.flush()

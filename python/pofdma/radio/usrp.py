@@ -20,6 +20,17 @@ def _span(meta_range: Any) -> Ranges:
     return [(meta_range.start(), meta_range.stop())]
 
 
+def wait_for_lock(usrp: Any, clock: str | None, name: str) -> None:
+    """Raises RunError unless the USRP locks to that clock source, if it can tell."""
+    if clock in (None, "internal") or "ref_locked" not in usrp.get_mboard_sensor_names(0):
+        return
+    if not timing.wait_for(lambda: usrp.get_mboard_sensor("ref_locked", 0).to_bool(), LOCK_TIMEOUT):
+        raise RunError(
+            f"{name} did not lock to its {clock} reference in {LOCK_TIMEOUT:g} s; "
+            "check the 10 MHz cable and its level"
+        )
+
+
 class Usrp(Device):
     label = "USRP"
 
@@ -59,18 +70,9 @@ class Usrp(Device):
             usrp.set_clock_source(clock, 0)
         if time is not None:
             usrp.set_time_source(time, 0)
-        if clock not in (None, "internal") and not timing.wait_for(self._locked, LOCK_TIMEOUT):
-            raise RunError(
-                f"{self.name} did not lock to its {clock} reference in {LOCK_TIMEOUT:g} s; "
-                "check the 10 MHz cable and its level"
-            )
+        wait_for_lock(usrp, clock, self.name)
         if time not in _OWN_TIME_SOURCES and clock in (None, "internal"):
             log.warning("a shared PPS without a shared clock source soon drifts off the slot grid")
-
-    def _locked(self) -> bool:
-        if "ref_locked" not in self.block.get_mboard_sensor_names(0):
-            return True
-        return self.block.get_mboard_sensor("ref_locked", 0).to_bool()
 
     def _set_rate(self) -> None:
         """A B200 picks its master clock to suit the rate, so only trying tells what it can do."""
