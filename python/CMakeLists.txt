@@ -17,6 +17,7 @@ target_include_directories(pofdma_python PRIVATE
 target_compile_definitions(pofdma_python PRIVATE POFDMA_VERSION="${PROJECT_VERSION}")
 # The bindings only forward calls, and optimising them doubles the build time.
 target_compile_options(pofdma_python PRIVATE -O1)
+set_target_properties(pofdma_python PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 5)
 
 # A relative rpath finds the library under any prefix, without ldconfig.
 set(package_dir ${POFDMA_PYTHON_DIR}/gnuradio/pofdma)

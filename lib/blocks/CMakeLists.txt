@@ -6,7 +6,8 @@ target_include_directories(gnuradio-pofdma PUBLIC
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-pofdma PUBLIC gnuradio::gnuradio-runtime
                                       PRIVATE pofdma-dsp gnuradio::gnuradio-fft)
-target_precompile_headers(gnuradio-pofdma PRIVATE <gnuradio/block.h> <gnuradio/io_signature.h>)
+# GNU Radio's headers take far longer to compile than a block does, so all share one compiler run.
+set_target_properties(gnuradio-pofdma PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 # A wheel cannot hold the symbolic links of a versioned library.
 if(NOT SKBUILD)
     set_target_properties(gnuradio-pofdma PROPERTIES
