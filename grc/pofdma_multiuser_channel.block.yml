@@ -56,6 +56,12 @@ parameters:
   dtype: real
   default: 1.0
   hide: part
+- id: engine
+  label: Engine
+  dtype: string
+  default: gr-channels
+  options: [gr-channels, native]
+  hide: part
 
 inputs:
 - domain: stream
@@ -81,6 +87,7 @@ asserts:
 - ${ 0 <= seed <= 2**63 }
 - ${ 1 <= oversample <= 8 }
 - ${ 1e-9 <= signal_gain <= 1e9 }
+- ${ engine in ('gr-channels', 'native') }
 
 templates:
   imports: |-
@@ -99,6 +106,7 @@ templates:
         oversample=${oversample},
         unit_energy=${unit_energy},
         signal_gain=${signal_gain},
+        engine=${engine},
     )
   callbacks:
   - set_snr_db(${snr_db})
@@ -121,6 +129,10 @@ documentation: >-
 
   Taps: the length of each user's Rayleigh channel, with an exponential profile, drawn once from
   Seed. Unit Energy scales each draw to an energy of 1; without it that holds only on average.
+
+
+  Engine: gr-channels gives each input a stock Channel Model. native gives the same signal with
+  other noise, and is many times faster with many users.
 
 
   SNR, Offsets and Gains may change during a run.

@@ -119,6 +119,11 @@ def test_ctrl_c_keeps_what_arrived(tmp_path):
     assert (out / "user-0.bin").read_bytes() == file.read_bytes()[: report["users"][0]["bytes"]]
 
 
+def test_a_large_file_on_a_narrow_share_of_the_band_brings_advice(tmp_path):
+    with started("loopback", "--in", random_file(tmp_path / "large", 1_000_000)) as process:
+        assert b"with --users 1 it takes about 1/64 as many" in process.stderr.readline()
+
+
 def test_memory_is_flat(tmp_path):
     short, long = (
         peak_memory_mb("loopback", *SMALL, "--in", random_file(tmp_path / "file", size))

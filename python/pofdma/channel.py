@@ -4,11 +4,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from gnuradio import analog, blocks, channels, gr
+from gnuradio import blocks, gr
 from numpy.typing import ArrayLike, NDArray
 
 from . import multipath
-from .pofdma_python import combiner, waveform
+from .pofdma_python import _channel, combiner, waveform
 
 MAX_USERS = 256
 MAX_DELAY = 16384.0
@@ -31,6 +31,42 @@ def _checked_whole(name: str, value: float, low: int, high: int) -> int:
     return int(value)
 
 
+class _StockPaths(gr.hier_block2):
+    """What `path_combiner` does, with one gr-channels model for each path."""
+
+    def __init__(self, taps: Sequence[NDArray], precursor: int, tail: int, seed: int) -> None:
+        # Imported here, since they would slow the start of every command.
+        from gnuradio import analog, channels
+
+        super().__init__(
+            "stock_paths",
+            gr.io_signature(len(taps), len(taps), gr.sizeof_gr_complex),
+            gr.io_signature(1, 1, gr.sizeof_gr_complex),
+        )
+        self._models = [channels.channel_model(taps=own) for own in taps]
+        # The models' own noise repeats after 16,384 samples, too soon for low error rates.
+        self._noise = analog.noise_source_c(analog.GR_GAUSSIAN, 0, seed)
+        total, add_noise = combiner(), blocks.add_cc()
+        total.declare_sample_delay(precursor - _MODEL_DROPS_FIRST)
+        for port, model in enumerate(self._models):
+            lead_in = blocks.delay(gr.sizeof_gr_complex, _MODEL_DROPS_FIRST)
+            self.connect((self, port), combiner(tail), lead_in, model, (total, port))
+        self.connect(total, blocks.skiphead(gr.sizeof_gr_complex, precursor), add_noise, self)
+        self.connect(self._noise, (add_noise, 1))
+
+    def set_taps(self, path: int, taps: NDArray[np.complex128]) -> None:
+        self._models[path].set_taps(taps)
+
+    def set_frequency_offset(self, path: int, offset: float) -> None:
+        self._models[path].set_frequency_offset(offset)
+
+    def set_noise_voltage(self, voltage: float) -> None:
+        self._noise.set_amplitude(voltage)
+
+
+_ENGINES = {"gr-channels": _StockPaths, "native": _channel.path_combiner}
+
+
 class multiuser_channel(gr.hier_block2):
     """Gives each input its own multipath, delay, frequency offset and gain, then adds noise.
 
@@ -41,6 +77,9 @@ class multiuser_channel(gr.hier_block2):
 
     A path with no delay leaves samples and tags in place. The output is as long as the longest
     input, plus the longest delay and multipath and a few samples more.
+
+    The `engine` is "gr-channels", with one stock model for each input, or "native", which gives
+    the same signal with other noise, many times faster.
     """
 
     def __init__(
@@ -56,7 +95,10 @@ class multiuser_channel(gr.hier_block2):
         oversample: int = 1,
         unit_energy: bool = True,
         signal_gain: float = 1.0,
+        engine: str = "gr-channels",
     ) -> None:
+        if engine not in _ENGINES:
+            raise ValueError(f"engine is {engine!r}; it must be one of {', '.join(_ENGINES)}")
         self._wf = wf
         users = range(wf.n_users) if users is None else users
         count = _checked_whole("the number of users", len(users), 1, MAX_USERS)
@@ -78,24 +120,16 @@ class multiuser_channel(gr.hier_block2):
         fractional = np.any(self._delays * self._oversample % 1)
         self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else _MODEL_DROPS_FIRST
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
-        self._paths = [channels.channel_model(taps=self._filter(port)) for port in range(count)]
-        # The models' own noise repeats after 16,384 samples, too soon for low error rates.
-        self._noise = analog.noise_source_c(analog.GR_GAUSSIAN, 0, int(rng.integers(1, 2**31)))
+
+        spread = int(np.ceil((self._delays.max() + n_taps - 1) * self._oversample))
+        tail = self._precursor + spread + _MODEL_DROPS_LAST
+        filters = [self._filter(port) for port in range(count)]
+        self._paths = _ENGINES[engine](filters, self._precursor, tail, int(rng.integers(1, 2**31)))
         self.set_offsets(offsets)
         self.set_snr_db(snr_db)
-        self._connect_paths()
-
-    def _connect_paths(self) -> None:
-        spread = np.ceil((self._delays.max() + self._taps.shape[1] - 1) * self._oversample)
-        total = combiner()
-        total.declare_sample_delay(self._precursor - _MODEL_DROPS_FIRST)
-        for port, path in enumerate(self._paths):
-            flush = combiner(tail=self._precursor + int(spread) + _MODEL_DROPS_LAST)
-            lead_in = blocks.delay(gr.sizeof_gr_complex, _MODEL_DROPS_FIRST)
-            self.connect((self, port), flush, lead_in, path, (total, port))
-        add_noise = blocks.add_cc()
-        self.connect(total, blocks.skiphead(gr.sizeof_gr_complex, self._precursor), add_noise, self)
-        self.connect(self._noise, (add_noise, 1))
+        for port in range(count):
+            self.connect((self, port), (self._paths, port))
+        self.connect(self._paths, self)
 
     def _per_user(self, name: str, values: ArrayLike, low: float, high: float) -> NDArray:
         array = np.asarray(values, float)
@@ -114,19 +148,19 @@ class multiuser_channel(gr.hier_block2):
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
-        for port, path in enumerate(self._paths):
-            path.set_taps(self._filter(port))
+        for port in range(len(self._users)):
+            self._paths.set_taps(port, self._filter(port))
 
     def set_offsets(self, offsets: ArrayLike) -> None:
         half_band = self._wf.fft_len / 2
         checked = self._per_user("offsets", offsets, -half_band, half_band)
-        for path, offset in zip(self._paths, checked, strict=True):
-            path.set_frequency_offset(offset / (self._wf.fft_len * self._oversample))
+        for port, offset in enumerate(checked):
+            self._paths.set_frequency_offset(port, offset / (self._wf.fft_len * self._oversample))
 
     def set_snr_db(self, snr_db: float) -> None:
         """Infinity turns the noise off."""
         _checked("snr_db", snr_db, -MAX_LEVEL_DB, np.inf)
-        self._noise.set_amplitude(self._signal_gain * 10 ** (-snr_db / 20))
+        self._paths.set_noise_voltage(self._signal_gain * 10 ** (-snr_db / 20))
 
     def response(self, user: int) -> NDArray[np.complex128]:
         """The true gains on that user's M subcarriers, which no real receiver knows."""

@@ -44,6 +44,7 @@ class Emulation:
             seed=int(rng.integers(2**62)),
             oversample=link.oversample,
             signal_gain=gain,
+            engine="native",
         )
 
     def safe_gain(self, link: Any, n_users: int) -> float:

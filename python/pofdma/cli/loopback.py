@@ -4,6 +4,7 @@ link settings, and checks what arrived."""
 
 import argparse
 import contextlib
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -30,6 +31,10 @@ from .running import INTERRUPTED, Interrupts, run_senders
 from .tx_payloads import open_files
 
 _DEFAULT_SLOTS = 2
+# The default buffer makes hand-offs between threads cost more than the PAPR probe.
+_BUFFER_SAMPLES = 1 << 16
+# About ten seconds of work.
+_LONG_RUN_SAMPLES = 300e6
 _COLUMNS = ("user", "snr_db", "lost", "bit_errors")
 _UNHEARD = {"packets": 0, "bytes": 0, "slots": 0, "snr_db": None, "cfo": None, "delay": None}
 
@@ -71,6 +76,18 @@ def _open_payloads(
         return open_files(dict(enumerate(args.files)), plan, cleanup)
     size = args.bytes or plan.link.packet_bytes(_DEFAULT_SLOTS, plan.modulation, plan.code_rate)
     return {u: PatternPayload(args.seed, u, plan.packet_bytes, size) for u in range(n_users)}
+
+
+def _advise(link: Any, n_senders: int, samples: int | None) -> None:
+    """Says at once if a long run would spend most of its time on silent users' subcarriers."""
+    wf = link.wf
+    fewest = next(k for k in range(n_senders, wf.fft_len + 1) if wf.fft_len % k == 0)
+    if (samples or 0) > _LONG_RUN_SAMPLES and 2 * fewest <= wf.n_users:
+        print(
+            f"pofdma loopback: this takes {samples:.1e} samples, since a user has 1/{wf.n_users}"
+            f" of the band; with --users {fewest} it takes about 1/{wf.n_users // fewest} as many",
+            file=sys.stderr,
+        )
 
 
 def _lead_in(link: Any, snr_db: float, seed: int) -> Samples:
@@ -156,6 +173,7 @@ def run(args: argparse.Namespace) -> Outcome:
         longest = max(senders, key=lambda sender: sender.payload.size or 0)
         probe = papr_probe(link.block_len, oversample=1)
         aligned = blocks.skiphead(gr.sizeof_gr_complex, link.filter_delay)
+        aligned.set_min_output_buffer(0, _BUFFER_SAMPLES)
         graph.connect(longest.transmitter, aligned, probe)
 
         def tick() -> None:
@@ -164,7 +182,9 @@ def run(args: argparse.Namespace) -> Outcome:
                 files.check()
             display.update(tap.n_samples)
 
-        with Display(plan.samples(list(payloads.values()))) as display:
+        expected_samples = plan.samples(list(payloads.values()))
+        _advise(link, len(payloads), expected_samples)
+        with Display(expected_samples) as display:
             run_senders(graph, senders, interrupts, display, tick)
         reception.finish()
         users = _figures(senders, reception, digests)
