@@ -101,6 +101,8 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
         with pytest.raises(InputError, match="cannot serve as a checkpoint"):
             studies.ber(**SWEEP, runner=Runner(checkpoint=path))
         assert path.read_bytes() == before
+    with pytest.raises(InputError, match="cannot serve as a checkpoint"):
+        studies.ber(**SWEEP, runner=Runner(checkpoint=tmp_path / "notes" / "inside"))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,21 +119,40 @@ def test_a_dead_worker_ends_the_run():
         Runner(workers=2).run([Dying()], 1, "test")
 
 
-def test_dask_gives_the_same_numbers(expected, tmp_path):
+def local_cluster(workers, folder):
     import distributed
 
-    with distributed.LocalCluster(
-        n_workers=2,
+    return distributed.LocalCluster(
+        n_workers=workers,
         threads_per_worker=1,
         processes=False,
         protocol="tcp",
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
-        local_directory=tmp_path,
-    ) as cluster:
+        local_directory=folder,
+    )
+
+
+def test_dask_gives_the_same_numbers(expected, tmp_path):
+    with local_cluster(2, tmp_path) as cluster:
         result = pofdma_json("ber", *FLAGS, "--scheduler", cluster.scheduler_address)
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 4
     assert [point["ber"] for point in result["points"]] == expected["ber"].tolist()
+
+
+def test_an_empty_cluster_and_its_loss_take_a_line_each(tmp_path):
+    with local_cluster(0, tmp_path) as cluster:
+        command = ["pofdma", "ber", "--quiet", "--scheduler", cluster.scheduler_address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                assert "no workers yet" in process.stderr.readline()
+                wait_until(lambda: cluster.scheduler.tasks)
+                cluster.close()
+                rest = process.communicate(timeout=DEADLINE)[1]
+            finally:
+                process.kill()
+    assert rest.startswith("pofdma ber: lost the Dask cluster") and rest.count("\n") == 1, rest
+    assert process.returncode == 1
 
 
 def test_a_malformed_scheduler_address_is_bad_input():

@@ -45,11 +45,10 @@ def run(args: argparse.Namespace) -> Outcome:
         folder.write(
             {"ber.csv": result.to_csv(), **sweeps.plot_file("ber.png", "ber_figure", result)}
         )
-    rates = dict.fromkeys(("ber", "ber_low", "ber_high", "closed_form"), ".2e")
+    shown = {"scheme": "", "snr_db": "g"}
+    shown |= dict.fromkeys(("ber", "ber_low", "ber_high", "closed_form"), ".2e")
     swept = "modulation m fft_len cp_len channel delay_spread_ns normalize equalizer pilot_blocks"
-    text = sweeps.as_text(
-        result, {"scheme": "", "snr_db": "g", "errors": "", "bits": ""} | rates, (*swept.split(),)
-    )
+    text = sweeps.as_text(result, shown | {"errors": "", "bits": ""}, (*swept.split(),))
     given = "the timing and the noise power"
     if 0 in result["pilot_blocks"]:
         given += ", and without pilot blocks the true channel"

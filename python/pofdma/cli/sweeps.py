@@ -156,10 +156,11 @@ def plot_file(name: str, draw: str, result: Table) -> dict[str, bytes]:
 
 
 def as_text(result: Table, always: Mapping[str, str], if_swept: tuple[str, ...] = ()) -> str:
-    """`always` maps columns to formats. The columns `if_swept` show only where they vary."""
+    """`always` maps columns to formats. The columns `if_swept` come second, if they vary."""
     swept = [name for name in if_swept if len(result.distinct(name)) > 1]
     formats = {name: "g" * (result[name].dtype == float) for name in swept} | dict(always)
-    names = [name for name in result if name in formats]
+    first, *rest = always
+    names = [first, *swept, *rest]
     rows = [
         ["-" if row[name] != row[name] else format(row[name], formats[name]) for name in names]
         for row in result.rows()

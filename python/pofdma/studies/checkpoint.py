@@ -76,7 +76,8 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Iterator[Checkpoint]:
     """Opens or creates the file, and saves on the way out, whatever ended the study."""
     # An absolute path keeps names such as ":memory:" from having a meaning.
     file = Path(path).absolute()
-    file.parent.mkdir(parents=True, exist_ok=True)
+    if not file.parent.exists():
+        file.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         try:
             database = sqlite3.connect(file, timeout=60)

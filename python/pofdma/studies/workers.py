@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent import futures
@@ -15,6 +16,8 @@ from typing import Any
 from ..errors import InputError, RunError
 
 _CONNECT_TIMEOUT_S = 10
+# Every logger that Dask writes to takes its level from one of these.
+_DASK_LOGGERS = "distributed", "distributed.client", "tornado.application", "asyncio"
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})")
 
 # An executor, and a function that gives its present number of workers.
@@ -56,14 +59,16 @@ def local_workers(count: int) -> Iterator[Workers]:
 
 
 @contextlib.contextmanager
-def _muted(name: str) -> Iterator[None]:
-    """Dask's event loop logs a traceback for each task of a lost cluster; one line will do."""
-    logger = logging.getLogger(name)
-    before, logger.disabled = logger.disabled, True
+def _dask_muted() -> Iterator[None]:
+    """Dask logs several tracebacks for a lost cluster; one line will do."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, _DASK_LOGGERS)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.disabled = before
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextlib.contextmanager
@@ -79,10 +84,13 @@ def dask_workers(address: str) -> Iterator[Workers]:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}: {error}") from None
-    with _muted("tornado.application"), client:
+    with _dask_muted(), client:
         try:
+            if not client.nthreads():
+                print(f"{address} has no workers yet; waiting for one", file=sys.stderr)
             yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
         except ImportError as error:
             raise RunError(f"the workers of {address} need gr-pofdma too: {error}") from None
         except (OSError, futures.CancelledError, distributed.KilledWorker) as error:
-            raise RunError(f"lost the Dask cluster at {address}: {error!r}") from None
+            reason = f": {error}" if isinstance(error, OSError | distributed.KilledWorker) else ""
+            raise RunError(f"lost the Dask cluster at {address}{reason}") from None
