@@ -82,9 +82,9 @@ void refuse(const pmt::pmt_t& message, const std::string& expected)
     throw std::invalid_argument("got " + text + "; expected " + expected);
 }
 
-pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries)
+pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries,
+                     pmt::pmt_t dict)
 {
-    pmt::pmt_t dict = pmt::make_dict();
     for (const auto& [key, value] : entries)
         dict = pmt::acons(key, value, dict);
     return dict;

@@ -56,7 +56,8 @@ int64_t integer_in(const pmt::pmt_t& message, const std::string& key = "user");
 /// Throws std::invalid_argument: "got <the message, shortened>; expected <expected>".
 [[noreturn]] void refuse(const pmt::pmt_t& message, const std::string& expected);
 
-/// A dictionary, without the quadratic search of pmt::dict_add.
-pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries);
+/// Puts new keys in front of `dict`, without the quadratic search of pmt::dict_add.
+pmt::pmt_t make_dict(std::initializer_list<std::pair<pmt::pmt_t, pmt::pmt_t>> entries,
+                     pmt::pmt_t dict = pmt::make_dict());
 
 } // namespace gr::pofdma

@@ -24,6 +24,12 @@ struct packet_keys {
                code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample");
 };
 
+const packet_keys& keys()
+{
+    static const packet_keys interned;
+    return interned;
+}
+
 } // namespace
 
 packet_ports::packet_ports(gr::block& owner, const waveform& wf)
@@ -43,26 +49,44 @@ bool packet_ports::connected(const pmt::pmt_t& port)
     return pmt::is_pair(d_owner.message_subscribers(port));
 }
 
+// Building a dictionary costs more than decoding a short packet. It is a linked list, so
+// a slot's packets can all end in the entries that they have in common.
+pmt::pmt_t packet_ports::shared_metadata(const dsp::packet& packet)
+{
+    const dsp::slot_header& header = packet.header;
+    const std::tuple values{packet.slot->sample, header.rate, header.modulation,
+                            packet.label.last};
+    if (!d_shared || values != d_shared_values) {
+        const packet_keys& key = keys();
+        d_shared_values = values;
+        d_shared = make_dict({
+            {key.sample, pmt::from_long(packet.slot->sample)},
+            {key.code_rate, pmt::mp(dsp::code_rate_names()[int(header.rate)])},
+            {key.modulation, pmt::mp(dsp::modulation_names()[int(header.modulation)])},
+            {key.last, pmt::from_bool(packet.label.last)},
+        });
+    }
+    return d_shared;
+}
+
 void packet_ports::publish(const dsp::packet& packet)
 {
     const pmt::pmt_t& port = packet.ok ? d_pdus : d_failed;
     if (!connected(port))
         return;
-    static const packet_keys key;
+    const packet_keys& key = keys();
     const dsp::user_report& report = packet.slot->users[packet.user];
     const int m = d_wf.symbols_per_user();
-    const pmt::pmt_t metadata = make_dict({
-        {key.sample, pmt::from_long(packet.slot->sample)},
-        {key.code_rate, pmt::mp(dsp::code_rate_names()[int(packet.header.rate)])},
-        {key.modulation, pmt::mp(dsp::modulation_names()[int(packet.header.modulation)])},
-        {key.channel, pmt::init_c32vector(m, &packet.slot->channel[packet.user * m])},
-        {key.delay, pmt::from_double(report.delay)},
-        {key.cfo, pmt::from_double(report.cfo)},
-        {key.snr_db, pmt::from_double(report.snr_db)},
-        {key.last, pmt::from_bool(packet.label.last)},
-        {key.seq, pmt::from_long(packet.label.seq)},
-        {key.user, pmt::from_long(packet.user)},
-    });
+    const pmt::pmt_t metadata = make_dict(
+        {
+            {key.channel, pmt::init_c32vector(m, &packet.slot->channel[packet.user * m])},
+            {key.delay, pmt::from_double(report.delay)},
+            {key.cfo, pmt::from_double(report.cfo)},
+            {key.snr_db, pmt::from_double(report.snr_db)},
+            {key.seq, pmt::from_long(packet.label.seq)},
+            {key.user, pmt::from_long(packet.user)},
+        },
+        shared_metadata(packet));
     d_owner.message_port_pub(
         port,
         pmt::cons(metadata, pmt::init_u8vector(packet.header.length, packet.payload)));

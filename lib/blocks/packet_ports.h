@@ -6,6 +6,7 @@
 #include <gnuradio/block.h>
 
 #include <atomic>
+#include <tuple>
 
 namespace gr::pofdma {
 
@@ -26,6 +27,7 @@ public:
     void wait_for_subscribers(size_t backlog);
 
 private:
+    pmt::pmt_t shared_metadata(const dsp::packet& packet);
     bool connected(const pmt::pmt_t& port);
     size_t longest_queue(const pmt::pmt_t& port);
 
@@ -33,6 +35,9 @@ private:
     const waveform d_wf;
     const pmt::pmt_t d_pdus, d_failed, d_slots, d_symbols;
     std::atomic<int> d_watched = 0;
+    /// The latest result of shared_metadata(), and the values it holds.
+    pmt::pmt_t d_shared;
+    std::tuple<int64_t, dsp::code_rate, dsp::modulation, bool> d_shared_values;
     /// The queue's length when its reader was given up on.
     size_t d_stuck_at = SIZE_MAX;
 };

@@ -144,7 +144,9 @@ void deframer::deinterleave(const user_state& state, std::vector<int8_t>& packet
     std::vector<int>& table = d_interleavers[int(header.modulation)];
     if (table.empty())
         table = interleaver(d_wf, header.modulation);
-    const int room = int(table.size()), count = std::min(room, state.missing_bits);
+    const int room = int(table.size()),
+              count = std::min(room, packet_bits(header.length, header.rate) -
+                                         state.share_begin);
 
     const float* ratios = d_ratios.data();
     int8_t* const soft = d_soft.data();
@@ -155,32 +157,44 @@ void deframer::deinterleave(const user_state& state, std::vector<int8_t>& packet
         quantise(ratios, soft, room);
 
     const int* places = table.data();
-    int8_t* const to =
-        &packet_soft[packet_bits(header.length, header.rate) - state.missing_bits];
+    int8_t* const to = &packet_soft[state.share_begin];
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
         to[j] = soft[places[j]];
 }
 
-void deframer::collect_data(int user, const float* tone_snr)
+void deframer::detect_by_list(int user)
 {
     user_state& state = d_users[user];
-    const modulation m = state.packet.modulation;
-    demodulate(user, m, header_symbols, d_data_symbols);
-    deinterleave(state, state.soft);
+    demodulate(user, state.packet.modulation, header_symbols, d_data_symbols);
+    d_list(d_tone_snr + user * d_wf.symbols_per_user(), state.packet.modulation,
+           d_symbols.data(), d_sinr.data(), d_ratios.data(), d_data_symbols);
+    deinterleave(state, state.second_soft);
+}
 
-    if (d_list.helps(tone_snr, m, state.packet.rate)) {
-        d_list(tone_snr, m, d_symbols.data(), d_sinr.data(), d_ratios.data(),
-               d_data_symbols);
-        if (state.second_soft.empty())
-            state.second_soft = state.soft;
-    }
+void deframer::collect_data(int user)
+{
+    user_state& state = d_users[user];
+    const slot_header& header = state.packet;
+    state.share_begin = packet_bits(header.length, header.rate) - state.missing_bits;
+    state.missing_bits = std::max(
+        state.missing_bits - d_data_symbols * bits_per_symbol(header.modulation), 0);
+    state.complete = state.missing_bits == 0;
+    state.ok = false;
+
+    demodulate(user, header.modulation, header_symbols, d_data_symbols);
+    deinterleave(state, state.soft);
     if (!state.second_soft.empty())
         deinterleave(state, state.second_soft);
 
-    state.missing_bits =
-        std::max(state.missing_bits - d_data_symbols * bits_per_symbol(m), 0);
-    state.complete = state.missing_bits == 0;
+    const bool faded = d_list.helps(d_tone_snr + user * d_wf.symbols_per_user(),
+                                    header.modulation, header.rate);
+    if (faded && state.second_soft.empty())
+        state.second_soft = state.soft;
+    // The search is costly, and in a packet's last slot it can wait for the first try.
+    state.list_deferred = faded && state.complete;
+    if (faded && !state.complete)
+        detect_by_list(user);
 }
 
 void deframer::queue_packet(user_state& state, std::vector<int8_t>& soft)
@@ -193,22 +207,19 @@ void deframer::queue_packet(user_state& state, std::vector<int8_t>& soft)
     d_viterbi.add(soft.data(), bits, state.sealed.data());
 }
 
-void deframer::decode_packets()
+// Tries the complete packets that have not yet passed their CRC.
+void deframer::decode_packets(std::vector<int8_t> user_state::*soft)
 {
+    const auto due = [=](const user_state& state) {
+        return state.complete && !state.ok && !(state.*soft).empty();
+    };
     for (user_state& state : d_users)
-        state.ok = false;
-    for (const auto soft : {&user_state::soft, &user_state::second_soft}) {
-        const auto due = [=](const user_state& state) {
-            return state.complete && !state.ok && !(state.*soft).empty();
-        };
-        for (user_state& state : d_users)
-            if (due(state))
-                queue_packet(state, state.*soft);
-        d_viterbi.decode();
-        for (int user = 0; user < d_wf.n_users(); ++user)
-            if (user_state& state = d_users[user]; due(state))
-                state.ok = unseal(user, state.packet, state.sealed.data(), state.label);
-    }
+        if (due(state))
+            queue_packet(state, state.*soft);
+    d_viterbi.decode();
+    for (int user = 0; user < d_wf.n_users(); ++user)
+        if (user_state& state = d_users[user]; due(state))
+            state.ok = unseal(user, state.packet, state.sealed.data(), state.label);
 }
 
 void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_per_sinr,
@@ -217,6 +228,7 @@ void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_p
     const int users = d_wf.n_users(), n = d_wf.fft_len();
     d_slot_symbols = symbols;
     d_slot_sinr = sinr;
+    d_tone_snr = slot.tone_snr.data();
     if (std::exchange(d_blocks_per_sinr, blocks_per_sinr) != blocks_per_sinr) {
         d_sinr_places.clear();
         for (int place : d_symbol_places)
@@ -237,9 +249,14 @@ void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_p
         }
         d_users[user].tally.heard(report);
         if (d_users[user].missing_bits > 0)
-            collect_data(user, &slot.tone_snr[user * d_wf.symbols_per_user()]);
+            collect_data(user);
     }
-    decode_packets();
+
+    decode_packets(&user_state::soft);
+    for (int user = 0; user < users; ++user)
+        if (std::exchange(d_users[user].list_deferred, false) && !d_users[user].ok)
+            detect_by_list(user);
+    decode_packets(&user_state::second_soft);
 
     for (int user = 0; user < users; ++user) {
         user_state& state = d_users[user];

@@ -61,7 +61,9 @@ private:
         /// The latest packet seen, and how many of its coded bits are still to come.
         slot_header packet;
         int missing_bits = 0;
-        bool complete = false, ok = false;
+        /// Where the share of the slot in hand begins among them.
+        int share_begin = 0;
+        bool complete = false, ok = false, list_deferred = false;
         packet_label label{};
         /// From the linear equalizer, and for a second try from the list detector, or
         /// empty.
@@ -73,9 +75,10 @@ private:
     void queue_header(int user);
     bool accept_header(int user);
     void deinterleave(const user_state& state, std::vector<int8_t>& to);
-    void collect_data(int user, const float* tone_snr);
+    void collect_data(int user);
+    void detect_by_list(int user);
     void queue_packet(user_state& state, std::vector<int8_t>& soft);
-    void decode_packets();
+    void decode_packets(std::vector<int8_t> user_state::*soft);
     void abandon(user_state& state);
 
     waveform d_wf;
@@ -89,7 +92,7 @@ private:
 
     // The slot in hand, and where user 0's payload symbols are in it.
     const cfloat* d_slot_symbols = nullptr;
-    const float* d_slot_sinr = nullptr;
+    const float *d_slot_sinr = nullptr, *d_tone_snr = nullptr;
     int d_blocks_per_sinr = 0;
     std::vector<int> d_symbol_places, d_sinr_places;
 
