@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link_values.h"
+#include "packet_sender.h"
 
 #include <gnuradio/pofdma/deframer.h>
 #include <gnuradio/pofdma/framer.h>
@@ -11,59 +12,6 @@
 
 namespace gr::pofdma::bindings {
 namespace {
-
-template <class Work>
-auto released(Work work)
-{
-    py::gil_scoped_release others_may_run;
-    return work();
-}
-
-/// Waits in short steps, so that Ctrl-C gets through.
-bool send(packet_sender& sender, const py::buffer& data, bool last,
-          std::optional<double> timeout)
-{
-    constexpr double step = 0.1;
-    const auto payload = payload_of(data);
-    for (double left = timeout.value_or(HUGE_VAL);; left -= step) {
-        if (released([&] { return sender.send(payload, last, std::min(left, step)); }))
-            return true;
-        if (PyErr_CheckSignals() != 0)
-            throw py::error_already_set();
-        if (left <= step)
-            return false;
-    }
-}
-
-template <class Block>
-auto bind_sender(py::module& module, const char* name, const char* doc)
-{
-    return bind_block<Block>(module, name, doc)
-        .def(
-            "send",
-            [](Block& self, const py::buffer& data, bool last,
-               std::optional<double> timeout) { return send(self, data, last, timeout); },
-            "data"_a, "last"_a = false, "timeout"_a = py::none(),
-            "Waits for room in the queue, and returns False if `timeout` seconds pass "
-            "first.")
-        .def(
-            "close", [](Block& self) { self.close(); }, without_gil(),
-            "Ends the stream once the queue is empty.")
-        .def(
-            "set_modulation",
-            [](Block& self, const std::string& name) { self.set_modulation(name); },
-            "modulation"_a, without_gil())
-        .def(
-            "set_code_rate",
-            [](Block& self, const std::string& name) { self.set_code_rate(name); },
-            "code_rate"_a, without_gil())
-        .def(
-            "sent", [](Block& self) { return self.sent(); }, without_gil())
-        .def(
-            "dropped", [](Block& self) { return self.dropped(); }, without_gil())
-        .def(
-            "queued", [](Block& self) { return self.queued(); }, without_gil());
-}
 
 template <class Block>
 py::dict status(Block& block)

@@ -32,6 +32,13 @@ void framer::send(const uint8_t* payload, size_t length, bool last)
     d_queue.push_back({header, {d_next_seq++, last}, {payload, payload + length}});
 }
 
+void framer::hold(bool held)
+{
+    d_held = held;
+    if (held && !d_queue.empty())
+        d_queue.front().header.first = true;
+}
+
 void framer::write_header(const slot_header& header)
 {
     uint8_t coded[slot_layout::header_symbols], mask[slot_layout::header_symbols];
@@ -99,12 +106,13 @@ void framer::tail(cfloat* symbols)
 
 void framer::next_slot(cfloat* symbols, bool beacon)
 {
-    if (d_queue.empty() && !beacon) {
+    const bool idle = d_queue.empty() || d_held;
+    if (idle && !beacon) {
         d_silent_slots = std::min(d_silent_slots + 1, silence_before_opening);
         std::fill_n(symbols, slot_symbols(), cfloat());
         return;
     }
-    if (d_queue.empty() || d_silent_slots == silence_before_opening)
+    if (idle || d_silent_slots == silence_before_opening)
         write_idle();
     else
         write_packet_part();

@@ -28,6 +28,8 @@ public:
     void send(const uint8_t* payload, size_t length, bool last);
     /// Uses up a sequence number, so that the receiver counts a dropped packet as lost.
     void skip() { ++d_next_seq; }
+    /// While held, packets stay queued. One that was begun will begin again.
+    void hold(bool held);
     /// Packets whose last slot has not been made.
     size_t queued() const { return d_queue.size(); }
     uint64_t sent() const { return d_sent; }
@@ -67,6 +69,7 @@ private:
     size_t d_coded_sent = 0;
     uint32_t d_next_seq = 0;
     uint64_t d_sent = 0;
+    bool d_held = false;
     int d_idle_id = 0;
     int d_silent_slots = silence_before_opening;
 };
