@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The control channel between a base station and its users, over ZeroMQ."""

@@ -1,0 +1,95 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Blocks that carry a "control" message port to another flowgraph or host."""
+
+import threading
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .address import DEFAULT_ADDRESS
+from .sockets import Client, Server
+
+_PORT = pmt.intern("control")
+_POLL_S = 0.005
+
+
+class _bridge(gr.basic_block):
+    """The socket opens at once, so that a bad address or key is an error before the run."""
+
+    def __init__(self, kind: type[Server | Client], address: str, key_file: str) -> None:
+        super().__init__(type(self).__name__, in_sig=None, out_sig=None)
+        self._end: Any = kind(address, key_file)
+        self._lock = threading.Lock()
+        self._stopped = threading.Event()
+        self._thread: threading.Thread | None = None
+        self._log = gr.logger(type(self).__name__)
+        self.message_port_register_out(_PORT)
+        self.message_port_register_in(_PORT)
+        self.set_msg_handler(_PORT, self._send)
+
+    def _send(self, message: Any) -> None:
+        try:
+            if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+                raise ValueError("expected a PDU of bytes")
+            with self._lock:
+                self._end.send(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+        except ValueError as error:
+            self._log.error(f"ignored a message on 'control': {error}")
+
+    def _listen(self) -> None:
+        warned = None
+        while not self._stopped.wait(_POLL_S):
+            with self._lock:
+                messages = self._end.receive()
+            for data in messages:
+                payload = pmt.init_u8vector(len(data), list(data))
+                self.message_port_pub(_PORT, pmt.cons(pmt.PMT_NIL, payload))
+            if (trouble := self.trouble()) and trouble != warned:
+                self._log.warn(warned := trouble)
+
+    def start(self) -> bool:
+        self._stopped.clear()
+        self._thread = threading.Thread(target=self._listen, daemon=True)
+        self._thread.start()
+        return True
+
+    def stop(self) -> bool:
+        self._stopped.set()
+        if self._thread:
+            self._thread.join()
+        return True
+
+    def address(self) -> str:
+        return str(self._end.address)
+
+    def refused(self) -> int:
+        """Invalid messages, and at a base station also peers with a wrong key."""
+        return self._end.refused
+
+    def trouble(self) -> str | None:
+        return self._end.trouble()
+
+    def close(self) -> None:
+        """Sends what is waiting and frees the port. The block cannot run again."""
+        self.stop()
+        with self._lock:
+            self._end.close()
+
+
+class control_server(_bridge):
+    """Listens for users. Connect its two "control" ports to a ranging_controller's."""
+
+    def __init__(self, address: str = DEFAULT_ADDRESS, key_file: str = "") -> None:
+        super().__init__(Server, address, key_file)
+
+
+class control_client(_bridge):
+    """Talks to a base station. Connect its two "control" ports to ranging_transmitters'."""
+
+    def __init__(self, address: str = DEFAULT_ADDRESS, key_file: str = "") -> None:
+        super().__init__(Client, address, key_file)
+
+    def rejected(self) -> bool:
+        """Whether the base station ended the latest handshake, as it does for a wrong key."""
+        return self._end.rejected
