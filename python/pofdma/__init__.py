@@ -15,4 +15,9 @@ def __getattr__(name: str) -> Any:
         from . import qt
 
         return getattr(qt, name)
+    # The same goes for ZeroMQ.
+    if name in ("control_client", "control_server"):
+        from .control import blocks
+
+        return getattr(blocks, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_control_client
+label: P-OFDMA Control Client
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: address
+  label: Address
+  dtype: string
+  default: 127.0.0.1:5760
+- id: key_file
+  label: Key File
+  dtype: file_open
+  default: ''
+
+inputs:
+- domain: message
+  id: control
+
+outputs:
+- domain: message
+  id: control
+
+asserts:
+- ${ address.rpartition(':')[2].isdigit() }  # it must end in a port number
+
+templates:
+  imports: from gnuradio import pofdma
+  make: pofdma.control_client(${address}, ${key_file})
+
+documentation: >-
+  Connects Ranging Transmitters to a base station over ZeroMQ. Wire the two "control" ports to
+  theirs; one client serves any number. It keeps trying while the base station is away.
+
+
+  Address is the base station's HOST:PORT. Any address but loopback needs a Key File, the same
+  at both ends, which "pofdma keygen --out FILE" makes. Invalid messages are counted and dropped.
+
+file_format: 1

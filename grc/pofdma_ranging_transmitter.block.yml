@@ -1,0 +1,101 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: pofdma_ranging_transmitter
+label: P-OFDMA Ranging Transmitter
+category: '[P-OFDMA]'
+flags: [python]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+  hide: part
+- id: user
+  label: User
+  dtype: int
+  default: 0
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: 2.5e+6
+- id: frequency
+  label: Frequency
+  dtype: real
+  default: 2.4e+9
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: qpsk
+  options: [pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+- id: code_rate
+  label: Code Rate
+  dtype: string
+  default: 1/2
+  options: [1/2, 3/4, '1']
+  option_labels: [1/2, 3/4, Uncoded]
+- id: gain
+  label: Gain
+  dtype: real
+  default: 0.0
+- id: queue_limit
+  label: Queue Limit
+  dtype: int
+  default: 4096
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: control
+- domain: message
+  id: underrun
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+- domain: message
+  id: control
+
+asserts:
+- ${ isinstance(link, pofdma.link) }
+- ${ link.oversample >= 2 }
+- ${ link.slot_len <= 2**19 * link.oversample }
+- ${ 1e4 <= sample_rate <= 1e9 }
+- ${ frequency == 0 or 5e7 <= frequency <= 1e11 }  # 0 is a P-OFDMA Carrier that is set later
+- ${ 0 <= user < link.wf.n_users }
+- ${ modulation in ('pi2bpsk', 'qpsk', '16qam', '64qam') }
+- ${ code_rate in pofdma.CODE_RATES }
+- ${ 1 <= queue_limit <= 2**20 }
+- ${ 0 <= gain <= 1e9 }
+
+templates:
+  imports: from gnuradio import pofdma
+  make: |-
+    pofdma.ranging_transmitter(
+        ${link}, ${user}, ${sample_rate}, ${frequency},
+        ${modulation}, ${code_rate}, ${gain}, ${queue_limit}
+    )
+  callbacks:
+  - set_modulation(${modulation})
+  - set_code_rate(${code_rate})
+
+documentation: >-
+  A Transmitter for a radio that shares no clock with the receiver. It is silent until a base
+  station answers, ranges with weak chirps, and then keeps correcting its own carrier, sample
+  rate, timing and power. Packets wait in the queue while it is not aligned.
+
+
+  Sample Rate and Frequency are the radio's, and must be the base station's too. Wire the two
+  "control" ports to a Control Client, or straight to a Ranging Controller in the same flowgraph.
+  Any message on "underrun" makes it range again at once; otherwise the base station notices.
+
+
+  Gain is the most that power control may use; users send 10 dB below it on average. 0 means
+  link.safe_gain(1). If the base station refuses it, the block logs why and ends its stream. A
+  Function Probe can read status().
+
+file_format: 1

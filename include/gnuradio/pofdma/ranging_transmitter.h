@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/pofdma/packet_sender.h>
+#include <gnuradio/pofdma/ranging_status.h>
+
+namespace gr::pofdma {
+
+/// A transmitter for a radio with its own oscillator. Its stream has no gaps and no tags;
+/// packets wait in the queue while it is not aligned with the base station.
+///
+/// The two "control" ports lead to a ranging_controller, directly or through a
+/// control_client. Any message on "underrun" makes it range again. If the base station
+/// refuses it, it logs why and ends its stream. Each run joins anew.
+class ranging_transmitter : virtual public packet_sender
+{
+public:
+    using sptr = std::shared_ptr<ranging_transmitter>;
+    /// `gain` is the most that power control may use; 0 stands for link::safe_gain(1).
+    static sptr make(const link& settings, int64_t user, double sample_rate,
+                     double frequency, const std::string& modulation = "qpsk",
+                     const std::string& code_rate = "1/2", double gain = 0,
+                     int64_t queue_limit = default_queue_limit);
+
+    virtual sender_status status() = 0;
+    /// Goes quiet and joins anew.
+    virtual void range_again() = 0;
+    /// Gives up the user number and ends the stream, whatever is queued.
+    virtual void leave() = 0;
+};
+
+} // namespace gr::pofdma

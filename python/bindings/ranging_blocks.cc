@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "packet_sender.h"
+#include "ranging_values.h"
+
+#include <gnuradio/pofdma/ranging_controller.h>
+#include <gnuradio/pofdma/ranging_transmitter.h>
+
+namespace gr::pofdma::bindings {
+
+void bind_ranging_blocks(py::module& module)
+{
+    using sender = ranging_transmitter;
+    bind_sender<sender>(module, "ranging_transmitter",
+                        "One user's packets to samples, aligned with a base station.")
+        .def(py::init(&sender::make), "link"_a, "user"_a, "sample_rate"_a, "frequency"_a,
+             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "gain"_a = 0.0,
+             "queue_limit"_a = packet_sender::default_queue_limit)
+        .def("status",
+             [](sender& self) {
+                 return to_python(released([&] { return self.status(); }));
+             })
+        .def("range_again", &sender::range_again, without_gil(),
+             "Goes quiet and joins anew.")
+        .def("leave", &sender::leave, without_gil(),
+             "Ends the stream, whatever is queued.");
+
+    using base = ranging_controller;
+    bind_block<base>(module, "ranging_controller",
+                     "Makes a receiver with a fixed grid into a base station.")
+        .def(py::init(&base::make), "link"_a, "sample_rate"_a, "frequency"_a)
+        .def(
+            "members",
+            [](base& self) {
+                return to_python(released([&] { return self.members(); }));
+            },
+            "The state of each user that has asked to join.");
+}
+
+} // namespace gr::pofdma::bindings

@@ -1,0 +1,109 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The ranging blocks in one flowgraph, with GNU Radio's own channel model as the oscillator."""
+
+import pmt
+import pytest
+import ranging_reference as ref
+from gnuradio import blocks, channels, gr, pofdma
+from helpers import post, run_flowgraph, running, wait_until
+
+# Low, so that a busy machine can keep up with the control messages.
+RATE, FREQ, PPM = 4e5, 9e8, 40
+LINK = pofdma.link(pofdma.waveform("p-ofdma-dft", 64, 4, 16))
+
+
+def stored(debug):
+    return [debug.get_message(i) for i in range(debug.num_messages())]
+
+
+class Cell(gr.top_block):
+    def __init__(self):
+        super().__init__()
+        self.user = pofdma.ranging_transmitter(LINK, 2, RATE, FREQ)
+        self.base = pofdma.ranging_controller(LINK, RATE, FREQ)
+        self.receiver = pofdma.receiver(LINK, grid="fixed")
+        self.packets, self.states = blocks.message_debug(), blocks.message_debug()
+        channel = channels.channel_model(1e-3, PPM * 1e-6 * FREQ / RATE, 1 + PPM * 1e-6, [0.5], 1)
+        self.connect(self.user, blocks.delay(8, 1234), channel, self.receiver)
+        self.connect(channel, self.base)
+        self.msg_connect(self.user, "control", self.base, "control")
+        self.msg_connect(self.base, "control", self.user, "control")
+        self.msg_connect(self.receiver, "slots", self.base, "slots")
+        self.msg_connect(self.receiver, "pdus", self.packets, "store")
+        self.msg_connect(self.base, "states", self.states, "store")
+
+
+def test_queued_packets_wait_for_alignment_and_all_arrive():
+    cell = Cell()
+    sent = [bytes([n]) * (1 + 13 * n) for n in range(30)]
+    for data in sent:
+        cell.user.send(data)
+    cell.user.close()
+    run_flowgraph(cell)
+    assert [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in stored(cell.packets)] == sent
+    assert cell.user.status()["ppm"] == pytest.approx(-PPM, abs=0.05)
+    states = [pmt.to_python(message) for message in stored(cell.states)]
+    assert {tuple(change["user"]) for change in states} == {(2,)}
+    assert [change["state"][0] for change in states if "ing" in change["state"][0]][-2:] == [
+        "ranging",
+        "aligning",
+    ]
+
+
+def test_an_underrun_message_makes_it_join_again_and_junk_does_nothing():
+    cell = Cell()
+    junk = [
+        pmt.PMT_NIL,
+        pmt.intern("text"),
+        pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(3, [1, 2, 3])),
+        pmt.list2(pmt.PMT_T, pmt.PMT_F),
+        pmt.to_pmt({"sample": 0, "user": "all"}),
+    ]
+    with running(cell):
+        wait_until(lambda: any(member["joins"] for member in cell.base.members()))
+        for message in junk:
+            for block, port in (
+                (cell.user, "control"),
+                (cell.base, "control"),
+                (cell.base, "slots"),
+            ):
+                post(block, port, message)
+        post(cell.user, "underrun", pmt.PMT_T)
+        wait_until(lambda: cell.base.members()[0]["joins"] >= 2)
+        cell.user.send(b"after")
+        wait_until(lambda: cell.packets.num_messages() == 1)
+
+
+def test_a_refused_transmitter_ends_its_stream_without_a_sound():
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ)
+    server = pofdma.control_server("0")
+    client = pofdma.control_client(server.address())
+    base = pofdma.ranging_controller(LINK, RATE, 2 * FREQ)
+    throttle = blocks.throttle(8, RATE)
+    top.connect(user, throttle, base)
+    top.connect(throttle, sink)
+    for one, other in ((user, client), (server, base)):
+        top.msg_connect(one, "control", other, "control")
+        top.msg_connect(other, "control", one, "control")
+    post(client, "control", pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(2, [0, 0])))
+    run_flowgraph(top)
+    client.close()
+    server.close()
+    assert "must be the same at both ends" in user.status()["error"]
+    assert sink.data() and not any(sink.data())
+
+
+def test_each_transmitter_draws_its_own_identity():
+    top, debug = gr.top_block(), blocks.message_debug()
+    for _ in range(2):
+        user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ)
+        top.connect(user, blocks.throttle(8, RATE), blocks.null_sink(8))
+        top.msg_connect(user, "control", debug, "store")
+
+    def senders():
+        messages = [bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in stored(debug)]
+        return {ref.unpack(ref.Request, data).sender for data in messages}
+
+    with running(top):
+        wait_until(lambda: len(senders()) == 2)
