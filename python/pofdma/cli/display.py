@@ -19,6 +19,13 @@ _CLEAR_BELOW, _LINE_UP = "\r\x1b[J", "\x1b[A"
 _COLUMNS = {
     "user": ("user", "d"),
     "state": ("state", "s"),
+    "ppm": ("ppm", "+.2f"),
+    "gain_db": ("gain dB", ".1f"),
+    "true_ppm": ("true ppm", "+.1f"),
+    "path_db": ("path dB", "+.1f"),
+    "join_s": ("join s", ".2f"),
+    "max_cfo": ("worst offset", ".3f"),
+    "max_delay": ("worst delay", ".1f"),
     "snr_db": ("SNR dB", ".1f"),
     "cfo": ("offset", "+.3f"),
     "delay": ("delay", ".1f"),

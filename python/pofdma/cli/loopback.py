@@ -23,7 +23,7 @@ from ..transfer.pattern import PatternCounter
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.reception import Reception
 from ..transfer.sending import PacketPlan, Sender
-from . import emulation, options
+from . import emulation, free_running, options
 from .display import Display, user_table
 from .emulation import Emulation
 from .outcome import Outcome
@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_seed(parser)
     options.add_separation(parser)
     emulation.add_arguments(parser)
+    free_running.add_arguments(parser)
     options.add_sender(parser)
     options.add_link(parser)
 
@@ -144,6 +145,8 @@ def _summary(data: dict[str, Any], rate: float) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if free_running.wanted(args):
+        return free_running.run(args)
     link, rate = options.make_link(args), options.rate(args)
     plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
     channel = Emulation(**emulation.given(args))

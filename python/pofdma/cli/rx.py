@@ -13,7 +13,7 @@ from ..errors import RunError
 from ..recording import FORMATS, Recording, open_recording
 from ..transfer.endpoints import LiveSource, SampleTap
 from ..transfer.reception import Observer
-from . import options, radio_options
+from . import options, radio_options, ranging
 from .display import Display
 from .outcome import Outcome
 from .running import run_graph
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_freq(parser)
     options.add_separation(parser)
+    ranging.add_base_arguments(parser)
 
     output = parser.add_argument_group("output")
     output.add_argument("--out-dir", type=Path, metavar="DIR", help="write DIR/user-U.bin")
@@ -129,10 +130,12 @@ def receive_live(
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    controlling = ranging.wanted(args, "control")
     if settings := radio_options.settings(args):
         link = options.make_link(args)
         with contextlib.ExitStack() as cleanup:
+            base = [ranging.BaseStation(args, link, cleanup)] if controlling else []
             source = radio_options.open_radio(settings, link, cleanup, transmit=False)
-            return receive_live(args, link, source)
+            return receive_live(args, link, source, base, "fixed" if base else "acquire")
     with open_recording(args.input, args.format) as recording:
         return receive_recording(args, recording)

@@ -128,13 +128,14 @@ class Session:
     def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Outcome:
         """What arrived before a `failure` is kept. `entries` go into the report."""
         cut = self._recording is None or failure is not None or not self.wants_more()
-        entries = entries | self.reception.finish(cut)
+        observed = self.reception.finish(cut)
         self.report.log(final=True)
         recording, users = self._recording, self.report.users()
         warnings = recording.warnings if recording else []
         # Whoever stops a run knows that its streams are cut, but not which files are short.
         warnings += self.report.warnings(ends_matter=not cut or self._files is not None)
-        warnings += entries.get("warnings", [])
+        warnings += [*entries.get("warnings", []), *observed.get("warnings", [])]
+        entries = entries | observed
         if self._files:
             warnings += self._files.finish(user["user"] for user in users)
             try:

@@ -17,9 +17,9 @@ from ..pofdma_python import combiner, transmitter
 from ..recording import FORMATS, create_recording
 from ..transfer.endpoints import RecordingSink, SampleSink
 from ..transfer.payloads import Payload
-from ..transfer.sending import PacketPlan, Sender, Transmitter
+from ..transfer.sending import PacketPlan, Sender
 from ..transfer.stream import packets
-from . import emulation, options, radio_options, tx_payloads
+from . import emulation, options, radio_options, ranging, tx_payloads
 from .display import Display, user_table
 from .emulation import Emulation
 from .outcome import Outcome
@@ -50,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_seed(parser)
     tx_payloads.add_arguments(parser)
+    ranging.add_user_arguments(parser)
     options.add_sender(parser)
     options.add_link(parser)
     emulation.add_arguments(parser, optional=True)
@@ -82,18 +83,13 @@ def _check_room(sink: RecordingSink, payloads: Mapping[int, Payload], samples: i
         )
 
 
-def _make_transmitter(
-    args: argparse.Namespace, link: Any, user: int, gain: float, idle: str, queue_limit: int
-) -> Transmitter:
-    return transmitter(link, user, args.modulation, args.code_rate, gain, idle, queue_limit)
-
-
 def _build(
     args: argparse.Namespace,
     plan: PacketPlan,
     payloads: Mapping[int, Payload],
     sink: SampleSink,
     graph: gr.top_block,
+    uplink: ranging.Uplink | None,
 ) -> tuple[list[Sender], Any]:
     """Returns the senders, and the block that gives their sum."""
     link, flags = plan.link, emulation.given(args)
@@ -109,7 +105,11 @@ def _build(
     senders = []
     for port, (user, payload) in enumerate(payloads.items()):
         idle = args.idle if sink.live and payload.live else "wait"
-        block = _make_transmitter(args, link, user, gain, idle, plan.queue_limit(payload))
+        limit = plan.queue_limit(payload)
+        if uplink:
+            block = uplink.transmitter(graph, user, gain, limit)
+        else:
+            block = transmitter(link, user, args.modulation, args.code_rate, gain, idle, limit)
         graph.connect(block, (total, port))
         senders.append(Sender(user, payload, block))
     return senders, total
@@ -123,6 +123,7 @@ def _figures(sender: Sender) -> dict[str, Any]:
         "bytes": sender.bytes,
         "dropped": sender.dropped,
         "complete": sender.complete,
+        **ranging.figures(sender.transmitter),
     }
 
 
@@ -166,6 +167,7 @@ def run(args: argparse.Namespace) -> Outcome:
     link = options.make_link(args)
     plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
     with contextlib.ExitStack() as cleanup:
+        uplink = ranging.Uplink(args, link, cleanup) if ranging.wanted(args, "base") else None
         payloads = tx_payloads.open_payloads(args, plan, cleanup)
         expected_samples = plan.samples(list(payloads.values()))
         interrupts = cleanup.enter_context(Interrupts())
@@ -176,7 +178,7 @@ def run(args: argparse.Namespace) -> Outcome:
         if isinstance(sink, RecordingSink):
             _check_room(sink, payloads, expected_samples)
         graph = gr.top_block()
-        senders, total = _build(args, plan, payloads, sink, graph)
+        senders, total = _build(args, plan, payloads, sink, graph, uplink)
         counter = blocks.null_sink(gr.sizeof_gr_complex)
         graph.connect(total, counter)
         sink.attach(graph, total)
@@ -186,6 +188,8 @@ def run(args: argparse.Namespace) -> Outcome:
 
         def tick() -> None:
             sink.check()
+            if uplink:
+                uplink.check(interrupted=interrupts.count > 0)
             display.update(
                 counter.nitems_read(0),
                 lambda width: user_table([*map(_figures, senders)], width=width),
