@@ -53,7 +53,8 @@ def answer(top, question, name, *args):
         return getattr(getattr(top, name), args[0])(*args[1:])
     if question == "screenshot":
         return top.grab().save(name)
-    widget = getattr(top, f"_{name}_win", None) or getattr(top, name).widget
+    stock = getattr(top, f"_{name}_win", None) or getattr(top, f"_{name}_tool_bar", None)
+    widget = stock or getattr(top, name).widget
     return {"rows": rows, "labels": labels, "curves": curves, "ink": ink}[question](widget)
 
 
