@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> Outcome:
         textwrap.fill(f"{title}: {finding}", 100, subsequent_indent="  ")
         for title, finding in result.findings.items()
     ]
-    lines.append(f"Of the paper's numbers, {result.score}. See {result.report}")
+    lines.append(f"Of the comparisons with the paper, {result.score}. See {result.report}")
     data = {
         "report": str(result.report),
         "quick": args.quick,

@@ -39,7 +39,8 @@ def by_scheme(table: Table) -> list[tuple[str, Table]]:
 def _title(settings: dict[str, Any], width: int) -> str:
     # Lines break only between settings.
     parts = (_SETTING_NAMES[n](value).replace(" ", "\N{NBSP}") for n, value in settings.items())
-    return textwrap.fill(", ".join(parts), width, break_on_hyphens=False)
+    text = textwrap.fill(", ".join(parts), width, break_on_hyphens=False)
+    return text[:1].upper() + text[1:] if text[:1].isascii() else text
 
 
 def _without_idle(settings: dict[str, Any], has_rolloff: bool) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def _curves(job: Job, **length: Any) -> Table:
 def _figure(curves: Table) -> Figure:
     figure, grid = panels(len(MODULATION_NAMES), 3, size=(3.6, 2.7))
     for (evm, aclr, ber), (modulation, name) in zip(grid, MODULATION_NAMES.items(), strict=True):
-        decades(ber, 1e-5)
+        decades(ber, 1e-4)
         for scheme, curve in by_scheme(curves.where(modulation=modulation)):
             x, style = curve["output_backoff_db"], line_style(scheme, markersize=4)
             evm.plot(x, curve["evm_percent"], **style)

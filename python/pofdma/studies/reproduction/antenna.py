@@ -105,7 +105,13 @@ def build(job: Job) -> Section:
             " mean. The second table gives the paper's measure. Ideal interpolation takes each"
             " block on its own, which spares a comb the overshoot between blocks; the filtered"
             " streams include it.",
-            picture("papr_antenna", _figure(table), "The peak and the bandwidth, oversampled 4x."),
+            picture(
+                "papr_antenna",
+                _figure(table),
+                "The peak and the bandwidth, oversampled 4x. Without a precoder, π/2-BPSK has few peak"
+                " levels, and one of them comes in almost exactly 1 block in 1,000, so chance"
+                " moves those points by a whole step.",
+            ),
             _listing(table, "peak_1e3_db", f"Peak over the long-term mean (dB). {shaping}"),
             _listing(table, "ccdf_1e3_db", f"Over each block's own mean (dB). {shaping}"),
             Listing(

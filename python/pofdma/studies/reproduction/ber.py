@@ -150,8 +150,9 @@ def build(job: Job) -> Section:
         "ber",
         "Bit error rate",
         [
-            "All 64 users send at once, each through a fresh channel in every block. A point"
-            " without any error is left out of a logarithmic plot.",
+            "All 64 users send at once, each through a fresh channel in every block. Taps are"
+            f" {1e9 / settings.RATE:.0f} ns apart, so a shorter delay spread is a flat channel. A"
+            " point without any error is left out of a logarithmic plot.",
             picture("ber_snr", ber_figure(by_snr, columns=2), "The BER against SNR."),
             picture("ber_delay", delay_figure, "The BER against delay spread."),
             "The paper's ranking holds with unit energy in each draw. Under Rayleigh fading it"

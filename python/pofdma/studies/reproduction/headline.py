@@ -18,7 +18,7 @@ _PITCH, _WIDTH = 0.27, 0.25
 _VIEW_NAMES = (
     "on the samples,\nbefore the DAC",
     "ideally interpolated,\nsame bandwidth",
-    "pulse-shaped,\nP-OFDMA in 1.5 times\nthe bandwidth",
+    "pulse-shaped,\nP-OFDMA 1.5 times\nas wide",
 )
 
 
