@@ -37,7 +37,8 @@ struct branch_costs {
 
     branch_costs(Metric pair, int16_t decision)
     {
-        const Metric first = Metric(pair * 256) >> (8 - stride),
+        using unsigned_lanes = simd::vec<uint16_t, sizeof(Metric) / sizeof(int16_t)>;
+        const Metric first = Metric(unsigned_lanes(pair) << 8) >> (8 - stride),
                      second = (pair >> 8) * (1 << stride);
         lower[0] = -first - second;
         lower[1] = second - first;
