@@ -143,6 +143,7 @@ EDITORS = {
     "utf-16 without bom": lambda text: text.encode("utf-16-le"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "code page": lambda text: text.replace("gr-pofdma", "Jürgen").encode("cp1252"),
+    "two-byte code page": lambda text: text.replace("gr-pofdma", "表示").encode("cp932"),
     "unknown keys": lambda text: text.replace("{", '{"a:b": [{"c": null}],', 2).encode(),
     "quoted numbers": lambda text: text.replace(": 64", ': " 64"').encode(),
     "decimal point": lambda text: text.replace(": 64", ": 64.0").encode(),
