@@ -10,6 +10,7 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from ..errors import RunError
 from ..pofdma_python import __version__
@@ -29,8 +30,14 @@ COMMANDS = {
 _INTERRUPTED = 130
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """One line, since a usage of twenty would hide it."""
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="pofdma", description="Multi-user uplink experiments with Periodic OFDMA."
     )
     parser.add_argument("--version", action="version", version=f"pofdma {__version__}")
@@ -45,6 +52,8 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
                 "--json", action="store_true", help="print one JSON object and nothing else"
             )
             subparser.set_defaults(run=module.run)
+    if not argv:
+        parser.exit(2, parser.format_help())
     return parser.parse_args(argv)
 
 
