@@ -6,7 +6,7 @@ import sys
 import numpy as np
 from gnuradio import blocks, digital, fft, gr, pofdma
 from gnuradio.pofdma.cli.outcome import table
-from measure import program_json, report_target, stream_rate, with_large_buffers
+from measure import flowgraph_rate, program_json, report_target, stream_rate, with_large_buffers
 
 WF = pofdma.waveform("p-ofdma-dft", 256, 64, 32)
 N, K, M = WF.fft_len, WF.n_users, WF.symbols_per_user
@@ -78,12 +78,36 @@ def compare(ours, stock, data):
     return np.max(rounds, axis=0)
 
 
+def channel_rate(engine, inputs=16):
+    """Samples of all inputs together per CPU-second, each input on its own path."""
+    count = {"gr-channels": 1 << 19, "native": 1 << 22}[engine]
+
+    def make_flowgraph():
+        top = gr.top_block()
+        channel = pofdma.multiuser_channel(
+            WF, range(inputs), offsets=0.1, oversample=2, engine=engine
+        )
+        source = with_large_buffers(
+            blocks.null_source(SAMPLE_BYTES * N),
+            blocks.head(SAMPLE_BYTES * N, count // N),
+            blocks.vector_to_stream(SAMPLE_BYTES, N),
+        )
+        top.connect(*source)
+        for port in range(inputs):
+            top.connect(source[-1], (channel, port))
+        top.connect(channel, blocks.null_sink(SAMPLE_BYTES))
+        return top
+
+    return flowgraph_rate(make_flowgraph, inputs * count, rounds=3)
+
+
 def main():
     gr.logging().set_default_level(gr.log_levels.err)
     receive = compare(our_receiver, stock_receiver, noise(64, WF.block_len))
     transmit = compare(our_transmitter, stock_transmitter, noise(4096, M))
     print(f"{WF}, million samples per CPU-second\n")
     chains = {"CP remove, demapper, equalizer": receive, "mapper, rotator, CP add": transmit}
+    chains["channel, 16 users"] = channel_rate("native"), channel_rate("gr-channels")
     rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
     print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
 
