@@ -108,8 +108,8 @@ def build(job: Job) -> Section:
             picture(
                 "papr_antenna",
                 _figure(table),
-                "The peak and the bandwidth, oversampled 4x. Without a precoder, π/2-BPSK has few peak"
-                " levels, and one of them comes in almost exactly 1 block in 1,000, so chance"
+                "The peak and the bandwidth, oversampled 4x. Without a precoder, π/2-BPSK has few"
+                " peak levels, and one of them comes in almost exactly 1 block in 1,000, so chance"
                 " moves those points by a whole step.",
             ),
             _listing(table, "peak_1e3_db", f"Peak over the long-term mean (dB). {shaping}"),
