@@ -177,3 +177,10 @@ def test_the_noise_is_white_circular_and_gaussian(make_channel):
 def test_refuses_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         pofdma.multiuser_channel(WF, **settings)
+
+
+@pytest.mark.parametrize("length", [1, 31, 32, 1500])
+def test_propagate_is_a_convolution_and_then_a_frequency_shift(length, rng, instruction_set):
+    samples, taps = complex_noise(rng, length), complex_noise(rng, 40) * (rng.random(40) < 0.7)
+    expected = np.convolve(samples, taps) * np.exp(2j * np.pi * 0.013 * np.arange(length + 39))
+    assert_allclose(pofdma.dsp.propagate(samples, taps, 0.013), expected, atol=1e-4)

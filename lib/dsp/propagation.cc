@@ -49,19 +49,34 @@ void radio_path::set_frequency_offset(double offset)
 
 void radio_path::add_chunk(const cfloat* line, cfloat* sum, int count)
 {
-    const auto filtered = [line, first = d_taps.data(), n = d_taps.size()](auto at) {
-        typename decltype(at)::complex direct{}, turned{};
+    // Several vectors at once hide the latency of each one's chain of additions.
+    const auto add_tile = [=, first = d_taps.data(), n = d_taps.size(),
+                           ramp = d_ramp.data(),
+                           start = phasor(d_turns)](auto at, auto ways) {
+        using complex = typename decltype(at)::complex;
+        constexpr int step = sizeof(complex) / sizeof(cfloat);
+        complex direct[ways] = {}, turned[ways] = {};
         for (const tap* each = first; each < first + n; ++each) {
-            direct = direct + at(line - each->lag) * each->gain.real();
-            turned = turned + at(line - each->lag) * each->gain.imag();
+#pragma GCC unroll 4
+            for (int way = 0; way < ways; ++way) {
+                const complex x = at(line + way * step - each->lag);
+                direct[way] = direct[way] + x * each->gain.real();
+                turned[way] = turned[way] + x * each->gain.imag();
+            }
         }
-        return direct + turned.times_j();
+#pragma GCC unroll 4
+        for (int way = 0; way < ways; ++way, at.index += step) {
+            const complex filtered = direct[way] + turned[way].times_j();
+            at.put(sum, at(sum) + (ramp ? filtered * (at(ramp) * start) : filtered));
+        }
     };
-    if (d_ramp.empty())
-        return simd::each(count, [=](auto at) { at.put(sum, at(sum) + filtered(at)); });
-
-    simd::each(count, [=, ramp = d_ramp.data(), start = phasor(d_turns)](auto at) {
-        at.put(sum, at(sum) + filtered(at) * (at(ramp) * start));
+    simd::run([=](auto bytes) {
+        constexpr int step = bytes / sizeof(cfloat), ways = 4;
+        int i = 0;
+        for (; i + ways * step <= count; i += ways * step)
+            add_tile(simd::cursor<step>{i}, std::integral_constant<int, ways>{});
+        for (; i < count; ++i)
+            add_tile(simd::cursor<1>{i}, std::integral_constant<int, 1>{});
     });
     d_turns += count * d_offset;
     d_turns -= std::floor(d_turns);

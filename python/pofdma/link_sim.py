@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from . import multipath
 from .pofdma_python import dsp
@@ -96,20 +95,12 @@ def _send(link: Link, scenario: Scenario, user: int, payloads: list[bytes]) -> N
 
 
 def _propagate(link: Link, path: Path, samples: NDArray) -> NDArray:
-    taps = path.taps * 10 ** (path.gain_db / 20)
-    if len(taps) == 1 and path.delay == 0:
-        samples *= np.complex64(taps[0])
-    else:
-        response = multipath.impulse_response(taps, path.delay, link.oversample)
-        samples = signal.oaconvolve(samples, response.astype(np.complex64))
-        samples = samples[multipath.INTERPOLATOR_HALF_LEN :]
-    if path.offset:
-        # A phasor for each row and one for each column cost far less than one for each sample.
-        step = 2j * np.pi * path.offset / (link.wf.fft_len * link.oversample)
-        rows = np.exp(step * np.arange(0, len(samples), 1024)).astype(np.complex64)
-        columns = np.exp(step * np.arange(1024)).astype(np.complex64)
-        samples *= np.outer(rows, columns).ravel()[: len(samples)]
-    return samples
+    offset = path.offset / (link.wf.fft_len * link.oversample)
+    precursor = multipath.INTERPOLATOR_HALF_LEN
+    # The offset's phase is 0 at time 0, which follows the precursor.
+    gain = 10 ** (path.gain_db / 20) * np.exp(-2j * np.pi * offset * precursor)
+    response = multipath.impulse_response(gain * path.taps, path.delay, link.oversample)
+    return dsp.propagate(samples, response, offset)[precursor:]
 
 
 def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
