@@ -66,7 +66,8 @@ def _panels_by(
     figure, grid = panels(math.ceil(len(groups) / columns), columns)
     for unused in grid.flat[len(groups) :]:
         unused.remove()
-    found, shared = [], {}
+    found = []
+    shared: dict[str, Any] = {}
     for axes, (settings, points) in zip(grid.flat, groups, strict=False):
         own = _without_idle(settings, "rolloff" in table)
         shared |= {name: own.pop(name) for name in list(own) if name not in varying}

@@ -141,7 +141,8 @@ def _totals_figure(totals: Table) -> Figure:
     figure, grid = panels(1, 2, sharey=True)
     colors, rows = [SCHEME_STYLES[scheme][0] for scheme in SCHEMES], np.arange(len(SCHEMES))
     combs = np.char.startswith(SCHEMES, "p-")
-    uncounted = {"mult": 0, "add": combs * folding_additions(*_TOTALS_AT.values()) / 1e3}
+    folding = combs * folding_additions(*_TOTALS_AT.values()) / 1e3
+    uncounted = {"mult": np.zeros(len(SCHEMES)), "add": folding}
     for axes, kind, name in zip(
         grid.flat, uncounted, ("multiplications", "additions"), strict=True
     ):
