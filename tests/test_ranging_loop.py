@@ -90,6 +90,21 @@ def test_a_slip_within_the_prefix_is_corrected_in_place():
     assert abs(slipped["delay"]) < 1
 
 
+def test_a_slip_just_beyond_the_prefix_is_not_left_to_disturb_the_others():
+    simulation = aligned_cell(2, 2)
+    simulation.drop(0, 50)
+    run_until_aligned(simulation, [0], joins=2, limit=2)
+    assert_held(simulation, [1])
+
+
+def test_all_come_back_after_the_base_station_loses_samples():
+    simulation = aligned_cell(4, 4)
+    # To the users, that is the same as each of them losing as many.
+    for radio in range(4):
+        simulation.drop(radio, 32768)
+    run_until_aligned(simulation, range(4), joins=2)
+
+
 def test_a_user_that_hears_no_corrections_goes_quiet_and_comes_back():
     simulation = aligned_cell(2, 2)
     simulation.cut_control(0, True)

@@ -239,7 +239,11 @@ void ranging_controller::track(member& m)
 
 void ranging_controller::observe(int64_t sample, const std::vector<user_report>& users)
 {
-    const double slot_len = d_cell.settings().slot_len();
+    // No such slot is on the grid, and differences from it could overflow.
+    if (sample < 0)
+        return;
+    const double slot_len = d_cell.settings().slot_len(),
+                 half_prefix = d_cell.settings().wf().cp_len() / 2.0;
     for (size_t user = 0; user < d_members.size(); ++user) {
         member& m = d_members[user];
         const user_report heard = user < users.size() ? users[user] : user_report();
@@ -247,7 +251,11 @@ void ranging_controller::observe(int64_t sample, const std::vector<user_report>&
                               double(sample) > double(m.told_at) - slot_len;
         if (!m.present || !(starting || m.told.action == order::track))
             continue;
-        if (heard.active && std::isfinite(heard.cfo + heard.delay + heard.power_db)) {
+        // Outside the prefix a user disturbs the others, and ranging is the quicker way
+        // back.
+        const bool stray = m.first_slot && std::abs(heard.delay) > half_prefix;
+        if (heard.active && !stray &&
+            std::isfinite(heard.cfo + heard.delay + heard.power_db)) {
             if (!m.first_slot) {
                 m.first_slot = sample;
                 vacate(m, d_clock);
