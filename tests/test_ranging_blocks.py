@@ -5,7 +5,7 @@ import pmt
 import pytest
 import ranging_reference as ref
 from gnuradio import blocks, channels, gr, pofdma
-from helpers import post, run_flowgraph, running, wait_until
+from helpers import post, run_flowgraph, running, wait_for_end, wait_until
 
 # Low, so that a busy machine can keep up with the control messages.
 RATE, FREQ, PPM = 4e5, 9e8, 40
@@ -72,6 +72,38 @@ def test_an_underrun_message_makes_it_join_again_and_junk_does_nothing():
         wait_until(lambda: cell.base.members()[0]["joins"] >= 2)
         cell.user.send(b"after")
         wait_until(lambda: cell.packets.num_messages() == 1)
+
+
+def test_a_restarted_flowgraph_aligns_again():
+    cell = Cell()
+    for run in range(1, 4):
+        with running(cell):
+            cell.user.send(b"once in each run")
+            wait_until(lambda run=run: cell.packets.num_messages() == run)
+
+
+def test_a_client_serves_its_other_transmitters_after_one_has_ended():
+    top, total = gr.top_block(), pofdma.combiner()
+    users = [pofdma.ranging_transmitter(LINK, user, RATE, FREQ) for user in range(2)]
+    base, server = pofdma.ranging_controller(LINK, RATE, FREQ), pofdma.control_server("0")
+    client = pofdma.control_client(server.address())
+    for port, user in enumerate(users):
+        top.connect(user, (total, port))
+    top.connect(total, blocks.throttle(8, 5 * RATE), base)
+    for one, other in ((users[0], client), (users[1], client), (server, base)):
+        top.msg_connect(one, "control", other, "control")
+        top.msg_connect(other, "control", one, "control")
+
+    top.start()
+    wait_until(lambda: len(base.members()) == 2)
+    users[0].leave()
+    wait_until(lambda: base.members()[0]["state"] == "left")
+    answers = users[1].status()["answers"]
+    wait_until(lambda: users[1].status()["answers"] > answers + 10)
+    users[1].leave()
+    wait_for_end(top)
+    client.close()
+    server.close()
 
 
 def test_a_refused_transmitter_ends_its_stream_without_a_sound():

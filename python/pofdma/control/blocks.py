@@ -7,6 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ..pofdma_python import dsp
 from .address import DEFAULT_ADDRESS
 from .sockets import Client, Server
 
@@ -32,10 +33,13 @@ class _bridge(gr.basic_block):
         try:
             if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
                 raise ValueError("expected a PDU of bytes")
-            with self._lock:
-                self._end.send(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+            self._forward(bytes(pmt.u8vector_elements(pmt.cdr(message))))
         except ValueError as error:
             self._log.error(f"ignored a message on 'control': {error}")
+
+    def _forward(self, data: bytes) -> None:
+        with self._lock:
+            self._end.send(data)
 
     def _listen(self) -> None:
         warned = None
@@ -89,6 +93,24 @@ class control_client(_bridge):
 
     def __init__(self, address: str = DEFAULT_ADDRESS, key_file: str = "") -> None:
         super().__init__(Client, address, key_file)
+        self._senders: set[int] = set()
+        self._n_ended = 0
+        self.set_msg_handler(pmt.intern("system"), self._count_ended)
+
+    def _forward(self, data: bytes) -> None:
+        self._senders.add(dsp.request_sender(data))
+        super()._forward(data)
+
+    def _count_ended(self, message: Any) -> None:
+        """GNU Radio would end this block with the first of its transmitters, not the last."""
+        self._n_ended += 1
+        if self._n_ended >= len(self._senders):
+            self.system_handler(message)
+
+    def start(self) -> bool:
+        self._senders.clear()
+        self._n_ended = 0
+        return super().start()
 
     def rejected(self) -> bool:
         """Whether the base station ended the latest handshake, as it does for a wrong key."""
