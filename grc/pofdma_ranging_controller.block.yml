@@ -39,7 +39,7 @@ asserts:
 - ${ link.oversample >= 2 }
 - ${ link.slot_len <= 2**19 * link.oversample }
 - ${ 1e4 <= sample_rate <= 1e9 }
-- ${ frequency == 0 or 5e7 <= frequency <= 1e11 }  # 0 is a P-OFDMA Carrier that is set later
+- ${ 5e7 <= frequency <= 1e11 }
 
 templates:
   imports: from gnuradio import pofdma

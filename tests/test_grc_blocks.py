@@ -32,6 +32,8 @@ BUILT = [
     "phase_rotator",
     "pilot_insert",
     "pulse_shaper",
+    "ranging_controller",
+    "ranging_transmitter",
     "rapp_amplifier",
     "receiver",
     "slot_estimator",
