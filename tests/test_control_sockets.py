@@ -98,6 +98,15 @@ def test_each_correction_reaches_its_sender_alone(opened, key, with_key):
     assert server.refused == 0
 
 
+def test_a_client_finds_a_base_station_that_has_restarted(opened, key):
+    first = opened(Server("0", key))
+    client = opened(Client(str(first.address), key))
+    exchange(first, client)
+    first.close()
+    exchange(opened(Server(str(first.address), key)), client)
+    assert client.receive() == [] and client.trouble() is None
+
+
 @pytest.mark.parametrize("fault", ["other key", "only the user half differs", "none", "unasked"])
 def test_a_wrong_key_is_refused(opened, key, tmp_path, fault):
     wrong = tmp_path / "wrong"

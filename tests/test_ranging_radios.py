@@ -108,6 +108,17 @@ def test_a_user_without_a_base_station_stays_silent_and_says_so(bench):
     assert len(radio.sent) and not radio.sent.any()
 
 
+@pytest.mark.parametrize(
+    ("flags", "text"),
+    [(("--idle", "silence"), "does not go with --base"), (("--key", "absent"), "absent")],
+)
+def test_bad_flags_are_named_before_the_radio_is_touched(bench, tmp_path, flags, text):
+    radio = bench.pluto()
+    command = ("pofdma", "tx", *SETTINGS, "--device", radio.uri, "--base", *flags)
+    assert text in bench.run(*command, status=2, cwd=tmp_path).stderr
+    assert not radio.told
+
+
 def test_the_user_flowgraph_joins_the_base_station_flowgraph(bench, compiled):
     base_radio, radio = bench.pluto(), bench.pluto()
     radio.ppm = -31.0

@@ -120,6 +120,8 @@ class Uplink:
     def __init__(self, args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack) -> None:
         from ..control.blocks import control_client
 
+        if args.idle == "silence":
+            raise InputError("--idle silence does not go with --base, which tracks the idle slots")
         self._args = args
         self._cell = dsp.cell(link, options.rate(args), args.freq)
         self._client = cleanup.enter_context(
@@ -146,7 +148,10 @@ class Uplink:
             )
         if status["joins"]:
             return "it has lost the base station"
-        return "the base station answers and does not hear it; check the gains and the cabling"
+        return (
+            "the base station answers and does not hear it; check the gains and the cabling,"
+            f" and that the oscillators are within {self._cell.reach_ppm:.0f} ppm of each other"
+        )
 
     def check(self, interrupted: bool) -> None:
         """Raises RunError if a user was refused or cannot join."""
