@@ -2,7 +2,7 @@
 """Stand-in radios for the real gr-iio, gr-uhd and gr-soapy blocks.
 
 They record what they are told and carry samples from transmitters to receivers. They model
-tuning, buffering and a device clock, but no gain, filter, distortion or sample clock error.
+tuning, buffering and a device clock, but no gain, filter or distortion. FreeAir adds clock errors.
 Tests reach them through the `bench` fixture.
 """
 
