@@ -73,8 +73,8 @@ documentation: >-
   the Synchronizer, Slot Estimator, Equalizer and Deframer.
 
 
-  Separation: Joint removes the interference between users whose frequency offsets differ, in the
-  periodic schemes. FFT is plain demapping, for comparison.
+  Separation: Joint removes each user's own frequency offset and, in the periodic schemes, the
+  interference between users. FFT is plain demapping, for comparison.
 
 
   Slot Grid: Acquire finds and tracks the slot timing and a common frequency offset of up to N / 8

@@ -87,6 +87,28 @@ def test_plain_demapping_shows_the_interference_that_separation_removes():
     assert median_snr(link_sim.receive(link, uplink, "joint")) > 24 > np.median(measured) + 6
 
 
+@pytest.mark.parametrize("scheme", ["ofdma", "sc-fdma"])
+@each_size
+def test_a_baseline_user_is_freed_of_its_own_offset(scheme, users, oversample):
+    link, apart = make_link(users, oversample, scheme), {1: -0.2, users // 2 + 1: 0.2}
+    samples = sum(
+        dsp.propagate(send(link, user, [bytes(40)] * 8), [1], offset / 256 / oversample)
+        for user, offset in apart.items()
+    )
+    tones = np.arange(link.wf.symbols_per_user)
+    leakage = np.sinc(tones - tones[:, None] + 0.2)
+    # What leaves the user's band cannot be shifted back.
+    coupling = leakage.T @ leakage
+    wanted = np.sum(np.diag(coupling) ** 2)
+    sinr_db = 10 * np.log10(wanted / (np.sum(coupling**2) - wanted))
+    joint, plain = (
+        [user["snr_db"] for user in decode(link, samples, separation=separation)[1].stats()]
+        for separation in ("joint", "fft")
+    )
+    assert joint == pytest.approx([sinr_db] * 2, abs=1.5)
+    assert max(plain) < min(joint) - 8
+
+
 @pytest.mark.parametrize("oversample", [1, 2])
 def test_measurements_are_those_of_the_channel(oversample):
     link = make_link(16, oversample)

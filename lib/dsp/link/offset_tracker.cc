@@ -19,7 +19,7 @@ double tolerance(float snr) { return 0.17 / std::sqrt(snr); }
 offset_tracker::offset_tracker(const tone_grid& grid, separator& tuned, bool joint,
                                bool follow)
     : d_separator(tuned),
-      d_joint(joint && grid.wf.periodic()),
+      d_joint(joint),
       d_follow(follow),
       d_users(grid.users),
       d_expected(grid.users),

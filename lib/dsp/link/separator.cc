@@ -65,7 +65,8 @@ separator::separator(const tone_grid& grid)
       d_twiddles(grid.cells),
       d_turns(std::max(d_weights.size(), d_twiddles.size())),
       d_mixing(d_weights.size()),
-      d_unmixing(grid.users)
+      d_unmixing(grid.users),
+      d_band_shifter(grid)
 {
     tune(0);
 }
@@ -82,6 +83,8 @@ void separator::tune(double common, const std::vector<double>& offsets,
 {
     tune(common);
     d_joint = true;
+    if (!d_grid.wf.periodic())
+        return d_band_shifter.tune(common, offsets);
     const int users = d_grid.users, cells = d_grid.cells;
     for (int r = 0; r < users; ++r)
         for (int user = 0; user < users; ++user)
@@ -124,6 +127,10 @@ void separator::operator()(const cfloat* window, cfloat* tones)
 {
     if (!d_joint)
         return transform(window, d_grid.cells, tones);
+    if (!d_grid.wf.periodic()) {
+        transform(window, d_grid.cells, tones);
+        return d_band_shifter(tones);
+    }
     derotate(window, d_grid.cells);
     const product unfold{d_window.data(),   d_weights.data(), d_twiddles.data(),
                          d_spectrum.data(), d_grid.rows,      d_grid.users};

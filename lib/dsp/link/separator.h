@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "band_shifter.h"
 #include "dsp/fft.h"
 #include "tone_grid.h"
 #include "unmixing.h"
@@ -21,8 +22,8 @@ public:
 
     /// Removes one offset from everybody.
     void tune(double common);
-    /// Removes each user's own offset; combs only. A user's loading is its noise over its
-    /// power: the larger it is, the less noise the others pay to be rid of that user.
+    /// Removes each user's own offset. A comb's loading is its noise over its power: the
+    /// larger it is, the less noise the others pay to be rid of that user.
     void tune(double common, const std::vector<double>& offsets,
               const std::vector<float>& loadings);
     double common() const { return d_common; }
@@ -49,6 +50,7 @@ private:
     buffer<float> d_turns;
     buffer<cfloat> d_mixing;
     unmixing d_unmixing;
+    band_shifter d_band_shifter;
 };
 
 } // namespace gr::pofdma::dsp
