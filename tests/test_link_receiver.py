@@ -177,12 +177,13 @@ def test_a_wandering_common_offset_is_followed():
 
 
 @pytest.mark.parametrize("scheme", ["p-ofdma-dft", "p-ofdma-dct", "sc-fdma"])
-def test_a_faded_subcarrier_out_of_four_is_survived(scheme, rng):
-    link, payloads = make_link(64, 1, scheme), [rng.bytes(100) for _ in range(10)]
+@pytest.mark.parametrize(("gain", "packet_bytes"), [(0.1, 100), (0, 100), (0, 400)])
+def test_a_faded_subcarrier_out_of_four_is_survived(scheme, gain, packet_bytes, rng):
+    link, payloads = make_link(64, 1, scheme), [rng.bytes(packet_bytes) for _ in range(10)]
     samples = send(link, 9, payloads, modulation="16qam")
-    # Leave one subcarrier at -20 dB in every block. Linear MMSE then has 8 dB of the 10 needed.
+    # With one subcarrier at -20 dB, linear MMSE has 8 dB of the 10 needed; without it, 4.8 dB.
     spectra = np.fft.fft(samples.reshape(-1, 288)[:, 32:])
-    spectra[:, link.wf.bins(9)[1]] *= 0.1
+    spectra[:, link.wf.bins(9)[1]] *= gain
     faded = np.fft.ifft(spectra)[:, np.arange(-32, 256)].ravel()
     packets, _ = decode(link, faded + 0.12 * complex_noise(rng, len(faded)))
     assert [packet.data for packet in packets] == payloads

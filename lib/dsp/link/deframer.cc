@@ -8,6 +8,7 @@ namespace gr::pofdma::dsp {
 namespace {
 
 constexpr int header_symbols = slot_layout::header_symbols;
+constexpr int max_attempts = 5;
 
 /// Scales likelihood ratios to the decoder's range. Weak ones keep their true size, so
 /// that slots of one packet weigh as they should. Strong ones shrink, or all would
@@ -59,6 +60,7 @@ deframer::deframer(const waveform& wf)
     : d_wf(wf),
       d_data_symbols(slot_layout(wf).data_symbols()),
       d_list(wf, d_data_symbols),
+      d_feedback(wf, d_data_symbols),
       d_symbols(d_data_symbols),
       d_sinr(d_data_symbols),
       d_ratios(d_data_symbols * bits_per_symbol(modulation::qam64)),
@@ -133,93 +135,132 @@ bool deframer::accept_header(int user)
     state.missing_bits = packet_bits(header->length, header->rate);
     state.sealed.resize(sealed_bytes(header->length));
     state.soft.resize(coded_length(8 * int(state.sealed.size()), code_rate::half));
-    state.second_soft.clear();
+    state.n_faded = 0;
     return true;
 }
 
-// Moves this slot's share of a packet from d_ratios to its place among the soft values.
-void deframer::deinterleave(const user_state& state, std::vector<int8_t>& packet_soft)
+std::pair<const int*, int> deframer::places(const slot_header& header, int first_bit)
 {
-    const slot_header& header = state.packet;
     std::vector<int>& table = d_interleavers[int(header.modulation)];
     if (table.empty())
         table = interleaver(d_wf, header.modulation);
-    const int room = int(table.size()),
-              count = std::min(room, packet_bits(header.length, header.rate) -
-                                         state.share_begin);
+    return {table.data(), std::min(int(table.size()),
+                                   packet_bits(header.length, header.rate) - first_bit)};
+}
 
-    const float* ratios = d_ratios.data();
+// Moves a slot's share of a packet from its ratios to its place among the soft values.
+void deframer::deinterleave(user_state& state, int first_bit, const float* ratios)
+{
+    const int room = d_data_symbols * bits_per_symbol(state.packet.modulation);
     int8_t* const soft = d_soft.data();
-    if (header.rate == code_rate::uncoded)
+    if (state.packet.rate == code_rate::uncoded)
         std::transform(ratios, ratios + room, soft,
                        [](float x) { return x < 0 ? -1 : 1; });
     else
         quantise(ratios, soft, room);
 
-    const int* places = table.data();
-    int8_t* const to = &packet_soft[state.share_begin];
+    const auto [from, count] = places(state.packet, first_bit);
+    int8_t* const to = &state.soft[first_bit];
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
-        to[j] = soft[places[j]];
+        to[j] = soft[from[j]];
 }
 
-void deframer::detect_by_list(int user)
-{
-    user_state& state = d_users[user];
-    demodulate(user, state.packet.modulation, header_symbols, d_data_symbols);
-    d_list(d_tone_snr + user * d_wf.symbols_per_user(), state.packet.modulation,
-           d_symbols.data(), d_sinr.data(), d_ratios.data(), d_data_symbols);
-    deinterleave(state, state.second_soft);
-}
-
-void deframer::collect_data(int user)
+void deframer::collect_data(int user, const float* tone_snr)
 {
     user_state& state = d_users[user];
     const slot_header& header = state.packet;
-    state.share_begin = packet_bits(header.length, header.rate) - state.missing_bits;
+    const int first_bit = packet_bits(header.length, header.rate) - state.missing_bits;
     state.missing_bits = std::max(
         state.missing_bits - d_data_symbols * bits_per_symbol(header.modulation), 0);
     state.complete = state.missing_bits == 0;
     state.ok = false;
 
     demodulate(user, header.modulation, header_symbols, d_data_symbols);
-    deinterleave(state, state.soft);
-    if (!state.second_soft.empty())
-        deinterleave(state, state.second_soft);
-
-    const bool faded = d_list.helps(d_tone_snr + user * d_wf.symbols_per_user(),
-                                    header.modulation, header.rate);
-    if (faded && state.second_soft.empty())
-        state.second_soft = state.soft;
-    // The search is costly, and in a packet's last slot it can wait for the first try.
-    state.list_deferred = faded && state.complete;
-    if (faded && !state.complete)
-        detect_by_list(user);
+    deinterleave(state, first_bit, d_ratios.data());
+    if (!d_list.helps(tone_snr, header.modulation, header.rate))
+        return;
+    if (state.n_faded == state.faded.size())
+        state.faded.emplace_back();
+    faded_slot& kept = state.faded[state.n_faded++];
+    kept.first_bit = first_bit;
+    kept.symbols = d_symbols;
+    kept.sinr = d_sinr;
+    kept.tone_snr.assign(tone_snr, tone_snr + d_wf.symbols_per_user());
+    kept.ratios.assign(d_ratios.begin(),
+                       d_ratios.begin() +
+                           d_data_symbols * bits_per_symbol(header.modulation));
 }
 
-void deframer::queue_packet(user_state& state, std::vector<int8_t>& soft)
+void deframer::detect_by_list(user_state& state)
+{
+    for (size_t i = 0; i < state.n_faded; ++i) {
+        faded_slot& slot = state.faded[i];
+        d_list(slot.tone_snr.data(), state.packet.modulation, slot.symbols.data(),
+               slot.sinr.data(), slot.ratios.data(), d_data_symbols);
+        deinterleave(state, slot.first_bit, slot.ratios.data());
+    }
+}
+
+// The decisions are the failed packet, coded again, and for the padding the latest
+// ratios.
+void deframer::detect_by_feedback(int user)
+{
+    user_state& state = d_users[user];
+    const slot_header& header = state.packet;
+    scramble(user, header, state.sealed.data());
+    d_coded.resize(packet_bits(header.length, header.rate));
+    encode(state.sealed.data(), 8 * int(state.sealed.size()), header.rate,
+           d_coded.data());
+    for (size_t i = 0; i < state.n_faded; ++i) {
+        faded_slot& slot = state.faded[i];
+        const auto [to, count] = places(header, slot.first_bit);
+        for (int j = 0; j < count; ++j)
+            slot.ratios[to[j]] = float(1 - 2 * d_coded[slot.first_bit + j]);
+        d_feedback(slot.tone_snr.data(), header.modulation, slot.symbols.data(),
+                   slot.sinr.data(), slot.ratios.data(), d_data_symbols);
+        deinterleave(state, slot.first_bit, slot.ratios.data());
+    }
+}
+
+void deframer::queue_packet(user_state& state)
 {
     const int bits = 8 * int(state.sealed.size());
+    const int8_t* soft = state.soft.data();
     if (state.packet.rate == code_rate::uncoded)
-        return hard_decide(soft.data(), state.sealed.data(), state.sealed.size());
-    if (state.packet.rate == code_rate::three_quarters)
-        depuncture(soft.data(), bits);
-    d_viterbi.add(soft.data(), bits, state.sealed.data());
+        return hard_decide(soft, state.sealed.data(), state.sealed.size());
+    if (state.packet.rate == code_rate::three_quarters) {
+        state.depunctured = state.soft;
+        depuncture(state.depunctured.data(), bits);
+        soft = state.depunctured.data();
+    }
+    d_viterbi.add(soft, bits, state.sealed.data());
 }
 
-// Tries the complete packets that have not yet passed their CRC.
-void deframer::decode_packets(std::vector<int8_t> user_state::*soft)
+// Tries the complete packets that have not yet passed their CRC: as equalised, then by
+// list, then by feedback. Returns whether there were any.
+bool deframer::decode_packets(int attempt)
 {
     const auto due = [=](const user_state& state) {
-        return state.complete && !state.ok && !(state.*soft).empty();
+        return state.complete && !state.ok && (attempt == 0 || state.n_faded > 0) &&
+               (attempt < 2 || state.packet.rate != code_rate::uncoded);
     };
-    for (user_state& state : d_users)
-        if (due(state))
-            queue_packet(state, state.*soft);
+    if (std::none_of(d_users.begin(), d_users.end(), due))
+        return false;
+    for (int user = 0; user < d_wf.n_users(); ++user) {
+        if (!due(d_users[user]))
+            continue;
+        if (attempt == 1)
+            detect_by_list(d_users[user]);
+        else if (attempt > 1)
+            detect_by_feedback(user);
+        queue_packet(d_users[user]);
+    }
     d_viterbi.decode();
     for (int user = 0; user < d_wf.n_users(); ++user)
         if (user_state& state = d_users[user]; due(state))
             state.ok = unseal(user, state.packet, state.sealed.data(), state.label);
+    return true;
 }
 
 void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_per_sinr,
@@ -228,7 +269,6 @@ void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_p
     const int users = d_wf.n_users(), n = d_wf.fft_len();
     d_slot_symbols = symbols;
     d_slot_sinr = sinr;
-    d_tone_snr = slot.tone_snr.data();
     if (std::exchange(d_blocks_per_sinr, blocks_per_sinr) != blocks_per_sinr) {
         d_sinr_places.clear();
         for (int place : d_symbol_places)
@@ -249,14 +289,11 @@ void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_p
         }
         d_users[user].tally.heard(report);
         if (d_users[user].missing_bits > 0)
-            collect_data(user);
+            collect_data(user, &slot.tone_snr[user * d_wf.symbols_per_user()]);
     }
-
-    decode_packets(&user_state::soft);
-    for (int user = 0; user < users; ++user)
-        if (std::exchange(d_users[user].list_deferred, false) && !d_users[user].ok)
-            detect_by_list(user);
-    decode_packets(&user_state::second_soft);
+    for (int attempt = 0; attempt < max_attempts; ++attempt)
+        if (!decode_packets(attempt))
+            break;
 
     for (int user = 0; user < users; ++user) {
         user_state& state = d_users[user];

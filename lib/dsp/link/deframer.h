@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "list_detector.h"
+#include "feedback_detector.h"
 #include "packet_format.h"
 #include "slot_report.h"
 #include "user_tally.h"
@@ -51,6 +51,13 @@ public:
     uint64_t unsupported() const { return d_unsupported; }
 
 private:
+    /// A slot in which a subcarrier had faded, kept in case its packet fails the CRC.
+    struct faded_slot {
+        int first_bit;
+        buffer<cfloat> symbols;
+        buffer<float> sinr, tone_snr, ratios;
+    };
+
     struct user_state {
         explicit user_state(int user);
 
@@ -61,24 +68,26 @@ private:
         /// The latest packet seen, and how many of its coded bits are still to come.
         slot_header packet;
         int missing_bits = 0;
-        /// Where the share of the slot in hand begins among them.
-        int share_begin = 0;
-        bool complete = false, ok = false, list_deferred = false;
+        bool complete = false, ok = false;
         packet_label label{};
-        /// From the linear equalizer, and for a second try from the list detector, or
-        /// empty.
-        std::vector<int8_t> soft, second_soft;
+        std::vector<int8_t> soft, depunctured;
         std::vector<uint8_t> sealed;
+        /// The first `n_faded` are this packet's; the others keep their memory.
+        std::vector<faded_slot> faded;
+        size_t n_faded = 0;
     };
 
     void demodulate(int user, modulation m, int first, int count);
     void queue_header(int user);
     bool accept_header(int user);
-    void deinterleave(const user_state& state, std::vector<int8_t>& to);
-    void collect_data(int user);
-    void detect_by_list(int user);
-    void queue_packet(user_state& state, std::vector<int8_t>& soft);
-    void decode_packets(std::vector<int8_t> user_state::*soft);
+    /// Where a slot's share of a packet lies among its ratios, and how long it is.
+    std::pair<const int*, int> places(const slot_header& header, int first_bit);
+    void deinterleave(user_state& state, int first_bit, const float* ratios);
+    void collect_data(int user, const float* tone_snr);
+    void detect_by_list(user_state& state);
+    void detect_by_feedback(int user);
+    void queue_packet(user_state& state);
+    bool decode_packets(int attempt);
     void abandon(user_state& state);
 
     waveform d_wf;
@@ -87,18 +96,20 @@ private:
     std::array<std::vector<int>, 4> d_interleavers;
     viterbi d_viterbi;
     list_detector d_list;
+    feedback_detector d_feedback;
     bool d_deliver_failed = false;
     uint64_t d_unsupported = 0;
 
     // The slot in hand, and where user 0's payload symbols are in it.
     const cfloat* d_slot_symbols = nullptr;
-    const float *d_slot_sinr = nullptr, *d_tone_snr = nullptr;
+    const float* d_slot_sinr = nullptr;
     int d_blocks_per_sinr = 0;
     std::vector<int> d_symbol_places, d_sinr_places;
 
     buffer<cfloat> d_symbols;
     buffer<float> d_sinr, d_ratios;
     buffer<int8_t> d_soft;
+    std::vector<uint8_t> d_coded;
 };
 
 } // namespace gr::pofdma::dsp

@@ -30,18 +30,26 @@ double ample_snr_db(modulation m, code_rate rate)
 
 } // namespace
 
-list_detector::list_detector(const waveform& wf, int max_symbols)
-    : d_m(wf.symbols_per_user())
+buffer<cfloat> list_detector::precoder_matrix(const waveform& wf)
 {
-    if (wf.precoder() == precoding::none || d_m > max_subcarriers)
-        return;
+    const int m = wf.symbols_per_user();
+    if (wf.precoder() == precoding::none || m > max_subcarriers)
+        return {};
     precoder to_tones(wf, precoder::to_tones, 1);
-    d_precoder.resize(d_m * d_m);
-    for (int symbol = 0; symbol < d_m; ++symbol) {
-        buffer<cfloat> unit(d_m);
+    buffer<cfloat> matrix(m * m);
+    for (int symbol = 0; symbol < m; ++symbol) {
+        buffer<cfloat> unit(m);
         unit[symbol] = 1;
-        to_tones(unit.data(), &d_precoder[symbol * d_m]);
+        to_tones(unit.data(), &matrix[symbol * m]);
     }
+    return matrix;
+}
+
+list_detector::list_detector(const waveform& wf, int max_symbols)
+    : d_m(wf.symbols_per_user()), d_precoder(precoder_matrix(wf))
+{
+    if (d_precoder.empty())
+        return;
     d_order.resize(d_m);
     d_factors.resize(d_m * d_m);
     d_variances.resize(d_m);

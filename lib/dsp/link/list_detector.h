@@ -20,6 +20,9 @@ public:
     /// With more, one subcarrier matters little and the search costs much.
     static constexpr int max_subcarriers = 16;
 
+    /// As [symbol][tone]; empty for a waveform in which there is nothing to gain.
+    static buffer<cfloat> precoder_matrix(const waveform& wf);
+
     /// `max_symbols` is the most that one call takes.
     list_detector(const waveform& wf, int max_symbols);
 
@@ -37,7 +40,7 @@ private:
     void follow(modulation m, uint8_t first_label, int blocks);
 
     int d_m;
-    buffer<cfloat> d_precoder; // [symbol][tone]; empty where there is nothing to gain
+    buffer<cfloat> d_precoder;
 
     // The errors' covariance as L D L^H, with the symbols in the order they are decided.
     std::vector<int> d_order;

@@ -33,13 +33,6 @@ uint32_t packet_checksum(int user, const uint8_t* labelled, int length)
     return crc.checksum();
 }
 
-void scramble(int user, const slot_header& header, uint8_t* sealed)
-{
-    scrambler noise(user, header.id);
-    for (int i = 0, n = sealed_bytes(header.length); i < n; ++i)
-        sealed[i] ^= noise.next();
-}
-
 /// Eight periods of x^15 + x^14 + 1, which are one period of bytes.
 std::vector<uint8_t> maximal_sequence()
 {
@@ -87,6 +80,13 @@ bool slot_header::continues(const slot_header& start) const
 {
     return !first && id == start.id && length == start.length &&
            modulation == start.modulation && rate == start.rate;
+}
+
+void scramble(int user, const slot_header& header, uint8_t* sealed)
+{
+    scrambler noise(user, header.id);
+    for (int i = 0, n = sealed_bytes(header.length); i < n; ++i)
+        sealed[i] ^= noise.next();
 }
 
 void seal(int user, const slot_header& header, packet_label label, const uint8_t* payload,

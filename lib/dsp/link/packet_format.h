@@ -52,6 +52,8 @@ inline int packet_bits(int length, code_rate rate)
     return coded_length(8 * sealed_bytes(length), rate);
 }
 
+/// Scrambles a sealed packet in place, or undoes that.
+void scramble(int user, const slot_header& header, uint8_t* sealed);
 /// Writes label, payload and CRC-32, scrambled: sealed_bytes(header.length) in all.
 void seal(int user, const slot_header& header, packet_label label, const uint8_t* payload,
           uint8_t* sealed);
