@@ -52,9 +52,10 @@ void radio_path::add_chunk(const cfloat* line, cfloat* sum, int count)
     // Several vectors at once hide the latency of each one's chain of additions.
     const auto add_tile = [=, first = d_taps.data(), n = d_taps.size(),
                            ramp = d_ramp.data(),
-                           start = phasor(d_turns)](auto at, auto ways) {
+                           start = phasor(d_turns)](auto at, auto vectors) {
         using complex = typename decltype(at)::complex;
-        constexpr int step = sizeof(complex) / sizeof(cfloat);
+        constexpr int step = sizeof(complex) / sizeof(cfloat),
+                      ways = decltype(vectors)::value;
         complex direct[ways] = {}, turned[ways] = {};
         for (const tap* each = first; each < first + n; ++each) {
 #pragma GCC unroll 4
