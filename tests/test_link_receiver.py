@@ -177,7 +177,7 @@ def test_a_wandering_common_offset_is_followed():
 
 
 @pytest.mark.parametrize("scheme", ["p-ofdma-dft", "p-ofdma-dct", "sc-fdma"])
-@pytest.mark.parametrize(("gain", "packet_bytes"), [(0.1, 100), (0, 100), (0, 400)])
+@pytest.mark.parametrize(("gain", "packet_bytes"), [(0.1, 100), (0.1, 400), (0, 100), (0, 487)])
 def test_a_faded_subcarrier_out_of_four_is_survived(scheme, gain, packet_bytes, rng):
     link, payloads = make_link(64, 1, scheme), [rng.bytes(packet_bytes) for _ in range(10)]
     samples = send(link, 9, payloads, modulation="16qam")

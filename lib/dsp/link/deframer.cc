@@ -215,6 +215,10 @@ void deframer::detect_by_feedback(int user)
     for (size_t i = 0; i < state.n_faded; ++i) {
         faded_slot& slot = state.faded[i];
         const auto [to, count] = places(header, slot.first_bit);
+        // The code corrects nothing in the padding, so a last slot that is mostly padding
+        // would more often spoil the packet than mend it.
+        if (i > 0 && 2 * count < int(slot.ratios.size()))
+            continue;
         for (int j = 0; j < count; ++j)
             slot.ratios[to[j]] = float(1 - 2 * d_coded[slot.first_bit + j]);
         d_feedback(slot.tone_snr.data(), header.modulation, slot.symbols.data(),
