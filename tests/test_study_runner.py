@@ -96,7 +96,8 @@ def test_a_file_that_is_no_checkpoint_is_refused_and_kept(tmp_path):
     (tmp_path / "notes").write_text("my notes, which are not a database")
     with contextlib.closing(sqlite3.connect(tmp_path / "other")) as database:
         database.execute("CREATE TABLE mine (x)")
-    for path in (tmp_path / "notes", tmp_path / "other"):
+    (tmp_path / "byte").write_text("x")
+    for path in (tmp_path / "notes", tmp_path / "other", tmp_path / "byte"):
         before = path.read_bytes()
         with pytest.raises(InputError, match="cannot serve as a checkpoint"):
             studies.ber(**SWEEP, runner=Runner(checkpoint=path))

@@ -2,6 +2,7 @@
 #include "bindings.h"
 #include "dsp/constellation.h"
 #include "dsp/link/convolutional.h"
+#include "dsp/pulse.h"
 
 #include <pofdma/link.h>
 #include <pybind11/operators.h>
@@ -23,6 +24,11 @@ void bind_link_settings(py::module& module)
              "oversample"_a = 2, "rolloff"_a = 0.5)
         .def_readonly_static("format_version", &link::format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
+        .def_readonly_static("min_fft_len", &link::min_fft_len)
+        .def_readonly_static("max_fft_len", &link::max_fft_len)
+        .def_readonly_static("max_users", &link::max_users)
+        .def_readonly_static("min_cp_len", &link::min_cp_len)
+        .def_readonly_static("max_oversample", &dsp::max_oversample)
         .def_property_readonly("wf", &link::wf)
         .def_property_readonly("oversample", &link::oversample)
         .def_property_readonly("rolloff", &link::rolloff)

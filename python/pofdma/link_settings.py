@@ -14,8 +14,13 @@ DEFAULTS = {
     "oversample": 2,
     "rolloff": 0.5,
 }
-FLAGS = {key: f"--{key.removeprefix('n_').replace('_', '-')}" for key in DEFAULTS}
 _WAVEFORM_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
+
+
+def flag(name: str) -> str:
+    """The command line's flag for a setting or an argument."""
+    irregular = {"files": "--in", "snr_db": "--snr"}
+    return irregular.get(name, f"--{name.removeprefix('n_').replace('_', '-')}")
 
 
 def settings_of(link: Any) -> dict[str, Any]:

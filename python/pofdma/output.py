@@ -29,13 +29,17 @@ def check_target(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
 
 
 @contextlib.contextmanager
-def whole_file(path: Path, force: bool = False) -> Iterator[BinaryIO]:
+def whole_file(path: Path, force: bool = False, mode: int = 0o666) -> Iterator[BinaryIO]:
     """Yields a hidden file that becomes `path` on success, and is removed after an error."""
     check_target(path, force)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".pofdma-{secrets.token_hex(6)}.part")
     try:
-        with open(draft, "xb") as stream:
+        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    try:
+        with open(descriptor, "wb") as stream:
             yield stream
         draft.replace(target)
     finally:

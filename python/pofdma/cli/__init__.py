@@ -8,13 +8,15 @@ Only the one asked for is imported, so a missing library cannot break the others
 import argparse
 import importlib
 import os
+import re
+import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..errors import RunError
 from ..pofdma_python import __version__
-from .outcome import reserved_stdout
+from .outcome import INTERRUPTED, prepare_streams, reserved_stdout
 
 COMMANDS = {
     "loopback": "send from all users through channel models to one receiver",
@@ -27,10 +29,18 @@ COMMANDS = {
     "ber": "simulate bit error rates over fading channels",
 }
 
-_INTERRUPTED = 130
-
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        # By itself, argparse takes -1e6 and -4:8:2 for flags.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def _print_message(self, message: str, file: Any = None) -> None:
+        """Unbuffered, so that a closed pipe is noticed here and not when Python exits."""
+        with open(os.dup((file or sys.stderr).fileno()), "w", errors="backslashreplace") as stream:
+            stream.write(message)
+
     def error(self, message: str) -> NoReturn:
         """One line, since a usage of twenty would hide it."""
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
@@ -54,7 +64,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             subparser.set_defaults(run=module.run)
     if not argv:
         parser.exit(2, parser.format_help())
-    return parser.parse_args(argv)
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        subparsers.choices[args.command].error(f"unrecognized arguments: {' '.join(unknown)}")
+    return args
 
 
 def _describe(error: Exception) -> str:
@@ -65,17 +78,22 @@ def _describe(error: Exception) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one subcommand. Returns 0 when done, 1 for a failed run, 2 for bad usage or input."""
-    args = _parse(sys.argv[1:] if argv is None else argv)
+    argv = sys.argv[1:] if argv is None else argv
+    name = f"pofdma {argv[0]}" if argv and argv[0] in COMMANDS else "pofdma"
+    prepare_streams()
     try:
+        args = _parse(argv)
+        if signal.getsignal(signal.SIGINT) == signal.SIG_DFL:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         with reserved_stdout() as stdout:
             outcome = args.run(args)
             outcome.write(stdout, as_json=args.json)
         return int(outcome.status)
     except KeyboardInterrupt:
-        print(f"pofdma {args.command}: interrupted", file=sys.stderr)
-        return _INTERRUPTED
+        print(f"{name}: interrupted", file=sys.stderr)
+        return INTERRUPTED
     except BrokenPipeError:
         return 1
     except (ValueError, OSError, RunError, MemoryError) as error:
-        print(f"pofdma {args.command}: {_describe(error)}", file=sys.stderr)
+        print(f"{name}: {_describe(error)}", file=sys.stderr)
         return 2 if isinstance(error, ValueError | OSError) else 1

@@ -12,8 +12,8 @@ from ..free_running import WANDER_PPM, Scenario, Simulation
 from ..pofdma_python import dsp
 from . import options
 from .display import Display, user_table
-from .outcome import Outcome
-from .running import INTERRUPTED, Interrupts
+from .outcome import INTERRUPTED, Outcome
+from .running import Interrupts
 
 _FREQ, _SECONDS = 2.4e9, 10.0
 _STEP_S = 0.05
@@ -65,9 +65,8 @@ def wanted(args: argparse.Namespace) -> bool:
     """Also refuses the flags of the other kind of loopback."""
     for name in _NOT_HERE if args.free_running else _ONLY_HERE:
         if getattr(args, name) not in (None, []):
-            flag = "--in" if name == "files" else f"--{name.replace('_', '-')}"
             verb = "does not go with" if args.free_running else "needs"
-            raise InputError(f"{flag} {verb} --free-running")
+            raise InputError(f"{link_settings.flag(name)} {verb} --free-running")
     return args.free_running
 
 

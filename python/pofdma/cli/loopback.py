@@ -26,8 +26,8 @@ from ..transfer.sending import PacketPlan, Sender
 from . import emulation, free_running, options
 from .display import Display, user_table
 from .emulation import Emulation
-from .outcome import Outcome
-from .running import INTERRUPTED, Interrupts, run_senders
+from .outcome import INTERRUPTED, Outcome
+from .running import Interrupts, run_senders
 from .tx_payloads import open_files
 
 _DEFAULT_SLOTS = 2

@@ -2,12 +2,14 @@
 """Flags that several subcommands share."""
 
 import argparse
-from collections.abc import Callable, Mapping
+import contextlib
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from .. import pofdma_python as native
 from ..errors import InputError
-from ..link_settings import DEFAULTS, FLAGS, build_link
+from ..link_settings import DEFAULTS, build_link, flag
 
 # A Pluto runs at this rate without its FIR, and any USB port carries it.
 DEFAULT_RATE = 2.5e6
@@ -49,6 +51,19 @@ def udp_address(text: str) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", integer(0, 65535)(port)
 
 
+@contextlib.contextmanager
+def errors_naming_flags(names: Iterable[str]) -> Iterator[None]:
+    """Rewords the library's complaint about these arguments, as in "--users is 7"."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        # A name that is also a plain word counts only as the subject.
+        patterns = (rf"(?<!\S){n}(?=[ ,;])" if "_" in n else rf"^{n}(?= is )" for n in names)
+        raise InputError(re.sub("|".join(patterns), lambda m: flag(m[0]), str(error))) from None
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed",
@@ -82,13 +97,29 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("link (the same at both ends)")
 
     def add(key: str, meaning: str, **details: Any) -> None:
-        group.add_argument(FLAGS[key], help=f"{meaning} (default: {DEFAULTS[key]})", **details)
+        group.add_argument(flag(key), help=f"{meaning} (default: {DEFAULTS[key]})", **details)
 
+    limits = native.link
     add("scheme", "waveform", choices=native.SCHEMES)
-    add("fft_len", "subcarriers", type=integer(1, 1 << 16), metavar="N")
-    add("n_users", "users that share them; must divide N", type=integer(1, 1 << 16), metavar="K")
-    add("cp_len", "cyclic prefix, in samples", type=integer(0, 1 << 16), metavar="L")
-    add("oversample", "1 turns pulse shaping off", type=integer(1, 1 << 16), metavar="FACTOR")
+    add("fft_len", "subcarriers", type=integer(limits.min_fft_len, limits.max_fft_len), metavar="N")
+    add(
+        "n_users",
+        "users that share them; must divide N",
+        type=integer(1, limits.max_users),
+        metavar="K",
+    )
+    add(
+        "cp_len",
+        "cyclic prefix, in samples",
+        type=integer(limits.min_cp_len, limits.max_fft_len),
+        metavar="L",
+    )
+    add(
+        "oversample",
+        "1 turns pulse shaping off",
+        type=integer(1, limits.max_oversample),
+        metavar="FACTOR",
+    )
     add("rolloff", "excess bandwidth of the pulse", type=real(0, 1), metavar="BETA")
     group.add_argument(
         "--rate",
@@ -104,11 +135,12 @@ def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None)
     given = {key: value for key, value in flags.items() if value is not None}
     inherited = {key: value for key, value in (stored or {}).items() if key not in given}
     try:
-        return build_link(DEFAULTS | inherited | given)
+        with errors_naming_flags(DEFAULTS):
+            return build_link(DEFAULTS | inherited | given)
     except ValueError as error:
         if not inherited:
             raise
-        listed = ", ".join(f"{key} {str(value)[:40]}" for key, value in inherited.items())
+        listed = ", ".join(f"{flag(key)} {str(value)[:40]}" for key, value in inherited.items())
         raise InputError(f"{error} (the recording's metadata gives {listed})") from None
 
 

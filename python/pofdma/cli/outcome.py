@@ -10,6 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
+# The exit status after Ctrl-C, as shells report it.
+INTERRUPTED = 130
+
 
 @dataclass
 class Outcome:
@@ -57,6 +60,14 @@ def folded_table(headings: Sequence[str], rows: Sequence[Sequence[object]], widt
     height = math.ceil(len(body) / parts)
     lines = [gutter.join(body[row::height]) for row in range(height)]
     return "\n".join([gutter.join([head] * (len(body[::height]) if body else 1)), *lines])
+
+
+def prepare_streams() -> None:
+    """Points closed output streams at /dev/null, before a file of ours can take their number."""
+    for number, name in ((1, "stdout"), (2, "stderr")):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), number)
+            setattr(sys, name, os.fdopen(number, "w", errors="backslashreplace"))
 
 
 @contextlib.contextmanager

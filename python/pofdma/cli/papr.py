@@ -8,6 +8,7 @@ import zlib
 
 from .. import studies
 from ..errors import InputError
+from ..link_settings import flag
 from ..recording import FORMATS
 from ..studies.folder import ResultFolder
 from ..studies.peak_power import ccdf_curves
@@ -37,8 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _refuse(names: set[str], reason: str) -> None:
     if names:
-        flags = sorted(f"--{name.removeprefix('n_').replace('_', '-')}" for name in names)
-        raise InputError(f"{', '.join(flags)}: {reason}")
+        raise InputError(f"{', '.join(sorted(map(flag, names)))}: {reason}")
 
 
 def _measure_recording(args: argparse.Namespace) -> tuple[studies.Table, ResultFolder | None]:

@@ -11,6 +11,7 @@ from gnuradio import gr
 
 from .. import radio
 from ..errors import InputError
+from ..link_settings import flag
 from ..radio.settings import MAX_PPM, PLUTO_FACTORY_ADDRESS
 from . import options
 
@@ -65,7 +66,7 @@ def settings(args: argparse.Namespace) -> radio.Settings | None:
     given = {name: value for name in _SETTINGS if (value := getattr(args, name)) is not None}
     if args.radio is None:
         for name in given:
-            raise InputError(f"--{name.replace('_', '-')} needs --radio")
+            raise InputError(f"{flag(name)} needs --radio")
         return None
     if args.freq is None:
         raise InputError("--radio needs --freq HZ; there is no default frequency")

@@ -11,7 +11,6 @@ from gnuradio import gr
 from ..transfer.sending import Sender, feeding
 from .display import Display
 
-INTERRUPTED = 130
 _TICK_S = 0.1
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..errors import RunError
+from ..errors import InputError, RunError
 from ..recording import FORMATS, Recording, open_recording
 from ..transfer.endpoints import LiveSource, SampleTap
 from ..transfer.reception import Observer
@@ -52,16 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--record", type=Path, metavar="X.sigmf-data", help="also write the samples as SigMF"
     )
-    output.add_argument(
-        "--record-format", choices=FORMATS, default="cf32", help="(default: %(default)s)"
-    )
+    output.add_argument("--record-format", choices=FORMATS, help="(default: cf32)")
     output.add_argument("--log", type=Path, metavar="FILE", help="write the table as JSON lines")
     output.add_argument(
         "--interval",
         type=options.real(0.001, 1e9),
-        default=1.0,
         metavar="S",
-        help="seconds of signal between those lines (default: %(default)s)",
+        help="seconds of signal between those lines (default: 1)",
     )
     options.add_force(parser)
     options.add_seed(parser)
@@ -130,6 +127,12 @@ def receive_live(
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if args.record_format and not args.record:
+        raise InputError("--record-format needs --record")
+    if args.interval and not args.log:
+        raise InputError("--interval needs --log")
+    if args.format and args.radio:
+        raise InputError("--format needs --in; --record-format sets what --record writes")
     controlling = ranging.wanted(args, "control")
     if settings := radio_options.settings(args):
         link = options.make_link(args)

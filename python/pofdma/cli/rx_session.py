@@ -17,8 +17,8 @@ from ..transfer.leveller import Leveller
 from ..transfer.pattern import PatternCounter
 from ..transfer.reception import Observer, Reception
 from . import options
-from .outcome import Outcome
-from .running import INTERRUPTED, Interrupts
+from .outcome import INTERRUPTED, Outcome
+from .running import Interrupts
 from .rx_report import Report
 
 # --until-last gives up on a lost last packet after this much silence.
@@ -56,7 +56,7 @@ class Session:
                     link,
                     rate=stated_rate,
                     frequency=frequency,
-                    format=args.record_format,
+                    format=args.record_format or "cf32",
                     dated=recording is None,
                     force=args.force,
                     inputs=inputs,
@@ -79,7 +79,7 @@ class Session:
         )
         self.report = cleanup.enter_context(Report(self.reception, rate))
         if args.log:
-            self.report.open_log(args.log, args.interval, args.force, inputs)
+            self.report.open_log(args.log, args.interval or 1.0, args.force, inputs)
         self._diagnosis = Diagnosis(link)
         self._leveller = Leveller()
 

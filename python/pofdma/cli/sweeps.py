@@ -19,7 +19,7 @@ from .outcome import table
 
 SWEEP_HELP = (
     "Each takes one value or several, and every combination is measured. START:STOP:STEP is a"
-    " range that includes STOP; write one that starts below 0 as --flag=-4:8:2."
+    " range that includes STOP."
 )
 
 
@@ -132,16 +132,19 @@ def run_study(
     args: argparse.Namespace, study: Callable[..., Table]
 ) -> tuple[Table, ResultFolder | None]:
     settings, runner = given(args, study), make_runner(args)
-    if args.out_dir is None:
-        return study(**settings, runner=runner), None
     defaults = {
         name: list(p.default) if isinstance(p.default, range) else p.default
         for name, p in inspect.signature(study).parameters.items()
         if name != "runner"
     }
-    command = args.command
-    folder = ResultFolder(args.out_dir, command, defaults | settings, f"{command}.csv", args.force)
-    return study(**settings, runner=folder.resuming(runner)), folder
+    folder, command = None, args.command
+    if args.out_dir is not None:
+        folder = ResultFolder(
+            args.out_dir, command, defaults | settings, f"{command}.csv", args.force
+        )
+        runner = folder.resuming(runner)
+    with options.errors_naming_flags(defaults):
+        return study(**settings, runner=runner), folder
 
 
 def plot_file(name: str, draw: str, result: Table) -> dict[str, bytes]:

@@ -22,17 +22,15 @@ from ..transfer.stream import packets
 from . import emulation, options, radio_options, ranging, tx_payloads
 from .display import Display, user_table
 from .emulation import Emulation
-from .outcome import Outcome
-from .running import INTERRUPTED, Interrupts, run_senders
+from .outcome import INTERRUPTED, Outcome
+from .running import Interrupts, run_senders
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--out", type=Path, metavar="X.sigmf-data", help="write a SigMF recording")
     radio_options.add_arguments(parser, target, transmit=True)
-    parser.add_argument(
-        "--format", choices=FORMATS, default="cf32", help="its samples (default: %(default)s)"
-    )
+    parser.add_argument("--format", choices=FORMATS, help="the recording's samples (default: cf32)")
     options.add_force(parser)
     options.add_freq(parser)
     parser.add_argument(
@@ -64,7 +62,7 @@ def _open_sink(args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStac
         link,
         rate=options.rate(args),
         frequency=args.freq,
-        format=args.format,
+        format=args.format or "cf32",
         force=args.force,
         inputs=tx_payloads.input_files(args),
     )
@@ -164,6 +162,8 @@ def _report(
 
 
 def run(args: argparse.Namespace) -> Outcome:
+    if args.format and args.radio:
+        raise InputError("--format needs --out")
     link = options.make_link(args)
     plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
     with contextlib.ExitStack() as cleanup:

@@ -2,9 +2,7 @@
 """The key file that a base station and its users share: a CURVE key pair for each side."""
 
 import json
-import os
 import re
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from ..errors import InputError
+from ..output import whole_file
 
 _FORMAT, _VERSION = "pofdma-control-key", 1
 _SIDES = ("base", "user")
@@ -30,18 +29,8 @@ def write_new(path: Path, *, overwrite: bool = False) -> None:
     """Only the owner may read the file."""
     secrets = {side: z85.decode(zmq.curve_keypair()[1]).hex() for side in _SIDES}
     text = json.dumps({"format": _FORMAT, "version": _VERSION} | secrets, indent=2)
-    if os.path.lexists(path) and not (overwrite and path.is_file()):
-        advice = "--force replaces it" if path.is_file() else "it is not a file"
-        raise InputError(f"{path} exists; {advice}")
-    if not path.parent.is_dir():
-        raise InputError(f"{path.parent} is not a folder")
-    descriptor, draft = tempfile.mkstemp(dir=path.parent)
-    try:
-        with open(descriptor, "w") as stream:
-            print(text, file=stream)
-        os.replace(draft, path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    with whole_file(path, overwrite, mode=0o600) as stream:
+        stream.write(f"{text}\n".encode())
 
 
 def read(path: str | Path) -> Key:

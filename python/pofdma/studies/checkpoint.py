@@ -80,6 +80,9 @@ def open_checkpoint(path: str | os.PathLike[str]) -> Iterator[Checkpoint]:
         file.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.ExitStack() as stack:
         try:
+            # SQLite would take a file of one byte for empty, and overwrite it.
+            if file.is_file() and file.stat().st_size == 1:
+                raise sqlite3.DatabaseError("file is not a database")
             database = sqlite3.connect(file, timeout=60)
             stack.callback(database.close)
             _prepare(database)

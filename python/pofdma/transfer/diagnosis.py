@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..link_settings import DEFAULTS, FLAGS, build_link, settings_of
+from ..link_settings import DEFAULTS, build_link, flag, settings_of
 from ..pofdma_python import SCHEMES, dsp
 from .endpoints import Samples
 
@@ -67,7 +67,7 @@ class Diagnosis:
         changes += [{"n_users": n, "oversample": other} for n in _USUAL_VALUES["n_users"]]
         for change in (DEFAULTS, *changes):
             differing = {key: value for key, value in change.items() if value != used[key]}
-            flags = " ".join(f"{FLAGS[key]} {value}" for key, value in differing.items())
+            flags = " ".join(f"{flag(key)} {value}" for key, value in differing.items())
             with contextlib.suppress(ValueError):
                 if differing:
                     cause = f"the link settings seem mislabelled: users are heard with {flags}"
