@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import multipath
 from .pofdma_python import _channel, combiner, waveform
 
-MAX_USERS = 256
+# Each stock model runs six threads.
+MAX_USERS = {"gr-channels": 256, "native": 512}
 MAX_DELAY = 16384.0
 MAX_LEVEL_DB = 200.0
 
@@ -101,7 +102,7 @@ class multiuser_channel(gr.hier_block2):
             raise ValueError(f"engine is {engine!r}; it must be one of {', '.join(_ENGINES)}")
         self._wf = wf
         users = range(wf.n_users) if users is None else users
-        count = _checked_whole("the number of users", len(users), 1, MAX_USERS)
+        count = _checked_whole("the number of users", len(users), 1, MAX_USERS[engine])
         self._users = [_checked_whole("user", user, 0, wf.n_users - 1) for user in users]
         self._oversample = _checked_whole("oversample", oversample, 1, 8)
         self._signal_gain = _checked("signal_gain", signal_gain, 1e-9, 1e9)
