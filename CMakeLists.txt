@@ -23,6 +23,8 @@ if(POFDMA_SANITIZE)
     set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
     add_compile_options(${sanitizers} -O1 -g1 -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
     add_link_options(${sanitizers})
+    # The instrumentation itself makes GCC warn of things that are not there.
+    set(CMAKE_COMPILE_WARNING_AS_ERROR OFF)
 endif()
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft)
