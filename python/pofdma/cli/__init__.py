@@ -37,8 +37,10 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def _print_message(self, message: str, file: Any = None) -> None:
-        """Unbuffered, so that a closed pipe is noticed here and not when Python exits."""
-        with open(os.dup((file or sys.stderr).fileno()), "w", errors="backslashreplace") as stream:
+        if file is not sys.__stdout__:
+            return super()._print_message(message, file)
+        # In a stream of its own, a closed pipe is noticed here and not when Python exits.
+        with open(os.dup(1), "w", errors="backslashreplace") as stream:
             stream.write(message)
 
     def error(self, message: str) -> NoReturn:
