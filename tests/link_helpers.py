@@ -4,7 +4,7 @@
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.link_sim import Scenario
+from gnuradio.pofdma.link_sim import Scenario, send
 from scipy import fft, signal
 
 PERIODIC = ("p-ofdma", "p-ofdma-dct", "p-ofdma-dft")
@@ -23,17 +23,6 @@ HARD = Scenario(
 
 def make_link(users=16, oversample=1, scheme="p-ofdma-dft", fft_len=256, cp_len=32, rolloff=0.5):
     return pofdma.link(pofdma.waveform(scheme, fft_len, users, cp_len), oversample, rolloff)
-
-
-def send(link, user, payloads, **options):
-    """One user's whole transmission."""
-    sender = dsp.link_transmitter(link, user, **options)
-    for payload in payloads:
-        sender.send(payload)
-    slots = []
-    while sender.busy:
-        slots.append(sender.next_slot())
-    return np.concatenate([*slots, sender.tail()])
 
 
 def decode(link, samples, **options):

@@ -40,6 +40,8 @@ def test_a_bad_flag_is_one_line():
         ("ber --fft-len 100 --confidence 0.9", "--users is 64; it must divide --fft-len, 100"),
         ("rx --in x --record-format ci8", "--record-format needs --record"),
         ("rx --in x --interval 2", "--interval needs --log"),
+        ("tx --radio pluto --device ip:127.0.0.1 --pattern --format ci8", "--format needs --out"),
+        ("rx --radio pluto --device ip:127.0.0.1 --format ci8", "--format needs --in"),
         ("keygen --out /proc/key", "/proc/key"),
     ],
 )

@@ -159,7 +159,7 @@ def test_the_noise_is_white_circular_and_gaussian(make_channel):
 @pytest.mark.parametrize(
     "settings, message",
     [
-        ({"users": [4]}, "user is 4; it must be from 0 to 3"),
+        ({"users": [4]}, "user is 4; it must be a whole number from 0 to 3"),
         ({"users": [1.5]}, "user is 1.5; it must be a whole number"),
         ({"users": []}, "the number of users is 0"),
         ({"n_taps": 0}, "n_taps is 0"),
@@ -167,7 +167,7 @@ def test_the_noise_is_white_circular_and_gaussian(make_channel):
         ({"delays": -1}, "delays is -1"),
         ({"delays": [1, 2]}, "delays has 2 values; it must have one, or 4"),
         ({"offsets": np.nan}, "offsets is nan"),
-        ({"gains_db": 1e9}, "gains_db is 1e"),
+        ({"gains_db": 1e9}, "gains_db is 1000000000"),
         ({"snr_db": np.nan}, "snr_db is nan"),
         ({"oversample": 1.5}, "oversample is 1.5; it must be a whole number"),
         ({"seed": -1}, "seed is -1"),
@@ -177,6 +177,11 @@ def test_the_noise_is_white_circular_and_gaussian(make_channel):
 def test_refuses_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         pofdma.multiuser_channel(WF, **settings)
+
+
+def test_says_that_a_link_is_no_waveform():
+    with pytest.raises(TypeError, match=r"such as link\.wf"):
+        pofdma.multiuser_channel(pofdma.link())
 
 
 @pytest.mark.parametrize("length", [1, 31, 32, 1500])

@@ -10,8 +10,9 @@ import pytest
 from gnuradio import blocks, gr, pofdma
 from gnuradio import pdu as pdu_blocks
 from gnuradio.pofdma import link_sim
+from gnuradio.pofdma.link_sim import send
 from helpers import post, run_flowgraph, running, source, wait_for_end, wait_until
-from link_helpers import HARD, contents, decode, make_link, send
+from link_helpers import HARD, contents, decode, make_link
 
 SMALL = make_link(4, 2, fft_len=64, cp_len=16)
 UPLINK = link_sim.transmit(SMALL, replace(HARD, packets=5, common_offset=3.3, delay_spread=4))

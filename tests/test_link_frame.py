@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fec, gr, pofdma
 from gnuradio.pofdma import dsp
+from gnuradio.pofdma.link_sim import send
 from helpers import run_flowgraph
-from link_helpers import contents, decode, make_link, send
+from link_helpers import contents, decode, make_link
 
 FORMATS = [("qpsk", "1/2"), ("16qam", "3/4"), ("64qam", "1"), ("pi2bpsk", "3/4")]
 

@@ -7,20 +7,11 @@ import numpy as np
 import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
-from gnuradio.pofdma.link_sim import Scenario
+from gnuradio.pofdma.link_sim import Scenario, send
 from helpers import complex_noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from link_helpers import (
-    HARD,
-    PERIODIC,
-    contents,
-    decode,
-    make_link,
-    send,
-    with_clock_error,
-    with_dc,
-)
+from link_helpers import HARD, PERIODIC, contents, decode, make_link, with_clock_error, with_dc
 
 each_size = pytest.mark.parametrize(("users", "oversample"), [(16, 1), (16, 2), (64, 1), (64, 2)])
 

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.pofdma import dsp, link_sim
+from gnuradio.pofdma.link_sim import send
 from helpers import complex_noise
-from link_helpers import HARD, contents, decode, make_link, send
+from link_helpers import HARD, contents, decode, make_link
 
 SAMPLES = 1_000_000
 

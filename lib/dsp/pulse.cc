@@ -8,8 +8,8 @@ namespace gr::pofdma::dsp {
 namespace {
 
 constexpr int chunk = 512; // input samples filtered at a time, to stay in the L1 cache
-constexpr int widest_pass =
-    32; // filter() rounds its work up to at most this many samples
+// filter() rounds its work up to at most this many samples.
+constexpr int widest_pass = 32;
 
 double sinc(double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); }
 

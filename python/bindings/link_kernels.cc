@@ -123,8 +123,6 @@ void bind_transmitter(py::module& module)
             },
             "data"_a, "last"_a = false,
             "Queues a packet; `last` marks the end of a file.")
-        .def("skip", &sender::skip,
-             "Uses up a sequence number, so that the receiver counts a loss.")
         .def_property_readonly("busy", &sender::busy)
         .def_property_readonly("queued", &sender::queued)
         .def_property_readonly("sent", &sender::sent)

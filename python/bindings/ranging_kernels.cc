@@ -94,7 +94,6 @@ void bind_transmitter(py::module& module)
                 self.receive(unpack<dsp::correction>(data));
             },
             "correction"_a)
-        .def("range_again", &sender::range_again)
         .def("leave", &sender::leave)
         .def("status", [](const sender& self) { return to_python(self.status()); });
 }

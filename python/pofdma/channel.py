@@ -8,6 +8,7 @@ from gnuradio import blocks, gr
 from numpy.typing import ArrayLike, NDArray
 
 from . import multipath
+from .checks import choice, real, whole
 from .pofdma_python import _channel, combiner, waveform
 
 # Each stock model runs six threads.
@@ -18,18 +19,6 @@ MAX_LEVEL_DB = 200.0
 # channels.channel_model drops the first 3 samples, without moving tags, and up to 16 at the end.
 _MODEL_DROPS_FIRST = 3
 _MODEL_DROPS_LAST = 16
-
-
-def _checked(name: str, value: float, low: float, high: float) -> float:
-    if not low <= value <= high:
-        raise ValueError(f"{name} is {value:g}; it must be from {low:g} to {high:g}")
-    return value
-
-
-def _checked_whole(name: str, value: float, low: int, high: int) -> int:
-    if _checked(name, value, low, high) != int(value):
-        raise ValueError(f"{name} is {value:g}; it must be a whole number")
-    return int(value)
 
 
 class _StockPaths(gr.hier_block2):
@@ -98,22 +87,22 @@ class multiuser_channel(gr.hier_block2):
         signal_gain: float = 1.0,
         engine: str = "gr-channels",
     ) -> None:
-        if engine not in _ENGINES:
-            raise ValueError(f"engine is {engine!r}; it must be one of {', '.join(_ENGINES)}")
+        if not isinstance(wf, waveform):
+            raise TypeError(f"wf is {wf!r}; it must be a waveform, such as link.wf")
+        choice("engine", engine, _ENGINES)
         self._wf = wf
         users = range(wf.n_users) if users is None else users
-        count = _checked_whole("the number of users", len(users), 1, MAX_USERS[engine])
-        self._users = [_checked_whole("user", user, 0, wf.n_users - 1) for user in users]
-        self._oversample = _checked_whole("oversample", oversample, 1, 8)
-        self._signal_gain = _checked("signal_gain", signal_gain, 1e-9, 1e9)
+        count = whole("the number of users", len(users), 1, MAX_USERS[engine])
+        self._users = [whole("user", user, 0, wf.n_users - 1) for user in users]
+        self._oversample = whole("oversample", oversample, 1, 8)
+        self._signal_gain = real("signal_gain", signal_gain, 1e-9, 1e9)
         super().__init__(
             "multiuser_channel",
             gr.io_signature(count, count, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
         )
 
-        rng = np.random.default_rng(_checked_whole("seed", seed, 0, 2**63))
-        n_taps = _checked_whole("n_taps", n_taps, 1, multipath.MAX_TAPS)
+        rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
         profile = multipath.exponential_profile(n_taps)
         self._taps = multipath.draw_taps(rng, profile, (count,), unit_energy=unit_energy)
         self._delays = self._per_user("delays", delays, 0, MAX_DELAY)
@@ -122,7 +111,7 @@ class multiuser_channel(gr.hier_block2):
         self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else _MODEL_DROPS_FIRST
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
 
-        spread = int(np.ceil((self._delays.max() + n_taps - 1) * self._oversample))
+        spread = int(np.ceil((self._delays.max() + len(profile) - 1) * self._oversample))
         tail = self._precursor + spread + _MODEL_DROPS_LAST
         filters = [self._filter(port) for port in range(count)]
         self._paths = _ENGINES[engine](filters, self._precursor, tail, int(rng.integers(1, 2**31)))
@@ -138,8 +127,8 @@ class multiuser_channel(gr.hier_block2):
             raise ValueError(
                 f"{name} has {array.size} values; it must have one, or {len(self._users)}"
             )
-        for value in array.ravel():
-            _checked(name, value, low, high)
+        for value in array.ravel().tolist():
+            real(name, value, low, high)
         return np.broadcast_to(array, len(self._users))
 
     def _filter(self, port: int) -> NDArray[np.complex128]:
@@ -160,7 +149,7 @@ class multiuser_channel(gr.hier_block2):
 
     def set_snr_db(self, snr_db: float) -> None:
         """Infinity turns the noise off."""
-        _checked("snr_db", snr_db, -MAX_LEVEL_DB, np.inf)
+        real("snr_db", snr_db, -MAX_LEVEL_DB, np.inf)
         self._paths.set_noise_voltage(self._signal_gain * 10 ** (-snr_db / 20))
 
     def response(self, user: int) -> NDArray[np.complex128]:

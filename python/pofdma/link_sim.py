@@ -84,8 +84,9 @@ def _draw_path(rng: np.random.Generator, scenario: Scenario) -> Path:
     )
 
 
-def _send(link: Link, scenario: Scenario, user: int, payloads: list[bytes]) -> NDArray:
-    sender = dsp.link_transmitter(link, user, scenario.modulation, scenario.code_rate)
+def send(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> NDArray:
+    """One user's whole transmission. The options are those of `dsp.link_transmitter`."""
+    sender = dsp.link_transmitter(link, user, **options)
     for payload in payloads:
         sender.send(payload)
     slots = []
@@ -118,12 +119,13 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
 
     samples = rng.standard_normal(2 * length, np.float32).view(np.complex64)
     samples *= np.float32(10 ** (-scenario.snr_db / 20) / np.sqrt(2))
+    coding = {"modulation": scenario.modulation, "code_rate": scenario.code_rate}
     payloads, paths = {}, {}
     for user in range(link.wf.n_users) if scenario.users is None else scenario.users:
         own = np.random.default_rng([seed, user, 1])
         paths[user] = _draw_path(own, scenario)
         payloads[user] = [own.bytes(scenario.packet_bytes) for _ in range(scenario.packets)]
-        arrived = _propagate(link, paths[user], _send(link, scenario, user, payloads[user]))
+        arrived = _propagate(link, paths[user], send(link, user, payloads[user], **coding))
         samples[start : start + len(arrived)] += arrived
     return Uplink(samples, payloads, paths)
 

@@ -6,6 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .checks import whole
+
 MAX_TAPS = 4096
 # The paper gives no decay constant. Here the last tap is this far below the first.
 PROFILE_RANGE_DB = 20.0
@@ -15,8 +17,7 @@ INTERPOLATOR_HALF_LEN = 24
 
 def exponential_profile(n_taps: int) -> NDArray[np.float64]:
     """Mean tap powers that decay exponentially with delay and sum to 1."""
-    if not 1 <= n_taps <= MAX_TAPS:
-        raise ValueError(f"n_taps is {n_taps}; it must be from 1 to {MAX_TAPS}")
+    n_taps = whole("n_taps", n_taps, 1, MAX_TAPS)
     powers = 10 ** np.linspace(0, -PROFILE_RANGE_DB / 10, n_taps)
     return powers / powers.sum()
 

@@ -10,9 +10,10 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from ..checks import real, whole
 from ..pofdma_python import SCHEMES, dsp
 from .confidence import error_interval, tally_errors
-from .point import Point, Tally, grid, listed, real, whole
+from .point import Point, Tally, grid, listed
 from .runner import Runner
 from .signals import FILTER_REACH, Samples, Signal, bit_errors, frequencies, noise, to_db, welch
 from .table import Table

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import choice, real
 from ..multipath import draw_taps, exponential_profile
-from .point import choice, real
 
 # 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-3: delays over the RMS delay spread, powers in dB.
 # fmt: off

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import choice, real, whole
 from ..pofdma_python import SCHEMES, dsp
 from . import theory
 from .channels import Channel
 from .confidence import error_interval, tally_errors
-from .point import Point, Tally, choice, grid, real, whole
+from .point import Point, Tally, grid
 from .runner import Runner
 from .signals import Samples, Signal, bit_errors, noise
 from .table import Table

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import link_sim
+from ..checks import choice, real, whole
 from ..pofdma_python import CODE_RATES, link
 from .confidence import error_interval, tally_errors
-from .point import Point, Tally, choice, grid, real, whole
+from .point import Point, Tally, grid
 from .runner import Runner
 from .signals import Signal
 from .table import Table

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import real, whole
 from ..pofdma_python import SCHEMES, dsp
-from .point import Point, Tally, grid, real, whole
+from .point import Point, Tally, grid
 from .runner import Runner
 from .signals import Signal, occupied_bandwidth, to_db, welch
 from .table import Table

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_POINTS = 20_000
-_NUMBER = int, float, np.integer, np.floating
 
 # Sums over a batch. Adding two tallies gives the tally of both batches.
 Tally = dict[str, NDArray[np.float64]]
@@ -49,26 +48,6 @@ class Point(abc.ABC):
 def run_batch(point: Point, key: str, batch: int) -> Tally:
     sums = point.measure(np.random.default_rng([int(key, 16), batch]), batch)
     return {name: np.asarray(value, float) for name, value in sums.items()}
-
-
-def whole(name: str, value: Any, low: int, high: int) -> int:
-    """`value` as an int. Raises ValueError unless it is a whole number in the range."""
-    if not (isinstance(value, _NUMBER) and low <= value <= high and value % 1 == 0):
-        raise ValueError(f"{name} is {value!r}; it must be a whole number from {low} to {high}")
-    return math.floor(value)
-
-
-def real(name: str, value: Any, low: float, high: float) -> float:
-    """`value` as a float. Raises ValueError unless it is in the range."""
-    if not (isinstance(value, _NUMBER) and low <= value <= high):
-        raise ValueError(f"{name} is {value!r}; it must be from {low:g} to {high:g}")
-    return float(value) + 0.0  # -0.0 would get a key of its own
-
-
-def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
-    if value not in list(allowed):
-        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(allowed)}")
-    return str(value)
 
 
 def listed(name: str, values: Any) -> list[Any]:

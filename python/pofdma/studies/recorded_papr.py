@@ -10,11 +10,12 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from ..checks import real, whole
 from ..errors import InputError
 from ..pofdma_python import dsp
 from ..recording import open_recording
 from .peak_power import MAX_OVERSAMPLE, peak_columns, tally_peaks
-from .point import listed, real, whole
+from .point import listed
 from .runner import ProgressBar
 from .signals import Samples
 from .table import Table

@@ -16,8 +16,9 @@ from concurrent import futures
 
 from tqdm import tqdm
 
+from ..checks import whole
 from .checkpoint import Checkpoint, open_checkpoint
-from .point import Point, Tally, run_batch, whole
+from .point import Point, Tally, run_batch
 from .workers import Workers, dask_workers, local_workers
 
 MAX_WORKERS = 1024

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from ..checks import choice, whole
 from ..pofdma_python import dsp, waveform
-from .point import choice, whole
 
 # Every block is made for every user, so the work grows with N K.
 MAX_FFT_LEN = 16384

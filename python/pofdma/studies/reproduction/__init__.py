@@ -6,8 +6,8 @@ import math
 import os
 from pathlib import Path
 
+from ...checks import whole
 from ..folder import ResultFolder
-from ..point import whole
 from ..runner import Runner
 from ..table import Table
 from . import amplifier, antenna, ber, complexity, headline, offsets, papr, psd, receivers, report

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Checks of Python arguments. Their errors name the value and what is allowed."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+_NUMBER = int, float, np.integer, np.floating
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int. Raises ValueError unless it is a whole number in the range."""
+    if not (isinstance(value, _NUMBER) and low <= value <= high and value % 1 == 0):
+        raise ValueError(f"{name} is {value!r}; it must be a whole number from {low} to {high}")
+    return math.floor(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    """`value` as a float. Raises ValueError unless it is in the range."""
+    if not (isinstance(value, _NUMBER) and low <= value <= high):
+        raise ValueError(f"{name} is {value!r}; it must be from {low:g} to {high:g}")
+    return float(value) + 0.0  # -0.0 would give a study's point another key
+
+
+def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
+    if value not in list(allowed):
+        raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(allowed)}")
+    return str(value)
