@@ -121,7 +121,7 @@ def curves(folder):
     for axes in (sizes, formats):
         axes.set_xlabel("SNR, Es/N0 (dB)")
         axes.grid(alpha=0.3)
-    figure.savefig(folder / "packet-loss.png", dpi=110)
+    figure.savefig(folder / "sensitivity.png", dpi=110)
 
 
 def median_snr(results):
