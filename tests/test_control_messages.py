@@ -166,6 +166,12 @@ def test_any_valid_requests_and_reports_give_valid_corrections(two_chirps, event
     assert {member["user"] for member in controller.members()} <= {0, 1}
 
 
+def test_a_user_whose_slots_do_not_show_is_stopped_within_a_second(two_chirps):
+    controller = started(two_chirps)
+    controller.push(np.zeros(int(ref.RATE), np.complex64))
+    assert [ref.unpack(Correction, data).action for data in controller.take()] == [ref.STOP]
+
+
 def test_other_settings_are_refused_and_leave_no_trace():
     controller = dsp.ranging_controller(CELL)
     for other in (make_cell(8), make_cell(4, freq=2.41e9), make_cell(4, scheme="ofdma")):

@@ -95,6 +95,14 @@ def test_nothing_else_is_taken_for_a_chirp(rng, kind):
     assert sightings(cell, samples, 0, 2, 17) == []
 
 
+def test_multipath_does_not_turn_a_neighbouring_code_into_this_one():
+    cell = make_cell()
+    chirps = ref.arriving(cell, 18, 3 * cell.period, 0, 3000)
+    # A low-pass channel leaves only the middle of the plateau.
+    samples = np.convolve(chirps, np.hanning(18), "same")
+    assert [each["code"] for each in sightings(cell, samples, *range(16, 21))] == [18]
+
+
 def test_how_the_stream_is_split_changes_nothing(rng):
     cell = make_cell()
     samples = full_band() + ref.arriving(cell, 5, len(full_band()), 20, 77, -15)

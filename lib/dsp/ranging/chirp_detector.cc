@@ -13,6 +13,8 @@ namespace {
 constexpr int profile_reaches = 3;
 /// Another code shows as a plateau. A true peak stands this far above both its sides.
 constexpr float prominence = 8;
+/// The plateaus of codes further away are too wide to pass for a peak.
+constexpr int near_codes = 2;
 /// A lag with this multiple of the floor counts as a path.
 constexpr float path_margin = 5;
 
@@ -69,7 +71,8 @@ void chirp_detector::keep_band(cfloat* band) const
     std::copy_n(d_spectrum.begin(), d_bins / 2, band + d_bins / 2);
 }
 
-void chirp_detector::listen(int code)
+// The spectrum of the matched filter for a code's falling chirp, within the band.
+buffer<cfloat> chirp_detector::falling_filter(int code)
 {
     const buffer<cfloat> chirp = d_cell.chirp(code);
     const int length = int(chirp.size()), size = int(d_window.size());
@@ -80,21 +83,50 @@ void chirp_detector::listen(int code)
     for (int i = 0; i < length; ++i)
         centred[wrap(i - length / 2, size)] = chirp[i] * scale;
     d_forward(centred.data(), d_spectrum.data());
+    buffer<cfloat> filter(d_bins);
+    keep_band(filter.data());
+    return filter;
+}
 
+void chirp_detector::listen(int code)
+{
     // A centred chirp is even, so conjugating it conjugates its spectrum.
     code_state& state =
-        d_codes[code] = {buffer<cfloat>(d_bins), buffer<cfloat>(d_bins), {}};
-    keep_band(state.falling.data());
+        d_codes[code] = {buffer<cfloat>(d_bins), falling_filter(code), {}};
     std::transform(state.falling.begin(), state.falling.end(), state.rising.begin(),
                    [](cfloat z) { return std::conj(z); });
+}
+
+void chirp_detector::correlate(const buffer<cfloat>& filter)
+{
+    // The upper half of d_product stays zero, which interpolates by 2.
+    multiply(d_band.data(), filter.data(), d_product.data(), d_bins);
+    d_inverse(d_product.data(), d_output.data());
+}
+
+// Another code's plateau follows that user's frequency response, so multipath can make a
+// peak of it. That code's own filter then gives a higher one beside it.
+bool chirp_detector::is_of_another_code(int code, const peak& falling)
+{
+    const float own = falling.profile[profile_reaches * d_reach];
+    for (int other = std::max(code - near_codes, 0);
+         other <= std::min(code + near_codes, cell::codes - 1); ++other) {
+        if (other == code)
+            continue;
+        correlate(falling_filter(other));
+        const int plateau = std::abs(d_cell.chirp_len(other) - d_cell.chirp_len(code)) /
+                            d_cell.settings().oversample();
+        for (int lag = -plateau; lag <= plateau; ++lag)
+            if (std::norm(d_output[wrap(falling.lag + lag, 2 * d_bins)]) > own)
+                return true;
+    }
+    return false;
 }
 
 std::optional<chirp_detector::peak>
 chirp_detector::find_peak(const buffer<cfloat>& filter)
 {
-    // The upper half of d_product stays zero, which interpolates by 2.
-    multiply(d_band.data(), filter.data(), d_product.data(), d_bins);
-    d_inverse(d_product.data(), d_output.data());
+    correlate(filter);
     const int lags = int(d_power.size());
     const cfloat* searched = &d_output[d_first_lag];
     const float floor = energy(searched, lags) / float(lags);
@@ -158,7 +190,7 @@ std::optional<sighting> chirp_detector::measure(int code)
     const double moved = std::remainder(late - early, d_cell.period() / oversample) / 2;
     const double offset = moved / length;
     const double ppm = offset / oversample / d_cell.cycles_per_ppm();
-    if (std::abs(ppm) > d_cell.reach_ppm())
+    if (std::abs(ppm) > d_cell.reach_ppm() || is_of_another_code(code, *falling))
         return {};
     // The part of the sweep that the offset pushed out of the band was not counted.
     const double missed_db = -2 * to_db(1 - std::abs(offset));

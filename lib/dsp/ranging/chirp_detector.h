@@ -58,6 +58,9 @@ private:
     };
 
     void keep_band(cfloat* band) const;
+    buffer<cfloat> falling_filter(int code);
+    void correlate(const buffer<cfloat>& filter);
+    bool is_of_another_code(int code, const peak& falling);
     std::optional<peak> find_peak(const buffer<cfloat>& filter);
     std::optional<sighting> measure(int code);
     void search(std::vector<sighting>& found);

@@ -284,9 +284,15 @@ void ranging_controller::expire(member& m)
         vacate(m, d_clock + d_cell.patience());
         m.present = false;
     } else if (stage == order::refine || stage == order::start || stage == order::track) {
+        // Slots that began in the wrong place harm the others, and get little time to
+        // show.
+        const int64_t patience =
+            stage == order::start
+                ? std::min(2 * m.round_trip + limit / 4, d_cell.patience())
+                : d_cell.patience();
         // With nobody else heard there are no reports, and there is nobody to disturb.
         if (m.first_slot ? d_clock - m.latest_slot > limit
-                         : d_clock - m.told_at > d_cell.patience())
+                         : d_clock - m.told_at > patience)
             stop(m);
     }
 }
