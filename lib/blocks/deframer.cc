@@ -80,6 +80,7 @@ private:
                      static_cast<const float*>(inputs[1]) + first, 1, d_report,
                      [this](const dsp::packet& packet) { d_ports.publish(packet); });
             d_ports.publish(d_report, d_kernel);
+            d_ports.post();
         }
     }
 

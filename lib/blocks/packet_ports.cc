@@ -87,7 +87,7 @@ void packet_ports::publish(const dsp::packet& packet)
             {key.user, pmt::from_long(packet.user)},
         },
         shared_metadata(packet));
-    d_owner.message_port_pub(
+    d_outbox.emplace_back(
         port,
         pmt::cons(metadata, pmt::init_u8vector(packet.header.length, packet.payload)));
 }
@@ -101,7 +101,7 @@ void packet_ports::publish(const dsp::slot_report& slot, const dsp::deframer& de
             dict = pmt::acons(pmt::mp(name), to_vector(values), dict);
         });
         if (!summary.user.empty())
-            d_owner.message_port_pub(d_slots, dict);
+            d_outbox.emplace_back(d_slots, dict);
     }
     const int user = d_watched;
     if (connected(d_symbols) && slot.users[user].active &&
@@ -109,7 +109,7 @@ void packet_ports::publish(const dsp::slot_report& slot, const dsp::deframer& de
         size_t count = dsp::slot_layout(d_wf).data_symbols();
         const pmt::pmt_t symbols = pmt::make_c32vector(count, 0);
         decoder.data_symbols(user, pmt::c32vector_writable_elements(symbols, count));
-        d_owner.message_port_pub(
+        d_outbox.emplace_back(
             d_symbols,
             pmt::cons(make_dict({{pmt::mp("user"), pmt::from_long(user)}}), symbols));
     }
@@ -124,6 +124,14 @@ size_t packet_ports::longest_queue(const pmt::pmt_t& port)
             longest,
             global_block_registry.block_lookup(pmt::caar(rest))->nmsgs(pmt::cdar(rest)));
     return longest;
+}
+
+// Waking a subscriber costs more than building a PDU, so they are posted in one burst.
+void packet_ports::post()
+{
+    for (const auto& [port, message] : d_outbox)
+        d_owner.message_port_pub(port, message);
+    d_outbox.clear();
 }
 
 void packet_ports::wait_for_subscribers(size_t backlog)

@@ -17,8 +17,10 @@ public:
     /// Registers the ports on `owner`.
     packet_ports(gr::block& owner, const waveform& wf);
 
+    /// Both keep their messages until post().
     void publish(const dsp::packet& packet);
     void publish(const dsp::slot_report& slot, const dsp::deframer& decoder);
+    void post();
     void watch(int64_t user) { d_watched = d_wf.checked_user(user); }
 
     /// Message queues have no limit of their own, and a flowgraph can end with messages
@@ -35,6 +37,7 @@ private:
     const waveform d_wf;
     const pmt::pmt_t d_pdus, d_failed, d_slots, d_symbols;
     std::atomic<int> d_watched = 0;
+    std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_outbox; // port and message
     /// The latest result of shared_metadata(), and the values it holds.
     pmt::pmt_t d_shared;
     std::tuple<int64_t, dsp::code_rate, dsp::modulation, bool> d_shared_values;

@@ -73,6 +73,7 @@ public:
                 d_kernel.flush();
         }
         consume_each(count);
+        d_ports.post();
         d_ports.wait_for_subscribers(last ? 0 : message_backlog);
         return last ? WORK_DONE : 0;
     }

@@ -12,7 +12,7 @@ from gnuradio.pofdma.cli.outcome import table
 from link_loads import BUSY, Load, Timing
 from measure import flowgraph_rate, program_json, report_target, with_large_buffers
 
-ROUNDS = 5
+ROUNDS = 7
 LOADS = {
     "K = 16": Load(),
     "K = 64": Load(users=64),
@@ -24,7 +24,7 @@ LOADS = {
     "noise, K = 64, shaped": Load(users=64, oversample=2, scenario=None),
 }
 
-PACKET_BYTES = 1000  # ofdm_rx delivers no packet of 1,500
+PACKET_BYTES = 500  # the stock blocks' buffers hold no packet of 700
 PILOTS = range(-91, 92, 26)
 STOCK_FORMAT = {
     "fft_len": 256,
@@ -42,14 +42,14 @@ def stock_sender(packets, sink):
     source = blocks.vector_source_b(rng.integers(256, size=packets * PACKET_BYTES).tolist())
     tagger = blocks.stream_to_tagged_stream(1, 1, PACKET_BYTES, "packet_length")
     sender = digital.ofdm_tx(**STOCK_FORMAT)
-    with_large_buffers(source, tagger, sender)
+    with_large_buffers(source, tagger)
     top = gr.top_block()
     top.connect(source, tagger, sender, sink)
     return top
 
 
 @cache
-def stock_samples(packets=100):
+def stock_samples(packets):
     """Frames of uncoded QPSK at 25 dB, a block apart."""
     sink = blocks.vector_sink_c()
     stock_sender(packets, sink).run()
@@ -58,7 +58,7 @@ def stock_samples(packets=100):
     return samples + 10 ** (-25 / 20) * rng.standard_normal(2 * len(samples)).view("D") / 2**0.5
 
 
-def time_ofdm_rx(packets=100):
+def time_ofdm_rx(packets=400):
     samples, top, sink = stock_samples(packets), gr.top_block(), blocks.vector_sink_b()
     source = blocks.vector_source_c(samples)
     top.connect(*with_large_buffers(source), digital.ofdm_rx(**STOCK_FORMAT), sink)
@@ -72,10 +72,10 @@ def sender_rate(top, sink):
 
 def time_ofdm_tx():
     sink = blocks.null_sink(gr.sizeof_gr_complex)
-    return Timing(sender_rate(stock_sender(1000, sink), sink), 1)
+    return Timing(sender_rate(stock_sender(2000, sink), sink), 1)
 
 
-def time_transmitter(link, packets=150):
+def time_transmitter(link, packets=300):
     sender = pofdma.transmitter(link, 5)
     for _ in range(packets):
         sender.send(rng.bytes(PACKET_BYTES))

@@ -83,10 +83,11 @@ class Load:
     def time_block(self):
         """The whole flowgraph, with its source and the delivery of every PDU."""
         items = self.passes * len(self.samples)
-        source = blocks.file_source(gr.sizeof_gr_complex, self.file.name, repeat=True)
-        head = blocks.head(gr.sizeof_gr_complex, items)
+        with tempfile.NamedTemporaryFile() as file:
+            np.tile(self.samples, self.passes).tofile(file.name)
+            source = blocks.file_source(gr.sizeof_gr_complex, file.name)
         top, receiver, store = gr.top_block(), pofdma.receiver(self.link), blocks.message_debug()
-        top.connect(*with_large_buffers(source, head), receiver)
+        top.connect(*with_large_buffers(source), receiver)
         top.msg_connect(receiver, "pdus", store, "store")
         rate = flowgraph_rate(lambda: top, items, rounds=1)
         return Timing(rate, self._share(store.num_messages(), self.passes))

@@ -28,7 +28,7 @@ inline std::vector<uint8_t> random_bytes(size_t count)
 /// to back. Returns 0 if one is lost.
 inline double liquid_rate()
 {
-    constexpr int frames = 16, payload_bytes = 1000;
+    constexpr int frames = 16, payload_bytes = 1500;
     ofdmflexframegenprops_s format{LIQUID_CRC_32, LIQUID_FEC_NONE, LIQUID_FEC_NONE,
                                    LIQUID_MODEM_QPSK};
     const auto sender =

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the Python benchmarks share. Rates are per CPU-second, summed over all threads."""
 
+import ctypes
 import json
 import subprocess
 import tempfile
@@ -25,6 +26,8 @@ def flowgraph_rate(make_flowgraph, items, rounds=5):
     seconds = []
     for _ in range(rounds):
         top = make_flowgraph()
+        # Otherwise this run's first allocations tidy up what earlier runs have freed.
+        ctypes.CDLL(None).malloc_trim(0)
         start = time.process_time()
         top.run()
         seconds.append(time.process_time() - start)
