@@ -4,6 +4,57 @@
 #include "simd.h"
 
 namespace gr::pofdma::dsp {
+namespace {
+
+/// Transposes a square of as many complex numbers as one register holds: I counts them.
+/// Interleaving row i with row i + Count / 2, log2(Count) times over, does that.
+template <int... I>
+void transpose_tile(const cfloat* in, int in_stride, cfloat* out, int out_stride,
+                    std::integer_sequence<int, I...>)
+{
+    constexpr int count = sizeof...(I), half = count / 2;
+    using row = simd::vec<double, count>;
+    row rows[] = {simd::load<row>(in + I * in_stride)...};
+#pragma GCC unroll 3
+    for (int done = 1; done < count; done *= 2) {
+        const row from[] = {rows[I]...};
+#pragma GCC unroll 4
+        for (int i = 0; i < half; ++i) {
+            const row a = from[i], b = from[i + half];
+            rows[2 * i] = __builtin_shufflevector(a, b, (I / 2 + I % 2 * count)...);
+            rows[2 * i + 1] =
+                __builtin_shufflevector(a, b, (half + I / 2 + I % 2 * count)...);
+        }
+    }
+    (simd::store(out + I * out_stride, rows[I]), ...);
+}
+
+template <int Count>
+void transpose_tiles(const cfloat* in, int rows, int columns, cfloat* out)
+{
+    if constexpr (Count == 1) {
+        for (int row = 0; row < rows; ++row)
+            for (int column = 0; column < columns; ++column)
+                out[column * rows + row] = in[row * columns + column];
+    } else if (rows % Count != 0 || columns % Count != 0) {
+        transpose_tiles<Count / 2>(in, rows, columns, out);
+    } else {
+        for (int row = 0; row < rows; row += Count)
+            for (int column = 0; column < columns; column += Count)
+                transpose_tile(in + row * columns + column, columns,
+                               out + column * rows + row, rows,
+                               std::make_integer_sequence<int, Count>{});
+    }
+}
+
+} // namespace
+
+void transpose(const cfloat* in, int rows, int columns, cfloat* out)
+{
+    simd::run([=](auto bytes) {
+        transpose_tiles<bytes / sizeof(cfloat)>(in, rows, columns, out);
+    });
+}
 
 void multiply(const cfloat* a, const cfloat* b, cfloat* out, int n)
 {

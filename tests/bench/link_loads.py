@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from gnuradio import blocks, gr, pofdma
+from gnuradio import blocks, pofdma
 from gnuradio.pofdma import dsp, link_sim
-from measure import flowgraph_rate, program_json, with_large_buffers
+from measure import program_json, stream_rate
 
 # Every user has its own channel, delay, power and offset, so joint separation is at work.
 BUSY = link_sim.Scenario(
@@ -68,8 +68,8 @@ class Load:
     def passes(self):
         return max(TIMED_SAMPLES // len(self.samples), 1)
 
-    def _share(self, packets, passes):
-        return packets / (passes * self.slots * self.users) if self.scenario else packets
+    def _share(self, packets, slots):
+        return packets / (slots * self.users) if self.scenario else packets
 
     def run_kernels(self, passes, instruction_set=None):
         sizes = map(str, (self.n, self.users, self.oversample))
@@ -78,16 +78,12 @@ class Load:
 
     def time_kernels(self, instruction_set=None):
         timed = self.run_kernels(self.passes, instruction_set)
-        return Timing(timed["rate"], self._share(timed["packets"], self.passes))
+        return Timing(timed["rate"], self._share(timed["packets"], self.passes * self.slots))
 
     def time_block(self):
         """The whole flowgraph, with its source and the delivery of every PDU."""
-        items = self.passes * len(self.samples)
-        with tempfile.NamedTemporaryFile() as file:
-            np.tile(self.samples, self.passes).tofile(file.name)
-            source = blocks.file_source(gr.sizeof_gr_complex, file.name)
-        top, receiver, store = gr.top_block(), pofdma.receiver(self.link), blocks.message_debug()
-        top.connect(*with_large_buffers(source), receiver)
-        top.msg_connect(receiver, "pdus", store, "store")
-        rate = flowgraph_rate(lambda: top, items, rounds=1)
-        return Timing(rate, self._share(store.num_messages(), self.passes))
+        receiver = pofdma.receiver(self.link)
+        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug())
+        packets = sum(user["packets"] for user in receiver.stats())
+        slots = receiver.nitems_read(0) // self.link.slot_len
+        return Timing(rate, self._share(packets, slots))

@@ -21,29 +21,39 @@ def with_large_buffers(*chain):
     return chain
 
 
+def tidy_heap():
+    """Otherwise a run's first allocations tidy up what earlier runs have freed."""
+    ctypes.CDLL(None).malloc_trim(0)
+
+
 def flowgraph_rate(make_flowgraph, items, rounds=5):
     """The best of several runs of a new finite flowgraph that handles `items`."""
     seconds = []
     for _ in range(rounds):
         top = make_flowgraph()
-        # Otherwise this run's first allocations tidy up what earlier runs have freed.
-        ctypes.CDLL(None).malloc_trim(0)
+        tidy_heap()
         start = time.process_time()
         top.run()
         seconds.append(time.process_time() - start)
     return items / min(seconds)
 
 
-def stream_rate(chain, samples, seconds=0.3):
+def stream_rate(chain, samples, seconds=0.3, pdu_store=None):
     """The input samples that blocks in series take per CPU-second, with `samples` repeated.
 
     They come from a cached file, for the cost of one copy. A vector source costs three times that.
+    The last block feeds a null sink, or sends its PDUs to `pdu_store`.
     """
     with tempfile.NamedTemporaryFile() as file:
         np.complex64(samples).tofile(file.name)
         source = blocks.file_source(gr.sizeof_gr_complex, file.name, repeat=True)
-    top, sink = gr.top_block(), blocks.null_sink(chain[-1].output_signature().sizeof_stream_item(0))
-    top.connect(*with_large_buffers(source), *chain, sink)
+    top, last = gr.top_block(), chain[-1]
+    top.connect(*with_large_buffers(source), *chain)
+    if pdu_store:
+        top.msg_connect(last, "pdus", pdu_store, "store")
+    else:
+        top.connect(last, blocks.null_sink(last.output_signature().sizeof_stream_item(0)))
+    tidy_heap()
     top.start()
     # Count from when the buffers are full.
     time.sleep(seconds / 3)

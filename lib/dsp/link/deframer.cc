@@ -2,7 +2,6 @@
 #include "deframer.h"
 
 #include "dsp/simd.h"
-#include "dsp/vector_math.h"
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -39,6 +38,31 @@ void quantise(const float* ratios, int8_t* soft, int n)
     });
 }
 
+/// Copies `count` of one user's values, from its value number `first` on. It has m in
+/// each row of n, and a row serves for `repeats` blocks.
+template <class T>
+void copy_own(const T* own, int n, int m, int repeats, int first, int count, T* out)
+{
+    simd::run([=](auto bytes) {
+        constexpr int wide = bytes / sizeof(T), narrow = 16 / sizeof(T);
+        const T* row = own + first / m / repeats * n;
+        int served = first / m % repeats, i = first % m;
+        for (T *to = out, *last = out + count; to < last; i = 0) {
+            const int end = int(std::min<ptrdiff_t>(m, i + (last - to)));
+            for (; i + wide <= end; i += wide, to += wide)
+                std::memcpy(to, row + i, bytes);
+            for (; i + narrow <= end; i += narrow, to += narrow)
+                std::memcpy(to, row + i, 16);
+            for (; i < end; ++i)
+                *to++ = row[i];
+            if (++served == repeats) {
+                served = 0;
+                row += n;
+            }
+        }
+    });
+}
+
 void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 {
     for (size_t i = 0; i < n_bytes; ++i) {
@@ -68,26 +92,22 @@ deframer::deframer(const waveform& wf)
 {
     for (int user = 0; user < wf.n_users(); ++user)
         d_users.emplace_back(user);
-    const int m = wf.symbols_per_user();
-    for (int i = 0; i < header_symbols + d_data_symbols; ++i)
-        d_symbol_places.push_back(i / m * wf.fft_len() + i % m);
 }
 
 void deframer::data_symbols(int user, cfloat* out) const
 {
-    gather(d_slot_symbols + user * d_wf.symbols_per_user(),
-           &d_symbol_places[header_symbols], 1, out, d_data_symbols);
+    const int m = d_wf.symbols_per_user();
+    copy_own(d_slot_symbols + user * m, d_wf.fft_len(), m, 1, header_symbols,
+             d_data_symbols, out);
 }
 
 // Leaves the likelihood ratios of `count` of a user's payload symbols in d_ratios.
 void deframer::demodulate(int user, modulation m, int first, int count)
 {
-    const int own = user * d_wf.symbols_per_user();
-    gather(d_slot_symbols + own, &d_symbol_places[first], 1, d_symbols.data(), count);
-    const int* places = &d_sinr_places[first];
-#pragma GCC unroll 8
-    for (int i = 0; i < count; ++i)
-        d_sinr[i] = d_slot_sinr[own + places[i]];
+    const int n = d_wf.fft_len(), own = d_wf.symbols_per_user();
+    copy_own(d_slot_symbols + user * own, n, own, 1, first, count, d_symbols.data());
+    copy_own(d_slot_sinr + user * own, n, own, d_blocks_per_sinr, first, count,
+             d_sinr.data());
     soft_demodulate(m, d_symbols.data(), d_sinr.data(), d_ratios.data(), count);
 }
 
@@ -270,14 +290,10 @@ bool deframer::decode_packets(int attempt)
 void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_per_sinr,
                           slot_report& slot, const packet_handler& deliver)
 {
-    const int users = d_wf.n_users(), n = d_wf.fft_len();
+    const int users = d_wf.n_users();
     d_slot_symbols = symbols;
     d_slot_sinr = sinr;
-    if (std::exchange(d_blocks_per_sinr, blocks_per_sinr) != blocks_per_sinr) {
-        d_sinr_places.clear();
-        for (int place : d_symbol_places)
-            d_sinr_places.push_back(place / n / blocks_per_sinr * n + place % n);
-    }
+    d_blocks_per_sinr = blocks_per_sinr;
 
     for (int user = 0; user < users; ++user)
         if (slot.users[user].active)

@@ -100,11 +100,10 @@ private:
     bool d_deliver_failed = false;
     uint64_t d_unsupported = 0;
 
-    // The slot in hand, and where user 0's payload symbols are in it.
+    // The slot in hand.
     const cfloat* d_slot_symbols = nullptr;
     const float* d_slot_sinr = nullptr;
     int d_blocks_per_sinr = 0;
-    std::vector<int> d_symbol_places, d_sinr_places;
 
     buffer<cfloat> d_symbols;
     buffer<float> d_sinr, d_ratios;

@@ -27,9 +27,6 @@ slot_demodulator::slot_demodulator(const tone_grid& grid, bool joint, bool follo
       d_weights(grid.cells),
       d_combined(grid.wf.fft_len())
 {
-    const int m = grid.wf.symbols_per_user();
-    for (int i = 0; i < grid.wf.fft_len(); ++i)
-        d_user_order.push_back(i % m * grid.users + i / m);
 }
 
 void slot_demodulator::restart(double offset)
@@ -127,7 +124,8 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
                        }
                        at.put(combined, sum);
                    });
-        gather(d_combined.data(), d_user_order.data(), 1, tones + size_t(block) * n, n);
+        transpose(d_combined.data(), n / d_grid.users, d_grid.users,
+                  tones + size_t(block) * n);
     }
 }
 

@@ -41,7 +41,6 @@ private:
     offset_tracker d_offsets;
     delay_meter d_delay_meter;
     delay_tracker d_delays;
-    std::vector<int> d_user_order;
     buffer<cfloat> d_blocks, d_weights, d_combined;
 };
 
