@@ -1,35 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "mapper.h"
 
-#include "simd.h"
 #include "vector_math.h"
 
 namespace gr::pofdma::dsp {
-namespace {
-
-constexpr int tile = 2;
-
-/// out[c * rows + r] = factor * in[row_start[r] + c], in whole tiles.
-void transpose(const cfloat* in, const int* row_start, float factor, cfloat* out,
-               int rows, int columns)
-{
-    simd::run([=](auto) {
-        using pair = simd::vec<double, 2>; // two complex numbers
-        using floats = simd::vec<float, 4>;
-        for (int r = 0; r < rows; r += 2) {
-            const cfloat *upper = in + row_start[r], *lower = in + row_start[r + 1];
-#pragma GCC unroll 2
-            for (int c = 0; c < columns; c += 2) {
-                const auto a = pair(simd::load<floats>(upper + c) * factor);
-                const auto b = pair(simd::load<floats>(lower + c) * factor);
-                simd::store(out + c * rows + r, pair{a[0], b[0]});
-                simd::store(out + (c + 1) * rows + r, pair{a[1], b[1]});
-            }
-        }
-    });
-}
-
-} // namespace
 
 mapper::mapper(const waveform& wf)
     : d_wf(wf),
@@ -90,22 +64,18 @@ demapper::demapper(const waveform& wf)
       d_fft(wf.periodic() ? fft::inverse : fft::forward, wf.fft_len()),
       d_spectrum(wf.fft_len())
 {
-    for (int user = 0; wf.periodic() && user < wf.n_users(); ++user)
-        for (int bin : wf.bins(user))
-            d_places.push_back(wrap(-bin, wf.fft_len()));
+    for (int bin : wf.bins(0))
+        d_row_starts.push_back(wrap(-bin, wf.fft_len()));
 }
 
 void demapper::operator()(const cfloat* samples, cfloat* tones)
 {
-    const int n = d_wf.fft_len(), k = d_wf.n_users(), m = d_wf.symbols_per_user();
-    const float factor = 1 / std::sqrt(float(n));
+    const float factor = 1 / std::sqrt(float(d_wf.fft_len()));
     d_fft(samples, d_spectrum.data());
-    if (!d_wf.periodic())
-        scale(d_spectrum.data(), factor, tones, n);
-    else if (k % tile == 0 && m % tile == 0)
-        transpose(d_spectrum.data(), d_places.data(), factor, tones, m, k);
+    if (d_wf.periodic())
+        transpose(d_spectrum.data(), d_row_starts, d_wf.n_users(), factor, tones);
     else
-        gather(d_spectrum.data(), d_places.data(), factor, tones, n);
+        scale(d_spectrum.data(), factor, tones, d_wf.fft_len());
 }
 
 } // namespace gr::pofdma::dsp

@@ -50,7 +50,7 @@ private:
     waveform d_wf;
     fft d_fft;
     buffer<cfloat> d_spectrum;
-    std::vector<int> d_places; // of each tone in d_spectrum
+    std::vector<int> d_row_starts; // user 0's tones in d_spectrum; the others follow
 };
 
 } // namespace gr::pofdma::dsp

@@ -9,12 +9,13 @@ namespace {
 /// Transposes a square of as many complex numbers as one register holds: I counts them.
 /// Interleaving row i with row i + Count / 2, log2(Count) times over, does that.
 template <int... I>
-void transpose_tile(const cfloat* in, int in_stride, cfloat* out, int out_stride,
-                    std::integer_sequence<int, I...>)
+void transpose_tile(const cfloat* in, const int* row_starts, float factor, cfloat* out,
+                    int out_stride, std::integer_sequence<int, I...>)
 {
     constexpr int count = sizeof...(I), half = count / 2;
     using row = simd::vec<double, count>;
-    row rows[] = {simd::load<row>(in + I * in_stride)...};
+    using floats = simd::vec<float, 2 * count>;
+    row rows[] = {row(simd::load<floats>(in + row_starts[I]) * factor)...};
 #pragma GCC unroll 3
     for (int done = 1; done < count; done *= 2) {
         const row from[] = {rows[I]...};
@@ -30,18 +31,19 @@ void transpose_tile(const cfloat* in, int in_stride, cfloat* out, int out_stride
 }
 
 template <int Count>
-void transpose_tiles(const cfloat* in, int rows, int columns, cfloat* out)
+void transpose_tiles(const cfloat* in, const int* row_starts, int rows, int columns,
+                     float factor, cfloat* out)
 {
     if constexpr (Count == 1) {
         for (int row = 0; row < rows; ++row)
             for (int column = 0; column < columns; ++column)
-                out[column * rows + row] = in[row * columns + column];
+                out[column * rows + row] = in[row_starts[row] + column] * factor;
     } else if (rows % Count != 0 || columns % Count != 0) {
-        transpose_tiles<Count / 2>(in, rows, columns, out);
+        transpose_tiles<Count / 2>(in, row_starts, rows, columns, factor, out);
     } else {
         for (int row = 0; row < rows; row += Count)
             for (int column = 0; column < columns; column += Count)
-                transpose_tile(in + row * columns + column, columns,
+                transpose_tile(in + column, row_starts + row, factor,
                                out + column * rows + row, rows,
                                std::make_integer_sequence<int, Count>{});
     }
@@ -49,10 +51,11 @@ void transpose_tiles(const cfloat* in, int rows, int columns, cfloat* out)
 
 } // namespace
 
-void transpose(const cfloat* in, int rows, int columns, cfloat* out)
+void transpose(const cfloat* in, const std::vector<int>& row_starts, int columns,
+               float factor, cfloat* out)
 {
-    simd::run([=](auto bytes) {
-        transpose_tiles<bytes / sizeof(cfloat)>(in, rows, columns, out);
+    simd::run([=, starts = row_starts.data(), rows = int(row_starts.size())](auto bytes) {
+        transpose_tiles<bytes / sizeof(cfloat)>(in, starts, rows, columns, factor, out);
     });
 }
 

@@ -20,7 +20,8 @@ void phasors(const float* turns, cfloat* out, int n);
 /// out[i] = exp(j 2 pi (start + i step)), with both in turns.
 void phase_ramp(double start, double step, cfloat* out, int n);
 
-/// Of a row-major matrix. The arrays must not overlap.
-void transpose(const cfloat* in, int rows, int columns, cfloat* out);
+/// out[column * rows + row] = factor * in[row_starts[row] + column], with no overlap.
+void transpose(const cfloat* in, const std::vector<int>& row_starts, int columns,
+               float factor, cfloat* out);
 
 } // namespace gr::pofdma::dsp

@@ -27,6 +27,8 @@ slot_demodulator::slot_demodulator(const tone_grid& grid, bool joint, bool follo
       d_weights(grid.cells),
       d_combined(grid.wf.fft_len())
 {
+    for (int start = 0; start < grid.wf.fft_len(); start += grid.users)
+        d_row_starts.push_back(start);
 }
 
 void slot_demodulator::restart(double offset)
@@ -124,7 +126,7 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
                        }
                        at.put(combined, sum);
                    });
-        transpose(d_combined.data(), n / d_grid.users, d_grid.users,
+        transpose(d_combined.data(), d_row_starts, d_grid.users, 1,
                   tones + size_t(block) * n);
     }
 }

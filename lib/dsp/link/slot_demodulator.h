@@ -42,6 +42,7 @@ private:
     delay_meter d_delay_meter;
     delay_tracker d_delays;
     buffer<cfloat> d_blocks, d_weights, d_combined;
+    std::vector<int> d_row_starts; // user 0's tones in d_combined; the others follow
 };
 
 } // namespace gr::pofdma::dsp
