@@ -7,32 +7,48 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-/// The inverse DFT of each run of 4 complex numbers in a register; I counts its floats.
-template <class Floats, int... I>
-Floats inverse_dft4(Floats x, std::integer_sequence<int, I...>)
+/// Of each run of 4 complex numbers, takes the first or second Half from a, then the
+/// same from b. I counts a register's floats.
+template <int Half, class Floats, int... I>
+Floats halves(Floats a, Floats b, std::integer_sequence<int, I...>)
 {
-    // t = (x0 + x2, x1 + x3, x0 - x2, x1 - x3)
-    const Floats t =
-        __builtin_shufflevector(x, x, (I ^ 4)...) + x * Floats{(I & 4 ? -1.0f : 1.0f)...};
-    // (t0, t2, t0, t2) + (t1, j t3, -t1, -j t3)
-    constexpr int even[] = {0, 1, 4, 5, 0, 1, 4, 5}, odd[] = {2, 3, 7, 6, 2, 3, 7, 6};
-    constexpr float sign[] = {1, 1, -1, 1, -1, -1, 1, -1};
-    return __builtin_shufflevector(t, t, (I / 8 * 8 + even[I % 8])...) +
-           __builtin_shufflevector(t, t, (I / 8 * 8 + odd[I % 8])...) *
-               Floats{sign[I % 8]...};
+    constexpr int count = sizeof...(I);
+    return __builtin_shufflevector(a, b, ((I & 4 ? count : 0) + (I & ~4) + 4 * Half)...);
 }
 
-/// Returns false, with nothing done, unless whole registers hold whole transforms.
+/// The inverse DFT of each run of 4 complex numbers. Taking two registers at once spares
+/// most of the slow shuffles, those that cross 128 bits.
+template <class Floats, int... I>
+void inverse_dft4(Floats& a, Floats& b, std::integer_sequence<int, I...> floats)
+{
+    constexpr int count = sizeof...(I);
+    const Floats x01 = halves<0>(a, b, floats), x23 = halves<1>(a, b, floats);
+    const Floats sums = x01 + x23, differences = x01 - x23;
+    // (x0 + x2, x0 - x2) and (x1 + x3, j (x1 - x3))
+    const Floats even =
+        __builtin_shufflevector(sums, differences, (I & 2 ? count + I - 2 : I)...);
+    const Floats odd =
+        __builtin_shufflevector(sums, differences, (I & 2 ? count + (I ^ 1) : I + 2)...) *
+        Floats{(I % 4 == 2 ? -1.0f : 1.0f)...};
+    a = halves<0>(even + odd, even - odd, floats);
+    b = halves<1>(even + odd, even - odd, floats);
+}
+
+/// Returns false, with nothing done, unless pairs of registers hold whole transforms.
 bool weighted_inverse_dft4(const cfloat* in, const cfloat* weights, cfloat* out, int n)
 {
     return simd::run([=](auto bytes) {
         constexpr int count = bytes / sizeof(cfloat);
         if constexpr (count >= 4) {
-            if (n % count != 0)
+            if (n % (2 * count) != 0)
                 return false;
-            for (simd::cursor<count> at{0}; at.index < n; at.index += count)
-                at.put(out, {inverse_dft4((at(in) * at(weights)).v,
-                                          std::make_integer_sequence<int, 2 * count>{})});
+            for (int i = 0; i < n; i += 2 * count) {
+                const simd::cursor<count> first{i}, second{i + count};
+                auto a = first(in) * first(weights), b = second(in) * second(weights);
+                inverse_dft4(a.v, b.v, std::make_integer_sequence<int, 2 * count>{});
+                first.put(out, a);
+                second.put(out, b);
+            }
         }
         return count >= 4;
     });

@@ -41,6 +41,13 @@ void store(void* to, V v)
     std::memcpy(to, &v, sizeof v);
 }
 
+template <class To, class From>
+To bits_as(From value)
+{
+    static_assert(sizeof(To) == sizeof(From));
+    return load<To>(&value);
+}
+
 /// A kernel's argument: how many bytes a register holds.
 template <int Bytes>
 using width = std::integral_constant<int, Bytes>;
@@ -173,8 +180,15 @@ cfloat sum(int n, Term term)
 {
     return run([=](auto bytes) {
         constexpr int count = bytes / sizeof(cfloat);
-        pack<count> wide{};
+        // Several running sums, so that no addition waits for the last.
+        pack<count> sums[4] = {};
         int i = 0;
+        while (i + 4 * count <= n) {
+#pragma GCC unroll 4
+            for (int way = 0; way < 4; ++way, i += count)
+                sums[way] = sums[way] + term(cursor<count>{i});
+        }
+        pack<count> wide = (sums[0] + sums[1]) + (sums[2] + sums[3]);
         for (; i + count <= n; i += count)
             wide = wide + term(cursor<count>{i});
         cfloat total = wide.total();

@@ -6,27 +6,35 @@
 namespace gr::pofdma::dsp {
 namespace {
 
+/// Takes a square as cells of 2 Step by 2 Step, and swaps the two quarters of each that
+/// lie off its diagonal; then does so for each larger step. I counts a row's elements.
+template <int Step, class Row, int... I>
+void swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
+{
+    constexpr int count = sizeof...(I);
+    if constexpr (Step < count) {
+#pragma GCC unroll 4
+        for (int pair = 0; pair < count / 2; ++pair) {
+            const int upper = pair / Step * 2 * Step + pair % Step;
+            const Row a = rows[upper], b = rows[upper + Step];
+            rows[upper] =
+                __builtin_shufflevector(a, b, (I & Step ? count + I - Step : I)...);
+            rows[upper + Step] =
+                __builtin_shufflevector(a, b, (I & Step ? count + I : I + Step)...);
+        }
+        swap_quarters<2 * Step>(rows, elements);
+    }
+}
+
 /// Transposes a square of as many complex numbers as one register holds: I counts them.
-/// Interleaving row i with row i + Count / 2, log2(Count) times over, does that.
 template <int... I>
 void transpose_tile(const cfloat* in, const int* row_starts, float factor, cfloat* out,
-                    int out_stride, std::integer_sequence<int, I...>)
+                    int out_stride, std::integer_sequence<int, I...> elements)
 {
-    constexpr int count = sizeof...(I), half = count / 2;
-    using row = simd::vec<double, count>;
-    using floats = simd::vec<float, 2 * count>;
+    using row = simd::vec<double, sizeof...(I)>;
+    using floats = simd::vec<float, 2 * sizeof...(I)>;
     row rows[] = {row(simd::load<floats>(in + row_starts[I]) * factor)...};
-#pragma GCC unroll 3
-    for (int done = 1; done < count; done *= 2) {
-        const row from[] = {rows[I]...};
-#pragma GCC unroll 4
-        for (int i = 0; i < half; ++i) {
-            const row a = from[i], b = from[i + half];
-            rows[2 * i] = __builtin_shufflevector(a, b, (I / 2 + I % 2 * count)...);
-            rows[2 * i + 1] =
-                __builtin_shufflevector(a, b, (half + I / 2 + I % 2 * count)...);
-        }
-    }
+    swap_quarters<1>(rows, elements);
     (simd::store(out + I * out_stride, rows[I]), ...);
 }
 
@@ -77,6 +85,12 @@ cfloat total(const cfloat* a, int n)
 cfloat correlate(const cfloat* a, const cfloat* b, int n)
 {
     return simd::sum(n, [=](auto at) { return at(a) * conj(at(b)); });
+}
+
+float energy(const cfloat* a, int n)
+{
+    const cfloat squares = simd::sum(n, [=](auto at) { return at(a) * at(a).v; });
+    return squares.real() + squares.imag();
 }
 
 void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n)
