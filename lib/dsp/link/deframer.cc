@@ -15,25 +15,23 @@ constexpr int max_attempts = 5;
 void quantise(const float* ratios, int8_t* soft, int n)
 {
     constexpr float steps_per_neper = 2.5f, typical_soft = 20, limit = viterbi::max_soft;
-    simd::run([=](auto bytes) {
-        using floats = simd::vec<float, bytes / sizeof(float)>;
-        constexpr int count = bytes / sizeof(float);
-        floats sums{};
-        for (int i = 0; i + count <= n; i += count) {
-            const auto x = simd::load<floats>(ratios + i);
-            sums += x < 0 ? -x : x;
-        }
-        float total = 0;
-        for (int lane = 0; lane < count; ++lane)
-            total += sums[lane];
-        const float factor = std::min(steps_per_neper, typical_soft * float(n) / total);
+    const cfloat sums = simd::sum(n / 2, [=](auto at) {
+        auto pairs = at(reinterpret_cast<const cfloat*>(ratios));
+        pairs.v = pairs.v < 0 ? -pairs.v : pairs.v;
+        return pairs;
+    });
+    const float factor =
+        std::min(steps_per_neper, typical_soft * float(n) / (sums.real() + sums.imag()));
+    simd::run([=](auto) {
+        constexpr uint32_t sign = 1u << 31;
+        constexpr float rounder = 3 << 22; // adding it leaves an integer in the low bits
 #pragma GCC ivdep
         for (int i = 0; i < n; ++i) {
-            // In this order the comparisons also turn NaN into a number.
-            const float x = ratios[i] * factor;
-            const float below = x < limit ? x : limit;
-            const float within = below > -limit ? below : -limit;
-            soft[i] = int8_t(int(within + std::copysign(0.5f, within)));
+            // As integers, magnitudes keep their order, with NaN above all numbers.
+            const auto x = simd::bits_as<uint32_t>(ratios[i] * factor);
+            const auto size = std::min(x & ~sign, simd::bits_as<uint32_t>(limit));
+            const float within = simd::bits_as<float>((x & sign) | size);
+            soft[i] = int8_t(simd::bits_as<uint32_t>(within + rounder));
         }
     });
 }

@@ -19,15 +19,20 @@ struct product {
         using cursor = simd::cursor<Count>;
         simd::pack<Count> sums[Rows][Ways] = {};
         for (int r = 0; r < users; ++r) {
+            simd::pack<Count> weight[Ways], turned[Ways];
 #pragma GCC unroll 2
             for (int way = 0; way < Ways; ++way) {
-                const auto weight = cursor{user + way * Count}(weights + r * users);
-                const auto turned = weight.times_j();
+                weight[way] = cursor{user + way * Count}(weights + r * users);
+                turned[way] = weight[way].times_j();
+            }
+            // One sample at a time, or AVX2 runs out of registers.
 #pragma GCC unroll 4
-                for (int i = 0; i < Rows; ++i) {
-                    const cfloat& x = folded[r * rows + row + i];
-                    sums[i][way] = sums[i][way] + weight * x.real() + turned * x.imag();
-                }
+            for (int i = 0; i < Rows; ++i) {
+                const cfloat& x = folded[r * rows + row + i];
+#pragma GCC unroll 2
+                for (int way = 0; way < Ways; ++way)
+                    sums[i][way] =
+                        sums[i][way] + weight[way] * x.real() + turned[way] * x.imag();
             }
         }
 #pragma GCC unroll 8

@@ -8,6 +8,8 @@
 namespace gr::pofdma::dsp {
 namespace {
 
+/// How many powers of time are fitted to each subcarrier.
+constexpr int short_slot_terms = 5, long_slot_terms = 8;
 /// Single precision resolves no more than this.
 constexpr float max_snr = 1e9f;
 /// A term on one subcarrier is real if it has this many times the noise power.
@@ -20,7 +22,7 @@ constexpr float lone_noise_margin = 2.5f;
 slot_estimator::slot_estimator(const waveform& wf)
     : d_wf(wf),
       d_layout(wf),
-      d_terms(d_layout.groups() > 9 ? 8 : 5),
+      d_terms(d_layout.groups() > 9 ? long_slot_terms : short_slot_terms),
       d_freedom(float(d_layout.groups())),
       d_known(d_layout.known_tones()),
       d_observed(d_known.size()),
@@ -62,9 +64,10 @@ slot_estimator::slot_estimator(const waveform& wf)
     }
 }
 
+template <int Terms>
 void slot_estimator::fit(const cfloat* tones)
 {
-    const int n = d_wf.fft_len(), known = d_layout.known_blocks(), terms = d_terms;
+    const int n = d_wf.fft_len(), known = d_layout.known_blocks();
     const int preamble = d_layout.preamble_blocks();
     const float freedom = d_freedom;
     cfloat *observed = d_observed.data(), *coefficients = d_coefficients.data();
@@ -72,23 +75,26 @@ void slot_estimator::fit(const cfloat* tones)
         simd::each(n, [=, y = tones + d_layout.known_block(j) * n, x = &d_known[j * n]](
                           auto at) { at.put(observed + j * n, at(y) * conj(at(x))); });
     simd::each(n, [=, basis = d_basis.data(), noise = d_noise.data()](auto at) {
-        for (int term = 0; term < terms; ++term) {
-            typename decltype(at)::complex sum{};
-            for (int j = 0; j < known; ++j)
-                sum = sum + at(observed + j * n) * basis[term * known + j];
-            at.put(coefficients + term * n, sum);
+        typename decltype(at)::complex sums[Terms] = {};
+        for (int j = 0; j < known; ++j) {
+#pragma GCC unroll 8
+            for (int term = 0; term < Terms; ++term)
+                sums[term] = sums[term] + at(observed + j * n) * basis[term * known + j];
         }
         // A neighbour's preamble has the same signs, so only the pilots show all
         // interference.
         typename decltype(at)::real squares{};
         for (int j = preamble; j < known; ++j) {
             auto residual = at(observed + j * n);
-            for (int term = 0; term < terms; ++term)
-                residual =
-                    residual - at(coefficients + term * n) * basis[term * known + j];
+#pragma GCC unroll 8
+            for (int term = 0; term < Terms; ++term)
+                residual = residual - sums[term] * basis[term * known + j];
             squares += norm(residual);
         }
         at.put(noise, squares / freedom);
+#pragma GCC unroll 8
+        for (int term = 0; term < Terms; ++term)
+            at.put(coefficients + term * n, sums[term]);
     });
 }
 
@@ -150,7 +156,10 @@ void slot_estimator::weigh_user(int user, slot_report& slot)
 
 void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
 {
-    fit(tones);
+    if (d_terms == long_slot_terms)
+        fit<long_slot_terms>(tones);
+    else
+        fit<short_slot_terms>(tones);
     for (int user = 0; user < d_wf.n_users(); ++user)
         weigh_user(user, slot);
 

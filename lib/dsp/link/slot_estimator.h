@@ -26,6 +26,7 @@ public:
     void payload(const cfloat* tones, int j, cfloat* out) const;
 
 private:
+    template <int Terms>
     void fit(const cfloat* tones);
     void weigh_user(int user, slot_report& slot);
 

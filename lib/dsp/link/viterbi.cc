@@ -14,6 +14,7 @@ constexpr int states = 64;
 constexpr int max_lanes = 16;
 constexpr int stride = 4; // steps whose decisions fit into a metric
 constexpr int decisions = (1 << stride) - 1;
+constexpr int path_words = states / 4; // a word holds the decisions of four states
 constexpr int longest_kept = 1104; // a full slot of QPSK at 16 subcarriers stays whole
 constexpr int overlap = 96;        // survivors of rate 3/4 have merged by then
 constexpr int longest_run = longest_kept + 2 * overlap;
@@ -78,7 +79,8 @@ void two_steps(Read read, const branch_costs<Metric>& first,
 } // namespace
 
 viterbi::viterbi()
-    : d_pairs(longest_run * max_lanes), d_paths(longest_run / stride * states * max_lanes)
+    : d_pairs(longest_run * max_lanes),
+      d_paths(longest_run / stride * path_words * max_lanes)
 {
 }
 
@@ -98,9 +100,9 @@ template <int Lanes>
 void viterbi::decode_batch(const segment* segments, int count)
 {
     using metric = simd::vec<int16_t, Lanes>;
-    using path = simd::vec<uint8_t, Lanes>;
+    using path = simd::vec<uint16_t, Lanes>;
     int16_t* const pairs = d_pairs.data();
-    uint8_t* const paths = d_paths.data();
+    uint16_t* const paths = d_paths.data();
 
     int steps = 0;
     for (int lane = 0; lane < count; ++lane)
@@ -137,22 +139,25 @@ void viterbi::decode_batch(const segment* segments, int count)
         two_steps([&](int state) { return even[state] & ~decisions; }, first, costs(1),
                   odd);
         two_steps([&](int state) { return odd[state]; }, costs(2), costs(3), even);
-#pragma GCC unroll 8
-        for (int state = 0; state < states; ++state)
-            simd::store(paths + (step / stride * states + state) * Lanes,
-                        __builtin_convertvector(even[state], path));
+#pragma GCC unroll 4
+        for (int word = 0; word < path_words; ++word) {
+            const auto of = [&](int i) {
+                return path(even[4 * word + i] & decisions) << stride * i;
+            };
+            simd::store(paths + (step / stride * path_words + word) * Lanes,
+                        of(0) | of(1) | of(2) | of(3));
+        }
     }
 
+    const auto state_before = [=](int step, int lane, int state) {
+        const int word = paths[(step / stride * path_words + state / 4) * Lanes + lane];
+        return (word >> stride * (state & 3) & decisions) << 2 | state >> stride;
+    };
     uint8_t state[Lanes] = {};
     for (int step = steps - 8; step >= 0; step -= 8) {
-        const uint8_t* earlier = paths + step / stride * states * Lanes;
-        const uint8_t* later = earlier + states * Lanes;
         for (int lane = 0; lane < count; ++lane) {
-            const int end = state[lane];
-            const int middle =
-                (later[end * Lanes + lane] & decisions) << 2 | end >> stride;
-            state[lane] = uint8_t((earlier[middle * Lanes + lane] & decisions) << 2 |
-                                  middle >> stride);
+            const int end = state[lane], middle = state_before(step + stride, lane, end);
+            state[lane] = uint8_t(state_before(step, lane, middle));
             const segment& s = segments[lane];
             if (const int at = s.begin + step; at >= s.keep_begin && at < s.keep_end)
                 s.bytes[at / 8] = uint8_t(middle << stride | (end & decisions));

@@ -36,8 +36,8 @@ private:
     void decode_batch(const segment* segments, int count);
 
     std::vector<segment> d_segments;
-    buffer<int16_t> d_pairs; // [step][lane]: both soft values
-    buffer<uint8_t> d_paths; // [four steps][state][lane]: the bits that left the register
+    buffer<int16_t> d_pairs;  // [step][lane]: both soft values
+    buffer<uint16_t> d_paths; // [four steps][four states][lane]: the decisions
 };
 
 } // namespace gr::pofdma::dsp
