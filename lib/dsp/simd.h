@@ -48,6 +48,9 @@ To bits_as(From value)
     return load<To>(&value);
 }
 
+/// Adding it to a float below 2^22 leaves no fraction, and the integer in the low bits.
+constexpr float rounder = 3 << 22;
+
 /// A kernel's argument: how many bytes a register holds.
 template <int Bytes>
 using width = std::integral_constant<int, Bytes>;
@@ -89,7 +92,7 @@ struct pack {
 
     static pack all(cfloat z)
     {
-        return {floats(vec<uint64_t, Count>{} + load<uint64_t>(&z))};
+        return {floats(vec<uint64_t, Count>{} + bits_as<uint64_t>(z))};
     }
 
     floats real() const { return shuffle<~1, 0>(v); }

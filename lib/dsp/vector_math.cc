@@ -113,10 +113,9 @@ void phasors(const float* turns, cfloat* out, int n)
 {
     simd::each(n, [=](auto at) {
         using complex = typename decltype(at)::complex;
-        constexpr float rounder = 3 << 22; // adding it leaves no bits for a fraction
         // The cosine is the sine a quarter turn on.
         auto t = at(turns) + complex::all({0.25f, 0}).v;
-        t -= (t + rounder) - rounder;
+        t -= (t + simd::rounder) - simd::rounder;
         t = t > 0.25f ? 0.5f - t : t < -0.25f ? -0.5f - t : t;
         const auto x = t * float(2 * pi);
         auto series = x * 0 + 1;

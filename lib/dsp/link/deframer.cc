@@ -24,14 +24,13 @@ void quantise(const float* ratios, int8_t* soft, int n)
         std::min(steps_per_neper, typical_soft * float(n) / (sums.real() + sums.imag()));
     simd::run([=](auto) {
         constexpr uint32_t sign = 1u << 31;
-        constexpr float rounder = 3 << 22; // adding it leaves an integer in the low bits
 #pragma GCC ivdep
         for (int i = 0; i < n; ++i) {
             // As integers, magnitudes keep their order, with NaN above all numbers.
             const auto x = simd::bits_as<uint32_t>(ratios[i] * factor);
             const auto size = std::min(x & ~sign, simd::bits_as<uint32_t>(limit));
             const float within = simd::bits_as<float>((x & sign) | size);
-            soft[i] = int8_t(simd::bits_as<uint32_t>(within + rounder));
+            soft[i] = int8_t(simd::bits_as<uint32_t>(within + simd::rounder));
         }
     });
 }
