@@ -96,7 +96,9 @@ def test_large_sizes_come_back(scheme, n, k, rng):
 
 
 @every_scheme
-@pytest.mark.parametrize("size", [(45, 9, 7), (51, 3, 0), (12, 3, 0), (60, 6, 4), (128, 32, 8)])
+@pytest.mark.parametrize(
+    "size", [(45, 9, 7), (51, 3, 0), (12, 3, 0), (60, 6, 4), (128, 32, 8), (256, 64, 32)]
+)
 def test_kernels_on_each_instruction_set(scheme, size, instruction_set, rng):
     wf = pofdma.waveform(scheme, *size)
     user, m = wf.n_users - 2, wf.symbols_per_user

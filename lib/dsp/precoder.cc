@@ -1,38 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "precoder.h"
 
-#include "simd.h"
+#include "dft4.h"
 #include "vector_math.h"
 
 namespace gr::pofdma::dsp {
 namespace {
-
-/// Of each run of 4 complex numbers, takes the first or second Half from a, then the
-/// same from b. I counts a register's floats.
-template <int Half, class Floats, int... I>
-Floats halves(Floats a, Floats b, std::integer_sequence<int, I...>)
-{
-    constexpr int count = sizeof...(I);
-    return __builtin_shufflevector(a, b, ((I & 4 ? count : 0) + (I & ~4) + 4 * Half)...);
-}
-
-/// The inverse DFT of each run of 4 complex numbers. Taking two registers at once spares
-/// most of the slow shuffles, those that cross 128 bits.
-template <class Floats, int... I>
-void inverse_dft4(Floats& a, Floats& b, std::integer_sequence<int, I...> floats)
-{
-    constexpr int count = sizeof...(I);
-    const Floats x01 = halves<0>(a, b, floats), x23 = halves<1>(a, b, floats);
-    const Floats sums = x01 + x23, differences = x01 - x23;
-    // (x0 + x2, x0 - x2) and (x1 + x3, j (x1 - x3))
-    const Floats even =
-        __builtin_shufflevector(sums, differences, (I & 2 ? count + I - 2 : I)...);
-    const Floats odd =
-        __builtin_shufflevector(sums, differences, (I & 2 ? count + (I ^ 1) : I + 2)...) *
-        Floats{(I % 4 == 2 ? -1.0f : 1.0f)...};
-    a = halves<0>(even + odd, even - odd, floats);
-    b = halves<1>(even + odd, even - odd, floats);
-}
 
 /// Returns false, with nothing done, unless pairs of registers hold whole transforms.
 bool weighted_inverse_dft4(const cfloat* in, const cfloat* weights, cfloat* out, int n)
@@ -45,7 +18,7 @@ bool weighted_inverse_dft4(const cfloat* in, const cfloat* weights, cfloat* out,
             for (int i = 0; i < n; i += 2 * count) {
                 const simd::cursor<count> first{i}, second{i + count};
                 auto a = first(in) * first(weights), b = second(in) * second(weights);
-                inverse_dft4(a.v, b.v, std::make_integer_sequence<int, 2 * count>{});
+                dft4<fft::inverse>(a, b);
                 first.put(out, a);
                 second.put(out, b);
             }

@@ -97,7 +97,8 @@ struct pack {
 
     floats real() const { return shuffle<~1, 0>(v); }
     floats imag() const { return shuffle<~1, 1>(v); }
-    pack times_j() const { return {shuffle<~0, 1>(v) * all({-1, 1}).v}; }
+    floats swapped() const { return shuffle<~0, 1>(v); }
+    pack times_j() const { return {swapped() * all({-1, 1}).v}; }
     cfloat total() const
     {
         cfloat sum;
