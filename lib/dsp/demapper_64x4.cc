@@ -35,6 +35,15 @@ rows inverse_dft8(const cfloat* in, int stride)
             even[0] - odd[0], even[1] - odd[1], even[2] - odd[2], even[3] - odd[3]};
 }
 
+/// Asks for part of the next block, since the processor does not foresee strided reads.
+/// An address past the end of the stream does no harm.
+void prefetch(const cfloat* from, int count)
+{
+    constexpr int per_cache_line = 64 / sizeof(cfloat);
+    for (int i = 0; i < count; i += per_cache_line)
+        __builtin_prefetch(from + i);
+}
+
 } // namespace
 
 demapper_64x4::twiddle::twiddle(double turns, double turns_per_column, float magnitude)
@@ -75,6 +84,7 @@ bool demapper_64x4::operator()(const cfloat* samples, cfloat* tones) const
 #pragma GCC unroll 1
                 for (int n = 0; n < radix; ++n) {
                     const rows y = inverse_dft8(samples + n * columns, radix * columns);
+                    prefetch(samples + size + n * size / radix, size / radix);
                     between[n] = y[0];
 #pragma GCC unroll 8
                     for (int k = 1; k < radix; ++k)
