@@ -85,7 +85,7 @@ bool demapper_64x4::operator()(const cfloat* samples, cfloat* tones) const
                 for (int n = 0; n < radix; ++n) {
                     const rows y = inverse_dft8(samples + n * columns, radix * columns);
                     prefetch(samples + size + n * size / radix, size / radix);
-                    between[n] = y[0];
+                    between[n].v = y[0].v; // GCC would copy a whole row in halves
 #pragma GCC unroll 8
                     for (int k = 1; k < radix; ++k)
                         between[k * radix + n] = first[n * radix + k](y[k]);
