@@ -7,7 +7,7 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-constexpr int taps = resampler::taps, run = resampler::run;
+constexpr int taps = resampler::taps;
 /// Rounding a delay to this many steps of a sample leaves errors below -60 dB.
 constexpr int phases = 1024;
 
