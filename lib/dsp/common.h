@@ -14,11 +14,13 @@ using cfloat = std::complex<float>;
 
 constexpr double pi = 3.14159265358979323846;
 
+constexpr size_t cache_line_bytes = 64;
+
 /// Aligns to a cache line, which suits FFTW and every vector width.
 template <class T>
 struct cache_aligned {
     using value_type = T;
-    static constexpr std::align_val_t alignment{64};
+    static constexpr std::align_val_t alignment{cache_line_bytes};
 
     cache_aligned() = default;
     template <class U>

@@ -39,7 +39,7 @@ rows inverse_dft8(const cfloat* in, int stride)
 /// An address past the end of the stream does no harm.
 void prefetch(const cfloat* from, int count)
 {
-    constexpr int per_cache_line = 64 / sizeof(cfloat);
+    constexpr int per_cache_line = cache_line_bytes / sizeof(cfloat);
     for (int i = 0; i < count; i += per_cache_line)
         __builtin_prefetch(from + i);
 }
