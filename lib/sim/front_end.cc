@@ -11,7 +11,8 @@ front_end::front_end(const radio_model& radio) : d_image(radio.image), d_leak(ra
     checked_real("the image", std::abs(d_image), 0, 1.001);
     checked_real("the leak", std::abs(d_leak), 0, 1e30);
     if (radio.saturation != 0)
-        d_amplifier.emplace(radio.saturation, radio.smoothness);
+        d_amplifier.emplace(radio.saturation, radio.smoothness, radio.phase_deg,
+                            radio.droop_db, radio.memory);
     if (radio.bits != 0) {
         d_levels = float(1 << (checked_int("bits", radio.bits, 2, 22) - 1));
         d_step =
@@ -41,20 +42,20 @@ void front_end::modulate(cfloat* samples, int n) const
         });
 }
 
-void front_end::amplify(cfloat* samples, int n) const
+void front_end::amplify(cfloat* samples, int n)
 {
     if (d_amplifier)
         (*d_amplifier)(samples, samples, n);
 }
 
-void front_end::transmit(cfloat* samples, int n) const
+void front_end::transmit(cfloat* samples, int n)
 {
     convert(samples, n);
     modulate(samples, n);
     amplify(samples, n);
 }
 
-void front_end::receive(cfloat* samples, int n) const
+void front_end::receive(cfloat* samples, int n)
 {
     amplify(samples, n);
     modulate(samples, n);

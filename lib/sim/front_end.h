@@ -9,21 +9,21 @@
 
 namespace gr::pofdma::dsp {
 
-/// The parts of a simulated radio that have no memory. Each works in place.
+/// The parts of a simulated radio that need no clock. Each works in place.
 class front_end
 {
 public:
     explicit front_end(const radio_model& radio);
 
     /// Converter, IQ modulator, amplifier.
-    void transmit(cfloat* samples, int n) const;
+    void transmit(cfloat* samples, int n);
     /// The same in reverse order.
-    void receive(cfloat* samples, int n) const;
+    void receive(cfloat* samples, int n);
 
 private:
     void convert(cfloat* samples, int n) const;
     void modulate(cfloat* samples, int n) const;
-    void amplify(cfloat* samples, int n) const;
+    void amplify(cfloat* samples, int n);
 
     cfloat d_image, d_leak;
     std::optional<rapp> d_amplifier;

@@ -7,6 +7,7 @@
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/mapper.h"
 #include "dsp/waveform/papr_meter.h"
+#include "dsp/waveform/peak_limiter.h"
 #include "dsp/waveform/pilots.h"
 #include "dsp/waveform/pulse.h"
 
@@ -174,6 +175,28 @@ void bind_shaper(py::module& module)
         "wf"_a, "user"_a, "samples"_a, "oversample"_a = 2, "rolloff"_a = 0.5,
         "A user's stream through the link's pulse-shaping filter, with the filter's "
         "delay removed.");
+    module.def(
+        "limit_peaks",
+        [](const waveform& wf, int64_t user, const samples& in, double peak_limit,
+           int64_t oversample, double rolloff) {
+            dsp::peak_limiter limiter(wf, user, oversample, rolloff, peak_limit);
+            const py::ssize_t length = wf.block_len(),
+                              blocks = count_blocks(in, wf.block_len()),
+                              all = blocks + dsp::ceil_div(limiter.delay(), length),
+                              first = limiter.delay() * oversample;
+            const std::vector<cfloat> silence(length);
+            samples out(all * length * oversample);
+            for (py::ssize_t block = 0; block < all; ++block)
+                limiter(block < blocks ? in.data() + block * length : silence.data(),
+                        out.mutable_data() + block * length * oversample);
+            return out[py::slice(first, first + in.size() * oversample, 1)]
+                .cast<py::array>();
+        },
+        "wf"_a, "user"_a, "samples"_a, "peak_limit"_a, "oversample"_a = 2,
+        "rolloff"_a = 0.5,
+        "As shape(), for whole blocks with their prefixes, and with the peaks held to "
+        "that "
+        "many dB over the mean power of unit symbols.");
 }
 
 void bind_papr_meter(py::module& module)

@@ -23,10 +23,11 @@ void bind_models(py::module& module)
     using mask = decltype(radio_model::phase_noise);
     py::class_<radio_model>(module, "radio_model", "A radio's faults; see air.h.")
         .def(py::init<oscillator, double, mask, cfloat, cfloat, double, double, int,
-                      double>(),
+                      double, double, double, double>(),
              "reference"_a = oscillator(), "clock_ppm"_a = 0.0, "phase_noise"_a = mask(),
              "image"_a = 0.0, "leak"_a = 0.0, "saturation"_a = 0.0, "smoothness"_a = 2.0,
-             "bits"_a = 0, "full_scale"_a = 1.0);
+             "bits"_a = 0, "full_scale"_a = 1.0, "phase_deg"_a = 0.0, "droop_db"_a = 0.0,
+             "memory"_a = 0.0);
     py::class_<path_model>(module, "path_model",
                            "A transmitter and its channel; see air.h.")
         .def(py::init<radio_model, filters, filters, double, double>(),

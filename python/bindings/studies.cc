@@ -21,10 +21,12 @@ py::ssize_t count_rows(const char* name, const samples& in, py::ssize_t row_len)
     return in.size() / row_len;
 }
 
-samples amplify(const samples& in, double saturation, double smoothness)
+samples amplify(const samples& in, double saturation, double smoothness, double phase_deg,
+                double droop_db, double memory)
 {
     samples out(in.request().shape);
-    dsp::rapp(saturation, smoothness)(in.data(), out.mutable_data(), in.size());
+    dsp::rapp(saturation, smoothness, phase_deg, droop_db,
+              memory)(in.data(), out.mutable_data(), in.size());
     return out;
 }
 
@@ -59,15 +61,24 @@ void bind_studies(py::module& module, py::module& dsp)
 {
     bind_block<rapp_amplifier>(module, "rapp_amplifier",
                                "Rapp's model of a solid-state power amplifier.")
-        .def(py::init(&rapp_amplifier::make), "saturation"_a = 1.0, "smoothness"_a = 2.0)
+        .def(py::init(&rapp_amplifier::make), "saturation"_a = 1.0, "smoothness"_a = 2.0,
+             "phase_deg"_a = 0.0, "droop_db"_a = 0.0, "memory"_a = 100.0)
         .def("set_saturation", &rapp_amplifier::set_saturation, "saturation"_a,
              without_gil())
         .def("saturation", &rapp_amplifier::saturation, without_gil())
         .def("set_smoothness", &rapp_amplifier::set_smoothness, "smoothness"_a,
              without_gil())
-        .def("smoothness", &rapp_amplifier::smoothness, without_gil());
+        .def("smoothness", &rapp_amplifier::smoothness, without_gil())
+        .def("set_phase_deg", &rapp_amplifier::set_phase_deg, "phase_deg"_a,
+             without_gil())
+        .def("phase_deg", &rapp_amplifier::phase_deg, without_gil())
+        .def("set_droop_db", &rapp_amplifier::set_droop_db, "droop_db"_a, without_gil())
+        .def("droop_db", &rapp_amplifier::droop_db, without_gil())
+        .def("set_memory", &rapp_amplifier::set_memory, "memory"_a, without_gil())
+        .def("memory", &rapp_amplifier::memory, without_gil());
 
     dsp.def("rapp", &amplify, "samples"_a, "saturation"_a = 1.0, "smoothness"_a = 2.0,
+            "phase_deg"_a = 0.0, "droop_db"_a = 0.0, "memory"_a = 100.0,
             "The samples through the kernel of rapp_amplifier.");
     dsp.def("map_users", &map_users, "wf"_a, "symbols"_a,
             "The sum of all users' blocks, from rows of user 0's M symbols, then user "

@@ -225,7 +225,7 @@ class multiuser_channel(gr.hier_block2):
             users,
             delays=rng.uniform(0, scenario.delay_spread, count),
             offsets=scenario.common_offset + scenario.offset_spread * rng.uniform(-1, 1, count),
-            gains_db=scenario.power_spread_db * rng.uniform(-1, 1, count),
+            gains_db=[scenario.gain_db(user, rng.uniform(-1, 1)) for user in users],
             seed=int(rng.integers(2**62)),
             oversample=link.oversample,
             signal_gain=signal_gain,

@@ -110,7 +110,7 @@ class Simulation(dsp.cell_simulation):
         """
         spread = self._scenario.power_spread_db
         oscillator = self._oscillator(ppm)
-        power_db = self._draw(power_db, -spread, spread)
+        power_db = self._draw(power_db, -spread, spread) + user % 2 * self._scenario.near_far_db
         start_s = self._draw(start_s, 0, START_SPREAD_S)
         taps = multipath.draw_taps(self._rng, multipath.exponential_profile(self._scenario.n_taps))
         precursor = multipath.INTERPOLATOR_HALF_LEN if self._scenario.fades else 0

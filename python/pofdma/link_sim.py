@@ -47,13 +47,13 @@ class Result:
         return 1 - self.received / self.sent
 
 
-def _draw_path(rng: np.random.Generator, scenario: Scenario) -> Path:
+def _draw_path(rng: np.random.Generator, scenario: Scenario, user: int) -> Path:
     offset, delay, gain = rng.uniform([-1, 0, -1], 1)
     return Path(
         taps=multipath.draw_taps(rng, multipath.exponential_profile(scenario.n_taps)),
         offset=scenario.common_offset + offset * scenario.offset_spread,
         delay=delay * scenario.delay_spread,
-        gain_db=gain * scenario.power_spread_db,
+        gain_db=scenario.gain_db(user, gain),
     )
 
 
@@ -100,7 +100,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     payloads, paths = {}, {}
     for user in users:
         own = np.random.default_rng([seed, user, 1])
-        paths[user] = _draw_path(own, scenario)
+        paths[user] = _draw_path(own, scenario, user)
         payloads[user] = [own.bytes(scenario.packet_bytes) for _ in range(scenario.packets)]
     heard = np.zeros((scenario.rx_antennas, precursor + length), np.complex64)
     for antenna in heard:

@@ -89,6 +89,7 @@ def test_the_presets_image_and_leak(preset, image_db):
 def test_the_amplifier_follows_rapps_equation(rng):
     samples, saturation = complex_noise(rng, 1000), 10 ** (3 / 20)
     expected = samples / (1 + abs(samples / saturation) ** 6) ** (1 / 6)
+    expected *= (1 + saturation**-6) ** (1 / 6)  # an amplitude of 1 stays 1
     assert_allclose(
         heard(samples, radio=sim.Radio(backoff_db=3, smoothness=3)), expected, atol=1e-5
     )

@@ -37,6 +37,8 @@ struct radio_model {
     /// Of the converter, for I and for Q. 0 bits means no rounding and no clipping.
     int bits = 0;
     double full_scale = 1;
+    /// The amplifier's phase distortion and memory; see rapp_amplifier.
+    double phase_deg = 0, droop_db = 0, memory = 0;
 };
 
 /// One transmitter, and its way to each antenna.

@@ -10,10 +10,11 @@ namespace {
 class rapp_amplifier_impl : public rapp_amplifier, public grouped_block
 {
 public:
-    rapp_amplifier_impl(double saturation, double smoothness)
+    rapp_amplifier_impl(double saturation, double smoothness, double phase_deg,
+                        double droop_db, double memory)
         : gr::block("rapp_amplifier", one_port(), one_port()),
           grouped_block(1, 1),
-          d_rapp(saturation, smoothness)
+          d_rapp(saturation, smoothness, phase_deg, droop_db, memory)
     {
     }
 
@@ -41,6 +42,42 @@ public:
         return d_rapp.smoothness();
     }
 
+    void set_phase_deg(double phase_deg) override
+    {
+        const auto held = lock();
+        d_rapp.set_phase_deg(phase_deg);
+    }
+
+    double phase_deg() override
+    {
+        const auto held = lock();
+        return d_rapp.phase_deg();
+    }
+
+    void set_droop_db(double droop_db) override
+    {
+        const auto held = lock();
+        d_rapp.set_droop_db(droop_db);
+    }
+
+    double droop_db() override
+    {
+        const auto held = lock();
+        return d_rapp.droop_db();
+    }
+
+    void set_memory(double memory) override
+    {
+        const auto held = lock();
+        d_rapp.set_memory(memory);
+    }
+
+    double memory() override
+    {
+        const auto held = lock();
+        return d_rapp.memory();
+    }
+
 private:
     void process(int samples, const gr_vector_const_void_star& in,
                  const gr_vector_void_star& out) override
@@ -54,9 +91,12 @@ private:
 
 } // namespace
 
-rapp_amplifier::sptr rapp_amplifier::make(double saturation, double smoothness)
+rapp_amplifier::sptr rapp_amplifier::make(double saturation, double smoothness,
+                                          double phase_deg, double droop_db,
+                                          double memory)
 {
-    return gnuradio::make_block_sptr<rapp_amplifier_impl>(saturation, smoothness);
+    return gnuradio::make_block_sptr<rapp_amplifier_impl>(saturation, smoothness,
+                                                          phase_deg, droop_db, memory);
 }
 
 } // namespace gr::pofdma

@@ -10,6 +10,7 @@ from typing import Any
 from .. import sim
 from ..channel import MAX_DELAY
 from ..checks import MAX_ANTENNAS
+from ..link_settings import flag as flag_of
 from . import options, unused_flags
 from .parsing import units
 from .parsing.units import integer, real
@@ -23,6 +24,7 @@ _SCENARIO_FIELDS = {
     "offset_spread": "offset_spread",
     "delay_spread": "delay_spread",
     "power_spread": "power_spread_db",
+    "near_far": "near_far_db",
     "channel": "channel",
     "doppler": "doppler",
     "rx_antennas": "rx_antennas",
@@ -34,6 +36,10 @@ _RADIO_FIELDS = {
     "iq_image": "image_db",
     "carrier_leak": "leak_db",
     "amplifier": "backoff_db",
+    "amplifier_smoothness": "smoothness",
+    "amplifier_phase": "phase_deg",
+    "amplifier_droop": "droop_db",
+    "amplifier_memory": "memory_s",
     "converter_bits": "bits",
 }
 _SIGNALS = ("tone", "neighbour", "bursts")
@@ -108,6 +114,7 @@ def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> No
         "each user's delay, from 0 to this",
     )
     add("--power-spread", real(0, 60, units.DB), "DB", "each user's power, within ± this")
+    add("--near-far", real(0, 60, units.DB), "DB", "the odd users arrive this much stronger")
 
     group = parser.add_argument_group("emulated radios", "They are perfect unless set here.")
     group.add_argument(
@@ -147,6 +154,25 @@ def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> No
         "DB",
         "drive each amplifier this far below saturation",
     )
+    add(
+        "--amplifier-smoothness",
+        real(0.5, 100),
+        "P",
+        f"of its knee; 100 is a hard limiter (default: {sim.Radio.smoothness:g})",
+    )
+    add(
+        "--amplifier-phase",
+        real(-180, 180, units.DEGREES),
+        "DEGREES",
+        "how far it turns the phase in deep saturation",
+    )
+    add("--amplifier-droop", real(0, 6, units.DB), "DB", "how far its gain sags at full load")
+    add(
+        "--amplifier-memory",
+        real(0, 1, units.SECONDS),
+        "SECONDS",
+        f"the time constant of that sag (default: {sim.Radio.memory_s * 1e6:g}us)",
+    )
     add("--converter-bits", integer(2, 22, units.BITS), "N", "of the converters at both ends")
 
     group = parser.add_argument_group(
@@ -180,6 +206,13 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.taps is not None and args.channel not in (None, "exponential"):
         message = f"--taps does not go with --channel {args.channel}, which has its own"
         unused_flags.refuse(args, message, "taps", "channel")
+    for name in _RADIO_FIELDS:
+        if (
+            name.startswith("amplifier_")
+            and getattr(args, name) is not None
+            and args.amplifier is None
+        ):
+            unused_flags.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
     frequency = args.freq or USUAL.frequency
     return chosen(_SCENARIO_FIELDS) | {
         "radio": replace(

@@ -717,8 +717,9 @@ class ranging_transmitter(gr.basic_block):
 class rapp_amplifier(gr.basic_block):
     """Rapp's model of a solid-state power amplifier.
 
-    It gives y = x / (1 + (abs(x) / A)^(2 p))^(1 / (2 p)). Small signals pass unchanged, and the
-    phase is kept. Oversample by 4 or more before it, or its distortion aliases into the band.
+    It gives y = x / (1 + (abs(x) / A)^(2 p))^(1 / (2 p)). Small signals pass unchanged. Phase
+    distortion and memory may be added. Oversample by 4 or more before it, or its distortion aliases
+    into the band.
 
     Ports:
         in, out: complex samples.
@@ -727,9 +728,15 @@ class rapp_amplifier(gr.basic_block):
         saturation: A, the largest output amplitude. For an input of mean power P and a back-off of
             B dB, it is sqrt(P) * 10**(B / 20).
         smoothness: p, from 0.5 to 100. 2 to 3 is usual, and 100 is nearly a hard limiter.
+        phase_deg: how far the phase turns in deep saturation, from -180 to 180. It follows Saleh's
+            curve, phase_deg * u / (1 + u) with u = abs(x / A)^2.
+        droop_db: how far the gain sags at full load, as when the supply is weak; from 0 to 6. The
+            load is abs(y / A)^2 before the sag, averaged over the recent past.
+        memory: the time constant of that average, in samples.
 
     Methods:
-        set_saturation(saturation), set_smoothness(smoothness): change them during a run.
+        set_saturation(saturation), set_smoothness(smoothness), set_phase_deg(phase_deg),
+            set_droop_db(droop_db), set_memory(memory): change them during a run.
 
     Example:
         >>> top, sink = gr.top_block(), blocks.vector_sink_c()
@@ -738,13 +745,19 @@ class rapp_amplifier(gr.basic_block):
         >>> np.real(sink.data()).round(2).tolist()
         [0.1, 1.0]
     """
-    def __init__(self, saturation: float = 1.0, smoothness: float = 2.0) -> None: ...
+    def __init__(self, saturation: float = 1.0, smoothness: float = 2.0, phase_deg: float = 0.0, droop_db: float = 0.0, memory: float = 100.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def set_saturation(self, saturation: float) -> None: ...
     def saturation(self) -> float: ...
     def set_smoothness(self, smoothness: float) -> None: ...
     def smoothness(self) -> float: ...
+    def set_phase_deg(self, phase_deg: float) -> None: ...
+    def phase_deg(self) -> float: ...
+    def set_droop_db(self, droop_db: float) -> None: ...
+    def droop_db(self) -> float: ...
+    def set_memory(self, memory: float) -> None: ...
+    def memory(self) -> float: ...
 
 class receiver(gr.basic_block):
     """Samples to every user's packets.

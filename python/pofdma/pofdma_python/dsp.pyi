@@ -108,6 +108,9 @@ class interferer:
     """Another signal; see air.h."""
     def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0) -> None: ...
 
+def limit_peaks(wf: _top.waveform, user: int, samples: ArrayLike, peak_limit: float, oversample: int = 2, rolloff: float = 0.5) -> NDArray[Any]:
+    """As shape(), for whole blocks with their prefixes, and with the peaks held to that many dB over the mean power of unit symbols."""
+
 class link_receiver:
     """Samples to every user's packets."""
     def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1) -> None: ...
@@ -218,7 +221,7 @@ def propagate(samples: ArrayLike, taps: Sequence[complex] | NDArray[Any], offset
 
 class radio_model:
     """A radio's faults; see air.h."""
-    def __init__(self, reference: dsp.oscillator = ..., clock_ppm: float = 0.0, phase_noise: Sequence[Sequence[Any] | NDArray[Any]] | NDArray[Any] = [], image: complex = 0.0, leak: complex = 0.0, saturation: float = 0.0, smoothness: float = 2.0, bits: int = 0, full_scale: float = 1.0) -> None: ...
+    def __init__(self, reference: dsp.oscillator = ..., clock_ppm: float = 0.0, phase_noise: Sequence[Sequence[Any] | NDArray[Any]] | NDArray[Any] = [], image: complex = 0.0, leak: complex = 0.0, saturation: float = 0.0, smoothness: float = 2.0, bits: int = 0, full_scale: float = 1.0, phase_deg: float = 0.0, droop_db: float = 0.0, memory: float = 0.0) -> None: ...
 
 class ranging_controller:
     """The base station's side of ranging."""
@@ -240,7 +243,7 @@ class ranging_transmitter:
     def leave(self) -> None: ...
     def status(self) -> dict[str, Any]: ...
 
-def rapp(samples: ArrayLike, saturation: float = 1.0, smoothness: float = 2.0) -> NDArray[Any]:
+def rapp(samples: ArrayLike, saturation: float = 1.0, smoothness: float = 2.0, phase_deg: float = 0.0, droop_db: float = 0.0, memory: float = 100.0) -> NDArray[Any]:
     """The samples through the kernel of rapp_amplifier."""
 
 def remove_prefix(wf: _top.waveform, samples: ArrayLike) -> NDArray[Any]: ...

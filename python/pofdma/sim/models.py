@@ -127,6 +127,9 @@ class Models:
             smoothness=radio.smoothness,
             bits=radio.bits or 0,
             full_scale=_CREST * rms,
+            phase_deg=radio.phase_deg,
+            droop_db=radio.droop_db,
+            memory=radio.memory_s * self._scenario.rate,
         )
 
     def path(
@@ -143,7 +146,7 @@ class Models:
         Under power control, a radio's levels count from its `full_gain`.
         """
         rms = self._rms * (1 if full_gain is None else full_gain / self._gain)
-        factor = factor * 10 ** (path.gain_db / 20)
+        factor = factor * 10 ** (path.gain_db / 20) * self._radio.makeup_gain
         filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
         return dsp.path_model(
             self._transmitter(number, rms, reference),
@@ -155,7 +158,7 @@ class Models:
 
 def safe_gain(scenario: Scenario, link: Any, n_users: int) -> float:
     """Like `link.safe_gain`, with room for the channel's peaks, other signals and noise."""
-    spread = 10 ** (scenario.power_spread_db / 20)
+    spread = 10 ** ((scenario.power_spread_db + scenario.near_far_db) / 20)
     # Taps of unit energy add up to at most the root of their number.
     path_gain = spread * (_FADING_CREST if scenario.fades else math.sqrt(scenario.n_taps))
     if scenario.delay_spread or scenario.fades:

@@ -15,6 +15,7 @@ Mask = tuple[tuple[float, float], ...]
 _AD9361_JITTER = (0.8e9, 2.4e9, 5.5e9), (0.13, 0.37, 0.59)
 # The data sheet gives only that total. This corner is a usual synthesiser's loop bandwidth.
 _LOOP_BANDWIDTH_HZ = 1e5
+_OPTIONAL = "image_db", "leak_db", "backoff_db"
 _LIMITS = {
     "ppm": (0, 99),
     "clock_spread_ppm": (0, 500),
@@ -23,6 +24,9 @@ _LIMITS = {
     "leak_db": (-200, 40),
     "backoff_db": (-40, 100),
     "smoothness": (0.5, 100),
+    "phase_deg": (-180, 180),
+    "droop_db": (0, 6),
+    "memory_s": (0, 1),
 }
 
 
@@ -38,6 +42,8 @@ class Radio:
     image_db, leak_db: a transmitter's IQ image and carrier leak, over its signal.
     backoff_db, smoothness: how far its Rapp amplifier is driven below saturation, on average.
     bits: of the converters at both ends, whose full scale is 14 dB above the mean power.
+    phase_deg: how far the amplifier turns the phase in deep saturation.
+    droop_db, memory_s: how far its gain sags at full load, and the time constant of that.
     """
 
     ppm: float = 0.0
@@ -49,14 +55,29 @@ class Radio:
     backoff_db: float | None = None
     smoothness: float = 2.0
     bits: int | None = None
+    phase_deg: float = 0.0
+    droop_db: float = 0.0
+    memory_s: float = 2e-5
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
-            if (value := getattr(self, name)) is not None or not name.endswith("_db"):
+            if (value := getattr(self, name)) is not None or name not in _OPTIONAL:
                 real(name, value, low, high)
+        if self.backoff_db is None and (self.phase_deg or self.droop_db):
+            raise ValueError("phase_deg and droop_db are an amplifier's, so they need backoff_db")
         if self.bits is not None:
             object.__setattr__(self, "bits", whole("bits", self.bits, 2, 22))
         object.__setattr__(self, "phase_noise", _checked_mask(self.phase_noise))
+
+    @property
+    def makeup_gain(self) -> float:
+        """What a steady signal loses in the amplifier, and the simulator gives back."""
+        if self.backoff_db is None:
+            return 1.0
+        drive, order = 10 ** (-self.backoff_db / 20), 2 * self.smoothness
+        compression = max(drive, 1) * (1 + min(drive, 1 / drive) ** order) ** (1 / order)
+        load = (drive / compression) ** 2
+        return compression / (1 - load * (1 - 10 ** (-self.droop_db / 20)))
 
     def __str__(self) -> str:
         parts = {
@@ -66,6 +87,8 @@ class Radio:
             "image {:g} dB": self.image_db,
             "leak {:g} dB": self.leak_db,
             "amplifiers {:g} dB below saturation": self.backoff_db,
+            "phase distortion {:g}°": self.phase_deg or None,
+            "droop {:g} dB": self.droop_db or None,
             "{} bits": self.bits,
         }
         return ", ".join(text.format(value) for text, value in parts.items() if value is not None)

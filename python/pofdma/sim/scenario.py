@@ -45,6 +45,7 @@ class Scenario:
     power_spread_db: float = 0.0
     start: int | None = None  # of the first slot; default: anywhere in the first slot's length
     _: KW_ONLY
+    near_far_db: float = 0.0  # how much stronger the odd users are
     channel: str = "exponential"
     doppler: float = 0.0  # the largest shift, in Hz
     rx_antennas: int = 1
@@ -64,6 +65,7 @@ class Scenario:
         keep("code_rate", choice("code_rate", self.code_rate, CODE_RATES))
         keep("channel", choice("channel", self.channel, CHANNELS))
         keep("rx_antennas", whole("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS))
+        real("near_far_db", self.near_far_db, 0, 60)
         real("rate", self.rate, 1, 1e12)
         real("frequency", self.frequency, 1, 1e12)
         real("doppler", self.doppler, 0, MAX_DOPPLER * self.rate)
@@ -86,6 +88,10 @@ class Scenario:
         """`radio`, with a preset's name looked up."""
         return self.radio if isinstance(self.radio, Radio) else RADIOS[self.radio](self.frequency)
 
+    def gain_db(self, user: int, draw: float) -> float:
+        """A user's power, for a draw from -1 to 1."""
+        return draw * self.power_spread_db + user % 2 * self.near_far_db
+
     def profile(self, oversample: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each ray's delay in samples after oversampling, and its mean power."""
         if self.channel == "exponential":
@@ -106,6 +112,7 @@ class Scenario:
             f"own offsets ±{self.offset_spread:g}": self.offset_spread,
             f"delays 0 to {self.delay_spread:g}": self.delay_spread,
             f"powers ±{self.power_spread_db:g} dB": self.power_spread_db,
+            f"odd users {self.near_far_db:+g} dB": self.near_far_db,
             str(self.faults): str(self.faults),
             **dict.fromkeys(map(str, self.interference), True),
         }

@@ -9,6 +9,7 @@ result["snr_db"], result["ber"], result["ber_low"], result["ber_high"]
 from .amplification import amplifier, required_backoff
 from .channels import CHANNELS
 from .error_rate import ber
+from .neighbours import near_far
 from .packets import packet_loss
 from .peak_power import THRESHOLDS_DB, papr
 from .recorded_papr import recording_papr
@@ -24,6 +25,7 @@ __all__ = [
     "amplifier",
     "awgn_ber",
     "ber",
+    "near_far",
     "packet_loss",
     "papr",
     "rayleigh_ber",

@@ -15,7 +15,17 @@ from ..pofdma_python import SCHEMES, dsp
 from .confidence import error_interval, tally_errors
 from .point import Point, Tally, grid, listed
 from .runner import Runner
-from .signals import FILTER_REACH, Samples, Signal, bit_errors, frequencies, noise, to_db, welch
+from .signals import (
+    FILTER_REACH,
+    Samples,
+    Signal,
+    bit_errors,
+    block_spectra,
+    frequencies,
+    noise,
+    to_db,
+    welch,
+)
 from .table import Table
 
 # The limits that 5G NR sets for a handset.
@@ -59,13 +69,6 @@ class AmplifierPoint(Point):
         centres = np.array([-1, 0, 1])[:, None] * width / OCCUPANCY - 0.5 / self.signal.fft_len
         return abs(frequencies(_SPECTRUM_BINS, self._oversample()) - centres) <= width / 2
 
-    def _spectra(self, blocks: Samples) -> Samples:
-        """[..., image, bin], from a window that starts half-way through each prefix."""
-        signal, oversample = self.signal, self._oversample()
-        start = (signal.cp_len - signal.cp_len // 2) * oversample
-        spectra = scipy.fft.fft(blocks[..., start : start + signal.fft_len * oversample])
-        return spectra.reshape(*blocks.shape[:-1], oversample, signal.fft_len)
-
     def _matched_filter(self) -> tuple[Samples, NDArray[np.int64]]:
         """Weights that add up each bin's images, and the bins in the demapper's order."""
         signal, wf, oversample = self.signal, self.signal.waveform(), self._oversample()
@@ -100,7 +103,8 @@ class AmplifierPoint(Point):
                     bands[step, user] = np.sum(masks * welch(output, _SPECTRUM_BINS), axis=1)
 
         weights, bins = self._matched_filter()
-        tones = np.sum(self._spectra(on_air) * weights, axis=-2)[..., bins]
+        spectra = block_spectra(wf, on_air.reshape(steps, -1), oversample)
+        tones = np.sum(spectra * weights, axis=-2)[..., bins]
         symbols = dsp.equalize(wf, tones, np.ones(wf.fft_len), "zf")
         symbols = symbols.reshape(steps, _BLOCKS_PER_USER, wf.n_users, -1).swapaxes(1, 2)
         # As a signal analyser does, take the gain from the symbols that were sent.

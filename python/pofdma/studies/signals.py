@@ -81,6 +81,27 @@ class Signal:
         return shaped[edge:-edge].reshape(-1, wf.block_len * oversample)
 
 
+def block_spectra(wf: Any, samples: Samples, oversample: int) -> Samples:
+    """[..., block, image, bin], from a window that starts half-way through each prefix."""
+    blocks = samples.reshape(*samples.shape[:-1], -1, wf.block_len * oversample)
+    start = (wf.cp_len - wf.cp_len // 2) * oversample
+    spectra = scipy.fft.fft(blocks[..., start : start + wf.fft_len * oversample])
+    return spectra.reshape(*blocks.shape[:-1], oversample, wf.fft_len)
+
+
+def split_error(wanted: Samples, heard: Samples) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The power of each subcarrier's signal and of its error, from [block, image, subcarrier].
+
+    The images are added by a matched filter, and all subcarriers have one complex gain.
+    """
+    strongest = np.argmax(np.sum(abs(wanted) ** 2, axis=0), axis=0)
+    shape = np.sum(wanted * np.take_along_axis(wanted, strongest[None, None], 1).conj(), axis=0)
+    weights = shape.conj() / np.linalg.norm(shape, axis=0)
+    sent, received = np.sum(wanted * weights, axis=1), np.sum(heard * weights, axis=1)
+    signal = sent * (np.vdot(sent, received) / np.vdot(sent, sent))
+    return np.mean(abs(signal) ** 2, axis=0), np.mean(abs(received - signal) ** 2, axis=0)
+
+
 def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """How many bits of each label differ."""
     return _SET_BITS.take(sent ^ received)

@@ -55,6 +55,7 @@ NANOSECONDS = Unit("ns", {"s": 1e9, "n": 1, "u": 1e3, "\u00b5": 1e3, "m": 1e6}, 
 DB = Unit("dB")
 DBC = Unit("dB", {"dBc": 1})
 DBC_PER_HZ = Unit("dBc/Hz", {"dB": 1, "dBc": 1})
+DEGREES = Unit("deg", {"degree": 1, "degrees": 1})
 PPM = Unit("ppm", {"ppb": 1e-3})
 PPM_PER_S = Unit("ppm/s", {"ppb/s": 1e-3})
 BYTES = count("byte", "B")

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/base/fft.h"
+
+#include <pofdma/waveform.h>
+
+namespace gr::pofdma::dsp {
+
+/// Takes the place of the shaper, with the same pulse and delay, and keeps the envelope
+/// under a limit, also between the samples.
+///
+/// A shaped block is a sum of spectral lines: the user's subcarriers and their images.
+/// Its peaks are clipped, and only what that does to those lines is kept. So the error
+/// falls on no other user, and not outside the band. One block then fades into the next,
+/// and a weighted mean of two signals peaks no higher than they do.
+class peak_limiter
+{
+public:
+    static constexpr double max_limit_db = 20;
+    /// Clipping and filtering more often gains under 0.5 dB of EVM.
+    static constexpr int max_rounds = 4;
+    /// With this many points of the envelope for each line, a peak between two of them
+    /// is about 0.05 dB higher.
+    static constexpr int points_per_line = 6;
+    /// Half the fade, in samples before oversampling: the least that leaks no more out of
+    /// the band than the shaper does.
+    static constexpr int comb_fade = 4, band_fade = 7;
+
+    /// The limit is over the mean power that symbols of unit energy give. Throws
+    /// std::invalid_argument without oversampling.
+    peak_limiter(const waveform& wf, int64_t user, int64_t oversample, double rolloff,
+                 double limit_db);
+
+    /// Takes a block with its prefix, whose symbols were multiplied by `gain`, and gives
+    /// `oversample` times as many samples.
+    void operator()(const cfloat* in, cfloat* out, float gain = 1);
+    /// In input samples.
+    int delay() const { return d_delay; }
+
+private:
+    struct line {
+        /// Signed, in subcarriers; and its place in the transform of the envelope.
+        int bin, place;
+        cfloat gain;
+    };
+
+    static std::vector<line> find_lines(const waveform& wf, int user, int oversample,
+                                        double rolloff);
+    float measure_peak();
+    void clip(float limit);
+    void emit(cfloat* out);
+
+    waveform d_wf;
+    int d_oversample, d_delay;
+    float d_limit;
+    std::vector<line> d_lines;
+    int d_points;
+    fft d_to_tones, d_to_envelope, d_from_envelope, d_to_samples;
+    /// The lines as they came, as they are, and what clipping would take from them.
+    buffer<cfloat> d_wanted, d_values, d_step;
+    buffer<cfloat> d_tones, d_places, d_envelope, d_excess, d_bins, d_period, d_pending;
+    buffer<float> d_fade;
+};
+
+} // namespace gr::pofdma::dsp
