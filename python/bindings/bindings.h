@@ -55,6 +55,7 @@ void bind_core_blocks(py::module& module);
 void bind_core_kernels(py::module& dsp);
 void bind_radio_blocks(py::module& module);
 void bind_studies(py::module& module, py::module& dsp);
+void bind_ldpc_kernels(py::module& dsp);
 void bind_link_settings(py::module& module);
 void bind_setting_searches(py::module& dsp);
 void bind_link_blocks(py::module& module);

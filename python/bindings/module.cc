@@ -19,6 +19,7 @@ PYBIND11_MODULE(pofdma_python, module)
     bind_core_kernels(dsp);
     bind_radio_blocks(module);
     bind_studies(module, dsp);
+    bind_ldpc_kernels(dsp);
     bind_link_settings(module);
     bind_setting_searches(dsp);
     bind_link_blocks(module);

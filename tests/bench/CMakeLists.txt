@@ -9,3 +9,10 @@ foreach(source ${sources})
     target_compile_options(${name} PRIVATE -Wno-psabi)
     add_dependencies(benchmarks ${name})
 endforeach()
+
+# conda-forge has no IT++.
+find_library(ITPP itpp)
+if(ITPP)
+    target_link_libraries(bench_ldpc PRIVATE ${ITPP})
+    target_compile_definitions(bench_ldpc PRIVATE HAVE_ITPP)
+endif()

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ldpc_decoder.h"
 
+#include "ldpc_gain.h"
 #include "ldpc_layers.h"
 #include "packed_bits.h"
 
@@ -9,10 +10,18 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-constexpr int unit = ldpc_soft_buffer::unit;
-constexpr int max_lanes = cache_line_bytes / sizeof(int16_t);
-constexpr int max_iterations = 30;
-constexpr int16_t max_channel = 16 * unit, known_zero = 64 * unit;
+constexpr int max_lanes = cache_line_bytes;
+
+/// Rounding costs next to nothing at this scale, which the checks' correction is tuned
+/// to.
+constexpr float steps_per_ratio = 6;
+/// Under the strongest message, so that checks can overrule a bit that is sure and wrong.
+constexpr int max_channel = 44;
+constexpr int8_t known_zero = INT8_MAX;
+
+/// Decoding ends once the beliefs have not grown for `patience` iterations, which costs
+/// about 0.02 dB. Most blocks are done within the first few, so those are not watched.
+constexpr int max_iterations = 50, patience = 10, unwatched = 5;
 
 template <class T>
 void grow(buffer<T>& array, size_t size)
@@ -21,54 +30,121 @@ void grow(buffer<T>& array, size_t size)
         array.resize(size);
 }
 
-/// Whether the signs as they came are a codeword. Finds the punctured bits on the way.
-template <class Layers>
-bool is_clean(Layers& layers, const ldpc_graph& graph, int rows)
+void rescale(const int16_t* from, int count, float gain, int8_t* to)
 {
-    // In both graphs, row 1 has only the first punctured column.
-    layers.solve(1, 0);
-    layers.solve(0, 1);
-    for (int row = 2; row < rows; ++row)
-        if (!layers.satisfied(row))
-            return false;
-    return layers.sure(0, graph.core_columns(), 1);
+    constexpr int fraction_bits = 9, half = 1 << (fraction_bits - 1);
+    static_assert((max_channel + 1) << fraction_bits <= INT16_MAX);
+    const auto factor = int16_t(gain * (1 << fraction_bits) + 0.5f);
+    const auto high = int16_t((max_channel << fraction_bits) / factor),
+               low = int16_t(-high);
+    simd::run([=](auto) {
+        for (int i = 0; i < count; ++i) {
+            const int16_t limited = std::min(std::max(from[i], low), high);
+            to[i] = int8_t(int16_t(limited * factor + half) >> fraction_bits);
+        }
+    });
 }
 
-template <class Layers>
-bool has_converged(Layers& layers, const ldpc_graph& graph)
+/// One code block as it was received, and the room to decode it in.
+struct code_block {
+    const ldpc_code& code;
+    const ldpc_matrix& matrix;
+    const int16_t* sums;
+    int count;
+    int8_t *word, *beliefs, *messages;
+
+    /// How many rows of the base graph the received bits reach.
+    int rows() const
+    {
+        return std::max(ceil_div(count - code.sent_info_bits(), code.lifting),
+                        ldpc_graph::core_rows);
+    }
+
+    /// Lays out the sums as a codeword, with that many steps of a belief to a ratio of 1.
+    void lay_out(float steps) const
+    {
+        const auto convert = [=](const int16_t* from, int n, int8_t* to) {
+            rescale(from, n, steps / ldpc_soft_buffer::unit, to);
+            return to + n;
+        };
+        const int info = std::min(count, code.sent_info_bits());
+        int8_t* const parity = word + code.first_parity_bit();
+        std::fill_n(word, code.punctured_bits(), 0);
+        std::fill(convert(sums, info, word + code.punctured_bits()),
+                  word + code.info_bits, 0);
+        std::fill(word + code.info_bits, parity, known_zero);
+        std::fill(convert(sums + info, count - info, parity),
+                  parity + rows() * code.lifting, 0);
+    }
+
+    template <int Lanes>
+    ldpc_layers<Lanes> layers(simd::width<Lanes>) const
+    {
+        return {code, matrix, word, beliefs, messages};
+    }
+};
+
+/// Writes the bits if the signs, as they came, are a codeword.
+bool read_if_clean(const code_block& block, uint8_t* bits)
 {
-    for (int row = 0; row < ldpc_graph::core_rows; ++row)
-        if (!layers.satisfied(row))
+    block.lay_out(ldpc_soft_buffer::unit);
+    return simd::run([&](auto width) __attribute__((always_inline)) {
+        auto layers = block.layers(width);
+        if (!layers.load_if_clean(block.rows()))
             return false;
-    return layers.sure(0, graph.info_columns, 1);
+        layers.decide(bits);
+        return true;
+    });
+}
+
+/// Writes the best guess, counts the iterations, and returns whether it converged.
+bool propagate(const code_block& block, float gain, uint8_t* bits, int& iterations)
+{
+    block.lay_out(gain * steps_per_ratio);
+    return simd::run([&](auto width) __attribute__((always_inline)) {
+        auto layers = block.layers(width);
+        layers.load();
+        // The short rows at the end tell the most about the punctured bits. To begin with
+        // them saves one iteration in five.
+        uint8_t rows[ldpc_graph::max_rows];
+        int used = 0;
+        for (int row = block.rows() - 1; row >= 0; --row)
+            if (row < ldpc_graph::core_rows || layers.received(row))
+                rows[used++] = uint8_t(row);
+
+        bool converged = false;
+        for (int n = 0, best = 0, last = patience + unwatched; n < last && !converged;
+             ++n) {
+            if (n == 0)
+                layers.template iterate<true>(rows, used);
+            else
+                layers.template iterate<false>(rows, used);
+            ++iterations;
+            converged = layers.converged();
+            if (!converged && n >= unwatched)
+                if (const int now = layers.confidence(); now > best + best / 64) {
+                    best = now;
+                    last = std::min(n + 1 + patience, max_iterations);
+                }
+        }
+        layers.decide(bits);
+        return converged;
+    });
+}
+
+bool decode_block(const code_block& block, uint8_t* bits, int& iterations)
+{
+    if (read_if_clean(block, bits))
+        return true;
+    const float gain = ldpc_gain(block.sums, block.count, block.code.info_bits);
+    if (propagate(block, gain, bits, iterations))
+        return true;
+    // A short block, or one with runs erased, needs more information than the gain
+    // assumes. Its ratios may have been right after all.
+    return gain < 0.85f && propagate(block, std::min(2 * gain, 1.0f), bits, iterations);
 }
 
 } // namespace
-
-/// Lays out one code block's ratios as its codeword, and returns how many rows they
-/// reach.
-int ldpc_decoder::gather(const ldpc_soft_buffer& received, int block)
-{
-    const ldpc_code& code = received.code();
-    const int z = code.lifting, step = code.blocks,
-              size = int(received.sums().size()) / step;
-    const int info = std::min(size, code.sent_info_bits()), parity = size - info;
-    const int rows = std::max(ceil_div(parity, z), ldpc_graph::core_rows);
-    const auto copy = [&, sums = received.sums().data()](int first, int count,
-                                                         int16_t* to) {
-        if (step == 1)
-            return std::copy_n(sums + first, count, to);
-        for (int i = 0; i < count; ++i)
-            to[i] = sums[(first + i) * step + block];
-        return to + count;
-    };
-    int16_t *const word = d_word.data(), *const parities = word + code.first_parity_bit();
-    std::fill_n(word, code.punctured_bits(), 0);
-    std::fill(copy(0, info, word + code.punctured_bits()), word + code.info_bits, 0);
-    std::fill(word + code.info_bits, parities, known_zero);
-    std::fill(copy(info, parity, parities), parities + rows * z, 0);
-    return rows;
-}
 
 bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes)
 {
@@ -76,51 +152,31 @@ bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes)
     if (!code.graph)
         throw std::logic_error("the LDPC code has no transport block yet");
     const ldpc_graph& graph = *code.graph;
-    const int z = code.lifting;
+    const int z = code.lifting, blocks = code.blocks;
     d_matrix.lift(code);
     grow(d_word, graph.columns() * z + max_lanes);
     grow(d_beliefs, graph.core_columns() * 2 * (z + max_lanes));
     grow(d_messages, graph.row_starts[graph.rows] * ceil_div(z, max_lanes) * max_lanes);
-    grow(d_bits, (code.blocks - 1) * code.share + code.first_parity_bit() + max_lanes);
+    grow(d_bits, (blocks - 1) * code.share + code.first_parity_bit() + max_lanes);
+    grow(d_block_sums, blocks > 1 ? code.buffer_bits() : 0);
 
-    bool all_converged = true;
+    const int16_t* const sums = received.sums().data();
+    const int count = int(received.sums().size()) / blocks;
+    uint8_t* const bits = d_bits.data();
+    bool converged = true;
     d_iterations = 0;
-    for (int block = 0; block < code.blocks; ++block) {
-        const int rows = gather(received, block);
-        all_converged &= simd::run([&](auto width) {
-            int16_t* const word = d_word.data();
-            ldpc_layers<width / 2> layers(code, d_matrix, word, d_beliefs.data(),
-                                          d_messages.data());
-            layers.load();
-            bool converged = is_clean(layers, graph, rows);
-            if (!converged) {
-                for (int i = 0, n = (graph.info_columns + rows) * z; i < n; ++i)
-                    word[i] =
-                        std::min(std::max(word[i], int16_t(-max_channel)), max_channel);
-                std::fill(word + code.info_bits, word + code.first_parity_bit(),
-                          known_zero);
-                layers.load();
-                uint8_t order[ldpc_graph::max_rows];
-                int count = 0;
-                for (int row = rows - 1; row >= 0; --row)
-                    if (row < ldpc_graph::core_rows || layers.received(row))
-                        order[count++] = uint8_t(row);
-                for (int n = 0; n < max_iterations && !converged; ++n, ++d_iterations) {
-                    if (n == 0)
-                        layers.template iterate<true>(order, count);
-                    else
-                        layers.template iterate<false>(order, count);
-                    converged = has_converged(layers, graph);
-                }
-            }
-            layers.decide(&d_bits[block * code.share]);
-            return converged;
-        });
+    for (int block = 0; block < blocks; ++block) {
+        if (blocks > 1)
+            for (int i = 0; i < count; ++i)
+                d_block_sums[i] = sums[i * blocks + block];
+        const int16_t* const own_sums = blocks > 1 ? d_block_sums.data() : sums;
+        converged &= decode_block({code, d_matrix, own_sums, count, d_word.data(),
+                                   d_beliefs.data(), d_messages.data()},
+                                  bits + block * code.share, d_iterations);
     }
-    const uint8_t* const bits = d_bits.data();
     for (int i = 0, n = code.bytes; i < n; ++i)
         bytes[i] = pack_byte(bits + 8 * i);
-    return all_converged;
+    return converged;
 }
 
 } // namespace gr::pofdma::dsp

@@ -6,8 +6,8 @@
 namespace gr::pofdma::dsp {
 
 /// Decodes what ldpc_encoder sends, by layered min-sum with a correction that brings it
-/// close to belief propagation. All arithmetic is on 16-bit integers, so every
-/// instruction set gives the same bytes.
+/// close to belief propagation. All arithmetic is on integers, so every
+/// instruction set gives the same bytes. It keeps its memory from one block to the next.
 class ldpc_decoder
 {
 public:
@@ -19,10 +19,9 @@ public:
     int iterations() const { return d_iterations; }
 
 private:
-    int gather(const ldpc_soft_buffer& received, int block);
-
     ldpc_matrix d_matrix;
-    buffer<int16_t> d_word, d_beliefs, d_messages;
+    buffer<int16_t> d_block_sums;
+    buffer<int8_t> d_word, d_beliefs, d_messages;
     buffer<uint8_t> d_bits;
     int d_iterations = 0;
 };

@@ -1,25 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/simd.h"
-#include "ldpc_soft_buffer.h"
+#include "ldpc_check_node.h"
+#include "ldpc_code.h"
 
 namespace gr::pofdma::dsp {
 
 /// The steps of layered decoding on one code block, Lanes checks at a time. A layer is a
 /// row of the base graph, and a belief is a core bit's log-likelihood ratio so far.
+///
+/// A column of beliefs is a window of Z bytes on their periodic repetition. Moving it to
+/// start at an entry's shift copies a third of it on average, and the row then works in
+/// place. Whatever lies outside the window may be overwritten, so no loop needs a tail.
+///
+/// The steps are always inlined, or Clang would compile some for the baseline.
 template <int Lanes>
 class ldpc_layers
 {
 public:
-    static constexpr int unit = ldpc_soft_buffer::unit;
-    /// No column has over 30 checks, so no belief overflows.
-    static constexpr int16_t max_message = 30 * unit;
-
-    /// `word` has the channel's ratios of `rows` rows' columns, with the punctured bits
-    /// and the fillers. The other two arrays are room to work in.
-    ldpc_layers(const ldpc_code& code, const ldpc_matrix& matrix, const int16_t* word,
-                int16_t* beliefs, int16_t* messages)
+    /// `word` has the channel's ratios of the whole codeword, as far as rows are used.
+    /// The other two arrays are room to work in.
+    ldpc_layers(const ldpc_code& code, const ldpc_matrix& matrix, const int8_t* word,
+                int8_t* beliefs, int8_t* messages)
         : d_matrix(matrix),
           d_z(code.lifting),
           d_info_columns(code.graph->info_columns),
@@ -31,212 +33,229 @@ public:
     }
 
     /// Starts from the channel's ratios.
-    void load()
+    [[gnu::always_inline]] void load()
     {
-        for (int column = 0; column < d_info_columns + ldpc_graph::core_rows; ++column) {
+        for (int column = 0; column < core_columns(); ++column) {
             d_windows[column] = 0;
-            for (int i = 0; i < d_z; i += Lanes)
-                simd::store(origin(column) + i, at(d_word + column * d_z + i));
+            copy(d_word + column * d_z, origin(column), d_z);
         }
     }
 
-    /// Whether any of the row's own parity bits came.
-    bool received(int row) const
+    /// Whether the channel's signs satisfy all rows, wherever their own parity bits came.
+    /// If so, the beliefs hold the codeword, with its punctured bits.
+    [[gnu::always_inline]] bool load_if_clean(int rows)
     {
-        values seen{};
+        // Held twice in a row, a column has every window at once.
+        load();
+        for (int column = 0; column < core_columns(); ++column)
+            copy(d_word + column * d_z, origin(column) + d_z, d_z);
+        // In both graphs, row 1 has only the first punctured column, and row 0 has both.
+        solve(1, 0);
+        solve(0, 1);
+        for (int row = 2; row < rows; ++row) {
+            ratios failed{};
+            for (int i = 0; i < d_z; i += Lanes) {
+                ratios sum = doubled_parity(row, i);
+                if (row >= ldpc_graph::core_rows) {
+                    const ratios own = at(own_parity(row) + i);
+                    sum = (sum ^ own) & (own != 0);
+                }
+                failed |= sum & inside(i);
+            }
+            if (any(failed < 0))
+                return false;
+        }
+        return decided(core_columns());
+    }
+
+    /// Whether any of the row's own parity bits came.
+    [[gnu::always_inline]] bool received(int row) const
+    {
+        ratios seen{};
         for (int i = 0; i < d_z; i += Lanes)
             seen |= at(own_parity(row) + i) & inside(i);
         return any(seen);
     }
 
-    /// Gives a column of zeros the signs that satisfy the row.
-    void solve(int row, int column)
-    {
-        int16_t* bits[ldpc_graph::max_degree];
-        const int degree = align(row, bits);
-        int16_t* const unknown = origin(column) + d_windows[column];
-        for (int i = 0; i < d_z; i += Lanes)
-            simd::store(unknown + i, (parity(bits, degree, i) >> 15) | 1);
-    }
-
-    /// Whether the signs satisfy the row, wherever its own parity bit came.
-    bool satisfied(int row)
-    {
-        int16_t* bits[ldpc_graph::max_degree];
-        const int degree = align(row, bits);
-        values failed{};
-        for (int i = 0; i < d_z; i += Lanes) {
-            values sum = parity(bits, degree, i);
-            if (row >= ldpc_graph::core_rows) {
-                const values own = at(own_parity(row) + i);
-                sum = (sum ^ own) & (own | -own);
-            }
-            failed |= sum & inside(i);
-        }
-        return !any(failed >> 15);
-    }
-
-    /// Whether every belief in the columns from `first` up to `last` is at least that
-    /// strong.
-    bool sure(int first, int last, int16_t least) const
-    {
-        values weak{};
-        for (int column = first; column < last; ++column)
-            for (int i = 0; i < d_z; i += Lanes)
-                weak |=
-                    (abs(at(origin(column) + d_windows[column] + i)) - least) & inside(i);
-        return !any(weak >> 15);
-    }
-
     /// Passes messages through each of the rows. In the first iteration there are no old
     /// ones.
     template <bool First>
-    void iterate(const uint8_t* rows, int count)
+    [[gnu::always_inline]] void iterate(const uint8_t* rows, int count)
     {
-        int16_t* messages = d_messages;
+        int8_t* messages = d_messages;
         for (int n = 0; n < count; ++n) {
-            int16_t* bits[ldpc_graph::max_degree];
-            const int degree = align(rows[n], bits);
-            const int16_t* const own =
-                rows[n] < ldpc_graph::core_rows ? nullptr : own_parity(rows[n]);
-            for (int i = 0, z = d_z; i < z; i += Lanes, messages += degree * Lanes)
-                update<First>(bits, degree, own, i, messages);
+            int8_t* beliefs[ldpc_graph::max_degree];
+            const int row = rows[n], degree = align(row, beliefs);
+            const int8_t* own = row < ldpc_graph::core_rows ? nullptr : own_parity(row);
+            messages = update<First>(beliefs, degree, own, messages);
         }
     }
 
+    /// Whether the beliefs satisfy the core rows. Any core has parity bits for the rest.
+    [[gnu::always_inline]] bool converged()
+    {
+        for (int row = ldpc_graph::core_rows - 1; row >= 0; --row) {
+            int8_t* beliefs[ldpc_graph::max_degree];
+            const int degree = align(row, beliefs);
+            ratios failed{};
+            for (int i = 0; i < d_z; i += Lanes) {
+                ratios sum{};
+                for (int k = 0; k < degree; ++k)
+                    sum ^= at(beliefs[k] + i);
+                failed |= sum & inside(i);
+            }
+            if (any(failed < 0))
+                return false;
+        }
+        return decided(d_used_columns);
+    }
+
+    /// The sum of the information bits' strengths, which grows while decoding gets on.
+    [[gnu::always_inline]] int confidence() const
+    {
+        using pairs = simd::vec<uint16_t, Lanes / 2>;
+        int total = 0;
+        for (int column = 0; column < d_used_columns; ++column) {
+            pairs sums{};
+            for (int i = 0; i < d_z; i += Lanes) {
+                const auto both =
+                    pairs(node::strength_of(at(window(column) + i) & inside(i)));
+                sums += (both & 0xff) + (both >> 8);
+            }
+            for (int lane = 0; lane < Lanes / 2; ++lane)
+                total += sums[lane];
+        }
+        return total;
+    }
+
     /// Writes the information bits, one to a byte, and up to Lanes bytes more.
-    void decide(uint8_t* bits)
+    [[gnu::always_inline]] void decide(uint8_t* bits)
     {
         for (int column = 0; column < d_used_columns; ++column) {
-            const int16_t* const beliefs = slide(column, 0);
+            const int8_t* const beliefs = slide(column, 0);
             for (int i = 0, z = d_z; i < z; i += Lanes)
-                simd::store(bits + column * z + i,
-                            __builtin_convertvector(
-                                simd::vec<uint16_t, Lanes>(at(beliefs + i)) >> 15,
-                                simd::vec<uint8_t, Lanes>));
+                simd::store(bits + column * z + i, (at(beliefs + i) < 0) & 1);
         }
     }
 
 private:
-    using values = simd::vec<int16_t, Lanes>;
+    using node = ldpc_check_node<Lanes>;
+    using ratios = typename node::ratios;
 
-    static values at(const int16_t* from) { return simd::load<values>(from); }
-    static values min(values a, values b) { return a < b ? a : b; }
-    static values max(values a, values b) { return a > b ? a : b; }
-    static values abs(values a) { return a < 0 ? -a : a; }
-    static bool any(values a)
+    [[gnu::always_inline]] static ratios at(const int8_t* from)
     {
-        const auto words = simd::vec<uint64_t, Lanes / 4>(a);
+        return simd::load<ratios>(from);
+    }
+    [[gnu::always_inline]] static bool any(ratios a)
+    {
+        const auto words = simd::vec<uint64_t, Lanes / 8>(a);
         uint64_t all = 0;
-        for (int i = 0; i < Lanes / 4; ++i)
+        for (int i = 0; i < Lanes / 8; ++i)
             all |= words[i];
         return all != 0;
     }
 
     /// All ones in the lanes from i on that are within a column.
-    values inside(int i) const
+    [[gnu::always_inline]] ratios inside(int i) const
     {
-        static constexpr int16_t lanes[] = {0,  1,  2,  3,  4,  5,  6,  7,  8,  9,  10,
-                                            11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21,
-                                            22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
-        return (at(lanes) - int16_t(d_z - i)) >> 15;
+        static constexpr std::array<int8_t, 2 * Lanes> step = [] {
+            std::array<int8_t, 2 * Lanes> lanes{};
+            for (int lane = 0; lane < Lanes; ++lane)
+                lanes[lane] = -1;
+            return lanes;
+        }();
+        return at(&step[std::max(Lanes + i - d_z, 0)]);
     }
 
-    const int16_t* own_parity(int row) const
+    int core_columns() const { return d_info_columns + ldpc_graph::core_rows; }
+    const int8_t* own_parity(int row) const
     {
         return d_word + (d_info_columns + row) * d_z;
     }
-    int16_t* origin(int column) const
+    int8_t* origin(int column) const
     {
-        return d_beliefs + column * (2 * d_z + 2 * Lanes) + Lanes;
+        return d_beliefs + column * 2 * (d_z + Lanes) + Lanes;
+    }
+    int8_t* window(int column) const { return origin(column) + d_windows[column]; }
+
+    [[gnu::always_inline]] static void copy(const int8_t* from, int8_t* to, int count)
+    {
+        for (int i = 0; i < count; i += Lanes)
+            simd::store(to + i, at(from + i));
     }
 
-    /// A column is a window of Z beliefs on their periodic repetition. Moving it to start
-    /// at `shift` copies a third of it on average, and a row then works in place.
-    /// Whatever lies outside the window may be overwritten.
-    int16_t* slide(int column, int shift)
+    [[gnu::always_inline]] int8_t* slide(int column, int shift)
     {
-        int16_t* const bits = origin(column);
+        int8_t* const beliefs = origin(column);
         const int z = d_z, old = std::exchange(d_windows[column], shift);
         for (int i = old; i < shift; i += Lanes)
-            simd::store(bits + i + z, at(bits + i));
+            simd::store(beliefs + i + z, at(beliefs + i));
         for (int i = old; i > shift; i -= Lanes)
-            simd::store(bits + i - Lanes, at(bits + i - Lanes + z));
-        return bits + shift;
+            simd::store(beliefs + i - Lanes, at(beliefs + i - Lanes + z));
+        return beliefs + shift;
     }
 
     /// Lines up the row's columns, but for those of fillers alone, and returns how many.
-    int align(int row, int16_t** bits)
+    [[gnu::always_inline]] int align(int row, int8_t** beliefs)
     {
         int degree = 0;
         for (const auto edge : d_matrix[row])
             if (edge.column < d_used_columns || edge.column >= d_info_columns)
-                bits[degree++] = slide(edge.column, edge.shift);
+                beliefs[degree++] = slide(edge.column, edge.shift);
         return degree;
     }
 
-    /// In the sign bits.
-    static values parity(int16_t* const* bits, int degree, int i)
+    /// Updates a row, and returns the end of its messages. Up to degree 10 the loops are
+    /// unrolled, so that the inputs stay in registers.
+    template <bool First, int Degree = 2>
+    [[gnu::always_inline]] int8_t* update(int8_t* const* beliefs, int degree,
+                                          const int8_t* own, int8_t* messages) const
     {
-        values sum{};
-        for (int k = 0; k < degree; ++k)
-            sum ^= at(bits[k] + i);
+        if constexpr (Degree <= 10) {
+            if (degree != Degree)
+                return update<First, Degree + 1>(beliefs, degree, own, messages);
+        }
+        for (int i = 0, z = d_z; i < z; i += Lanes, messages += degree * Lanes)
+            node::template update<First>(beliefs, degree, own, i, messages);
+        return messages;
+    }
+
+    /// Whether no belief in the first columns is 0, which would count as the bit 0.
+    [[gnu::always_inline]] bool decided(int columns) const
+    {
+        ratios open{};
+        for (int column = 0; column < columns; ++column)
+            for (int i = 0; i < d_z; i += Lanes)
+                open |= (at(window(column) + i) == 0) & inside(i);
+        return !any(open);
+    }
+
+    /// In the sign bits, while the columns are held twice.
+    [[gnu::always_inline]] ratios doubled_parity(int row, int i) const
+    {
+        ratios sum{};
+        for (const auto edge : d_matrix[row])
+            sum ^= at(origin(edge.column) + edge.shift + i);
         return sum;
     }
 
-    /// The strength of the sum of two bits of strengths a <= b, which is
-    /// a - g(b - a) + g(b + a) with g(x) = ln(1 + exp(-x)). Here g is (3.25 - x)^2 / 16
-    /// up to 3.25, and 0 beyond.
-    static values box_plus(values a, values b)
+    /// Gives a column of zeros, held twice, the signs that satisfy the row.
+    [[gnu::always_inline]] void solve(int row, int column)
     {
-        static_assert(16 * unit == 1 << 9);
-        const values rest = int16_t(13 * unit / 4) - b;
-        const values near = max(rest + a, values{}), far = max(rest - a, values{});
-        return a - ((near * near - far * far) >> 9);
-    }
-
-    /// Min-sum would answer each bit with the weakest of the others. This combines the
-    /// three weakest, which are nearly all that belief propagation's answer depends on.
-    template <bool First>
-    static void update(int16_t* const* bits, int degree, const int16_t* own, int i,
-                       int16_t* messages)
-    {
-        values inputs[ldpc_graph::max_degree];
-        values weakest = values{} + max_message, second = weakest, third = weakest,
-               signs{};
-        if (own) {
-            signs = at(own + i);
-            weakest = min(weakest, abs(signs));
-        }
-        for (int k = 0; k < degree; ++k) {
-            values input = at(bits[k] + i);
-            if (!First)
-                input -= at(messages + k * Lanes);
-            inputs[k] = input;
-            signs ^= input;
-            const values strength = abs(input);
-            third = min(third, max(second, strength));
-            second = min(second, max(weakest, strength));
-            weakest = min(weakest, strength);
-        }
-        const values to_weakest = box_plus(second, third);
-        const values to_second = box_plus(weakest, third);
-        const values to_others = box_plus(to_second, second);
-        for (int k = 0; k < degree; ++k) {
-            const values input = inputs[k], negative = (input ^ signs) >> 15;
-            const values strength = abs(input) == weakest  ? to_weakest
-                                    : abs(input) == second ? to_second
-                                                           : to_others;
-            const values message = (strength ^ negative) - negative;
-            simd::store(messages + k * Lanes, message);
-            simd::store(bits[k] + i, input + message);
-        }
+        int8_t found[ldpc_code::max_lifting + Lanes];
+        for (int i = 0; i < d_z; i += Lanes)
+            simd::store(found + i, doubled_parity(row, i) | 1);
+        const int shift = d_matrix[row].first[column].shift;
+        int8_t* const beliefs = origin(column);
+        copy(found + d_z - shift, beliefs, shift);
+        copy(found, beliefs + shift, d_z);
+        copy(found, beliefs + shift + d_z, d_z - shift);
     }
 
     const ldpc_matrix& d_matrix;
     const int d_z, d_info_columns, d_used_columns;
-    const int16_t* const d_word;
-    int16_t *const d_beliefs, *const d_messages;
+    const int8_t* const d_word;
+    int8_t *const d_beliefs, *const d_messages;
     int d_windows[ldpc_graph::max_core_columns];
 };
 

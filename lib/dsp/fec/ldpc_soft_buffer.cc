@@ -9,14 +9,19 @@ namespace {
 void accumulate(const float* ratios, int count, int16_t* sums)
 {
     simd::run([=](auto) {
-        constexpr float limit = ldpc_soft_buffer::max_ratio;
+        constexpr int unit = ldpc_soft_buffer::unit;
         constexpr int16_t max_sum = 4 * ldpc_soft_buffer::max_ratio;
+        const auto limit =
+            simd::bits_as<int32_t>(float(ldpc_soft_buffer::max_ratio / unit));
+        const auto infinity = simd::bits_as<int32_t>(INFINITY);
         for (int i = 0; i < count; ++i) {
-            float x = ratios[i] * ldpc_soft_buffer::unit;
-            x = x == x ? x : 0;
-            x = x < limit ? x : limit;
-            x = x > -limit ? x : -limit;
-            const auto sum = int16_t(sums[i] + simd::bits_as<int32_t>(x + simd::rounder));
+            // Limited as integers, which compilers vectorise far better.
+            const auto bits = simd::bits_as<int32_t>(ratios[i]), size = bits & INT32_MAX;
+            const int32_t not_nan = (size - infinity - 1) >> 31;
+            const auto x =
+                simd::bits_as<float>((std::min(size, limit) & not_nan) | (bits ^ size));
+            const auto sum =
+                int16_t(sums[i] + simd::bits_as<int32_t>(x + simd::rounder / unit));
             sums[i] = std::min(std::max(sum, int16_t(-max_sum)), max_sum);
         }
     });

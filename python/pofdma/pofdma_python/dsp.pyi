@@ -108,6 +108,12 @@ class interferer:
     """Another signal; see air.h."""
     def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0) -> None: ...
 
+def ldpc_decode(n_bytes: int, rate: float, pieces: Sequence[Any] | NDArray[Any]) -> dict[str, Any]:
+    """Combines pieces of such streams, each `(rv, first, ratios)` with log-likelihood ratios that are positive for 0. Gives `data`, `converged` and `iterations`."""
+
+def ldpc_encode(data: bytes, rate: float, count: int, rv: int = 0, first: int = 0) -> NDArray[Any]:
+    """`count` bits, from `first` on, of the LDPC stream of these bytes in redundancy version `rv`. `rate` only picks the base graph."""
+
 def limit_peaks(wf: _top.waveform, user: int, samples: ArrayLike, peak_limit: float, oversample: int = 2, rolloff: float = 0.5) -> NDArray[Any]:
     """As shape(), for whole blocks with their prefixes, and with the peaks held to that many dB over the mean power of unit symbols."""
 
