@@ -109,7 +109,7 @@ void cell_simulation::count(const packet& arrived)
             continue;
         const auto sent = payload(radio, arrived.label.seq);
         if (std::equal(sent.begin(), sent.end(), arrived.payload,
-                       arrived.payload + arrived.header.length)) {
+                       arrived.payload + arrived.length)) {
             ++s.tally.received;
             s.next_to_arrive = arrived.label.seq + 1;
             return;

@@ -11,8 +11,6 @@
 #include <gnuradio/pofdma/synchronizer.h>
 #include <gnuradio/pofdma/user_bytes.h>
 
-#include <numeric>
-
 namespace gr::pofdma::bindings {
 namespace {
 
@@ -65,6 +63,11 @@ auto bind_transmitter(py::module& module, const char* name, const char* doc)
             "set_gain", [](Block& self, double gain) { self.set_gain(gain); }, "gain"_a,
             without_gil())
         .def(
+            "set_widths",
+            [](Block& self, const link::width_map& widths) { self.set_widths(widths); },
+            "widths"_a, without_gil(),
+            "With LDPC: gives users new widths from the next slot on, as {user: width}.")
+        .def(
             "set_packet_bytes",
             [](Block& self, int64_t length) { self.set_packet_bytes(length); },
             "packet_bytes"_a, without_gil());
@@ -79,15 +82,15 @@ void bind_multiuser_transmitter(py::module& module)
                          const std::optional<std::vector<int64_t>>& users,
                          const std::string& modulation, const std::string& code_rate,
                          double gain, const std::string& idle, int64_t queue_limit,
-                         const std::string& output) {
-                 std::vector<int64_t> all(settings.wf().n_users());
-                 std::iota(all.begin(), all.end(), 0);
-                 return block::make(settings, users.value_or(all), modulation, code_rate,
-                                    gain, idle, queue_limit, output);
+                         const std::string& output, const std::string& fec) {
+                 return block::make(settings, users.value_or(settings.users()),
+                                    modulation, code_rate, gain, idle, queue_limit,
+                                    output, fec);
              }),
              "link"_a, "users"_a = py::none(), "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "random",
-             "queue_limit"_a = packet_sender::default_queue_limit, "output"_a = "bus")
+             "queue_limit"_a = packet_sender::default_queue_limit, "output"_a = "bus",
+             "fec"_a = "conv")
         .def(
             "send_as",
             [](block& self, int64_t user, const py::buffer& data, bool last,
@@ -107,12 +110,12 @@ void bind_link_blocks(py::module& module)
     bind_transmitter<transmitter>(module, "transmitter", "One user's packets to samples.")
         .def(py::init(&transmitter::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "silence",
-             "queue_limit"_a = packet_sender::default_queue_limit);
+             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv");
     bind_multiuser_transmitter(module);
     bind_sender<framer>(module, "framer", "One user's packets to slots of symbols.")
         .def(py::init(&framer::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "idle"_a = "silence",
-             "queue_limit"_a = packet_sender::default_queue_limit);
+             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv");
     bind_block<pulse_shaper>(module, "pulse_shaper",
                              "Oversamples and shapes one user's stream.")
         .def(py::init(&pulse_shaper::make), "link"_a, "user"_a, "gain"_a = 0.0)

@@ -156,7 +156,8 @@ py::list track_users(const link& settings, complex_array samples, slot_starts st
                      double offset)
 {
     const held_signal in(settings, samples);
-    dsp::slot_demodulator demodulator(in.grid, true);
+    dsp::tone_grid grid = in.grid;
+    dsp::slot_demodulator demodulator(grid, true);
     demodulator.restart(in.checked_offset(offset), true);
     dsp::slot_report report(in.grid.wf);
     py::list slots;

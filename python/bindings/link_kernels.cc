@@ -13,16 +13,16 @@ namespace {
 using dsp::cfloat;
 
 struct kept_packet {
-    kept_packet(const dsp::packet& p, int subcarriers)
+    kept_packet(const dsp::packet& p, const waveform& wf)
         : ok(p.ok),
           user(p.user),
           label(p.label),
-          header(p.header),
+          coding(p.coding),
+          scheme(&dsp::variant_name(wf, coding.precoder)),
           report(p.slot->users[user]),
           sample(p.slot->sample),
-          data(p.payload, p.payload + header.length),
-          channel(&p.slot->channel[user * subcarriers],
-                  &p.slot->channel[user * subcarriers] + subcarriers)
+          data(p.payload, p.payload + p.length),
+          channel(p.channel->begin(), p.channel->end())
     {
         if (p.symbols)
             symbols = std::make_shared<dsp::packet_symbols>(*p.symbols);
@@ -31,7 +31,8 @@ struct kept_packet {
     bool ok;
     int user;
     dsp::packet_label label;
-    dsp::slot_header header;
+    dsp::coding coding;
+    const std::string* scheme;
     dsp::user_report report;
     int64_t sample;
     std::string data;
@@ -59,8 +60,9 @@ public:
                         const std::string& grid, int64_t antennas)
         : d_receiver(settings, separation, grid, antennas)
     {
-        d_receiver.on_packet([this, m = settings.wf().symbols_per_user()](
-                                 const dsp::packet& p) { d_packets.emplace_back(p, m); });
+        d_receiver.on_packet([this, wf = settings.wf()](const dsp::packet& p) {
+            d_packets.emplace_back(p, wf);
+        });
         d_receiver.on_slot([this](const dsp::slot_report& slot) {
             if (!d_keep_slots)
                 return;
@@ -127,12 +129,16 @@ private:
 void bind_transmitter(py::module& module)
 {
     using sender = dsp::link_transmitter;
+    py::class_<dsp::transport_block>(module, "transport_block",
+                                     "The packets that a sender codes together.")
+        .def_readonly("seq", &dsp::transport_block::seq, "That of the first packet.")
+        .def_readonly("packets", &dsp::transport_block::packets);
     py::class_<sender>(module, "link_transmitter",
                        "One user's packets to slots of samples.")
         .def(py::init<const link&, int64_t, const std::string&, const std::string&,
-                      double>(),
+                      double, const std::string&>(),
              "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
-             "gain"_a = 1.0)
+             "gain"_a = 1.0, "fec"_a = "conv")
         .def(
             "send",
             [](sender& self, const py::buffer& data, bool last) {
@@ -147,6 +153,40 @@ void bind_transmitter(py::module& module)
         .def("set_gain", &sender::set_gain, "gain"_a)
         .def("set_modulation", &sender::set_modulation, "modulation"_a)
         .def("set_code_rate", &sender::set_code_rate, "code_rate"_a)
+        .def("set_code", &sender::set_code, "fec"_a, "code_rate"_a)
+        .def("set_scheme", &sender::set_scheme, "scheme"_a,
+             "With LDPC: sends the packets queued from now on with that scheme's "
+             "precoder.")
+        .def(
+            "set_width",
+            [](sender& self, int64_t width, std::optional<int64_t> comb) {
+                self.set_allocation(width == 0 ? dsp::allocation{0, 0}
+                                               : dsp::allocation::of_user(
+                                                     self.settings().wf(),
+                                                     comb.value_or(self.user()), width));
+            },
+            "width"_a, "comb"_a = py::none(),
+            "With LDPC: from the next slot on, sends where user `comb` of that width "
+            "would.\nBy default that is this user. Width 0 is silence.")
+        .def(
+            "on_block",
+            [](sender& self, const py::function& handler) {
+                self.on_block([handler](const dsp::transport_block& block) {
+                    handler(dsp::transport_block(block));
+                });
+            },
+            "handler"_a, "Calls handler(block) as each new transport block begins.")
+        .def(
+            "resend",
+            [](sender& self, const dsp::transport_block& block, int rv) {
+                if (block.header.coding.code != dsp::fec::ldpc ||
+                    block.header.user != self.user() ||
+                    !block.header.is_known(self.settings().wf()))
+                    throw py::value_error("block must be an LDPC block of this user");
+                self.resend(block, rv);
+            },
+            "block"_a, "rv"_a,
+            "Queues such a block again, with a redundancy version from 0 to 3.")
         .def(
             "next_slot",
             [](sender& self, bool beacon) {
@@ -191,10 +231,13 @@ void bind_packet(py::module& module)
                                })
         .def_property_readonly(
             "modulation",
-            [](p self) { return dsp::modulation_names()[int(self.header.modulation)]; })
-        .def_property_readonly("code_rate", [](p self) {
-            return dsp::code_rate_names()[int(self.header.rate)];
-        });
+            [](p self) { return dsp::modulation_names()[int(self.coding.modulation)]; })
+        .def_property_readonly("code_rate",
+                               [](p self) { return dsp::name_of(self.coding.rate); })
+        .def_property_readonly(
+            "fec", [](p self) { return dsp::fec_names()[int(self.coding.code)]; })
+        .def_property_readonly("scheme", [](p self) { return *self.scheme; })
+        .def_property_readonly("width", [](p self) { return self.report.combs.width; });
 }
 
 void bind_receiver(py::module& module)

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 #include "dsp/base/check.h"
-#include "dsp/fec/convolutional.h"
+#include "dsp/fec/code_rate.h"
 #include "dsp/frame/slot_layout.h"
 #include "dsp/rx/diagnosis.h"
 #include "dsp/waveform/constellation.h"
@@ -12,20 +12,29 @@
 
 namespace gr::pofdma::bindings {
 
+using dsp::allocation_of;
+
 void bind_link_settings(py::module& module)
 {
     module.attr("MODULATIONS") = py::tuple(py::cast(dsp::modulation_names()));
-    module.attr("CODE_RATES") = py::tuple(py::cast(dsp::code_rate_names()));
+    module.attr("FECS") = py::tuple(py::cast(dsp::fec_names()));
+    module.attr("CODE_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::conv)));
+    module.attr("LDPC_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::ldpc)));
+    module.attr("SLOTS") = py::tuple(py::cast(link::slots()));
 
     const auto settings = [](const link& self) {
-        return py::make_tuple(self.wf(), self.oversample(), self.rolloff());
+        return py::make_tuple(self.wf(), self.oversample(), self.rolloff(), self.slot(),
+                              self.widths());
     };
     py::class_<link>(module, "link",
                      "What both ends of a packet link share. Lengths are in samples "
                      "after oversampling.")
-        .def(py::init<const waveform&, int64_t, double>(), "wf"_a = waveform(),
-             "oversample"_a = 2, "rolloff"_a = 0.5)
+        .def(py::init<const waveform&, int64_t, double, const std::string&,
+                      const link::width_map&>(),
+             "wf"_a = waveform(), "oversample"_a = 2, "rolloff"_a = 0.5,
+             "slot"_a = "normal", "widths"_a = py::dict())
         .def_readonly_static("format_version", &link::format_version)
+        .def_readonly_static("newest_format_version", &link::newest_format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
         .def_readonly_static("min_fft_len", &link::min_fft_len)
         .def_readonly_static("max_fft_len", &link::max_fft_len)
@@ -35,6 +44,32 @@ void bind_link_settings(py::module& module)
         .def_property_readonly("wf", &link::wf)
         .def_property_readonly("oversample", &link::oversample)
         .def_property_readonly("rolloff", &link::rolloff)
+        .def_property_readonly("slot", &link::slot)
+        .def_property_readonly("widths", &link::widths,
+                               "Those above 1, as {user: width}.")
+        .def_property_readonly("users", &link::users,
+                               "Those whose comb does not belong to a wider user.")
+        .def("width", &link::width, "user"_a, "0 for one that is not among `users`.")
+        .def("checked_user", &link::checked_user, "user"_a,
+             "Returns `user`, or raises ValueError if it is not among `users`.")
+        .def("with_widths", &link::with_widths, "widths"_a,
+             "This link with other widths.")
+        .def(
+            "combs",
+            [](const link& self, int64_t user) {
+                const auto own = allocation_of(self, user);
+                std::vector<int> combs;
+                for (int j = 0; j < own.width; ++j)
+                    combs.push_back(own.comb(self.wf(), j));
+                return combs;
+            },
+            "user"_a, "The combs, or bands, that a user owns.")
+        .def(
+            "waveform_of",
+            [](const link& self, int64_t user) {
+                return allocation_of(self, user).own_waveform(self.wf());
+            },
+            "user"_a, "The waveform for a mapper that follows this user's framer.")
         .def_property_readonly("block_len", &link::block_len)
         .def_property_readonly("slot_blocks", &link::slot_blocks)
         .def_property_readonly("slot_len", &link::slot_len)
@@ -42,10 +77,15 @@ void bind_link_settings(py::module& module)
         .def_property_readonly(
             "overhead", &link::overhead,
             "The share of a slot that preamble, pilots and header take.")
+        .def("data_symbols", &link::data_symbols, "modulation"_a = "qpsk",
+             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "How many symbols of a user's slot carry data.")
         .def("packet_slots", &link::packet_slots, "n_bytes"_a, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "How many slots a packet takes.")
+             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "How many slots a packet takes.")
         .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "The largest packet that fits into that many slots.")
+             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "The largest packet that fits into that many slots.")
         .def("safe_gain", &link::safe_gain, "n_users"_a,
              "The gain at which the sum of that many users stays under 0.8.")
         .def(
@@ -59,14 +99,21 @@ void bind_link_settings(py::module& module)
             "For tests: this link with slots of another shape. That is no frame version, "
             "so pickles and recordings do not keep it.")
         .def(py::self == py::self)
-        .def("__hash__", [=](const link& self) { return py::hash(settings(self)); })
+        .def("__hash__",
+             [=](const link& self) {
+                 return py::hash(
+                     py::make_tuple(self.wf(), self.oversample(), self.rolloff()));
+             })
         .def("__reduce__",
              [=](const link& self) {
                  return py::make_tuple(py::type::of<link>(), settings(self));
              })
         .def("__repr__", [=](const link& self) {
-            return py::str("link({!r}, oversample={}, rolloff={})")
-                .format(*settings(self));
+            std::string more = self.slot() == "short" ? ", slot='short'" : "";
+            if (!self.widths().empty())
+                more += ", widths=" + std::string(py::repr(py::cast(self.widths())));
+            return py::str("link({!r}, oversample={}, rolloff={}{})")
+                .format(self.wf(), self.oversample(), self.rolloff(), more);
         });
 }
 

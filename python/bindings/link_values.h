@@ -12,10 +12,10 @@ inline py::list to_python(const std::vector<user_stats>& users)
 {
     py::list result;
     for (const user_stats& s : users)
-        result.append(py::dict("user"_a = s.user, "packets"_a = s.packets,
-                               "lost"_a = s.lost, "bytes"_a = s.bytes,
-                               "slots"_a = s.slots, "snr_db"_a = s.snr_db,
-                               "cfo"_a = s.cfo, "delay"_a = s.delay));
+        result.append(
+            py::dict("user"_a = s.user, "packets"_a = s.packets, "lost"_a = s.lost,
+                     "bytes"_a = s.bytes, "slots"_a = s.slots, "snr_db"_a = s.snr_db,
+                     "cfo"_a = s.cfo, "delay"_a = s.delay, "width"_a = s.width));
     return result;
 }
 
@@ -23,7 +23,7 @@ inline py::dict to_python(const link_status& s)
 {
     return py::dict("locked"_a = s.locked, "slots"_a = s.slots,
                     "acquisitions"_a = s.acquisitions, "unsupported"_a = s.unsupported,
-                    "bad_samples"_a = s.bad_samples);
+                    "bad_samples"_a = s.bad_samples, "bad_headers"_a = s.bad_headers);
 }
 
 /// A copy of anything that bytes() takes as data: bytes, a bytearray, a NumPy array.

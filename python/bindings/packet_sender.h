@@ -58,6 +58,19 @@ auto bind_sender(py::module& module, const char* name, const char* doc)
             [](Block& self, const std::string& name) { self.set_code_rate(name); },
             "code_rate"_a, without_gil())
         .def(
+            "set_code",
+            [](Block& self, const std::string& fec, const std::string& rate) {
+                self.set_code(fec, rate);
+            },
+            "fec"_a, "code_rate"_a, without_gil(),
+            "Changes the code, to one of FECS, together with its rate.")
+        .def(
+            "set_scheme",
+            [](Block& self, const std::string& name) { self.set_scheme(name); },
+            "scheme"_a, without_gil(),
+            "With LDPC: sends the packets queued from now on with that scheme's "
+            "precoder.")
+        .def(
             "sent", [](Block& self) { return self.sent(); }, without_gil())
         .def(
             "dropped", [](Block& self) { return self.dropped(); }, without_gil())

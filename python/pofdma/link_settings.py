@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .checks import whole
+from .checks import choice, spelled, whole
 from .errors import InputError
+from .pofdma_python import CODE_RATES, FECS, LDPC_RATES, waveform
 from .pofdma_python import link as Link
-from .pofdma_python import waveform
 
 DEFAULTS = {
     "scheme": "p-ofdma-dft",
@@ -36,6 +36,19 @@ def settings_of(link: Any) -> dict[str, Any]:
 def build_link(settings: Mapping[str, Any]) -> Any:
     wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
     return Link(wf, settings["oversample"], settings["rolloff"])
+
+
+def checked_code(fec: str, code_rate: str) -> tuple[str, str]:
+    """The proper names of a code and of one of its rates."""
+    fec = choice("fec", fec, FECS)
+    rates = dict(zip(FECS, (CODE_RATES, LDPC_RATES), strict=True))
+    own, (other,) = rates.pop(fec), rates
+    if not spelled(code_rate, own) and spelled(code_rate, rates[other]):
+        raise InputError(
+            f"code_rate is {code_rate!r}; it must be one of {', '.join(own)} with fec {fec}."
+            f" That rate needs fec {other}"
+        )
+    return fec, choice("code_rate", code_rate, own)
 
 
 def user_set(name: str, users: Any, n_users: int) -> list[int]:

@@ -84,9 +84,11 @@ def _hear(simulator: Any, senders: Sequence[Iterator[NDArray]], heard: NDArray) 
 def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     """Sends seeded payloads from every user through the simulator."""
     seed = whole("seed", seed, 0, MAX_SEED)
-    users = range(link.wf.n_users) if scenario.users is None else scenario.users
-    users = [whole("user", user, 0, link.wf.n_users - 1) for user in users]
-    slots = link.packet_slots(scenario.packet_bytes, scenario.modulation, scenario.code_rate)
+    users = link.users if scenario.users is None else scenario.users
+    users = [link.checked_user(whole("user", user, 0, link.wf.n_users - 1)) for user in users]
+    coding = {key: getattr(scenario, key) for key in ("modulation", "code_rate", "fec")}
+    narrowest = min(map(link.width, users), default=1) if scenario.fec == "ldpc" else 1
+    slots = link.packet_slots(scenario.packet_bytes, **coding, width=narrowest)
     models = Models(scenario, link.wf, link.oversample, 1.0, seed)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
@@ -113,7 +115,6 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
         # The offset's phase is 0 at time 0, which follows the precursor.
         turns = path.offset * precursor / (link.wf.fft_len * link.oversample)
         simulator.add_path(models.path(user, path, precursor, np.exp(-2j * np.pi * turns)))
-    coding = {"modulation": scenario.modulation, "code_rate": scenario.code_rate}
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])
     samples = heard[:, precursor:]

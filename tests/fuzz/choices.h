@@ -75,13 +75,20 @@ private:
 class sent_packets
 {
 public:
-    explicit sent_packets(int users) : d_payloads(users) {}
+    explicit sent_packets(const waveform& wf) : d_wf(wf), d_payloads(wf.n_users()) {}
 
     void send(choices& choose, dsp::framer& sender, int user)
     {
-        constexpr const char* rates[] = {"1/2", "3/4", "1"};
-        sender.set_modulation(choose.among(dsp::modulation_names()));
-        sender.set_code_rate(choose.among(rates));
+        const dsp::fec code = sender.combs().first == user && sender.combs().width == 1
+                                  ? dsp::fec(choose.below(2))
+                                  : dsp::fec::ldpc;
+        dsp::coding used = dsp::coding::parse(d_wf, choose.among(dsp::modulation_names()),
+                                              choose.among(dsp::code_rate_names(code)),
+                                              dsp::fec_names()[int(code)]);
+        const auto precoder = gr::pofdma::precoding(choose.below(3));
+        if (code == dsp::fec::ldpc && dsp::has_variant(d_wf, precoder))
+            used.precoder = precoder;
+        sender.set_coding(used);
         bytes payload(1 +
                       choose.below(choose.below(8) < 7 ? 100 : link::max_packet_bytes));
         std::iota(payload.begin(), payload.end(), choose.byte());
@@ -92,7 +99,7 @@ public:
     void check(const dsp::packet& packet) const
     {
         // A failed packet's payload must be readable too.
-        const bytes payload(packet.payload, packet.payload + packet.header.length);
+        const bytes payload(packet.payload, packet.payload + packet.length);
         const std::vector<bytes>& own = d_payloads.at(packet.user);
         REQUIRE(!payload.empty());
         if (packet.ok)
@@ -100,6 +107,7 @@ public:
     }
 
 private:
+    waveform d_wf;
     std::vector<std::vector<bytes>> d_payloads;
 };
 

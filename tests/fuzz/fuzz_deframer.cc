@@ -15,7 +15,7 @@ public:
         : choose(source),
           d_wf(wf),
           d_layout(link(wf).layout()),
-          d_sent(wf.n_users()),
+          d_sent(wf),
           d_deframer(d_layout),
           d_report(wf),
           d_symbols(d_layout.payload_blocks() * wf.fft_len()),
@@ -36,7 +36,7 @@ public:
         case 1:
             return next_slot(user);
         case 2:
-            return forge_header(user);
+            return choose.below(2) ? forge_header(user) : forge_block_header(user);
         case 3:
             return damage(d_symbols);
         case 4:
@@ -86,6 +86,29 @@ private:
             symbol(user, i) = symbols[i];
     }
 
+    void forge_block_header(int comb)
+    {
+        const int users = d_wf.n_users();
+        const dsp::coding used{dsp::fec::ldpc, dsp::modulation(choose.below(4)),
+                               dsp::code_rate(choose.below(7)), d_wf.precoder()};
+        const int size = choose.below(choose.below(16) < 15 ? 200 : 65025);
+        const dsp::block_header header{choose.below(users + 1),
+                                       used,
+                                       dsp::block_header::size_at_most(size),
+                                       choose.below(2) * 16,
+                                       choose.below(4),
+                                       choose.below(4)};
+        const dsp::payload_map map(d_layout, 1, dsp::header_form(d_layout, 1, used));
+        const int n = int(map.header.size());
+        bytes bits(n * dsp::bits_per_symbol(map.header_modulation));
+        header.spread(users, comb, bits.data(), int(bits.size()));
+        dsp::block_modulator modulator(d_layout, comb);
+        const cfloat* const symbols =
+            modulator.modulate(map.header_modulation, bits.data(), n);
+        for (int i = 0; i < n; ++i)
+            symbol(comb, map.header[i]) = symbols[i];
+    }
+
     template <class Values>
     void damage(Values& values)
     {
@@ -99,7 +122,7 @@ private:
         const int silent = choose.byte();
         for (int user = 0; user < d_wf.n_users(); ++user)
             d_report.users[user].active = !(silent >> user % 8 & 1);
-        d_deframer(d_symbols.data(), d_sinr.data(), choose.below(2) ? 1 : 8, d_report,
+        d_deframer({d_symbols.data(), d_sinr.data(), choose.below(2) ? 1 : 8}, d_report,
                    [this](const dsp::packet& packet) {
                        d_sent.check(packet);
                        d_delivered += packet.ok;

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The slot header and the sealed packet, on arbitrary bytes.
+// The headers, the sealed packet and the transport block, on arbitrary bytes.
 #include "choices.h"
 
 namespace fuzz {
@@ -38,12 +38,61 @@ void check_packet(choices& choose)
     // Sealing what was read gives the input back if, and only if, it was accepted.
     dsp::packet_label label;
     bytes opened = arbitrary;
-    const bool ok = dsp::unseal(user, header, opened.data(), label);
-    dsp::seal(user, header, label, &opened[dsp::label_bytes], sealed.data());
+    const bool ok = dsp::unseal(user, header.id, header.length, opened.data(), label);
+    dsp::seal(user, header.id, label, &opened[dsp::label_bytes], header.length,
+              sealed.data());
     REQUIRE(ok == (sealed == arbitrary));
 
     sealed[damaged] ^= damage;
-    REQUIRE(dsp::unseal(user, header, sealed.data(), label) == (damage == 0));
+    REQUIRE(dsp::unseal(user, header.id, header.length, sealed.data(), label) ==
+            (damage == 0));
+}
+
+void check_block_header(choices& choose)
+{
+    const int users = 1 + choose.below(link::max_users),
+              bits = dsp::block_header::bits(users);
+    uint64_t fields = 0;
+    for (int i = 0; i < 5; ++i)
+        fields = fields << 8 | choose.byte();
+    int accepted = 0;
+    for (uint64_t checksum = 0; checksum < 4096; ++checksum) {
+        const uint64_t word = (fields << 12 | checksum) << (48 - bits);
+        dsp::block_header::bytes packed;
+        for (int i = 0; i < 6; ++i)
+            packed[i] = uint8_t(word >> (40 - 8 * i));
+        const auto header = dsp::block_header::unpack(packed, users);
+        if (!header)
+            continue;
+        ++accepted;
+        REQUIRE(header->pack(users) == packed);
+        if (header->is_known(waveform("ofdma", users, users, 0)))
+            REQUIRE(header->user < users && header->needed_bits() >= 8 * header->size &&
+                    header->size == dsp::block_header::size_at_least(header->size));
+    }
+    REQUIRE(accepted == 1);
+}
+
+/// The packets listed lie within the block, and make the same bytes again.
+void check_block(choices& choose)
+{
+    bytes arbitrary(dsp::transport_block::size_for(1 + choose.below(300)));
+    const int size = int(arbitrary.size());
+    // Mostly small, so that lengths fit.
+    std::generate(arbitrary.begin(), arbitrary.end(),
+                  [&] { return choose.below(2) ? choose.byte() & 0x8f : 0; });
+    std::vector<dsp::packet_view> packets;
+    dsp::list_packets(arbitrary.data(), size, packets);
+    dsp::transport_block again;
+    for (const dsp::packet_view& packet : packets) {
+        again.seq = packets[0].label.seq;
+        again.append({packet.payload, packet.payload + packet.length}, packet.label.last);
+    }
+    REQUIRE(int(again.bytes.size()) <= size - dsp::checksum_bytes);
+    REQUIRE(packets.empty() || std::equal(again.bytes.begin() + 1, again.bytes.end(),
+                                          arbitrary.begin() + 1));
+    const dsp::packet_view guess = dsp::guess_packet(arbitrary.data(), size);
+    REQUIRE(guess.length > 0 && guess.payload + guess.length < arbitrary.data() + size);
 }
 
 } // namespace
@@ -54,5 +103,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
     fuzz::choices choose(data, size);
     fuzz::check_header(choose);
     fuzz::check_packet(choose);
+    fuzz::choices afresh(data, size);
+    fuzz::check_block_header(afresh);
+    fuzz::check_block(afresh);
     return 0;
 }

@@ -20,7 +20,7 @@ public:
         : choose(source),
           d_link(settings),
           d_acquire(acquire),
-          d_sent(settings.wf().n_users()),
+          d_sent(settings.wf()),
           d_receiver(settings, separation, acquire ? "acquire" : "fixed"),
           d_air(settings.slot_len())
     {
@@ -63,6 +63,8 @@ public:
             return d_receiver.flush();
         case 7:
             return push(n);
+        case 8:
+            return move(user);
         default:
             add_slot(user);
             return push(n);
@@ -95,6 +97,16 @@ private:
     {
         return std::exp2(choose.below(4) < 3 ? choose.below(13) - 6.0f
                                              : choose.below(256) - 128.0f);
+    }
+
+    /// To any combs, even another's. Refused while it has packets of version 1.
+    void move(int user)
+    {
+        try {
+            d_senders[user].set_allocation(
+                {choose.below(d_link.wf().n_users()), choose.below(5)});
+        } catch (const std::invalid_argument&) {
+        }
     }
 
     void add_slot(int user)

@@ -3,6 +3,7 @@
 
 #include "waveform.h"
 
+#include <map>
 #include <memory>
 
 namespace gr::pofdma {
@@ -15,15 +16,21 @@ class slot_layout;
 class POFDMA_API link
 {
 public:
-    static constexpr int format_version = 1;
+    /// The width of each user that is named: how many of the K combs it owns.
+    using width_map = std::map<int64_t, int64_t>;
+
+    /// The frame that is sent by default, and the newest that is read.
+    static constexpr int format_version = 1, newest_format_version = 2;
     static constexpr int max_packet_bytes = 4095;
     static constexpr int min_fft_len = 16, max_fft_len = 16384, max_users = 512,
                          min_cp_len = 4;
 
-    /// Throws std::invalid_argument outside the limits above. With `oversample` 1 there
-    /// is no pulse shaping, and `rolloff` has no effect.
+    /// Throws std::invalid_argument outside the limits above, or if two users' combs
+    /// overlap. With `oversample` 1 there is no pulse shaping, and `rolloff` has no
+    /// effect. `slot` is "normal" or "short". Short slots and widths above 1 need LDPC.
     explicit link(const waveform& wf = waveform(), int64_t oversample = 2,
-                  double rolloff = 0.5);
+                  double rolloff = 0.5, const std::string& slot = "normal",
+                  const width_map& widths = {});
     /// For this module's kernels: a link whose slots have any layout.
     link(const dsp::slot_layout& layout, int64_t oversample, double rolloff);
 
@@ -31,31 +38,57 @@ public:
     const dsp::slot_layout& layout() const { return *d_layout; }
     int oversample() const { return d_oversample; }
     double rolloff() const { return d_rolloff; }
+    const std::string& slot() const { return d_slot; }
+    static const std::vector<std::string>& slots();
+
+    /// Those above 1.
+    const width_map& widths() const { return d_widths; }
+    /// This link with other widths.
+    link with_widths(const width_map& widths) const;
+    /// 0 for a user whose comb belongs to a wider one.
+    int width(int64_t user) const;
+    /// The user who owns a comb.
+    int owner(int64_t comb) const { return d_owners[d_wf.checked_user(comb)]; }
+    /// Those whose width is not 0.
+    std::vector<int64_t> users() const;
+    /// Returns `user`, or throws std::invalid_argument if it is not among them.
+    int checked_user(int64_t user) const;
 
     int block_len() const { return d_wf.block_len() * d_oversample; }
     int slot_blocks() const;
     int slot_len() const { return slot_blocks() * block_len(); }
     /// How late the pulse-shaping filter makes the signal.
     int filter_delay() const;
-    /// The share of a slot that preamble, pilots and header take.
+    /// The share of a slot that preamble, pilots and header take, with QPSK at rate 1/2.
     double overhead() const;
+    /// How many symbols of a user's slot carry data.
+    int data_symbols(const std::string& modulation, const std::string& code_rate,
+                     const std::string& fec = "conv", int64_t width = 1) const;
 
-    /// How many slots a packet takes. It starts at a slot, and padding fills its last.
+    /// How many slots a packet takes by itself. It starts at a slot, and fills its last.
     int packet_slots(int64_t n_bytes, const std::string& modulation,
-                     const std::string& code_rate) const;
+                     const std::string& code_rate, const std::string& fec = "conv",
+                     int64_t width = 1) const;
     /// The largest packet that fits into that many slots.
     int packet_bytes(int64_t slots, const std::string& modulation,
-                     const std::string& code_rate) const;
+                     const std::string& code_rate, const std::string& fec = "conv",
+                     int64_t width = 1) const;
     /// The gain at which the sum of that many users stays under 0.8, whatever they send.
+    /// It takes them to be the widest; for all K users it holds at any widths.
     double safe_gain(int64_t n_users) const;
 
     bool operator==(const link& other) const;
 
 private:
+    void set_widths(const width_map& widths);
+
     waveform d_wf;
     std::shared_ptr<const dsp::slot_layout> d_layout;
     int d_oversample;
     double d_rolloff;
+    std::string d_slot = "normal";
+    width_map d_widths;
+    std::vector<int> d_owners;
 };
 
 } // namespace gr::pofdma

@@ -21,6 +21,8 @@ struct user_stats {
     double cfo = 0;
     /// From the receiver's slot grid, in samples before oversampling; positive is late.
     double delay = 0;
+    /// How many combs it had in its latest slot.
+    int width = 1;
 };
 
 /// The state of a receiver as a whole.
@@ -30,10 +32,12 @@ struct link_status {
     /// Slots in which a user was detected.
     uint64_t slots = 0;
     uint64_t acquisitions = 0;
-    /// Intact headers of another format version.
+    /// Intact headers of a later format version.
     uint64_t unsupported = 0;
     /// Samples taken as zero because they were NaN, infinite or beyond 1e15.
     uint64_t bad_samples = 0;
+    /// Headers that failed their CRC, where pilots showed a user.
+    uint64_t bad_headers = 0;
 };
 
 } // namespace gr::pofdma

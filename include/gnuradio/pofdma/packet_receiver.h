@@ -10,10 +10,10 @@ namespace gr::pofdma {
 /// What receiver and deframer share: counters, and four message outputs.
 ///
 /// - "pdus": each good packet, with user, seq, last, snr_db, cfo, delay, channel,
-///   modulation, code_rate and sample in its metadata.
+///   modulation, code_rate, fec, scheme, width and sample in its metadata.
 /// - "failed": the same for packets that fail their CRC, after set_deliver_failed(true).
-/// - "slots": a dictionary for each slot, with sample and the vectors user, snr_db,
-///   power_db, cfo, delay, drift_ppm, packets and lost.
+/// - "slots": a dictionary for each slot, with sample and the vectors user, width,
+///   comb, snr_db, power_db, cfo, delay, drift_ppm, packets and lost.
 /// - "symbols": the watched user's equalised data symbols in each slot, as a PDU.
 ///
 /// The block waits for subscribers that fall far behind, and before it ends.

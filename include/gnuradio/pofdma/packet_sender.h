@@ -26,9 +26,14 @@ public:
     virtual bool send(const std::vector<uint8_t>& data, bool last, double timeout) = 0;
     virtual void close() = 0;
 
-    /// Both apply to packets queued from now on.
+    /// All apply to packets queued from now on. Each throws std::invalid_argument, and
+    /// changes nothing, for a setting that the code cannot carry.
     virtual void set_modulation(const std::string& modulation) = 0;
     virtual void set_code_rate(const std::string& code_rate) = 0;
+    /// "conv" or "ldpc", with one of that code's rates.
+    virtual void set_code(const std::string& fec, const std::string& code_rate) = 0;
+    /// With LDPC: any scheme that differs from the link's only in its precoder.
+    virtual void set_scheme(const std::string& scheme) = 0;
 
     virtual uint64_t sent() = 0;
     /// PDUs that were malformed or met a full queue. The receiver counts them as lost.

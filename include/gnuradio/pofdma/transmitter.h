@@ -19,10 +19,14 @@ public:
                      const std::string& modulation = "qpsk",
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "silence",
-                     int64_t queue_limit = default_queue_limit);
+                     int64_t queue_limit = default_queue_limit,
+                     const std::string& fec = "conv");
 
     /// Takes effect with the next slot.
     virtual void set_gain(double gain) = 0;
+    /// Gives its users new widths from the next slot on, and 1 to those not named. No
+    /// packet is lost, and the receiver follows by itself.
+    virtual void set_widths(const link::width_map& widths) = 0;
     /// The length of the packets that a stream of bytes is cut into. The default, 0,
     /// takes 500 bytes and whatever more fits the same slots.
     virtual void set_packet_bytes(int64_t packet_bytes) = 0;

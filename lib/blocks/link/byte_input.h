@@ -17,7 +17,7 @@ class byte_input
 public:
     /// Shows it the bytes in the block's buffer, and whether they are the last.
     void offer(const uint8_t* bytes, int count, bool ends);
-    /// Queues a packet of up to `length` bytes, if the queue is empty and one is due.
+    /// Queues the packets of up to `length` bytes that are due, and fit the next slot.
     /// With `closed`, it takes no more bytes and sends those that it holds.
     void feed(dsp::framer& queue, int length, bool closed);
     /// How many of the offered bytes it has taken.
@@ -26,6 +26,8 @@ public:
 
 private:
     using clock = std::chrono::steady_clock;
+
+    bool feed_one(dsp::framer& queue, int length, bool closed);
 
     const uint8_t* d_bytes = nullptr;
     int d_count = 0, d_taken = 0;

@@ -10,14 +10,18 @@
 namespace gr::pofdma {
 namespace {
 
+/// Symbols and SINR, and for some users the equalizer's own inputs: tones and gains.
+io_signature::sptr inputs_for(const waveform& wf)
+{
+    const int row = int(sizeof(gr_complex)) * wf.fft_len();
+    return io_signature::makev(2, 4, {row, row / 2, row, row});
+}
+
 class deframer_impl : public deframer, public grouped_block
 {
 public:
     explicit deframer_impl(const dsp::slot_layout& layout)
-        : gr::block("deframer",
-                    io_signature::make2(2, 2, sizeof(gr_complex) * layout.wf().fft_len(),
-                                        sizeof(float) * layout.wf().fft_len()),
-                    no_port()),
+        : gr::block("deframer", inputs_for(layout.wf()), no_port()),
           grouped_block(layout.payload_blocks(), layout.payload_blocks()),
           d_slot_blocks(layout.payload_blocks()),
           d_kernel(layout),
@@ -25,6 +29,14 @@ public:
           d_ports(*this, layout),
           d_read_report(layout, d_logger)
     {
+    }
+
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        if (ninputs == 3)
+            throw std::invalid_argument(
+                "the deframer has tones but no gains; it must have both or neither");
+        return grouped_block::check_topology(ninputs, noutputs);
     }
 
     std::vector<user_stats> stats() override
@@ -39,6 +51,7 @@ public:
         link_status status;
         status.slots = d_slots;
         status.unsupported = d_kernel.unsupported();
+        status.bad_headers = d_kernel.bad_headers();
         return status;
     }
 
@@ -99,6 +112,17 @@ private:
         }
     }
 
+    void warn_of_wide_users()
+    {
+        for (size_t comb = 0; comb < d_report.users.size() && !d_warned; ++comb) {
+            d_warned = d_report.users[comb].active && d_report.combs[comb].width > 1;
+            if (d_warned)
+                d_logger->warn("cannot read a user of width {}: connect the slot "
+                               "estimator's two outputs to this block too",
+                               d_report.combs[comb].width);
+        }
+    }
+
     void process(int slots, const gr_vector_const_void_star& inputs,
                  const gr_vector_void_star&) override
     {
@@ -109,7 +133,17 @@ private:
             const float* const sinr = static_cast<const float*>(inputs[1]) + first;
             if (!d_read_report(d_tags, d_report))
                 report_from(sinr);
-            d_kernel(static_cast<const gr_complex*>(inputs[0]) + first, sinr, 1, d_report,
+            const auto rows = [&](int port) {
+                return static_cast<const gr_complex*>(inputs[port]) + first;
+            };
+            dsp::equalized_slot symbols{rows(0), sinr, 1};
+            if (inputs.size() > 2) {
+                symbols.tones = [tones = rows(2)] { return tones; };
+                symbols.gains = rows(3);
+            } else {
+                warn_of_wide_users();
+            }
+            d_kernel(symbols, d_report,
                      [this](const dsp::packet& packet) { d_ports.publish(packet); });
             d_ports.publish(d_report, d_kernel);
             d_ports.post();
@@ -121,6 +155,7 @@ private:
     dsp::slot_report d_report;
     packet_ports d_ports;
     uint64_t d_slots = 0;
+    bool d_warned = false;
     report_reader d_read_report;
     std::vector<tag_t> d_tags;
 };

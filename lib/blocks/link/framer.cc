@@ -48,10 +48,11 @@ private:
 
 framer::sptr framer::make(const link& settings, int64_t user,
                           const std::string& modulation, const std::string& code_rate,
-                          const std::string& idle, int64_t queue_limit)
+                          const std::string& idle, int64_t queue_limit,
+                          const std::string& fec)
 {
     return gnuradio::make_block_sptr<framer_impl>(
-        dsp::framer(settings, user, modulation, code_rate), idle, queue_limit);
+        dsp::framer(settings, user, modulation, code_rate, fec), idle, queue_limit);
 }
 
 } // namespace gr::pofdma

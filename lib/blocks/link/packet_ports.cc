@@ -21,7 +21,8 @@ struct packet_keys {
     pmt::pmt_t user = pmt::mp("user"), seq = pmt::mp("seq"), last = pmt::mp("last"),
                snr_db = pmt::mp("snr_db"), cfo = pmt::mp("cfo"), delay = pmt::mp("delay"),
                channel = pmt::mp("channel"), modulation = pmt::mp("modulation"),
-               code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample");
+               code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample"),
+               fec = pmt::mp("fec"), scheme = pmt::mp("scheme"), width = pmt::mp("width");
 };
 
 const packet_keys& keys()
@@ -64,16 +65,19 @@ bool packet_ports::connected(const pmt::pmt_t& port)
 // a slot's packets can all end in the entries that they have in common.
 pmt::pmt_t packet_ports::shared_metadata(const dsp::packet& packet)
 {
-    const dsp::slot_header& header = packet.header;
-    const std::tuple values{packet.slot->sample, header.rate, header.modulation,
-                            packet.label.last};
+    const dsp::coding& used = packet.coding;
+    const int width = packet.slot->users[packet.user].combs.width;
+    const std::tuple values{packet.slot->sample, used, width, packet.label.last};
     if (!d_shared || values != d_shared_values) {
         const packet_keys& key = keys();
         d_shared_values = values;
         d_shared = make_dict({
+            {key.width, pmt::from_long(width)},
+            {key.scheme, pmt::mp(dsp::variant_name(d_layout.wf(), used.precoder))},
+            {key.fec, pmt::mp(dsp::fec_names()[int(used.code)])},
             {key.sample, pmt::from_long(packet.slot->sample)},
-            {key.code_rate, pmt::mp(dsp::code_rate_names()[int(header.rate)])},
-            {key.modulation, pmt::mp(dsp::modulation_names()[int(header.modulation)])},
+            {key.code_rate, pmt::mp(dsp::name_of(used.rate))},
+            {key.modulation, pmt::mp(dsp::modulation_names()[int(used.modulation)])},
             {key.last, pmt::from_bool(packet.label.last)},
         });
     }
@@ -87,10 +91,10 @@ void packet_ports::publish(const dsp::packet& packet)
         return;
     const packet_keys& key = keys();
     const dsp::user_report& report = packet.slot->users[packet.user];
-    const int m = d_layout.wf().symbols_per_user();
     pmt::pmt_t metadata = make_dict(
         {
-            {key.channel, pmt::init_c32vector(m, &packet.slot->channel[packet.user * m])},
+            {key.channel,
+             pmt::init_c32vector(packet.channel->size(), packet.channel->data())},
             {key.delay, pmt::from_double(report.delay)},
             {key.cfo, pmt::from_double(report.cfo)},
             {key.snr_db, pmt::from_double(report.snr_db)},
@@ -101,11 +105,10 @@ void packet_ports::publish(const dsp::packet& packet)
     if (packet.symbols)
         metadata = with_symbols(*packet.symbols, metadata);
     d_outbox.emplace_back(
-        port,
-        pmt::cons(metadata, pmt::init_u8vector(packet.header.length, packet.payload)));
+        port, pmt::cons(metadata, pmt::init_u8vector(packet.length, packet.payload)));
 }
 
-void packet_ports::publish(const dsp::slot_report& slot, const dsp::deframer& decoder)
+void packet_ports::publish(const dsp::slot_report& slot, dsp::deframer& decoder)
 {
     if (connected(d_slots)) {
         const dsp::slot_summary summary(slot, decoder);
@@ -121,10 +124,8 @@ void packet_ports::publish(const dsp::slot_report& slot, const dsp::deframer& de
     const int user = d_watched;
     if (connected(d_symbols) && slot.users[user].active &&
         longest_queue(d_symbols) < symbols_backlog) {
-        size_t count = d_layout.data_symbols();
-        const pmt::pmt_t symbols = pmt::make_c32vector(count, 0);
-        decoder.demapper().data_symbols(user,
-                                        pmt::c32vector_writable_elements(symbols, count));
+        const auto& own = decoder.data_symbols(user);
+        const pmt::pmt_t symbols = pmt::init_c32vector(own.size(), own.data());
         d_outbox.emplace_back(
             d_symbols,
             pmt::cons(make_dict({{pmt::mp("user"), pmt::from_long(user)}}), symbols));

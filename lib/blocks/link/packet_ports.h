@@ -19,7 +19,7 @@ public:
 
     /// Both keep their messages until post().
     void publish(const dsp::packet& packet);
-    void publish(const dsp::slot_report& slot, const dsp::deframer& decoder);
+    void publish(const dsp::slot_report& slot, dsp::deframer& decoder);
     void post();
     void watch(int64_t user) { d_watched = d_layout.wf().checked_user(user); }
 
@@ -40,7 +40,7 @@ private:
     std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_outbox; // port and message
     /// The latest result of shared_metadata(), and the values it holds.
     pmt::pmt_t d_shared;
-    std::tuple<int64_t, dsp::code_rate, dsp::modulation, bool> d_shared_values;
+    std::tuple<int64_t, dsp::coding, int, bool> d_shared_values;
     /// The queue's length when its reader was given up on.
     size_t d_stuck_at = SIZE_MAX;
 };

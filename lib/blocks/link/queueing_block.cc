@@ -148,18 +148,40 @@ void queueing_block::close()
     wake();
 }
 
-void queueing_block::set_modulation(const std::string& modulation)
+// Changes all users, or none.
+template <class Change>
+void queueing_block::change_coding(Change change)
 {
     const auto held = lock();
-    for (dsp::framer* queue : d_queues)
-        queue->set_modulation(modulation);
+    const dsp::coding before = d_queues[0]->coding();
+    try {
+        for (dsp::framer* queue : d_queues)
+            change(*queue);
+    } catch (const std::invalid_argument&) {
+        for (dsp::framer* queue : d_queues)
+            queue->set_coding(before);
+        throw;
+    }
+}
+
+void queueing_block::set_modulation(const std::string& modulation)
+{
+    change_coding([&](dsp::framer& queue) { queue.set_modulation(modulation); });
 }
 
 void queueing_block::set_code_rate(const std::string& code_rate)
 {
-    const auto held = lock();
-    for (dsp::framer* queue : d_queues)
-        queue->set_code_rate(code_rate);
+    change_coding([&](dsp::framer& queue) { queue.set_code_rate(code_rate); });
+}
+
+void queueing_block::set_code(const std::string& fec, const std::string& code_rate)
+{
+    change_coding([&](dsp::framer& queue) { queue.set_code(fec, code_rate); });
+}
+
+void queueing_block::set_scheme(const std::string& scheme)
+{
+    change_coding([&](dsp::framer& queue) { queue.set_scheme(scheme); });
 }
 
 uint64_t queueing_block::sent()

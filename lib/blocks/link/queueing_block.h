@@ -20,6 +20,8 @@ public:
     void close() override;
     void set_modulation(const std::string& modulation) override;
     void set_code_rate(const std::string& code_rate) override;
+    void set_code(const std::string& fec, const std::string& code_rate) override;
+    void set_scheme(const std::string& scheme) override;
     uint64_t sent() override;
     uint64_t dropped() override;
     size_t queued() override;
@@ -59,6 +61,8 @@ protected:
 private:
     using clock = std::chrono::steady_clock;
 
+    template <class Change>
+    void change_coding(Change change);
     bool marked_last(const pmt::pmt_t& metadata);
     void handle_pdu(const pmt::pmt_t& pdu);
     bool wait_for_room(const framers& targets, std::unique_lock<std::mutex>& held,

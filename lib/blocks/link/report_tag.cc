@@ -58,12 +58,40 @@ std::vector<float> optional_values(const pmt::pmt_t& dict, const char* key, size
     return values;
 }
 
+/// Each comb must lie in its own allocation, and that allocation's combs must agree.
+dsp::partition partition_in(const pmt::pmt_t& dict, const waveform& wf)
+{
+    dsp::partition combs = dsp::even_partition(wf);
+    if (lacks(dict, "width"))
+        return combs;
+    const pmt::pmt_t firsts =
+                         column(dict, "first", pmt::is_s32vector, "s32", combs.size()),
+                     widths =
+                         column(dict, "width", pmt::is_s32vector, "s32", combs.size());
+    for (size_t comb = 0; comb < combs.size(); ++comb)
+        combs[comb] = dsp::allocation::of_user(wf, pmt::s32vector_ref(firsts, comb),
+                                               pmt::s32vector_ref(widths, comb));
+    for (int comb = 0; comb < wf.n_users(); ++comb) {
+        int agreeing = 0;
+        bool inside = false;
+        for (int j = 0; j < combs[comb].width; ++j) {
+            agreeing += combs[combs[comb].comb(wf, j)] == combs[comb];
+            inside = inside || combs[comb].comb(wf, j) == comb;
+        }
+        if (!inside || agreeing < combs[comb].width)
+            refuse(widths, "widths that do not overlap");
+    }
+    return combs;
+}
+
 /// Throws std::invalid_argument unless the report is from a block of the same sizes.
-void from_dict(const pmt::pmt_t& dict, size_t n_gains, dsp::slot_report& slot)
+void from_dict(const pmt::pmt_t& dict, const dsp::slot_layout& layout,
+               dsp::slot_report& slot)
 {
     if (!pmt::is_dict(dict))
         refuse(dict, "a dictionary");
-    const size_t users = slot.users.size(), tones = slot.channel.size();
+    const size_t users = slot.users.size(), tones = slot.channel.size(),
+                 n_gains = layout.payload_blocks() * tones;
     slot.sample = integer_in(entry(dict, "sample"), "sample");
     const pmt::pmt_t level = entry(dict, "level");
     if (!pmt::is_real(level) && !pmt::is_integer(level))
@@ -80,6 +108,7 @@ void from_dict(const pmt::pmt_t& dict, size_t n_gains, dsp::slot_report& slot)
         slot.tone_snr[i] =
             float(dsp::checked_real("tone_snr", pmt::f32vector_ref(snr, i), 0, FLT_MAX));
     }
+    slot.combs = partition_in(dict, layout.wf());
     slot.gains = optional_values(dict, "gains", n_gains, n_gains);
     slot.antenna_snr_db = optional_values(dict, "antenna_snr_db", 1, dsp::max_antennas);
     const pmt::pmt_t interference = entry(dict, "interference_db");
@@ -103,7 +132,11 @@ void from_dict(const pmt::pmt_t& dict, size_t n_gains, dsp::slot_report& slot)
 
 pmt::pmt_t to_dict(const dsp::slot_report& slot)
 {
-    std::vector<int32_t> active;
+    std::vector<int32_t> active, firsts, widths;
+    for (const dsp::allocation& combs : slot.combs) {
+        firsts.push_back(combs.first);
+        widths.push_back(combs.width);
+    }
     for (const user_report& user : slot.users)
         active.push_back(user.active);
     pmt::pmt_t dict = make_dict({
@@ -112,6 +145,8 @@ pmt::pmt_t to_dict(const dsp::slot_report& slot)
         {pmt::mp("interference_db"), pmt::from_double(slot.interference_db)},
         {pmt::mp("antenna_snr_db"), to_vector(slot.antenna_snr_db)},
         {pmt::mp("active"), to_vector(active)},
+        {pmt::mp("first"), to_vector(firsts)},
+        {pmt::mp("width"), to_vector(widths)},
         {pmt::mp("tone_snr"), to_vector(slot.tone_snr)},
         {pmt::mp("channel"),
          pmt::init_c32vector(slot.channel.size(), slot.channel.data())},
@@ -130,7 +165,7 @@ bool report_reader::operator()(const std::vector<tag_t>& tags, dsp::slot_report&
 {
     for (const tag_t& tag : tags) {
         try {
-            from_dict(tag.value, d_gains, slot);
+            from_dict(tag.value, d_layout, slot);
             d_warned = d_warned && &tag != &tags.front();
             return true;
         } catch (const std::logic_error& error) {
@@ -141,6 +176,7 @@ bool report_reader::operator()(const std::vector<tag_t>& tags, dsp::slot_report&
     }
     slot.sample = 0;
     slot.level = 1;
+    slot.combs = dsp::even_partition(d_layout.wf());
     slot.gains.clear();
     slot.antenna_snr_db.clear();
     slot.interference_db = dsp::slot_report::no_interference_db;

@@ -19,8 +19,7 @@ class report_reader
 {
 public:
     report_reader(const dsp::slot_layout& layout, logger_ptr log)
-        : d_gains(size_t(layout.payload_blocks()) * layout.wf().fft_len()),
-          d_log(std::move(log))
+        : d_layout(layout), d_log(std::move(log))
     {
     }
 
@@ -29,7 +28,7 @@ public:
     bool operator()(const std::vector<tag_t>& tags, dsp::slot_report& slot);
 
 private:
-    const size_t d_gains;
+    const dsp::slot_layout d_layout;
     const logger_ptr d_log;
     bool d_warned = false;
 };

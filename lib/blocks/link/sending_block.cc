@@ -47,8 +47,7 @@ bool sending_block::top_up()
         return false;
     // Random packets must not get into a stream of bytes.
     for (size_t i = d_inputs.size(); d_idle == idling::random && i < queues().size(); ++i)
-        if (queues()[i]->queued() == 0)
-            queues()[i]->send_random();
+        queues()[i]->send_random();
     return true;
 }
 

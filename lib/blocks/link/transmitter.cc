@@ -45,6 +45,16 @@ public:
             chain.set_gain(gain);
     }
 
+    void set_widths(const link::width_map& widths) override
+    {
+        const auto held = lock();
+        const link changed = d_chains[0].settings().with_widths(widths);
+        for (const dsp::framer& chain : d_chains)
+            chain.check_allocation(dsp::allocation_of(changed, chain.user()));
+        for (dsp::framer& chain : d_chains)
+            chain.set_allocation(dsp::allocation_of(changed, chain.user()));
+    }
+
     void set_packet_bytes(int64_t packet_bytes) override { cut_bytes_at(packet_bytes); }
 
     bool send_as(int64_t user, const std::vector<uint8_t>& data, bool last,
@@ -129,10 +139,11 @@ private:
 transmitter::sptr transmitter::make(const link& settings, int64_t user,
                                     const std::string& modulation,
                                     const std::string& code_rate, double gain,
-                                    const std::string& idle, int64_t queue_limit)
+                                    const std::string& idle, int64_t queue_limit,
+                                    const std::string& fec)
 {
     user_chains chains;
-    chains.emplace_back(settings, user, modulation, code_rate, gain);
+    chains.emplace_back(settings, user, modulation, code_rate, gain, fec);
     return gnuradio::make_block_sptr<transmitter_impl>(std::move(chains), 1, false, idle,
                                                        queue_limit);
 }
@@ -141,7 +152,7 @@ multiuser_transmitter::sptr
 multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& users,
                             const std::string& modulation, const std::string& code_rate,
                             double gain, const std::string& idle, int64_t queue_limit,
-                            const std::string& output)
+                            const std::string& output, const std::string& fec)
 {
     const int count =
         dsp::checked_int("the number of users", users.size(), 1, settings.wf().n_users());
@@ -151,7 +162,7 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
         if (std::count(users.begin(), users.end(), user) > 1)
             throw std::invalid_argument("users has " + std::to_string(user) +
                                         " twice; each may be there once");
-        chains.emplace_back(settings, user, modulation, code_rate, gain);
+        chains.emplace_back(settings, user, modulation, code_rate, gain, fec);
     }
     return gnuradio::make_block_sptr<transmitter_impl>(std::move(chains), bus ? count : 1,
                                                        true, idle, queue_limit);

@@ -18,6 +18,7 @@ public:
           d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff()),
           d_gain(dsp::resolve_gain(settings, gain))
     {
+        d_shaper.set_allocation(dsp::allocation_of(settings, user));
     }
 
     void set_gain(double gain) override

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "convolutional.h"
 
-#include "dsp/base/check.h"
-
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -10,17 +8,6 @@ namespace {
 constexpr bool sent[3][2] = {{true, true}, {true, false}, {false, true}};
 
 } // namespace
-
-const std::vector<std::string>& code_rate_names()
-{
-    static const std::vector<std::string> names{"1/2", "3/4", "1"};
-    return names;
-}
-
-code_rate parse_code_rate(const std::string& name)
-{
-    return code_rate(checked_choice("code_rate", name, code_rate_names()));
-}
 
 int coded_length(int bits, code_rate rate)
 {

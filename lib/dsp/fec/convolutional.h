@@ -1,18 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "code_rate.h"
 #include "dsp/base/common.h"
 
-#include <string>
-
 namespace gr::pofdma::dsp {
-
-/// The values are those of the slot header.
-enum class code_rate : uint8_t { half, three_quarters, uncoded };
-
-const std::vector<std::string>& code_rate_names();
-/// Throws std::invalid_argument for an unknown name.
-code_rate parse_code_rate(const std::string& name);
 
 /// Zeros that return the encoder to state 0.
 constexpr int tail_bits = 6;

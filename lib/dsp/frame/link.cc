@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/base/check.h"
 #include "dsp/waveform/pulse.h"
-#include "packet_format.h"
-#include "slot_layout.h"
+#include "payload_map.h"
 
 #include <pofdma/link.h>
+
+#include <numeric>
+#include <stdexcept>
 
 namespace gr::pofdma {
 namespace {
@@ -17,28 +19,55 @@ const double largest_symbol = 7 / std::sqrt(21.0);
 /// samples.
 constexpr double gaussian_crest = 7;
 
-int slot_bits(const link& settings, const std::string& modulation)
+int checked_width(const link& settings, int64_t width, const dsp::coding& used)
 {
-    return settings.layout().data_symbols() *
-           dsp::bits_per_symbol(dsp::parse_modulation(modulation));
+    if (used.code == dsp::fec::conv)
+        return dsp::checked_int("with fec conv, width", width, 1, 1);
+    return dsp::allocation::of_user(settings.wf(), 0, width).width;
+}
+
+dsp::slot_layout layout_of(const waveform& wf, const std::string& slot)
+{
+    return dsp::checked_choice("slot", slot, link::slots()) == 0
+               ? dsp::slot_layout::normal_slot(wf)
+               : dsp::slot_layout::short_slot(wf);
 }
 
 /// The most by which a user's filter can raise a peak.
-double peak_gain(const link& settings, int user)
+double peak_gain(const link& settings, dsp::allocation combs)
 {
     const auto taps =
-        dsp::pulse_taps(settings.wf(), user, settings.oversample(), settings.rolloff());
+        dsp::pulse_taps(settings.wf(), combs, settings.oversample(), settings.rolloff());
     std::vector<double> sums(settings.oversample());
     for (size_t i = 0; i < taps.size(); ++i)
         sums[i % sums.size()] += std::abs(taps[i]);
     return *std::max_element(sums.begin(), sums.end());
 }
 
+/// The highest amplitude of a user of that width, at a gain of 1.
+double user_peak(const link& settings, int width)
+{
+    const waveform wf = dsp::allocation{0, width}.own_waveform(settings.wf());
+    // Only p-ofdma-dft sends its symbols as they are; elsewhere all M tones can peak
+    // together.
+    const bool single_carrier = wf.periodic() && wf.precoder() == precoding::dft;
+    const double unshaped =
+        largest_symbol *
+        std::sqrt((single_carrier ? 1.0 : wf.symbols_per_user()) / wf.n_users());
+    // Filters differ only for a user astride the band edge, which is the middle one.
+    const int middle = (settings.wf().n_users() - width + 1) / 2;
+    return unshaped * std::max(peak_gain(settings, {0, width}),
+                               peak_gain(settings, {middle, width}));
+}
+
 } // namespace
 
-link::link(const waveform& wf, int64_t oversample, double rolloff)
-    : link(dsp::slot_layout::version_1(wf), oversample, rolloff)
+link::link(const waveform& wf, int64_t oversample, double rolloff,
+           const std::string& slot, const width_map& widths)
+    : link(layout_of(wf, slot), oversample, rolloff)
 {
+    d_slot = slots()[dsp::find_choice(slot, slots())];
+    set_widths(widths);
 }
 
 link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
@@ -50,62 +79,137 @@ link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
     dsp::checked_int("a packet link's fft_len", d_wf.fft_len(), min_fft_len, max_fft_len);
     dsp::checked_int("a packet link's n_users", d_wf.n_users(), 1, max_users);
     dsp::checked_int("a packet link's cp_len", d_wf.cp_len(), min_cp_len, d_wf.fft_len());
+    set_widths({});
+}
+
+const std::vector<std::string>& link::slots()
+{
+    static const std::vector<std::string> names{"normal", "short"};
+    return names;
+}
+
+void link::set_widths(const width_map& widths)
+{
+    const auto name = [&](int64_t user) {
+        return "user " + std::to_string(user) + " of width " +
+               std::to_string(widths.at(user));
+    };
+    d_widths.clear();
+    d_owners.assign(d_wf.n_users(), -1);
+    for (const auto& [user, width] : widths) {
+        const auto combs = dsp::allocation::of_user(d_wf, user, width);
+        for (int j = 0; j < combs.width; ++j) {
+            const int comb = combs.comb(d_wf, j);
+            if (d_owners[comb] >= 0)
+                throw std::invalid_argument(name(d_owners[comb]) + " and " + name(user) +
+                                            " overlap: both would own " +
+                                            (d_wf.periodic() ? "comb " : "band ") +
+                                            std::to_string(comb));
+            d_owners[comb] = int(user);
+        }
+        if (width > 1)
+            d_widths[user] = width;
+    }
+    for (int comb = 0; comb < d_wf.n_users(); ++comb)
+        d_owners[comb] = d_owners[comb] < 0 ? comb : d_owners[comb];
+}
+
+link link::with_widths(const width_map& widths) const
+{
+    link changed = *this;
+    changed.set_widths(widths);
+    return changed;
+}
+
+int link::width(int64_t user) const
+{
+    const auto found = d_widths.find(user);
+    return found != d_widths.end() ? int(found->second) : owner(user) == user;
+}
+
+std::vector<int64_t> link::users() const
+{
+    std::vector<int64_t> owners;
+    for (int user = 0; user < d_wf.n_users(); ++user)
+        if (owner(user) == user)
+            owners.push_back(user);
+    return owners;
+}
+
+int link::checked_user(int64_t user) const
+{
+    using std::to_string;
+    if (const int other = owner(user); other != user)
+        throw std::invalid_argument(
+            "user " + to_string(user) + " and user " + to_string(other) + " of width " +
+            to_string(width(other)) + " overlap: both would own " +
+            (d_wf.periodic() ? "comb " : "band ") + to_string(user));
+    return int(user);
 }
 
 int link::slot_blocks() const { return layout().blocks(); }
 
 int link::filter_delay() const
 {
-    return int(dsp::pulse_taps(d_wf, 0, d_oversample, d_rolloff).size() / 2);
+    return int(dsp::pulse_taps(d_wf, {}, d_oversample, d_rolloff).size() / 2);
 }
 
 double link::overhead() const
 {
-    return 1 -
-           double(layout().data_symbols()) / (slot_blocks() * d_wf.symbols_per_user());
+    return 1 - double(data_symbols("qpsk", "1/2", d_slot == "short" ? "ldpc" : "conv")) /
+                   (slot_blocks() * d_wf.symbols_per_user());
+}
+
+int link::data_symbols(const std::string& modulation, const std::string& code_rate,
+                       const std::string& fec, int64_t width) const
+{
+    const auto used = dsp::coding::parse(d_wf, modulation, code_rate, fec);
+    return dsp::data_symbols(layout(), checked_width(*this, width, used), used);
 }
 
 int link::packet_slots(int64_t n_bytes, const std::string& modulation,
-                       const std::string& code_rate) const
+                       const std::string& code_rate, const std::string& fec,
+                       int64_t width) const
 {
     const int length =
         dsp::checked_int("the packet length", n_bytes, 1, max_packet_bytes);
-    return dsp::ceil_div(dsp::packet_bits(length, dsp::parse_code_rate(code_rate)),
-                         slot_bits(*this, modulation));
+    const auto used = dsp::coding::parse(d_wf, modulation, code_rate, fec);
+    return dsp::packet_slots(layout(), checked_width(*this, width, used), used, length);
 }
 
 int link::packet_bytes(int64_t slots, const std::string& modulation,
-                       const std::string& code_rate) const
+                       const std::string& code_rate, const std::string& fec,
+                       int64_t width) const
 {
-    const int64_t room = int64_t(dsp::checked_int("slots", slots, 1, INT32_MAX)) *
-                         slot_bits(*this, modulation);
-    const dsp::code_rate rate = dsp::parse_code_rate(code_rate);
-    int length = max_packet_bytes;
-    while (dsp::packet_bits(length, rate) > room)
-        --length;
-    return length;
+    dsp::checked_int("slots", slots, 1, INT32_MAX);
+    const auto used = dsp::coding::parse(d_wf, modulation, code_rate, fec);
+    return dsp::packet_capacity(layout(), checked_width(*this, width, used), used, slots);
 }
 
 double link::safe_gain(int64_t n_users) const
 {
-    const int users = dsp::checked_int("n_users", n_users, 1, d_wf.n_users());
-    // Only p-ofdma-dft sends its symbols as they are; elsewhere all M tones can peak
-    // together.
-    const bool single_carrier = d_wf.periodic() && d_wf.precoder() == precoding::dft;
-    const double unshaped =
-        largest_symbol *
-        std::sqrt((single_carrier ? 1.0 : d_wf.symbols_per_user()) / d_wf.n_users());
-    // Filters differ only for a user astride the band edge, which is the middle one.
-    const double peak =
-        unshaped * std::max(peak_gain(*this, 0), peak_gain(*this, d_wf.n_users() / 2));
-    const double rms = std::sqrt(double(users) / (d_wf.n_users() * d_oversample));
-    return full_scale / std::min(users * peak, gaussian_crest * rms);
+    const int count = dsp::checked_int("n_users", n_users, 1, d_wf.n_users());
+    std::vector<int> widths;
+    for (const int64_t user : users())
+        widths.push_back(width(user));
+    std::sort(widths.rbegin(), widths.rend());
+    widths.resize(std::min<size_t>(count, widths.size()));
+    if (count == d_wf.n_users())
+        widths.assign(count, 1);
+
+    double peak = 0;
+    for (int width = 1; width <= widths[0]; width *= 2)
+        peak += double(std::count(widths.begin(), widths.end(), width)) *
+                user_peak(*this, width);
+    const double rms = std::sqrt(std::reduce(widths.begin(), widths.end(), 0.0) /
+                                 (d_wf.n_users() * d_oversample));
+    return full_scale / std::min(peak, gaussian_crest * rms);
 }
 
 bool link::operator==(const link& other) const
 {
     return layout() == other.layout() && d_oversample == other.d_oversample &&
-           d_rolloff == other.d_rolloff;
+           d_rolloff == other.d_rolloff && d_widths == other.d_widths;
 }
 
 } // namespace gr::pofdma

@@ -3,6 +3,7 @@
 
 #include "dsp/fec/convolutional.h"
 #include "dsp/waveform/constellation.h"
+#include "scrambler.h"
 #include "slot_layout.h"
 
 #include <pofdma/link.h>
@@ -10,7 +11,7 @@
 #include <array>
 #include <optional>
 
-// The bits of a slot, as docs/frame.md specifies them.
+// The bits of a slot in frame version 1, as docs/frame.md specifies them.
 namespace gr::pofdma::dsp {
 
 /// Opens every slot, always as pi/2-BPSK at rate 1/2.
@@ -53,31 +54,17 @@ inline int packet_bits(int length, code_rate rate)
     return coded_length(8 * sealed_bytes(length), rate);
 }
 
+/// The CRC-32 of n bytes. It covers the user too, so a packet that leaked onto another
+/// comb is never delivered there.
+uint32_t packet_checksum(int user, const uint8_t* bytes, int n);
 /// Scrambles a sealed packet in place, or undoes that.
-void scramble(int user, const slot_header& header, uint8_t* sealed);
-/// Writes label, payload and CRC-32, scrambled: sealed_bytes(header.length) in all.
-void seal(int user, const slot_header& header, packet_label label, const uint8_t* payload,
+void scramble(int user, int id, int length, uint8_t* sealed);
+/// Writes label, payload and CRC-32, scrambled: sealed_bytes(length) in all.
+void seal(int user, int id, packet_label label, const uint8_t* payload, int length,
           uint8_t* sealed);
 /// Descrambles in place, leaving the payload at sealed + label_bytes. Returns whether the
 /// CRC holds.
-bool unseal(int user, const slot_header& header, uint8_t* sealed, packet_label& label);
-
-/// An endless sequence of pseudo-random bytes, entered at a place of its own for each
-/// user and id.
-class scrambler
-{
-public:
-    static constexpr int header_id = slot_header::ids, padding_id = header_id + 1;
-
-    scrambler(int user, int id);
-    uint8_t next();
-    /// The next n bits, one to a byte. The rest of the last byte is skipped.
-    void next_bits(uint8_t* bits, int n);
-
-private:
-    const uint8_t* d_sequence;
-    int d_position;
-};
+bool unseal(int user, int id, int length, uint8_t* sealed, packet_label& label);
 
 /// Puts neighbouring coded bits on distant blocks and subcarriers, and on different bits
 /// of a label.

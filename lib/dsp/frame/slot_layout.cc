@@ -6,13 +6,32 @@
 #include "dsp/waveform/pilots.h"
 #include "packet_format.h"
 
-namespace gr::pofdma::dsp {
+#include <map>
 
-slot_layout slot_layout::version_1(const waveform& wf)
+namespace gr::pofdma::dsp {
+namespace {
+
+/// Stands in for the user's number when pilots are drawn. It differs between widths, so
+/// that a receiver can tell them apart.
+int pilot_seed(allocation combs)
+{
+    return combs.first + link::max_users * __builtin_ctz(combs.width);
+}
+
+} // namespace
+
+slot_layout slot_layout::normal_slot(const waveform& wf)
 {
     // Below 8 subcarriers per user a slot grows, to keep as many symbols of each kind.
     const int stretch = ceil_div(8, wf.symbols_per_user());
     return {wf, 8 * stretch, 9 * stretch, 8};
+}
+
+slot_layout slot_layout::short_slot(const waveform& wf)
+{
+    // The fewest known blocks that can be, and twice the symbols that a header takes.
+    const int stretch = ceil_div(16, wf.symbols_per_user());
+    return {wf, min_preamble * stretch, min_groups * stretch, 4};
 }
 
 slot_layout::slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t groups,
@@ -44,22 +63,33 @@ int slot_layout::data_symbols() const
     return payload_blocks() * d_wf.symbols_per_user() - slot_header::symbols;
 }
 
-buffer<cfloat> slot_layout::known_tones() const
+buffer<cfloat> slot_layout::known_tones(const partition& combs) const
 {
     const int n = d_wf.fft_len();
-    const pilots source(d_wf);
-    buffer<cfloat> tones(known_blocks() * n);
-    for (int j = 0; j < known_blocks(); ++j) {
-        source.block(pilot_index(j), &tones[j * n]);
-        scale(&tones[j * n], sign(j), &tones[j * n], n);
+    buffer<cfloat> tones(known_blocks() * n), own(n);
+    std::map<int, pilots> sources; // by width
+    for (int comb = 0; comb < d_wf.n_users(); ++comb) {
+        const allocation user = combs[comb];
+        if (user.first != comb)
+            continue;
+        const pilots& source =
+            sources.try_emplace(user.width, user.own_waveform(d_wf)).first->second;
+        const std::vector<int> places = user.tones(d_wf);
+        for (int j = 0; j < known_blocks(); ++j) {
+            if (j == 0 || pilot_index(j) > 0)
+                source.tones(pilot_seed(user), pilot_index(j), own.data());
+            for (size_t i = 0; i < places.size(); ++i)
+                tones[j * n + places[i]] = own[i] * sign(j);
+        }
     }
     return tones;
 }
 
-buffer<cfloat> slot_layout::known_symbols(int user) const
+buffer<cfloat> slot_layout::known_symbols(allocation combs) const
 {
-    const int m = d_wf.symbols_per_user();
-    const buffer<cfloat> distinct = pilots(d_wf).symbols(user, groups() + 1);
+    const int m = combs.subcarriers(d_wf);
+    const buffer<cfloat> distinct =
+        pilots(combs.own_waveform(d_wf)).symbols(pilot_seed(combs), groups() + 1);
     buffer<cfloat> symbols(known_blocks() * m);
     for (int j = 0; j < known_blocks(); ++j)
         scale(&distinct[pilot_index(j) * m], sign(j), &symbols[j * m], m);

@@ -1,14 +1,21 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/common.h"
+#include "dsp/waveform/allocation.h"
 
-#include <pofdma/waveform.h>
+#include <pofdma/link.h>
 
 namespace gr::pofdma::dsp {
 
+/// The one that a link gives to a user. Throws what link::checked_user() does.
+inline allocation allocation_of(const link& settings, int64_t user)
+{
+    return allocation::of_user(settings.wf(), user,
+                               settings.width(settings.checked_user(user)));
+}
+
 /// Where things are in a slot: a preamble, then groups of payload blocks that each end in
-/// a pilot. Preamble and pilots are the known blocks. The payload starts with the header.
+/// a pilot. Preamble and pilots are the known blocks.
 ///
 /// A link makes this value once, and every part takes its lengths from link::layout().
 class slot_layout
@@ -22,8 +29,9 @@ public:
     /// After this many silent slots a transmission opens anew, with an idle slot.
     static constexpr int silence_before_opening = 8;
 
-    /// The slot of docs/frame.md.
-    static slot_layout version_1(const waveform& wf);
+    /// The two slots of docs/frame.md.
+    static slot_layout normal_slot(const waveform& wf);
+    static slot_layout short_slot(const waveform& wf);
     /// Throws std::invalid_argument outside the limits above, or if the header leaves
     /// fewer than two blocks for data.
     slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t groups,
@@ -38,9 +46,9 @@ public:
     int blocks() const { return known_blocks() + payload_blocks(); }
     int known_blocks() const { return d_preamble_blocks + d_groups; }
     int payload_blocks() const { return d_groups * d_group_payload; }
-    /// The payload blocks that hold any of the header.
+    /// The payload blocks that hold any of a version 1 header.
     int header_blocks() const;
-    /// One user's symbols behind the header.
+    /// One user's symbols behind it.
     int data_symbols() const;
 
     /// The position in the slot of the j-th known block.
@@ -55,9 +63,9 @@ public:
 
     /// Every user's subcarriers in every known block: known_blocks() rows in the
     /// demapper's order.
-    buffer<cfloat> known_tones() const;
-    /// The symbols that the mapper turns into one user's known blocks: rows of M.
-    buffer<cfloat> known_symbols(int user) const;
+    buffer<cfloat> known_tones(const partition& combs) const;
+    /// The symbols that the mapper turns into one user's known blocks, in rows.
+    buffer<cfloat> known_symbols(allocation combs) const;
 
 private:
     /// The preamble repeats pilot block 0, and the pilot of group g is block g + 1.

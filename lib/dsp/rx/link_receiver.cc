@@ -18,6 +18,16 @@ link_receiver::link_receiver(const link& settings, const std::string& separation
 {
 }
 
+const cfloat* link_receiver::payload()
+{
+    if (d_payload.empty()) {
+        d_payload.resize(d_symbols.size());
+        for (int j = 0; j < d_layout.payload_blocks(); ++j)
+            d_estimator.payload(d_tones.data(), j, &d_payload[j * d_block.size()]);
+    }
+    return d_payload.data();
+}
+
 void link_receiver::decode_slot()
 {
     d_synchronizer.take(d_tones.data(), d_report);
@@ -32,7 +42,10 @@ void link_receiver::decode_slot()
             d_equalizer(d_block.data(), &d_symbols[j * n]);
         }
     }
-    d_deframer(d_symbols.data(), d_sinr.data(), held, d_report, d_on_packet);
+    d_payload.clear();
+    d_deframer({d_symbols.data(), d_sinr.data(), held, d_estimator.channel(0),
+                [this] { return payload(); }},
+               d_report, d_on_packet);
     d_on_slot(d_report);
 }
 
@@ -68,6 +81,7 @@ link_status link_receiver::status() const
 {
     link_status status = d_synchronizer.status();
     status.unsupported = d_deframer.unsupported();
+    status.bad_headers = d_deframer.bad_headers();
     return status;
 }
 

@@ -37,6 +37,7 @@ public:
     link_status status() const;
 
 private:
+    const cfloat* payload();
     void decode_slot();
 
     slot_layout d_layout;
@@ -46,6 +47,8 @@ private:
     dsp::deframer d_deframer;
     slot_report d_report;
     buffer<cfloat> d_tones, d_block, d_symbols;
+    /// The equalizer's input for the whole slot; empty until the deframer asks for it.
+    buffer<cfloat> d_payload;
     buffer<float> d_sinr;
     packet_handler d_on_packet = [](const packet&) {};
     slot_handler d_on_slot = [](const slot_report&) {};

@@ -8,13 +8,14 @@
 
 namespace gr::pofdma::dsp {
 
-slot_demodulator::slot_demodulator(const tone_grid& grid, bool joint)
+slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
     : d_grid(grid),
       d_cleaner(grid, grid.layout.blocks() * grid.block_len * 3 / 4,
                 grid.layout.blocks() * grid.block_len),
       d_bursts(grid),
       d_beams(grid.antennas),
       d_separator(grid),
+      d_widths(grid),
       d_fit(grid),
       d_offsets(grid, d_separator, joint),
       d_delay_meter(grid),
@@ -111,6 +112,7 @@ float slot_demodulator::fit_users(int64_t start)
             separate(d_cleaner.samples(), start, layout.known_block(j));
         if (round == 0 && d_grid.antennas > 1)
             make_beams();
+        d_grid.divide(d_widths(d_blocks.data()));
         d_fit(d_blocks.data(), d_offsets.expected(),
               d_bursts.any() ? d_bursts.noise() : nullptr);
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
@@ -204,6 +206,7 @@ void slot_demodulator::weigh_images()
 void slot_demodulator::write(cfloat* tones, slot_report& report)
 {
     report.level = d_level;
+    report.combs = d_grid.combs;
     for (int user = 0; user < d_grid.users; ++user) {
         const user_fit& fit = d_fit.users()[user];
         report.users[user] = {};

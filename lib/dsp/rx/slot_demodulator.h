@@ -7,6 +7,7 @@
 #include "dsp/rx/estimate/branch_combiner.h"
 #include "dsp/rx/track/delay_tracker.h"
 #include "dsp/rx/track/offset_tracker.h"
+#include "dsp/rx/track/width_finder.h"
 #include "slot_report.h"
 
 namespace gr::pofdma::dsp {
@@ -41,7 +42,8 @@ public:
     /// strong as all else.
     static constexpr double least_correlation = 0.25;
 
-    slot_demodulator(const tone_grid& grid, bool joint);
+    /// It keeps the grid divided as the users' pilots show.
+    slot_demodulator(tone_grid& grid, bool joint);
 
     /// Forgets everything, and expects the users near `offset`; see offset_tracker.
     void restart(double offset, bool follow);
@@ -72,12 +74,13 @@ private:
     void weigh_images();
     void combine_images(cfloat* tones);
 
-    const tone_grid& d_grid;
+    tone_grid& d_grid;
     cleaner d_cleaner;
     burst_meter d_bursts;
     std::vector<dc_tracker> d_dc;
     whitener d_beams;
     separator d_separator;
+    width_finder d_widths;
     pilot_fit d_fit;
     offset_tracker d_offsets;
     delay_meter d_delay_meter;

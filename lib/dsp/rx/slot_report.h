@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/common.h"
-
-#include <pofdma/waveform.h>
+#include "dsp/waveform/allocation.h"
 
 namespace gr::pofdma::dsp {
 
-/// One user in one slot. The figures mean nothing unless `active` is set.
+/// One user in one slot, or before the deframer one comb. The figures mean nothing unless
+/// `active` is set.
 struct user_report {
     bool active = false;
     /// Es/N0 on one subcarrier, interference included, with all antennas combined.
@@ -23,6 +22,8 @@ struct user_report {
     float drift_ppm = 0;
     /// The largest Doppler shift about `cfo`, in subcarriers.
     float doppler = 0;
+    /// Where the user sent. The deframer sets it.
+    allocation combs = {};
 };
 
 /// user_report::doppler of gains whose RMS change in a block is that share of their size.
@@ -33,7 +34,7 @@ inline float doppler_shift(const waveform& wf, double change)
 }
 
 /// What is known about a slot. The synchronizer starts it, the estimator adds SNR, power
-/// and channel, and the deframer keeps as active only the users whose header it could
+/// and channel, and the deframer turns its combs into the users whose header it could
 /// read.
 struct slot_report {
     /// What interference_db is when none was found.
@@ -41,6 +42,7 @@ struct slot_report {
 
     explicit slot_report(const waveform& wf, int antennas = 1)
         : users(wf.n_users()),
+          combs(even_partition(wf)),
           channel(wf.fft_len()),
           tone_snr(wf.fft_len()),
           antenna_snr_db(antennas)
@@ -60,6 +62,8 @@ struct slot_report {
     /// The synchronizer divided the input by this.
     float level = 1;
     std::vector<user_report> users;
+    /// Which combs belong together.
+    partition combs;
     /// Each subcarrier's gain, averaged over the slot, in the demapper's order. With
     /// `gains`, its magnitude is the RMS value over the slot and the antennas.
     buffer<cfloat> channel;

@@ -18,6 +18,8 @@ struct slot_summary {
             if (!report.active)
                 continue;
             user.push_back(i);
+            width.push_back(report.combs.width);
+            comb.push_back(report.combs.first);
             snr_db.push_back(report.snr_db);
             power_db.push_back(report.power_db);
             cfo.push_back(report.cfo);
@@ -34,6 +36,8 @@ struct slot_summary {
     void each_column(Visit visit) const
     {
         visit("user", user);
+        visit("width", width);
+        visit("comb", comb);
         visit("snr_db", snr_db);
         visit("power_db", power_db);
         visit("cfo", cfo);
@@ -48,7 +52,8 @@ struct slot_summary {
     int64_t sample;
     float interference_db;
     std::vector<float> antenna_snr_db;
-    std::vector<int32_t> user;
+    /// `comb` is the first of those on which the user sent.
+    std::vector<int32_t> user, width, comb;
     std::vector<float> snr_db, power_db, cfo, delay, drift_ppm, doppler;
     /// They wrap, since pmt.to_python() takes no vector of 64-bit integers.
     std::vector<uint32_t> packets, lost;

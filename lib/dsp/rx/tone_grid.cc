@@ -20,10 +20,11 @@ tone_grid::tone_grid(const link& settings, int64_t antennas)
       block_len(settings.block_len()),
       window_offset(wf.cp_len() / 2 * oversample),
       lead(wf.cp_len() - wf.cp_len() / 2),
-      known(size_t(layout.known_blocks()) * elements)
+      known(size_t(layout.known_blocks()) * elements),
+      book(settings),
+      combs(users, {0, 0})
 {
     const int n = wf.fft_len(), m = wf.symbols_per_user();
-    const buffer<cfloat> tones = layout.known_tones();
     for (int element = 0; element < stacked; ++element) {
         const int row = element / users % rows, user = element % users;
         const int bin =
@@ -36,11 +37,25 @@ tone_grid::tone_grid(const link& settings, int64_t antennas)
         occupied.push_back(oversample == 1 ||
                            pulse_passes(wf, user, settings.rolloff(), f));
         alignment.push_back(phasor(f * lead));
-        for (int j = 0; element < elements && j < layout.known_blocks(); ++j)
-            known[size_t(j) * elements + element] = tones[j * n + user * m + row % m] *
-                                                    std::conj(alignment[element]) *
-                                                    occupied[element];
     }
+    divide(book.pages()[0].combs);
+}
+
+void tone_grid::write_known(const pilot_book::page& page, int comb, cfloat* table) const
+{
+    const size_t n = wf.fft_len(), m = wf.symbols_per_user();
+    for (size_t j = 0; j < size_t(layout.known_blocks()); ++j)
+        for (int row = 0, element = comb; row < rows; ++row, element += users)
+            table[j * elements + element] = page.tones[j * n + comb * m + row % m] *
+                                            std::conj(alignment[element]) *
+                                            occupied[element];
+}
+
+void tone_grid::divide(const partition& wanted)
+{
+    for (int comb = 0; comb < users; ++comb)
+        if (wanted[comb] != combs[comb])
+            write_known(book.find(combs[comb] = wanted[comb]), comb, known.data());
 }
 
 void tone_grid::sum_columns(const cfloat* values, cfloat* totals) const

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "antennas.h"
-#include "dsp/frame/slot_layout.h"
+#include "pilot_book.h"
 
 #include <pofdma/link.h>
 
@@ -25,6 +25,10 @@ struct tone_grid {
     void sum_columns(const cfloat* values, cfloat* totals) const;
     /// The gain of the sender's filter at an occupied element.
     double pulse(int element) const;
+    /// Sets `combs`, and with it `known`.
+    void divide(const partition& wanted);
+    /// Writes one comb's column of a table like `known`.
+    void write_known(const pilot_book::page& page, int comb, cfloat* table) const;
 
     waveform wf;
     slot_layout layout;
@@ -50,6 +54,11 @@ struct tone_grid {
     /// One antenna's matrix for each known block: what a unit channel with no delay
     /// gives.
     buffer<cfloat> known;
+
+    pilot_book book;
+    /// Which combs belong together at present. A wide user has other pilots, but in all
+    /// else each of its combs counts as a user until the deframer.
+    partition combs;
 };
 
 } // namespace gr::pofdma::dsp

@@ -3,118 +3,236 @@
 
 #include "dsp/base/check.h"
 
+#include <stdexcept>
+
 namespace gr::pofdma::dsp {
 
 framer::framer(const link& settings, int64_t user, const std::string& modulation,
-               const std::string& rate)
+               const std::string& rate, const std::string& code)
     : d_layout(settings.layout()),
-      d_user(settings.wf().checked_user(user)),
+      d_user(settings.checked_user(user)),
       d_tail_blocks(
           std::max(ceil_div(2 * settings.filter_delay(), settings.block_len()), 1)),
-      d_modulation(parse_modulation(modulation)),
-      d_rate(parse_code_rate(rate)),
-      d_known(d_layout.known_symbols(d_user)),
-      d_payload(slot_header::symbols + d_layout.data_symbols()),
-      d_interleaver(d_layout),
-      d_padding(d_user, scrambler::padding_id),
-      d_random(d_user + 1),
-      d_labels(d_layout.data_symbols())
+      d_short_slots(settings.slot() == "short"),
+      d_given(allocation_of(settings, user)),
+      d_coding(dsp::coding::parse(settings.wf(), modulation, rate, code)),
+      d_writer(d_layout, d_user, d_given),
+      d_random(d_user + 1)
 {
+    check(d_coding, d_given);
+}
+
+void framer::check(const dsp::coding& used, allocation combs) const
+{
+    const waveform& wf = d_layout.wf();
+    const auto refuse = [](const std::string& what) {
+        throw std::invalid_argument("fec is 'conv'; it must be ldpc for " + what);
+    };
+    if (used.code == fec::ldpc)
+        return;
+    if (d_short_slots)
+        refuse("short slots");
+    if (combs.width > 1)
+        refuse("user " + std::to_string(d_user) + ", whose width is " +
+               std::to_string(combs.width));
+    if (combs.width == 1 && combs.first != d_user)
+        refuse("a user on another comb than its own");
+    if (used.precoder != wf.precoder())
+        refuse(variant_name(wf, used.precoder) + " on a link of " + wf.scheme());
+}
+
+void framer::set_coding(const dsp::coding& wanted)
+{
+    check(wanted, d_writer.combs());
+    d_coding = wanted;
+}
+
+void framer::set_modulation(const std::string& name)
+{
+    d_coding.modulation = parse_modulation(name);
+}
+
+void framer::set_code_rate(const std::string& name)
+{
+    d_coding.rate = parse_code_rate(name, d_coding.code);
+}
+
+void framer::set_code(const std::string& code, const std::string& rate)
+{
+    const fec parsed = parse_fec(code);
+    set_coding(
+        {parsed, d_coding.modulation, parse_code_rate(rate, parsed), d_coding.precoder});
+}
+
+void framer::set_scheme(const std::string& name)
+{
+    std::vector<std::string> variants;
+    for (const std::string& scheme : waveform::schemes())
+        if (waveform(scheme).periodic() == d_layout.wf().periodic())
+            variants.push_back(scheme);
+    checked_choice("on this link, scheme", name, variants);
+    set_coding(
+        {d_coding.code, d_coding.modulation, d_coding.rate, waveform(name).precoder()});
+}
+
+void framer::check_allocation(allocation combs) const
+{
+    if (combs.width != 0 && combs != d_given && !combs.in_tree(d_layout.wf()))
+        throw std::invalid_argument(
+            "user " + std::to_string(d_user) + " cannot change to width " +
+            std::to_string(combs.width) + " from " + std::to_string(combs.first) +
+            " on; a receiver follows only bands that start at a multiple of their width");
+    check(d_coding, combs);
+    for (const packet& waiting : d_queue)
+        check(waiting.coding, combs);
+    for (const outgoing& waiting : d_blocks)
+        check(waiting.block.header.coding, combs);
+}
+
+void framer::set_allocation(allocation combs)
+{
+    check_allocation(combs);
+    d_muted = combs.width == 0;
+    if (!d_muted)
+        d_writer.set_allocation(combs);
 }
 
 void framer::send(const uint8_t* payload, size_t length, bool last)
 {
-    slot_header header;
-    header.length =
-        checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
-    header.modulation = d_modulation;
-    header.rate = d_rate;
-    header.id = d_next_seq % slot_header::ids;
-    d_queue.push_back({header, {d_next_seq++, last}, {payload, payload + length}});
+    checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
+    d_queue.push_back({d_coding, {d_next_seq++, last}, {payload, payload + length}});
+}
+
+int framer::slots_for(const dsp::coding& used, int length) const
+{
+    return packet_slots(d_layout, d_writer.combs().width, used, length);
 }
 
 int framer::filled_length(int length) const
 {
-    const int room = d_layout.data_symbols() * bits_per_symbol(d_modulation);
-    const int bits = ceil_div(packet_bits(length, d_rate), room) * room;
-    for (int step = (link::max_packet_bytes + 1) / 2; step > 0; step /= 2)
-        if (length + step <= link::max_packet_bytes &&
-            packet_bits(length + step, d_rate) <= bits)
-            length += step;
-    return length;
+    const int width = d_writer.combs().width, slots = slots_for(d_coding, length),
+              longest = packet_capacity(d_layout, width, d_coding, slots);
+    if (d_coding.code == fec::conv || longest < link::max_packet_bytes)
+        return longest;
+    // Several packets share the block evenly.
+    const int room = block_capacity(d_layout, width, d_coding, slots) -
+                     transport_block::size_for(0, 0);
+    return room / ceil_div(room, longest + transport_block::length_bytes) -
+           transport_block::length_bytes;
+}
+
+bool framer::has_room() const
+{
+    if (d_coding.code == fec::conv || !d_blocks.empty())
+        return queued() == 0;
+    int room = block_capacity(d_layout, d_writer.combs().width, d_coding, 1) -
+               transport_block::size_for(0, 0);
+    for (auto next = d_queue.begin(); next != d_queue.end() && room > 0; ++next)
+        room -= transport_block::length_bytes + int(next->payload.size());
+    return d_queue.empty() ||
+           room >= transport_block::length_bytes + int(d_queue.back().payload.size());
 }
 
 void framer::send_random()
 {
-    if (d_next_seq != d_random_packets)
-        return;
-    ++d_random_packets;
-    std::vector<uint8_t> payload(filled_length(1));
-    for (uint8_t& byte : payload)
-        byte = uint8_t(d_random() >> 16);
-    send(payload.data(), payload.size(), false);
+    while (d_next_seq == d_random_packets && has_room()) {
+        ++d_random_packets;
+        std::vector<uint8_t> payload(filled_length(1));
+        for (uint8_t& byte : payload)
+            byte = uint8_t(d_random() >> 16);
+        send(payload.data(), payload.size(), false);
+    }
 }
 
 void framer::hold(bool held)
 {
     d_held = held;
-    if (held && !d_queue.empty())
-        d_queue.front().header.first = true;
+    d_begun = d_begun && !held;
 }
 
 void framer::interrupt()
 {
     d_silent_slots = slot_layout::silence_before_opening;
-    if (!d_queue.empty())
-        d_queue.front().header.first = true;
+    d_begun = false;
 }
 
-void framer::write_payload(const slot_header& header, const uint8_t* coded, int count)
+size_t framer::queued() const
 {
-    header.modulate(d_user, d_payload.data());
-    const modulation m = header.modulation;
-    const std::vector<int>& places = d_interleaver.places(m);
-    d_bits.resize(places.size());
-    uint8_t *const bits = d_bits.data(), *const labels = d_labels.data();
-    if (count < int(places.size()))
-        d_padding.next_bits(bits, int(places.size()));
-    for (int j = 0; j < count; ++j)
-        bits[places[j]] = coded[j];
-
-    const int symbols = d_layout.data_symbols();
-    std::copy_n(bits, symbols, labels);
-    for (int bit = 1; bit < bits_per_symbol(m); ++bit)
-        for (int i = 0; i < symbols; ++i)
-            labels[i] = uint8_t(labels[i] << 1 | bits[bit * symbols + i]);
-    modulate(m, labels, &d_payload[slot_header::symbols], symbols);
+    size_t packets = d_queue.size();
+    for (const outgoing& waiting : d_blocks)
+        packets += waiting.block.packets;
+    return packets;
 }
 
-void framer::write_idle()
+void framer::on_block(std::function<void(const transport_block&)> handler)
 {
-    slot_header header;
-    header.id = d_idle_id = (d_idle_id + 1) % slot_header::ids;
-    write_payload(header, nullptr, 0);
+    d_on_block = std::move(handler);
 }
 
-void framer::write_packet_part()
+void framer::resend(transport_block block, int rv)
 {
-    auto& [header, label, payload] = d_queue.front();
-    if (header.first) {
-        d_sealed.resize(sealed_bytes(header.length));
-        d_coded.resize(packet_bits(header.length, header.rate));
-        seal(d_user, header, label, payload.data(), d_sealed.data());
-        encode(d_sealed.data(), 8 * int(d_sealed.size()), header.rate, d_coded.data());
-        d_coded_sent = 0;
-    }
-    const size_t room = d_layout.data_symbols() * bits_per_symbol(header.modulation);
-    const size_t count = std::min(room, d_coded.size() - d_coded_sent);
-    write_payload(header, &d_coded[d_coded_sent], int(count));
-    header.first = false;
-    d_coded_sent += count;
-    if (d_coded_sent == d_coded.size()) {
+    block.header.rv = checked_int("rv", rv, 0, block_header::redundancy_versions - 1);
+    d_blocks.push_back({std::move(block), true});
+}
+
+transport_block framer::take_block()
+{
+    const packet& first = d_queue.front();
+    const int length = int(first.payload.size());
+    transport_block block{{d_user, first.coding}, {}, first.label.seq};
+    block_header& header = block.header;
+    if (header.coding.code == fec::conv) {
+        header.size = length;
+        header.id = int(block.seq % slot_header::ids);
+        block.bytes.resize(sealed_bytes(length));
+        block.packets = 1;
+        seal(d_user, header.id, first.label, first.payload.data(), length,
+             block.bytes.data());
         d_queue.pop_front();
-        ++d_sent;
+        return block;
     }
+    const int capacity = block_capacity(d_layout, d_writer.combs().width, header.coding,
+                                        slots_for(header.coding, length));
+    const auto belongs = [&](const packet& next) {
+        return next.coding == header.coding &&
+               next.label.seq == block.seq + block.packets &&
+               block.size_with(next.payload.size()) <= capacity;
+    };
+    for (; !d_queue.empty() && belongs(d_queue.front()); d_queue.pop_front())
+        block.append(d_queue.front().payload, d_queue.front().label.last);
+    header.id = d_block_id;
+    d_block_id = (d_block_id + 1) % block_header::ids;
+    block.close();
+    return block;
+}
+
+// In version 2, the lowest rate gives it the strongest header.
+void framer::write_idle(cfloat* symbols)
+{
+    const bool ldpc = d_coding.code == fec::ldpc;
+    d_idle_id = (d_idle_id + 1) % slot_header::ids;
+    const dsp::coding used{d_coding.code, modulation::pi2bpsk,
+                           ldpc ? code_rate::fifth : code_rate::half, d_coding.precoder};
+    d_writer.begin({{d_user, used, 0, d_idle_id}, {}});
+    d_writer.write(symbols);
+    d_begun = false;
+}
+
+void framer::write_part(cfloat* symbols)
+{
+    if (d_blocks.empty()) {
+        d_blocks.push_back({take_block(), false});
+        if (d_on_block)
+            d_on_block(d_blocks.front().block);
+    }
+    const auto& [block, resent] = d_blocks.front();
+    if (!d_begun)
+        d_writer.begin(block);
+    d_begun = !d_writer.write(symbols);
+    if (d_begun)
+        return;
+    d_sent += resent ? 0 : block.packets;
+    d_blocks.pop_front();
 }
 
 void framer::tail(cfloat* symbols)
@@ -125,24 +243,18 @@ void framer::tail(cfloat* symbols)
 
 void framer::next_slot(cfloat* symbols, bool beacon)
 {
-    const bool idle = d_queue.empty() || d_held;
-    if (idle && !beacon) {
+    const bool idle = d_held || (d_blocks.empty() && (d_queue.empty() || d_paused));
+    if (d_muted || (idle && !beacon)) {
         d_silent_slots =
             std::min(d_silent_slots + 1, slot_layout::silence_before_opening);
         std::fill_n(symbols, slot_symbols(), cfloat());
         return;
     }
     if (idle || d_silent_slots == slot_layout::silence_before_opening)
-        write_idle();
+        write_idle(symbols);
     else
-        write_packet_part();
+        write_part(symbols);
     d_silent_slots = 0;
-
-    const int m = d_layout.wf().symbols_per_user();
-    for (int j = 0; j < d_layout.known_blocks(); ++j)
-        std::copy_n(&d_known[j * m], m, symbols + d_layout.known_block(j) * m);
-    for (int j = 0; j < d_layout.payload_blocks(); ++j)
-        std::copy_n(&d_payload[j * m], m, symbols + d_layout.payload_block(j) * m);
 }
 
 } // namespace gr::pofdma::dsp

@@ -14,10 +14,11 @@ float resolve_gain(const link& settings, double gain)
 
 link_transmitter::link_transmitter(const link& settings, int64_t user,
                                    const std::string& modulation, const std::string& rate,
-                                   double gain)
-    : framer(settings, user, modulation, rate),
+                                   double gain, const std::string& code)
+    : framer(settings, user, modulation, rate, code),
       d_link(settings),
       d_gain(resolve_gain(settings, gain)),
+      d_mapped{this->user()},
       d_mapper(settings.wf()),
       d_rotator(settings.wf(), user),
       d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff()),
@@ -27,8 +28,20 @@ link_transmitter::link_transmitter(const link& settings, int64_t user,
 {
 }
 
+void link_transmitter::follow_allocation()
+{
+    if (combs() == d_mapped || combs().width == 0)
+        return;
+    d_mapped = combs();
+    d_mapper = mapper(d_mapped.own_waveform(d_link.wf()));
+    d_rotator.set_user(d_mapped.first);
+    d_shaper.set_allocation(d_mapped);
+}
+
 void link_transmitter::begin_slot(bool beacon)
 {
+    follow_allocation();
+    d_symbols.resize(std::max<size_t>(d_symbols.size(), slot_symbols()));
     framer::next_slot(d_symbols.data(), beacon);
     // The gain costs least here, where there are only M values to a block.
     scale(d_symbols.data(), d_gain, d_symbols.data(), slot_symbols());
@@ -37,14 +50,15 @@ void link_transmitter::begin_slot(bool beacon)
 
 void link_transmitter::begin_tail()
 {
-    framer::tail(d_symbols.data());
+    std::fill(d_symbols.begin(), d_symbols.end(), cfloat());
+    interrupt();
     d_next_block = 0;
 }
 
 void link_transmitter::next_block(cfloat* samples)
 {
     const waveform& wf = d_link.wf();
-    d_mapper(&d_symbols[d_next_block++ * wf.symbols_per_user()], d_block.data());
+    d_mapper(&d_symbols[d_next_block++ * d_mapped.subcarriers(wf)], d_block.data());
     d_rotator(d_block.data(), d_block.data());
     add_prefix(wf, d_block.data(), d_prefixed.data());
     d_shaper(d_prefixed.data(), samples, wf.block_len());

@@ -17,7 +17,8 @@ class link_transmitter : public framer
 public:
     link_transmitter(const link& settings, int64_t user,
                      const std::string& modulation = "qpsk",
-                     const std::string& rate = "1/2", double gain = 1);
+                     const std::string& rate = "1/2", double gain = 1,
+                     const std::string& code = "conv");
 
     const link& settings() const { return d_link; }
     void set_gain(double gain) { d_gain = resolve_gain(d_link, gain); }
@@ -36,9 +37,13 @@ public:
     void next_block(cfloat* samples);
 
 private:
+    void follow_allocation();
+
     link d_link;
     float d_gain;
     int d_next_block = 0;
+    /// What mapper, rotator and shaper are set for.
+    allocation d_mapped;
     mapper d_mapper;
     rotator d_rotator;
     shaper d_shaper;

@@ -14,14 +14,14 @@ class pilots
 public:
     explicit pilots(const waveform& wf);
 
-    /// All N subcarriers of pilot block number `index`, in the demapper's order.
+    /// A user's M subcarriers in pilot block number `index`.
+    void tones(int user, int index, cfloat* out) const;
+    /// All N subcarriers of that block, in the demapper's order.
     void block(int index, cfloat* out) const;
     /// The symbols that the mapper turns into blocks 0 to count - 1.
     buffer<cfloat> symbols(int user, int count) const;
 
 private:
-    void tones(int user, int index, cfloat* out) const;
-
     waveform d_wf;
     buffer<cfloat> d_spectrum;
     buffer<cfloat> d_twiddles; // exp(-j 2 pi i / M)

@@ -37,9 +37,10 @@ int half_span(double rolloff)
 }
 
 /// Subcarriers on both sides of the band edge are not adjacent once interpolated.
-bool spans_band(const waveform& wf, int user)
+bool spans_band(const waveform& wf, allocation combs)
 {
-    return wf.periodic() || 2 * user + 1 == wf.n_users();
+    return wf.periodic() || (2 * combs.first < wf.n_users() &&
+                             2 * (combs.first + combs.width) > wf.n_users());
 }
 
 } // namespace
@@ -47,19 +48,20 @@ bool spans_band(const waveform& wf, int user)
 bool pulse_passes(const waveform& wf, int user, double rolloff, double frequency)
 {
     // Nine tenths down its skirt, a root-raised cosine is at -16 dB.
-    return spans_band(wf, user) ? std::abs(frequency) < 0.5 + 0.4 * std::max(rolloff, 0.1)
-                                : frequency >= -0.5 && frequency < 0.5;
+    return spans_band(wf, {user})
+               ? std::abs(frequency) < 0.5 + 0.4 * std::max(rolloff, 0.1)
+               : frequency >= -0.5 && frequency < 0.5;
 }
 
-std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
+std::vector<cfloat> pulse_taps(const waveform& wf, allocation combs, int oversample,
                                double rolloff)
 {
     if (oversample == 1)
         return {1};
-    const double n = wf.fft_len(), m = wf.symbols_per_user();
-    const double low = wf.shift(user) / n, high = low + m / n;
-    const bool whole_band = spans_band(wf, user);
-    const double centre = (low + high - 1 / n) / 2 - (2 * user >= wf.n_users());
+    const double n = wf.fft_len(), m = combs.subcarriers(wf);
+    const double low = wf.shift(combs.first) / n, high = low + m / n;
+    const bool whole_band = spans_band(wf, combs);
+    const double centre = (low + high - 1 / n) / 2 - (2 * combs.first >= wf.n_users());
 
     const int half = half_span(rolloff) * oversample;
     std::vector<cfloat> taps;
@@ -74,10 +76,16 @@ std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
 }
 
 shaper::shaper(const waveform& wf, int64_t user, int64_t oversample, double rolloff)
-    : d_oversample(checked_int("oversample", oversample, 1, max_oversample))
+    : d_wf(wf),
+      d_oversample(checked_int("oversample", oversample, 1, max_oversample)),
+      d_rolloff(checked_real("rolloff", rolloff, 0, 1))
 {
-    const auto taps = pulse_taps(wf, wf.checked_user(user), d_oversample,
-                                 checked_real("rolloff", rolloff, 0, 1));
+    set_allocation({wf.checked_user(user)});
+}
+
+void shaper::set_allocation(allocation combs)
+{
+    const auto taps = pulse_taps(d_wf, combs, d_oversample, d_rolloff);
     d_span = ceil_div(taps.size(), d_oversample);
     d_real_taps =
         std::all_of(taps.begin(), taps.end(), [](cfloat h) { return h.imag() == 0; });

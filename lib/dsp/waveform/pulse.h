@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/common.h"
-
-#include <pofdma/waveform.h>
+#include "allocation.h"
 
 namespace gr::pofdma::dsp {
 
@@ -15,7 +13,7 @@ constexpr int max_oversample = 8;
 /// across them and rejects their images, which would raise the PAPR. Either way the
 /// signal ends at (1 + rolloff) / 2 of the sample rate before oversampling. Oversampling
 /// by 1 has one tap.
-std::vector<cfloat> pulse_taps(const waveform& wf, int user, int oversample,
+std::vector<cfloat> pulse_taps(const waveform& wf, allocation combs, int oversample,
                                double rolloff);
 
 /// Whether that filter leaves a useful part of the signal at `frequency`, in cycles per
@@ -28,6 +26,8 @@ class shaper
 public:
     shaper(const waveform& wf, int64_t user, int64_t oversample, double rolloff);
 
+    /// Changes the filter to that of other subcarriers, with no gap in the stream.
+    void set_allocation(allocation combs);
     /// Takes n samples and gives n * oversample.
     void operator()(const cfloat* in, cfloat* out, int n);
     /// The filter's delay, in input samples.
@@ -37,7 +37,10 @@ public:
 private:
     void filter(const cfloat* taps, cfloat* out, int n) const;
 
-    int d_oversample, d_span;
+    waveform d_wf;
+    int d_oversample;
+    double d_rolloff;
+    int d_span;
     bool d_real_taps;
     buffer<cfloat> d_taps; // one reversed row of d_span for each output phase
     buffer<cfloat> d_input, d_phases;

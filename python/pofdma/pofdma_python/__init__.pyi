@@ -11,9 +11,15 @@ from . import dsp as dsp
 
 CODE_RATES: tuple[str, ...]
 
+FECS: tuple[str, ...]
+
+LDPC_RATES: tuple[str, ...]
+
 MODULATIONS: tuple[str, ...]
 
 SCHEMES: tuple[str, ...]
+
+SLOTS: tuple[str, ...]
 
 __version__: str
 
@@ -327,7 +333,7 @@ class framer(gr.basic_block):
         >>> framer.send(b"hello"), framer.queued()
         (True, 1)
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -336,6 +342,10 @@ class framer(gr.basic_block):
         """Ends the stream once the queue is empty."""
     def set_modulation(self, modulation: str) -> None: ...
     def set_code_rate(self, code_rate: str) -> None: ...
+    def set_code(self, fec: str, code_rate: str) -> None:
+        """Changes the code, to one of FECS, together with its rate."""
+    def set_scheme(self, scheme: str) -> None:
+        """With LDPC: sends the packets queued from now on with that scheme's precoder."""
     def sent(self) -> int: ...
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
@@ -363,8 +373,9 @@ class link:
         >>> link.block_len, link.packet_slots(link.packet_bytes(3))
         (576, 3)
     """
-    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5) -> None: ...
+    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}) -> None: ...
     format_version: ClassVar[int]
+    newest_format_version: ClassVar[int]
     max_packet_bytes: ClassVar[int]
     min_fft_len: ClassVar[int]
     max_fft_len: ClassVar[int]
@@ -378,6 +389,22 @@ class link:
     @property
     def rolloff(self) -> float: ...
     @property
+    def slot(self) -> str: ...
+    @property
+    def widths(self) -> Any: ...
+    @property
+    def users(self) -> list[int]: ...
+    def width(self, user: int) -> int:
+        """0 for one that is not among `users`."""
+    def checked_user(self, user: int) -> int:
+        """Returns `user`, or raises ValueError if it is not among `users`."""
+    def with_widths(self, widths: Any) -> _top.link:
+        """This link with other widths."""
+    def combs(self, user: int) -> list[int]:
+        """The combs, or bands, that a user owns."""
+    def waveform_of(self, user: int) -> _top.waveform:
+        """The waveform for a mapper that follows this user's framer."""
+    @property
     def block_len(self) -> int: ...
     @property
     def slot_blocks(self) -> int: ...
@@ -387,9 +414,11 @@ class link:
     def filter_delay(self) -> int: ...
     @property
     def overhead(self) -> float: ...
-    def packet_slots(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2') -> int:
+    def data_symbols(self, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+        """How many symbols of a user's slot carry data."""
+    def packet_slots(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
         """How many slots a packet takes."""
-    def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2') -> int:
+    def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
         """The largest packet that fits into that many slots."""
     def safe_gain(self, n_users: int) -> float:
         """The gain at which the sum of that many users stays under 0.8."""
@@ -473,7 +502,7 @@ class multiuser_transmitter(gr.basic_block):
         >>> len(rx.stats())
         64
     """
-    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus') -> None: ...
+    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'conv') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -482,10 +511,16 @@ class multiuser_transmitter(gr.basic_block):
         """Ends the stream once the queue is empty."""
     def set_modulation(self, modulation: str) -> None: ...
     def set_code_rate(self, code_rate: str) -> None: ...
+    def set_code(self, fec: str, code_rate: str) -> None:
+        """Changes the code, to one of FECS, together with its rate."""
+    def set_scheme(self, scheme: str) -> None:
+        """With LDPC: sends the packets queued from now on with that scheme's precoder."""
     def sent(self) -> int: ...
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
     def set_gain(self, gain: float) -> None: ...
+    def set_widths(self, widths: Any) -> None:
+        """With LDPC: gives users new widths from the next slot on, as {user: width}."""
     def set_packet_bytes(self, packet_bytes: int) -> None: ...
     def send_as(self, user: int, data: Any, last: bool = False, timeout: float | None = None) -> bool:
         """send() for one user."""
@@ -705,6 +740,10 @@ class ranging_transmitter(gr.basic_block):
         """Ends the stream once the queue is empty."""
     def set_modulation(self, modulation: str) -> None: ...
     def set_code_rate(self, code_rate: str) -> None: ...
+    def set_code(self, fec: str, code_rate: str) -> None:
+        """Changes the code, to one of FECS, together with its rate."""
+    def set_scheme(self, scheme: str) -> None:
+        """With LDPC: sends the packets queued from now on with that scheme's precoder."""
     def sent(self) -> int: ...
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
@@ -934,7 +973,7 @@ class transmitter(gr.basic_block):
         >>> tx.sent()
         1
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -943,10 +982,16 @@ class transmitter(gr.basic_block):
         """Ends the stream once the queue is empty."""
     def set_modulation(self, modulation: str) -> None: ...
     def set_code_rate(self, code_rate: str) -> None: ...
+    def set_code(self, fec: str, code_rate: str) -> None:
+        """Changes the code, to one of FECS, together with its rate."""
+    def set_scheme(self, scheme: str) -> None:
+        """With LDPC: sends the packets queued from now on with that scheme's precoder."""
     def sent(self) -> int: ...
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
     def set_gain(self, gain: float) -> None: ...
+    def set_widths(self, widths: Any) -> None:
+        """With LDPC: gives users new widths from the next slot on, as {user: width}."""
     def set_packet_bytes(self, packet_bytes: int) -> None: ...
 
 class user_bytes(gr.basic_block):

@@ -136,7 +136,7 @@ class link_receiver:
 
 class link_transmitter:
     """One user's packets to slots of samples."""
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 1.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 1.0, fec: str = 'conv') -> None: ...
     def send(self, data: Any, last: bool = False) -> None:
         """Queues a packet; `last` marks the end of a file."""
     @property
@@ -148,6 +148,17 @@ class link_transmitter:
     def set_gain(self, gain: float) -> None: ...
     def set_modulation(self, modulation: str) -> None: ...
     def set_code_rate(self, code_rate: str) -> None: ...
+    def set_code(self, fec: str, code_rate: str) -> None: ...
+    def set_scheme(self, scheme: str) -> None:
+        """With LDPC: sends the packets queued from now on with that scheme's precoder."""
+    def set_width(self, width: int, comb: int | None = None) -> None:
+        """With LDPC: from the next slot on, sends where user `comb` of that width would.
+        By default that is this user. Width 0 is silence.
+        """
+    def on_block(self, handler: Any) -> None:
+        """Calls handler(block) as each new transport block begins."""
+    def resend(self, block: dsp.transport_block, rv: int) -> None:
+        """Queues such a block again, with a redundancy version from 0 to 3."""
     def next_slot(self, beacon: bool = False) -> NDArray[Any]:
         """With nothing queued: silence, or an idle slot if `beacon` is set."""
     def tail(self) -> NDArray[Any]:
@@ -202,6 +213,12 @@ class packet:
     def modulation(self) -> str: ...
     @property
     def code_rate(self) -> str: ...
+    @property
+    def fec(self) -> str: ...
+    @property
+    def scheme(self) -> str: ...
+    @property
+    def width(self) -> int: ...
 
 class papr_meter:
     """The statistics under papr_probe."""
@@ -280,6 +297,13 @@ def track_dc(link: _top.link, samples: ArrayLike, starts: Sequence[int] | NDArra
 
 def track_users(link: _top.link, samples: ArrayLike, starts: Sequence[int] | NDArray[Any], offset: float = 0.0) -> list[Any]:
     """Runs the offset and delay trackers over successive slots. Each gives the fit after joint separation, the delays, their centre and the tones, or None if it is empty. Where the branches were combined block by block, it has `doppler` and `gains` too."""
+
+class transport_block:
+    """The packets that a sender codes together."""
+    @property
+    def seq(self) -> int: ...
+    @property
+    def packets(self) -> int: ...
 
 def use_instruction_set(name: str) -> None:
     """Selects one for the whole process. The default is the fastest."""

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from .. import multipath
 from ..checks import MAX_ANTENNAS, choice, real, whole
-from ..pofdma_python import CODE_RATES, MODULATIONS
+from ..link_settings import checked_code
+from ..pofdma_python import MODULATIONS
 from .interference import Interferer
 from .radios import RADIOS, Radio
 
@@ -46,6 +47,7 @@ class Scenario:
     start: int | None = None  # of the first slot; default: anywhere in the first slot's length
     _: KW_ONLY
     near_far_db: float = 0.0  # how much stronger the odd users are
+    fec: str = "conv"
     channel: str = "exponential"
     doppler: float = 0.0  # the largest shift, in Hz
     rx_antennas: int = 1
@@ -62,7 +64,9 @@ class Scenario:
             if (value := getattr(self, name)) is not None:
                 keep(name, whole(name, value, low, MAX_SAMPLES))
         keep("modulation", choice("modulation", self.modulation, MODULATIONS))
-        keep("code_rate", choice("code_rate", self.code_rate, CODE_RATES))
+        fec, code_rate = checked_code(self.fec, self.code_rate)
+        keep("fec", fec)
+        keep("code_rate", code_rate)
         keep("channel", choice("channel", self.channel, CHANNELS))
         keep("rx_antennas", whole("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS))
         real("near_far_db", self.near_far_db, 0, 60)

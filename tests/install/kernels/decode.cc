@@ -17,7 +17,7 @@ int main(int argc, char** argv)
         waveform(argv[1], whole(2), whole(3), whole(4)), whole(5), std::stod(argv[6])));
     receiver.on_packet([](const dsp::packet& packet) {
         std::printf("%d ", packet.user);
-        for (int i = 0; i < packet.header.length; ++i)
+        for (int i = 0; i < packet.length; ++i)
             std::printf("%02x", packet.payload[i]);
         std::puts("");
     });

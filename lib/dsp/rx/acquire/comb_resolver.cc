@@ -19,13 +19,13 @@ comb_resolver::comb_resolver(const tone_grid& grid, int steps)
 }
 
 // Forward and backward prediction, by least squares.
-float comb_resolver::predictability(int user, int antenna, int offset)
+float comb_resolver::predictability(const cfloat* table, int user, int antenna,
+                                    int offset)
 {
     const int rows = d_grid.rows;
     for (int pilot = 0; pilot < d_pilots; ++pilot) {
         const cfloat* const known =
-            &d_grid.known[size_t(d_grid.layout.preamble_blocks() - 1 + pilot) *
-                          d_grid.elements];
+            &table[size_t(d_grid.layout.preamble_blocks() - 1 + pilot) * d_grid.elements];
         for (int row = 0, element = user; row < rows; ++row, element += d_grid.users) {
             const cfloat gain =
                 spectrum(antenna,
@@ -45,14 +45,15 @@ float comb_resolver::predictability(int user, int antenna, int offset)
     return error > 0 ? std::log(energy(last.data(), d_order + 1) / error) : 0;
 }
 
-int comb_resolver::operator()(int offset, int limit, std::optional<int> held)
+int comb_resolver::operator()(const cfloat* known, int offset, int limit,
+                              std::optional<int> held)
 {
     float highest = 0;
     const auto evidence = [&](int tried) {
         float sum = 0;
         for (int user = 0; user < d_grid.users; ++user)
             for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
-                const float found = predictability(user, antenna, tried);
+                const float found = predictability(known, user, antenna, tried);
                 highest = std::max(highest, found);
                 sum += std::max(found - chance, 0.0f);
             }

@@ -39,11 +39,11 @@ public:
         return &d_spectra[size_t(antenna * d_pilots + pilot) * d_size];
     }
     /// Returns the true offset, given one that may be moved. Both are in steps, and
-    /// within `limit` of 0.
-    int operator()(int offset, int limit, std::optional<int> held);
+    /// within `limit` of 0. `known` is a table like tone_grid's.
+    int operator()(const cfloat* known, int offset, int limit, std::optional<int> held);
 
 private:
-    float predictability(int user, int antenna, int offset);
+    float predictability(const cfloat* table, int user, int antenna, int offset);
 
     const tone_grid& d_grid;
     int d_steps, d_size, d_pilots, d_order;

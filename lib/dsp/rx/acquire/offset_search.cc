@@ -87,7 +87,7 @@ void offset_search::correlate_user(int user, int antenna)
     const int elements = d_grid.elements, pilots = d_grid.layout.groups(),
               row_len = d_row_len;
     const cfloat* const known =
-        &d_grid.known[size_t(d_grid.layout.preamble_blocks() - 1) * elements];
+        &d_known[size_t(d_grid.layout.preamble_blocks() - 1) * elements];
     cfloat* const sums = d_sums.data();
     float* const variances = d_variances.data();
     std::fill_n(sums, d_offsets, cfloat());
@@ -143,16 +143,20 @@ void offset_search::add_user(int user)
     }
     if (d_grid.antennas > 1)
         judge(d_joint_sums, d_joint_variances);
+    const float sure =
+        sure_share * float(d_grid.layout.groups() * d_grid.wf.symbols_per_user());
+    for (int i = 0; i < d_offsets; ++i)
+        d_sure[i] |= std::norm(d_joint_sums[i]) > sure * d_joint_variances[i];
     add(d_joint_sums, d_total_sums);
     add(d_joint_variances, d_total_variances);
     add(d_best, d_evidence);
 }
 
-std::optional<double> offset_search::operator()(const sample_history& history,
-                                                int64_t start, std::optional<double> held)
+// Returns the step that has the most evidence.
+int offset_search::weigh_offsets(const cfloat* known)
 {
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-        measure_changes(history, start, antenna);
+    d_known = known;
+    d_sure.assign(d_offsets, false);
     std::fill(d_evidence.begin(), d_evidence.end(), 0.0f);
     std::fill(d_total_sums.begin(), d_total_sums.end(), cfloat());
     std::fill(d_total_variances.begin(), d_total_variances.end(), 0.0f);
@@ -162,8 +166,41 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     judge(d_total_sums, d_total_variances);
     add(d_best, d_evidence);
 
-    const int best = int(std::max_element(d_evidence.begin() + 1, d_evidence.end() - 1) -
-                         d_evidence.begin());
+    return int(std::max_element(d_evidence.begin() + 1, d_evidence.end() - 1) -
+               d_evidence.begin());
+}
+
+int offset_search::weigh_offsets(const pilot_book::page& page)
+{
+    d_page.resize(d_grid.known.size());
+    for (int comb = 0; comb < d_grid.users; ++comb)
+        d_grid.write_known(page, comb, d_page.data());
+    return weigh_offsets(d_page.data());
+}
+
+std::optional<double> offset_search::operator()(const sample_history& history,
+                                                int64_t start, std::optional<double> held)
+{
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        measure_changes(history, start, antenna);
+    int best = weigh_offsets(d_grid.known.data());
+    float most = d_evidence[best];
+    const pilot_book::page *likeliest = nullptr, *latest = nullptr;
+    // While an offset is held, only the link's own widths are worth the time.
+    const auto& pages = d_grid.book.pages();
+    for (size_t i = 0; i < (held ? 1 : pages.size()); ++i) {
+        if (latest == likeliest && d_sure[best])
+            break;
+        if (pages[i].combs == d_grid.combs)
+            continue;
+        best = weigh_offsets(*(latest = &pages[i]));
+        if (d_evidence[best] > most) {
+            most = d_evidence[best];
+            likeliest = latest;
+        }
+    }
+    if (latest != likeliest)
+        best = likeliest ? weigh_offsets(*likeliest) : weigh_offsets(d_grid.known.data());
     if (!(d_evidence[best] > 0))
         return {};
     const auto held_step =
@@ -171,7 +208,7 @@ std::optional<double> offset_search::operator()(const sample_history& history,
              : std::nullopt;
     const double vertex =
         peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
-    return (d_resolver(best - d_reach, d_reach, held_step) + vertex) /
+    return (d_resolver(d_known, best - d_reach, d_reach, held_step) + vertex) /
            steps_per_subcarrier;
 }
 

@@ -16,7 +16,8 @@ namespace gr::pofdma::dsp {
 /// them apart. The change from each pilot block to the next does not depend on a steady
 /// channel, so it is correlated with every user's, at every offset. The users are
 /// also summed in phase, as they are if they share an offset, and comb_resolver checks
-/// the result. Both matter in fast fading.
+/// the result. Both matter in fast fading. The users are first taken to have the
+/// widths that they had last. If that leaves doubt, the others are tried.
 ///
 /// Range: N / 4 subcarriers either way, with the start a quarter block off. One user with
 /// M = 16 is placed within 0.3 subcarrier from 3 dB, 99 times in 100. A signal beyond the
@@ -32,6 +33,9 @@ public:
     /// A squared correlation over its variance. An absent user passes it by e^-14 = 1e-6
     /// at each offset: in about 1% of searches with 64 users, for pilot_fit to reject.
     static constexpr float user_threshold = 14;
+    /// There is no doubt once a user's reaches this share of the number of its pilots'
+    /// tones, as it does from about 6 dB. Wrong pilots stay under 0.4.
+    static constexpr float sure_share = 0.6f;
 
     explicit offset_search(const tone_grid& grid);
 
@@ -44,11 +48,18 @@ private:
     void correlate_user(int user, int antenna);
     void judge(const buffer<cfloat>& sums, const buffer<float>& variances);
     void add_user(int user);
+    int weigh_offsets(const cfloat* known);
+    int weigh_offsets(const pilot_book::page& page);
 
     const tone_grid& d_grid;
     int d_reach, d_offsets, d_row_len; // in steps
     fft d_fft;
     comb_resolver d_resolver;
+    /// The pilots in hand, which are the grid's or those of a page of its book.
+    const cfloat* d_known = nullptr;
+    buffer<cfloat> d_page;
+    /// For each offset, whether a user leaves no doubt.
+    std::vector<uint8_t> d_sure;
     buffer<cfloat> d_padded, d_spectrum, d_previous;
     buffer<cfloat> d_changes; // [antenna][pilot][step], from step -d_reach on
     buffer<float> d_powers;   // [antenna][step], summed over the pilots

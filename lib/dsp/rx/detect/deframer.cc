@@ -1,82 +1,243 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "deframer.h"
 
+#include "dsp/base/vector_math.h"
+
+#include <utility>
+
 namespace gr::pofdma::dsp {
+namespace {
+
+/// The means over a user's combs.
+user_report report_on(const waveform& wf, allocation combs,
+                      const std::vector<user_report>& reports)
+{
+    user_report mean = reports[combs.first];
+    const auto average = [&](float user_report::*figure, bool in_db) {
+        double sum = 0, count = 0;
+        for (int j = 0; j < combs.width; ++j)
+            if (const user_report& comb = reports[combs.comb(wf, j)]; comb.active) {
+                sum += in_db ? from_db(comb.*figure) : comb.*figure;
+                ++count;
+            }
+        mean.*figure = float(in_db ? to_db(sum / combs.width) : sum / count);
+    };
+    if (combs.width > 1) {
+        for (const auto figure : {&user_report::snr_db, &user_report::power_db})
+            average(figure, true);
+        for (const auto figure : {&user_report::cfo, &user_report::delay,
+                                  &user_report::drift_ppm, &user_report::doppler})
+            average(figure, false);
+    }
+    mean.combs = combs;
+    return mean;
+}
+
+} // namespace
 
 deframer::deframer(const slot_layout& layout)
-    : d_users(layout.wf().n_users()),
-      d_subcarriers(layout.wf().symbols_per_user()),
+    : d_wf(layout.wf()),
       d_demapper(layout),
-      d_headers(d_users),
-      d_reassemblers(d_users, reassembler(layout)),
-      d_decoder(layout),
+      d_headers(layout),
+      d_packets(layout),
+      d_blocks(d_wf.n_users()),
       d_keeper(layout)
 {
-    for (int user = 0; user < d_users; ++user)
-        d_tallies.emplace_back(user);
+    for (int user = 0; user < d_wf.n_users(); ++user)
+        d_users.push_back({user_tally(user), reassembler(layout), {user}});
 }
 
-slot_role deframer::role_of(int user, bool detected)
+// A header of version 2 names its sender. Any other is that of the comb's latest sender.
+void deframer::find_senders(const slot_report& slot)
 {
-    if (detected) {
-        auto header = d_headers.header(user);
-        if (!header && !d_reassemblers[user].within_packet())
-            header = d_headers.rescue(user, d_reassemblers[user].header());
-        if (!header || header->version == link::format_version)
-            return d_reassemblers[user].next_slot(header);
-        ++d_unsupported;
+    d_heard.clear();
+    for (int comb = 0; comb < d_wf.n_users(); ++comb) {
+        const allocation combs = slot.combs[comb];
+        bool active = false;
+        for (int j = 0; combs.first == comb && j < combs.width; ++j)
+            active = active || slot.users[combs.comb(d_wf, j)].active;
+        if (active)
+            d_heard.push_back(combs);
     }
-    return d_reassemblers[user].interrupt();
+    d_headers(d_demapper, d_heard);
+
+    for (user_state& user : d_users)
+        user.header = nullptr;
+    for (const bool damaged : {false, true})
+        for (const allocation combs : d_heard) {
+            const any_header& header = d_headers.header(combs.first);
+            if (std::holds_alternative<std::monostate>(header) != damaged)
+                continue;
+            d_bad_headers += damaged;
+            if (std::holds_alternative<unknown_header>(header)) {
+                ++d_unsupported;
+                continue;
+            }
+            const auto named = d_headers.block_sender(combs.first);
+            user_state& user = d_users[named.value_or(combs.first)];
+            const bool fits =
+                !damaged || (named ? user.combs == combs : combs.width == 1);
+            if (fits && !user.header) {
+                user.header = &header;
+                user.combs = combs;
+            }
+        }
 }
 
-void deframer::operator()(const cfloat* symbols, const float* sinr, int blocks_per_sinr,
-                          slot_report& slot, const packet_handler& deliver)
+const buffer<cfloat>& deframer::channel_of(int user)
 {
-    d_demapper.set_slot(symbols, sinr, blocks_per_sinr);
-    for (int user = 0; user < d_users; ++user)
-        if (slot.users[user].active)
-            d_headers.add(user, d_demapper.header(user).ratios.data());
-    d_headers.decode();
+    const allocation combs = d_users[user].combs;
+    const int m = combs.subcarriers(d_wf);
+    d_channel.resize(m);
+    if (combs.width == 1)
+        std::copy_n(&d_slot->channel[combs.first * m], m, d_channel.data());
+    else
+        gather(d_slot->channel.data(), combs.tones(d_wf).data(), 1, d_channel.data(), m);
+    return d_channel;
+}
 
-    for (int user = 0; user < d_users; ++user) {
+void deframer::keep_part(int user, int first_bit, bool begins, const soft_symbols& part)
+{
+    if (!d_keeper.keeps(user))
+        return;
+    if (begins)
+        d_keeper.begin(user, d_slot->sample);
+    d_keeper.add(user, first_bit, part.symbols, channel_of(user), d_slot->users[user]);
+}
+
+// Version 1. Returns whether the user is really there.
+bool deframer::read_packet_part(int user)
+{
+    user_state& own = d_users[user];
+    std::optional<slot_header> header;
+    if (const auto* const read = std::get_if<slot_header>(own.header))
+        header = *read;
+    else if (!own.packets.within_packet())
+        header = d_headers.rescue(user, own.packets.header());
+    if (header && d_blocks.open(user))
+        end_block(user);
+    const slot_role role = own.packets.next_slot(header);
+    const slot_header& current = own.packets.header();
+    own.tally.failed(role.lost);
+    own.coding = {fec::conv, current.modulation, current.rate, d_wf.precoder()};
+    if (role.first_bit) {
+        const soft_symbols& part = d_demapper.data(own.combs, own.coding);
+        d_packets.add(user, current, *role.first_bit, part,
+                      &d_slot->tone_snr[user * d_wf.symbols_per_user()]);
+        keep_part(user, *role.first_bit, *role.first_bit == 0, part);
+    }
+    return role.heard;
+}
+
+// Version 2. Inside a block a header tells nothing new, so the data count without it.
+bool deframer::read_block_part(int user)
+{
+    user_state& own = d_users[user];
+    const auto* const header = std::get_if<block_header>(own.header);
+    if (header && d_blocks.open(user) && !header->continues(*d_blocks.open(user)))
+        end_block(user);
+    const bool begins = !d_blocks.open(user);
+    if (header)
+        own.coding = header->coding;
+    if (begins && (!header || header->size == 0))
+        return header;
+    if (!d_demapper.can_read(own.combs, own.coding.precoder))
+        return false;
+    if (begins)
+        d_blocks.begin(*header);
+
+    soft_symbols& part = d_demapper.data(own.combs, own.coding);
+    d_demapper.allow_for_fades(own.combs, own.coding, d_slot->tone_snr.data());
+    const int first_bit =
+        d_blocks.add(user, header ? std::optional(header->part) : std::nullopt,
+                     part.ratios.data(), int(part.ratios.size()));
+    keep_part(user, first_bit, begins, part);
+    if (d_blocks.is_complete(user))
+        end_block(user);
+    return true;
+}
+
+void deframer::end_block(int user)
+{
+    const block_header header = *d_blocks.open(user);
+    const bool ok = d_blocks.decode(user);
+    const uint8_t* const bytes = d_blocks.bytes().data();
+    if (d_on_block)
+        d_on_block(header, ok);
+    d_users[user].tally.failed(!ok && header.rv == 0);
+    if (!ok && !d_deliver_failed)
+        return;
+    list_packets(bytes, header.size, d_views);
+    if (!ok && d_views.empty())
+        d_views.push_back(guess_packet(bytes, header.size));
+
+    const packet_symbols* symbols = d_keeper.complete(header, ok ? bytes : nullptr);
+    const buffer<cfloat>& channel = channel_of(user);
+    for (const packet_view& view : d_views) {
+        if (ok)
+            d_users[user].tally.received(view.label.seq, view.length, header.rv > 0);
+        (*d_deliver)({{view, user, ok, header.coding},
+                      d_slot,
+                      &channel,
+                      std::exchange(symbols, nullptr)});
+    }
+}
+
+void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
+                          const packet_handler& deliver)
+{
+    d_slot = &slot;
+    d_deliver = &deliver;
+    d_demapper.set_slot(symbols);
+    find_senders(slot);
+    d_comb_reports = slot.users;
+    for (int user = 0; user < d_wf.n_users(); ++user) {
+        user_state& own = d_users[user];
         user_report& report = slot.users[user];
-        const slot_role role = role_of(user, report.active);
-        const slot_header& header = d_reassemblers[user].header();
-        report.active = role.heard;
-        d_tallies[user].failed(role.lost);
-        if (role.heard)
-            d_tallies[user].heard(report);
-        if (!role.first_bit)
-            continue;
-        const soft_symbols& part = d_demapper.data(user, header.modulation);
-        d_decoder.add(user, header, *role.first_bit, part,
-                      &slot.tone_snr[user * d_subcarriers]);
-        if (d_keeper.keeps(user))
-            d_keeper.add(user, *role.first_bit, part, slot);
+        const bool second = own.header && d_headers.block_sender(own.combs.first);
+        if (!own.header || second)
+            own.tally.failed(own.packets.interrupt().lost);
+        if (own.header)
+            report = report_on(d_wf, own.combs, d_comb_reports);
+        report.active =
+            own.header && (second ? read_block_part(user) : read_packet_part(user));
+        if (report.active)
+            own.tally.heard(report);
     }
 
-    for (const decoded_packet& decoded : d_decoder.decode()) {
+    for (const decoded_packet& decoded : d_packets.decode()) {
+        user_tally& tally = d_users[decoded.user].tally;
         if (decoded.ok)
-            d_tallies[decoded.user].received(decoded.label.seq, decoded.header.length);
+            tally.received(decoded.label.seq, decoded.length, false);
         else
-            d_tallies[decoded.user].failed(1);
+            tally.failed(1);
         if (decoded.ok || d_deliver_failed)
-            deliver({decoded, &slot, d_keeper.complete(decoded)});
+            deliver(
+                {decoded, &slot, &channel_of(decoded.user),
+                 d_keeper.complete(decoded, d_users[decoded.user].packets.header().id)});
     }
+}
+
+const buffer<cfloat>& deframer::data_symbols(int user)
+{
+    return d_demapper.data(d_users[user].combs, d_users[user].coding).symbols;
 }
 
 void deframer::finish()
 {
-    for (int user = 0; user < d_users; ++user)
-        d_tallies[user].failed(d_reassemblers[user].interrupt().lost);
+    for (int user = 0; user < d_wf.n_users(); ++user) {
+        user_state& own = d_users[user];
+        own.tally.failed(own.packets.interrupt().lost + (d_blocks.open(user) != nullptr));
+        d_blocks.drop(user);
+    }
 }
 
 std::vector<user_stats> deframer::stats() const
 {
     std::vector<user_stats> heard;
-    for (const user_tally& tally : d_tallies)
-        if (tally.stats().slots > 0)
-            heard.push_back(tally.stats());
+    for (const user_state& user : d_users)
+        if (user.tally.stats().slots > 0)
+            heard.push_back(user.tally.stats());
     return heard;
 }
 

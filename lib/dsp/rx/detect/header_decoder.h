@@ -2,51 +2,77 @@
 #pragma once
 
 #include "dsp/fec/viterbi.h"
-#include "header_rescue.h"
+#include "dsp/frame/block_header.h"
+#include "dsp/frame/packet_format.h"
+#include "soft_demapper.h"
+
+#include <variant>
 
 namespace gr::pofdma::dsp {
 
-/// Decodes the headers of one slot together, with a user in each vector lane.
+/// A header whose CRC holds, but that is of a later version than this one reads.
+struct unknown_header {
+};
+/// Empty if it was damaged.
+using any_header =
+    std::variant<std::monostate, slot_header, block_header, unknown_header>;
+
+/// Reads the headers of one slot together, with a user in each vector lane.
+///
+/// Where a header lies, and how it is precoded, follows from what it says. So each user's
+/// is first tried as its latest one was, and then in every other form and precoder.
 class header_decoder
 {
 public:
-    explicit header_decoder(int users) : d_users(users)
-    {
-        for (int user = 0; user < users; ++user)
-            scrambler(user, scrambler::header_id).next_bits(d_users[user].mask, symbols);
-    }
+    /// The logarithm of how much likelier than random bits a header must be, if it names
+    /// another user or version than expected. Random bits do that well, and pass the CRC,
+    /// once in e^14 times. A good header at the lowest SNR of its data has about 50.
+    static constexpr float needed_if_unexpected = 35;
 
-    /// Queues a header, given as the likelihood ratios of its symbols.
-    void add(int user, const float* ratios)
-    {
-        codeword& own = d_users[user];
-        for (int i = 0; i < symbols; ++i)
-            own.ratios[i] = ratios[i] * float(1 - 2 * own.mask[i]);
-        viterbi::quantise(own.ratios, own.soft, symbols);
-        d_viterbi.add(own.soft, slot_header::bits, own.bytes.data());
-    }
-    void decode() { d_viterbi.decode(); }
-    /// For a user that was added before decode(). Nothing if the header is damaged.
-    std::optional<slot_header> header(int user) const
-    {
-        return slot_header::unpack(d_users[user].bytes);
-    }
-    /// For a damaged header; see rescue_header().
-    std::optional<slot_header> rescue(int user, const slot_header& latest) const
-    {
-        return rescue_header(d_users[user].ratios, latest);
-    }
+    explicit header_decoder(const slot_layout& layout);
+
+    void operator()(soft_demapper& slot, const std::vector<allocation>& heard);
+
+    // These take the first comb of one of `heard`.
+    const any_header& header(int comb) const { return d_combs[comb].header; }
+    /// Who sent its latest good header, if that was of version 2.
+    std::optional<int> block_sender(int comb) const;
+    /// For a damaged header of version 1; see rescue_header().
+    std::optional<slot_header> rescue(int comb, const slot_header& latest) const;
 
 private:
-    static constexpr int symbols = slot_header::symbols;
-    struct codeword {
-        uint8_t mask[symbols];
-        float ratios[symbols];
-        int8_t soft[symbols];
-        slot_header::bytes bytes;
+    struct trial {
+        int form;
+        precoding precoder;
+        bool operator==(const trial& other) const
+        {
+            return form == other.form && precoder == other.precoder;
+        }
+    };
+    static constexpr int most_bits = 2 * (8 * sizeof(block_header::bytes) + tail_bits);
+    struct comb_state {
+        /// Of the latest good header. Nobody before the first.
+        trial latest;
+        std::optional<int> sender;
+        any_header header;
+        trial tried;
+        /// Descrambled, for version 1 and for version 2.
+        float ratios[2][most_bits];
+        int8_t soft[most_bits];
+        block_header::bytes bytes;
     };
 
-    std::vector<codeword> d_users;
+    bool is_possible(const soft_demapper& slot, allocation combs, trial way) const;
+    void queue(soft_demapper& slot, allocation combs, trial way);
+    any_header unpack(allocation combs) const;
+    float evidence(const comb_state& own) const;
+    void decode_queued();
+
+    slot_layout d_layout;
+    int d_users;
+    std::vector<trial> d_trials;
+    std::vector<comb_state> d_combs;
+    std::vector<allocation> d_queued, d_unread;
     viterbi d_viterbi;
 };
 

@@ -15,8 +15,6 @@ constexpr float needed = (free_bits + 13) * 0.693f;
 /// packet fail its own CRC. So do the few after it, for packets that were missed.
 constexpr float needed_if_expected = 6;
 constexpr int expected_ids = 3;
-/// No ratio is trusted further, because it rests on a measured noise power.
-constexpr float surest = 8;
 
 /// The coded bits, and behind them the header's own.
 using word = std::bitset<coded_bits + slot_header::bits>;
@@ -75,14 +73,14 @@ std::optional<slot_header> rescue_header(const float* ratios, const slot_header&
     for (int i = 0; i < coded_bits; ++i) {
         sureness[i] = std::isnan(ratios[i]) ? 0 : std::abs(ratios[i]);
         decided[i] = ratios[i] < 0;
-        perfect += std::log(2 / (1 + std::exp(-std::min(sureness[i], surest))));
+        perfect += bit_evidence(sureness[i]);
     }
     std::optional<word> best;
     float best_margin = 0;
     const auto consider = [&](const word& bits, float threshold) {
         float margin = perfect - threshold;
         for (int i = 0; i < coded_bits && margin > best_margin; ++i)
-            margin -= bits[i] != decided[i] ? std::min(sureness[i], surest) : 0;
+            margin -= bits[i] != decided[i] ? std::min(sureness[i], surest_ratio) : 0;
         if (margin > best_margin) {
             best_margin = margin;
             best = bits;

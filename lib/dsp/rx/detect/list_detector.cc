@@ -22,10 +22,14 @@ float error_at(float snr)
 }
 
 /// The SNR from which hardly any packet is lost.
-double ample_snr_db(modulation m, code_rate rate)
+double ample_snr_db(const coding& used)
 {
+    // Shannon's limit, and what the code and the constellation stay short of it.
+    const double bits = bits_per_symbol(used.modulation) * fraction_of(used.rate).value();
+    if (used.code == fec::ldpc)
+        return to_db(std::exp2(bits) - 1) + 3;
     constexpr double at_rate[] = {6, 9.5, 15};
-    return at_rate[int(rate)] + 6 * (int(m) - int(modulation::qpsk));
+    return at_rate[int(used.rate)] + 6 * (int(used.modulation) - int(modulation::qpsk));
 }
 
 } // namespace
@@ -61,9 +65,9 @@ list_detector::list_detector(const waveform& wf, int max_symbols)
     d_labels.resize(max_symbols);
 }
 
-bool list_detector::helps(const float* tone_snr, modulation m, code_rate rate) const
+bool list_detector::helps(const float* tone_snr, const coding& used) const
 {
-    if (d_precoder.empty() || m == modulation::pi2bpsk)
+    if (d_precoder.empty() || used.modulation == modulation::pi2bpsk)
         return false;
     // A linear equalizer has the errors' arithmetic mean, and an ideal detector their
     // geometric.
@@ -73,7 +77,7 @@ bool list_detector::helps(const float* tone_snr, modulation m, code_rate rate) c
         product *= error_at(tone_snr[tone]);
     }
     const double linear_db = -to_db(sum / d_m), ideal_db = -to_db(product) / d_m,
-                 ample_db = ample_snr_db(m, rate);
+                 ample_db = ample_snr_db(used);
     return linear_db < ample_db + 1 && ideal_db > std::max(ample_db - 2, linear_db + 2);
 }
 

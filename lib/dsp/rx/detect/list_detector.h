@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/fec/convolutional.h"
-#include "dsp/waveform/constellation.h"
-
-#include <pofdma/waveform.h>
+#include "dsp/frame/coding.h"
 
 namespace gr::pofdma::dsp {
 
@@ -27,7 +24,7 @@ public:
     list_detector(const waveform& wf, int max_symbols);
 
     /// Whether a linear equalizer may fail on these M linear SNRs, and this may succeed.
-    bool helps(const float* tone_snr, modulation m, code_rate rate) const;
+    bool helps(const float* tone_snr, const coding& used) const;
 
     /// Takes n symbols of the unbiased MMSE equalizer, which end with a block, and each
     /// one's SINR. Overwrites soft_demodulate()'s ratios for all whole blocks. Not for

@@ -19,6 +19,7 @@ void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 packet_decoder::packet_decoder(const slot_layout& layout)
     : d_subcarriers(layout.wf().symbols_per_user()),
       d_symbols(layout.data_symbols()),
+      d_precoder(layout.wf().precoder()),
       d_users(layout.wf().n_users()),
       d_interleaver(layout),
       d_list(layout.wf(), d_symbols),
@@ -60,9 +61,11 @@ void packet_decoder::add(int user, const slot_header& header, int first_bit,
         word.soft.resize(packet_bits(header.length, code_rate::half));
         word.n_faded = 0;
     }
+    const coding used{fec::conv, header.modulation, header.rate, d_precoder};
     if (deinterleave(word, first_bit, part.ratios))
-        d_complete.push_back({user, false, {}, header, &word.sealed[label_bytes]});
-    if (!d_list.helps(tone_snr, header.modulation, header.rate))
+        d_complete.push_back(
+            {{{}, &word.sealed[label_bytes], header.length}, user, false, used});
+    if (!d_list.helps(tone_snr, used))
         return;
     if (word.n_faded == word.faded.size())
         word.faded.emplace_back();
@@ -89,7 +92,7 @@ void packet_decoder::detect_by_feedback(int user)
     codeword& word = d_users[user];
     const slot_header& header = word.header;
     const std::vector<int>& to = d_interleaver.places(header.modulation);
-    scramble(user, header, word.sealed.data());
+    scramble(user, header.id, header.length, word.sealed.data());
     d_coded.resize(packet_bits(header.length, header.rate));
     encode(word.sealed.data(), 8 * int(word.sealed.size()), header.rate, d_coded.data());
     for (size_t i = 0; i < word.n_faded; ++i) {
@@ -126,7 +129,7 @@ bool packet_decoder::try_decoding(int attempt)
 {
     const auto due = [&](const decoded_packet& packet) {
         return !packet.ok && (attempt == 0 || d_users[packet.user].n_faded > 0) &&
-               (attempt < 2 || packet.header.rate != code_rate::uncoded);
+               (attempt < 2 || packet.coding.rate != code_rate::uncoded);
     };
     if (std::none_of(d_complete.begin(), d_complete.end(), due))
         return false;
@@ -142,7 +145,7 @@ bool packet_decoder::try_decoding(int attempt)
     d_viterbi.decode();
     for (decoded_packet& packet : d_complete)
         if (due(packet))
-            packet.ok = unseal(packet.user, packet.header,
+            packet.ok = unseal(packet.user, d_users[packet.user].header.id, packet.length,
                                d_users[packet.user].sealed.data(), packet.label);
     return true;
 }

@@ -2,21 +2,21 @@
 #pragma once
 
 #include "dsp/fec/viterbi.h"
+#include "dsp/frame/transport_block.h"
 #include "feedback_detector.h"
 #include "soft_demapper.h"
 
 namespace gr::pofdma::dsp {
 
-struct decoded_packet {
+struct decoded_packet : packet_view {
     int user;
     /// Whether the CRC holds. If not, the label and the payload have errors.
     bool ok;
-    packet_label label;
-    slot_header header;
-    const uint8_t* payload;
+    dsp::coding coding;
 };
 
-/// Collects the soft values of every user's packet, and decodes those that are complete.
+/// Collects the soft values of every user's packet in frame version 1, and decodes
+/// those that are complete.
 ///
 /// A packet that fails its CRC is tried again if a subcarrier had faded in any of its
 /// slots: once with ratios from list_detector, and then with those of feedback_detector.
@@ -57,6 +57,7 @@ private:
     bool try_decoding(int attempt);
 
     int d_subcarriers, d_symbols;
+    precoding d_precoder;
     std::vector<codeword> d_users;
     std::vector<decoded_packet> d_complete, d_decoded;
     interleaver d_interleaver;

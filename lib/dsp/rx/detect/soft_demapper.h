@@ -1,43 +1,58 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/frame/packet_format.h"
+#include "dsp/frame/payload_map.h"
+#include "list_detector.h"
+#include "user_equalizer.h"
 
 namespace gr::pofdma::dsp {
-
-/// A run of one user's equalised symbols.
-struct soft_symbols {
-    buffer<cfloat> symbols;
-    buffer<float> sinr;
-    /// Each bit's log-likelihood ratio, in the order of soft_demodulate().
-    buffer<float> ratios;
-};
 
 /// Picks one user's symbols out of a slot, and gives the likelihood ratios of their bits.
 class soft_demapper
 {
 public:
-    explicit soft_demapper(const slot_layout& layout) : d_layout(layout) {}
+    explicit soft_demapper(const slot_layout& layout);
 
-    /// Takes a slot's payload blocks and each symbol's SINR: rows of N, user by user.
-    /// `blocks_per_sinr` consecutive rows of symbols share one row of SINR. Nothing is
-    /// copied, so the rows must stay.
-    void set_slot(const cfloat* symbols, const float* sinr, int blocks_per_sinr);
+    /// Nothing is copied, so the slot's rows must stay.
+    void set_slot(const equalized_slot& slot);
+    /// Whether the slot has what such a user needs. Only then may the others be called.
+    bool can_read(allocation combs, precoding precoder) const
+    {
+        return is_ready(combs, precoder) || d_slot.gains;
+    }
 
-    /// Both results hold until the next call of either.
-    const soft_symbols& header(int user);
-    const soft_symbols& data(int user, modulation m);
-    /// Copies the user's data symbols alone.
-    void data_symbols(int user, cfloat* out) const;
+    /// Both results hold until the next call of either, and the caller may change them.
+    soft_symbols& header(allocation combs, precoding precoder, int form);
+    soft_symbols& data(allocation combs, const coding& used);
+    /// For version 2, after data(): better ratios where one of the user's few subcarriers
+    /// has faded out. `tone_snr` has all N. See list_detector.
+    void allow_for_fades(allocation combs, const coding& used, const float* tone_snr);
 
 private:
-    const soft_symbols& demap(int user, modulation m, int first, int count);
+    struct own_payload : soft_symbols {
+        uint64_t slot = 0;
+        int width = 0;
+        precoding precoder = precoding::none;
+    };
+
+    bool is_ready(allocation combs, precoding precoder) const
+    {
+        return combs.width == 1 && precoder == d_layout.wf().precoder();
+    }
+    void copy(int comb, int first, int count, soft_symbols& out) const;
+    const soft_symbols& payload(allocation combs, precoding precoder);
+    soft_symbols& demap(allocation combs, precoding precoder, modulation m,
+                        const std::vector<int>& places);
 
     slot_layout d_layout;
-    const cfloat* d_symbols = nullptr;
-    const float* d_sinr = nullptr;
-    int d_blocks_per_sinr = 0;
-    soft_symbols d_result;
+    payload_maps d_maps;
+    user_equalizer d_equalizer;
+    list_detector d_list;
+    equalized_slot d_slot{};
+    uint64_t d_slots = 0;
+    /// What user_equalizer has made, by first comb.
+    std::vector<own_payload> d_own;
+    soft_symbols d_payload, d_result;
 };
 
 } // namespace gr::pofdma::dsp

@@ -4,17 +4,30 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-/// Of the scrambler's sequence, in bits.
-constexpr int padding_period = 32767;
+constexpr int padding_period = scrambler::period;
 /// Enough to find the place with a fifth of them wrong.
 constexpr size_t padding_probes = 128;
 /// The best of all wrong places agrees this well in 0.3% of searches.
 constexpr double padding_sigmas = 5.2;
 
+const packet_symbols* with_evm(packet_symbols& kept)
+{
+    double error = 0, energy = 0;
+    for (size_t i = 0; i < kept.sent.size(); ++i) {
+        error += std::norm(kept.equalized[i] - kept.sent[i]);
+        energy += std::norm(kept.sent[i]);
+    }
+    kept.evm = std::sqrt(error / energy);
+    return &kept;
+}
+
 } // namespace
 
 symbol_keeper::symbol_keeper(const slot_layout& layout)
-    : d_layout(layout), d_users(layout.wf().n_users()), d_interleaver(layout)
+    : d_layout(layout),
+      d_users(layout.wf().n_users()),
+      d_interleaver(layout),
+      d_modulator(layout, 0)
 {
 }
 
@@ -25,24 +38,26 @@ void symbol_keeper::keep(const std::vector<int64_t>& users)
         wanted[d_layout.wf().checked_user(user)] = true;
     for (size_t user = 0; user < wanted.size(); ++user)
         if (wanted[user] != d_users[user].wanted)
-            d_users[user] = {wanted[user], {}};
+            d_users[user] = {wanted[user], false, {}, {}};
 }
 
-void symbol_keeper::add(int user, int first_bit, const soft_symbols& part,
-                        const slot_report& slot)
+void symbol_keeper::begin(int user, int64_t sample)
 {
-    packet_symbols& kept = d_users[user].packet;
-    if (first_bit == 0) {
-        kept = {};
-        kept.start = slot.sample;
-    } else if (kept.slots == 0) {
+    d_users[user].packet = {};
+    d_users[user].packet.start = sample;
+    d_users[user].parts.clear();
+    d_users[user].begun = true;
+}
+
+void symbol_keeper::add(int user, int first_bit, const buffer<cfloat>& symbols,
+                        const buffer<cfloat>& channel, const user_report& report)
+{
+    if (!d_users[user].begun)
         return;
-    }
-    const int m = d_layout.wf().symbols_per_user();
-    const cfloat* const gains = &slot.channel[user * m];
-    kept.equalized.insert(kept.equalized.end(), part.symbols.begin(), part.symbols.end());
-    kept.channel.insert(kept.channel.end(), gains, gains + m);
-    const user_report& report = slot.users[user];
+    packet_symbols& kept = d_users[user].packet;
+    d_users[user].parts.emplace_back(first_bit, int(symbols.size()));
+    kept.equalized.insert(kept.equalized.end(), symbols.begin(), symbols.end());
+    kept.channel.insert(kept.channel.end(), channel.begin(), channel.end());
     const double weight = 1.0 / ++kept.slots;
     kept.snr_db += weight * (report.snr_db - kept.snr_db);
     kept.cfo += weight * (report.cfo - kept.cfo);
@@ -96,35 +111,54 @@ void symbol_keeper::correct_labels(modulation m, size_t first_bit)
             d_labels[i] = uint8_t(d_labels[i] << 1 | d_bits[bit * n + i]);
 }
 
-const packet_symbols* symbol_keeper::complete(const decoded_packet& packet)
+const packet_symbols* symbol_keeper::complete(const decoded_packet& packet, int id)
 {
     packet_symbols& kept = d_users[packet.user].packet;
     if (kept.slots == 0)
         return nullptr;
-    const slot_header& header = packet.header;
+    const coding& used = packet.coding;
     if (packet.ok) {
-        d_sealed.resize(sealed_bytes(header.length));
-        d_coded.resize(packet_bits(header.length, header.rate));
-        seal(packet.user, header, packet.label, packet.payload, d_sealed.data());
-        encode(d_sealed.data(), 8 * int(d_sealed.size()), header.rate, d_coded.data());
+        d_sealed.resize(sealed_bytes(packet.length));
+        d_coded.resize(packet_bits(packet.length, used.rate));
+        seal(packet.user, id, packet.label, packet.payload, packet.length,
+             d_sealed.data());
+        encode(d_sealed.data(), 8 * int(d_sealed.size()), used.rate, d_coded.data());
     }
     const int n = d_layout.data_symbols();
     d_labels.resize(n);
     kept.sent.resize(kept.equalized.size());
     for (size_t first = 0; first < kept.sent.size(); first += n) {
-        demodulate(header.modulation, &kept.equalized[first], d_labels.data(), n);
+        demodulate(used.modulation, &kept.equalized[first], d_labels.data(), n);
         if (packet.ok)
-            correct_labels(header.modulation, first * bits_per_symbol(header.modulation));
-        modulate(header.modulation, d_labels.data(), &kept.sent[first], n);
+            correct_labels(used.modulation, first * bits_per_symbol(used.modulation));
+        modulate(used.modulation, d_labels.data(), &kept.sent[first], n);
     }
+    return with_evm(kept);
+}
 
-    double error = 0, energy = 0;
-    for (size_t i = 0; i < kept.sent.size(); ++i) {
-        error += std::norm(kept.equalized[i] - kept.sent[i]);
-        energy += std::norm(kept.sent[i]);
+const packet_symbols* symbol_keeper::complete(const block_header& header,
+                                              const uint8_t* bytes)
+{
+    packet_symbols& kept = d_users[header.user].packet;
+    if (kept.slots == 0)
+        return nullptr;
+    if (bytes)
+        d_modulator.begin(header, bytes);
+    kept.sent.resize(kept.equalized.size());
+    size_t first = 0;
+    for (const auto& [first_bit, n] : d_users[header.user].parts) {
+        if (bytes) {
+            d_modulator.seek(first_bit);
+            std::copy_n(d_modulator.next(n), n, &kept.sent[first]);
+        } else {
+            d_labels.resize(n);
+            demodulate(header.coding.modulation, &kept.equalized[first], d_labels.data(),
+                       n);
+            modulate(header.coding.modulation, d_labels.data(), &kept.sent[first], n);
+        }
+        first += n;
     }
-    kept.evm = std::sqrt(error / energy);
-    return &kept;
+    return with_evm(kept);
 }
 
 } // namespace gr::pofdma::dsp

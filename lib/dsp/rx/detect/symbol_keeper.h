@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/frame/block_modulator.h"
 #include "dsp/rx/slot_report.h"
 #include "packet_decoder.h"
 
@@ -15,7 +16,7 @@ struct packet_symbols {
     std::vector<cfloat> equalized;
     /// The same as they were sent. If the CRC fails: the nearest points.
     std::vector<cfloat> sent;
-    /// The user's M gains in each slot in turn.
+    /// The gains of the user's subcarriers in each slot in turn.
     std::vector<cfloat> channel;
     /// sqrt(sum |equalized - sent|^2 / sum |sent|^2).
     double evm = 0;
@@ -26,9 +27,9 @@ struct packet_symbols {
 /// Keeps the symbols of chosen users until their packets are decoded, and then codes and
 /// maps each packet again to learn what was sent.
 ///
-/// The padding of a last slot is a piece of the scrambler's sequence from an unknown
-/// place, which is found by correlation. Padding too short for that, under about 30 bits,
-/// is taken from the nearest points.
+/// In version 1, the padding of a last slot is a piece of the scrambler's sequence from
+/// an unknown place, which is found by correlation. Padding too short for that, under
+/// about 30 bits, is taken from the nearest points.
 class symbol_keeper
 {
 public:
@@ -38,15 +39,22 @@ public:
     void keep(const std::vector<int64_t>& users);
     bool keeps(int user) const { return d_users[user].wanted; }
 
-    /// Takes a slot's part of a packet, as packet_decoder::add() does.
-    void add(int user, int first_bit, const soft_symbols& part, const slot_report& slot);
-    /// Null unless all of the packet was kept. It holds until the user's next add().
-    const packet_symbols* complete(const decoded_packet& packet);
+    /// Begins a packet or block, in the slot that starts at that sample.
+    void begin(int user, int64_t sample);
+    /// Takes a slot's part of it, which starts at that coded bit.
+    void add(int user, int first_bit, const buffer<cfloat>& symbols,
+             const buffer<cfloat>& channel, const user_report& report);
+    /// Both give null unless all of it was kept, and hold until the user's next begin().
+    /// The first is for version 1. The second takes null for a block that failed.
+    const packet_symbols* complete(const decoded_packet& packet, int id);
+    const packet_symbols* complete(const block_header& header, const uint8_t* bytes);
 
 private:
     struct kept_user {
-        bool wanted = false;
+        bool wanted = false, begun = false;
         packet_symbols packet;
+        /// Each slot's first coded bit, and how many symbols it has.
+        std::vector<std::pair<int, int>> parts;
     };
 
     void correct_labels(modulation m, size_t first_bit);
@@ -55,6 +63,7 @@ private:
     slot_layout d_layout;
     std::vector<kept_user> d_users;
     interleaver d_interleaver;
+    block_modulator d_modulator;
     std::vector<uint8_t> d_sealed, d_coded, d_labels, d_bits, d_sequence, d_misses;
 };
 

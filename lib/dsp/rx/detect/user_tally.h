@@ -16,7 +16,8 @@ public:
     explicit user_tally(int user) { d_stats.user = user; }
 
     void heard(const user_report& report);
-    void received(uint32_t seq, int bytes);
+    /// A packet that was `resent` may come after later ones.
+    void received(uint32_t seq, int bytes, bool resent);
     void failed(int packets);
     const user_stats& stats() const { return d_stats; }
 

@@ -25,7 +25,7 @@ channel_estimator::channel_estimator(const waveform& wf, int count)
 channel_estimator::channel_estimator(const slot_layout& layout, int terms)
     : d_terms(terms),
       d_first_pilot(layout.preamble_blocks()),
-      d_known(layout.known_tones()),
+      d_known(layout.known_tones(even_partition(layout.wf()))),
       d_noise(layout.wf().fft_len())
 {
     for (int j = 0; j < layout.known_blocks(); ++j)

@@ -25,6 +25,8 @@ public:
     /// For the blocks of a slot.
     channel_estimator(const slot_layout& layout, int terms);
 
+    /// For a slot: changes the known blocks, to slot_layout::known_tones().
+    void set_known(buffer<cfloat> known) { d_known = std::move(known); }
     /// Takes rows of N, in the demapper's order.
     void operator()(const cfloat* tones);
 

@@ -9,6 +9,7 @@ namespace gr::pofdma::dsp {
 
 slot_estimator::slot_estimator(const slot_layout& layout)
     : d_layout(layout),
+      d_combs(even_partition(layout.wf())),
       d_fit(layout, std::min(ceil_div(layout.groups(), pilots_per_term),
                              channel_estimator::max_terms)),
       d_channel(layout.payload_blocks() * layout.wf().fft_len()),
@@ -103,6 +104,8 @@ void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
     if (slot.gains.size() == d_channel.size())
         return pass_on(slot);
     d_blocks_per_gain = d_layout.group_payload();
+    if (slot.combs != d_combs)
+        d_fit.set_known(d_layout.known_tones(d_combs = slot.combs));
     d_fit(tones);
     for (int user = 0; user < d_layout.wf().n_users(); ++user)
         weigh_user(user, slot);

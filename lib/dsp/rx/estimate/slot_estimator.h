@@ -55,6 +55,7 @@ private:
 
     int d_blocks_per_gain = 1;
     slot_layout d_layout;
+    partition d_combs;
     channel_estimator d_fit;
     buffer<cfloat> d_channel;
     buffer<float> d_whitening;

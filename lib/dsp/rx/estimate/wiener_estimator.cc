@@ -131,7 +131,8 @@ void wiener_estimator::use(const std::vector<int>& known)
 
 void wiener_estimator::prepare(int user)
 {
-    user_basis& basis = d_bases[user];
+    user_basis& basis = d_bases[user] = {};
+    basis.combs = d_grid.combs[user];
     std::vector<int> own;
     for (int element = user; element < d_grid.elements; element += d_grid.users)
         if (d_grid.occupied[element])
@@ -394,7 +395,7 @@ void wiener_estimator::measure_errors()
 
 void wiener_estimator::operator()(const cfloat* blocks, int user)
 {
-    if (d_bases[user].branches.empty())
+    if (d_bases[user].combs != d_grid.combs[user])
         prepare(user);
     d_user = &d_bases[user];
     d_width = int(branches().size());

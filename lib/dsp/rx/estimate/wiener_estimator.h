@@ -71,6 +71,8 @@ private:
         buffer<cfloat> analysis, synthesis;
     };
     struct user_basis {
+        /// Whose pilots it was made for.
+        allocation combs{0, 0};
         std::vector<int> branches;
         std::vector<band> bands;
         buffer<cfloat> inverse_pilots; // [known block][branch of one antenna]

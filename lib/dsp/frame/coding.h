@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/fec/code_rate.h"
+#include "dsp/waveform/constellation.h"
+
+#include <pofdma/waveform.h>
+
+namespace gr::pofdma::dsp {
+
+/// How a packet is sent. Its header tells the receiver all of this.
+struct coding {
+    fec code = fec::conv;
+    dsp::modulation modulation = modulation::qpsk;
+    code_rate rate = code_rate::half;
+    precoding precoder = precoding::dft;
+
+    /// With the waveform's precoder. Throws std::invalid_argument for an unknown name.
+    static coding parse(const waveform& wf, const std::string& modulation,
+                        const std::string& rate, const std::string& code)
+    {
+        const fec parsed = parse_fec(code);
+        return {parsed, parse_modulation(modulation), parse_code_rate(rate, parsed),
+                wf.precoder()};
+    }
+
+    bool operator==(const coding& other) const
+    {
+        return code == other.code && modulation == other.modulation &&
+               rate == other.rate && precoder == other.precoder;
+    }
+};
+
+/// Whether a scheme has that precoder, and the same subcarriers as `wf`.
+inline bool has_variant(const waveform& wf, precoding precoder)
+{
+    return precoder <= precoding::dft && (wf.periodic() || precoder != precoding::dct);
+}
+
+/// That scheme's name.
+inline const std::string& variant_name(const waveform& wf, precoding precoder)
+{
+    return waveform::schemes()[wf.periodic() ? int(precoder) : 3 + int(precoder) / 2];
+}
+
+} // namespace gr::pofdma::dsp
