@@ -39,14 +39,18 @@ def encode(bits, code_rate):
     return coded if code_rate == "1/2" else coded[np.resize([1, 1, 1, 0, 0, 1], len(coded)) == 1]
 
 
+def with_crc(bits, polynomial, width):
+    register = ones = 2**width - 1
+    for bit in bits:
+        register = (register << 1 & ones) ^ (polynomial if register >> width - 1 != bit else 0)
+    return bits + bits_of(register, width)
+
+
 def header_bits(version, first, modulation, code_rate, length, packet_id):
     fields = [(version, 3), (first, 1), (MODULATIONS[modulation][0], 2)]
     fields += [(CODE_RATES[code_rate], 2), (length, 12), (packet_id, 4)]
     bits = [bit for value, width in fields for bit in bits_of(value, width)]
-    register = 0x3FF
-    for bit in bits:
-        register = (register << 1 & 0x3FF) ^ (0x233 if register >> 9 != bit else 0)
-    return bits + bits_of(register, 10)
+    return with_crc(bits, 0x233, 10)
 
 
 def packet_bits(user, seq, last, payload, code_rate):
@@ -68,7 +72,7 @@ def modulate(planes):
     return (axis(signs[0::2]) + 1j * axis(signs[1::2])) / np.sqrt(2 * (2 ** len(planes) - 1) / 3)
 
 
-def pulse(scheme, n, k, user, oversample, rolloff):
+def pulse(scheme, n, k, user, oversample, rolloff, width=1):
     """Integrates the pulse's spectrum, where the product has a closed form."""
     if oversample == 1:
         return np.ones(1)
@@ -76,11 +80,11 @@ def pulse(scheme, n, k, user, oversample, rolloff):
     time = np.arange(-half, half + 1) / oversample
     step = 1 / 8192
     frequency = np.arange(-1, 1, step) + step / 2
-    if scheme.startswith("p-") or 2 * user + 1 == k:
+    if scheme.startswith("p-") or 2 * user < k < 2 * (user + width):
         flat, skirt, power, centre = (1 - rolloff) / 2, rolloff, 1, 0
     else:
-        flat, skirt, power = 1 / (2 * k), rolloff / 2, 2
-        centre = (user + 0.5) / k - 0.5 / n - (2 * user >= k)
+        flat, skirt, power = width / (2 * k), rolloff / 2, 2
+        centre = (user + width / 2) / k - 0.5 / n - (2 * user >= k)
     spectrum = np.cos(np.pi / 2 * np.clip((abs(frequency) - flat) / skirt, 0, 1)) ** power
     taps = np.exp(2j * np.pi * np.outer(time, frequency + centre)) @ spectrum * step
     return taps / np.sqrt(oversample)
@@ -91,7 +95,7 @@ class Transmitter:
         """`shape` is the preamble's blocks, the pilots, and the payload blocks before each."""
         self.scheme, self.n, self.k, self.prefix, self.user = scheme, n, k, prefix, user
         self.version = version
-        self.m = n // k
+        self.m, self.first, self.width = n // k, user, 1
         stretch = math.ceil(8 / self.m)
         self.preamble, pilots, self.group = shape or (8 * stretch, 9 * stretch, 8)
         self.data_symbols = pilots * self.group * self.m - 80
@@ -101,7 +105,7 @@ class Transmitter:
         m = self.m
         top = max(m // 2, 1) if self.scheme.startswith("p-") else 1
         root = max(r for r in range(1, top + 1) if math.gcd(r, m) == 1)
-        x = (self.user << 16) + index + 1
+        x = (self.first + 512 * int(math.log2(self.width)) << 16) + index + 1
         for _ in range(3):
             x = x * 0x9E3779B1 % 2**32
             x ^= x >> 15
@@ -128,17 +132,23 @@ class Transmitter:
     def _slot(self, header, coded, modulation):
         head = encode(header_bits(self.version, *header), "1/2") ^ scrambler(self.user, 16, 80)
         data = self._interleave(coded, MODULATIONS[modulation][1])
-        payload = np.concatenate([modulate(head[None]), modulate(data)]).reshape(-1, self.m)
-        if self.scheme == "p-ofdma-dct":
+        return self._samples(np.concatenate([modulate(head[None]), modulate(data)]), self.scheme)
+
+    def _samples(self, payload, scheme):
+        payload = payload.reshape(-1, self.m)
+        if scheme == "p-ofdma-dct":
             payload = fft.dct(payload, norm="ortho")
-        elif self.scheme in ("p-ofdma-dft", "sc-fdma"):
+        elif scheme in ("p-ofdma-dft", "sc-fdma"):
             payload = fft.fft(payload, norm="ortho")
 
         rows = [self._pilot(0) * (-1) ** (COVER >> b & 1) for b in range(self.preamble)]
         for group, blocks in enumerate(payload.reshape(-1, self.group, self.m)):
             rows += [*blocks, self._pilot(group + 1)]
         i = np.arange(self.m)
-        bins = self.k * i - self.user if self.scheme.startswith("p-") else self.m * self.user + i
+        if self.scheme.startswith("p-"):
+            bins = self.k // self.width * i - self.first
+        else:
+            bins = self.n // self.k * self.first + i
         spectra = np.zeros((len(rows), self.n), complex)
         spectra[:, bins] = rows
         blocks = fft.ifft(spectra, norm="ortho")
@@ -162,5 +172,5 @@ class Transmitter:
         spaced = np.zeros(len(samples) * oversample, complex)
         spaced[::oversample] = samples
         return np.convolve(
-            spaced, pulse(self.scheme, self.n, self.k, self.user, oversample, rolloff)
+            spaced, pulse(self.scheme, self.n, self.k, self.first, oversample, rolloff, self.width)
         )

@@ -1,49 +1,24 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC stream, bit for bit against py3gpp's reading of TS 38.212."""
 
-import functools
 import itertools
 
 import numpy as np
 import pytest
 from gnuradio.pofdma import dsp
-from py3gpp import nrCodeBlockSegmentLDPC, nrRateMatchLDPC
-from py3gpp.nrDLSCHInfo import getBGNInfo, getCBSInfo, getZarray, getZlist
-from py3gpp.nrLDPCEncode import _encode_thangaraj, _load_basegraph
+from ldpc_reference import codewords, graph_of, stream
+from py3gpp.nrDLSCHInfo import getCBSInfo, getZlist
 
 RATES = [1 / 5, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 5 / 6]
-base_graph = functools.cache(_load_basegraph)
-
-
-def graph_of(n_bytes, rate):
-    return getBGNInfo(8 * n_bytes - 16, rate)["BGN"]
-
-
-@functools.cache
-def codewords(n_bytes, graph):
-    """Random bytes and their codewords, with -1 for a filler.
-
-    This calls the parts of nrLDPCEncode, which itself takes the wrong set of shifts for
-    graph 2 at 640 bits or fewer.
-    """
-    data = np.random.default_rng(n_bytes).bytes(n_bytes)
-    blocks = nrCodeBlockSegmentLDPC(np.unpackbits(np.frombuffer(data, np.uint8)), graph).T
-    z = getCBSInfo(8 * n_bytes, graph)["Zc"]
-    (lifting_set,) = (i for i, sizes in enumerate(getZarray()) if z in sizes)
-    shifts = base_graph(lifting_set, graph)
-    shifts = np.where(shifts < 0, -1, shifts % z)
-    words = np.array([_encode_thangaraj(shifts, z, block.clip(0)) for block in blocks], np.int8)
-    words[:, : blocks.shape[1]] = blocks
-    return data, words[:, 2 * z :]
 
 
 def assert_same_stream(n_bytes, rate):
     """Once round the circular buffers and a little more, in each redundancy version."""
-    data, words = codewords(n_bytes, graph_of(n_bytes, rate))
+    data = np.random.default_rng(n_bytes).bytes(n_bytes)
+    count = codewords(data, graph_of(n_bytes, rate)).size + 150
     for rv in range(4):
-        selections = [nrRateMatchLDPC(w[:, None], len(w) + 50, rv, "BPSK", 1) for w in words]
-        stream = np.transpose(selections).ravel()
-        np.testing.assert_array_equal(dsp.ldpc_encode(data, rate, len(stream), rv), stream)
+        expected = stream(data, rate, count, rv)
+        np.testing.assert_array_equal(dsp.ldpc_encode(data, rate, count, rv), expected)
 
 
 @pytest.mark.parametrize(
@@ -80,8 +55,8 @@ def test_a_stream_may_be_read_in_any_pieces(n_bytes, rng):
 
 
 def test_the_stream_repeats_beyond_32_bits():
-    data, words = codewords(110, 2)
-    far = int(np.sum(words >= 0)) << 40
+    data = np.random.default_rng(1).bytes(110)
+    far = int(np.sum(codewords(data, 2) >= 0)) << 40
     np.testing.assert_array_equal(
         dsp.ldpc_encode(data, 0.5, 99, 1, far + 7), dsp.ldpc_encode(data, 0.5, 99, 1, 7)
     )
