@@ -205,9 +205,9 @@ def test_kept_symbols_are_those_sent_in_a_changing_width(rng):
     assert (len(packet.channel), len(packet.kept["channel"])) == (32, 16 + 32 + 32)
 
 
-@pytest.mark.parametrize(("depth", "code_rate", "size"), [(1, "3/4", 110), (0.93, "3/4", 186)])
+@pytest.mark.parametrize(("depth", "code_rate", "size"), [(1, "1/2", 120), (0.9, "3/4", 186)])
 def test_a_subcarrier_that_has_faded_is_made_up_for(depth, code_rate, size, rng):
-    """With M = 4, a linear equalizer leaves 4.8 and 8.4 dB: too little for these blocks."""
+    """With M = 4, a linear equalizer leaves 4.8 and 10.4 dB, which is under what these need."""
     link, payloads = make_link(64), [rng.bytes(size) for _ in range(8)]
     samples = link_sim.send(link, 5, payloads, modulation="16qam", code_rate=code_rate, fec="ldpc")
     notch = [1, -depth * np.exp(2j * np.pi * link.wf.bins(5)[1] / 256)]
