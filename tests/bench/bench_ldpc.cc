@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The LDPC code's speed and sensitivity, with QPSK in white noise. With --peer-loss it
-// also finds IT++'s sensitivity, which takes a minute or two.
+// also finds IT++'s sensitivity at the two lowest rates, which takes four minutes.
 #include "allocations.h"
 #include "dsp/base/simd.h"
 #include "dsp/fec/ldpc_decoder.h"
@@ -83,7 +83,7 @@ double limit_db(format f) { return to_db(std::pow(4, f.rate) - 1); }
 
 /// Information Mbit per CPU-second. It is 0 if over 1% are lost, or if ours allocates.
 template <class Decoder>
-double speed(format f, Decoder&& decode, double snr_db)
+double speed(format f, Decoder&& decode, double snr_db, int rounds = 7)
 {
     std::vector<noisy_block> blocks;
     while (blocks.size() * f.bytes < 16000)
@@ -92,13 +92,16 @@ double speed(format f, Decoder&& decode, double snr_db)
     decode(blocks[0].ratios, decoded.data());
     const long allocations = bench::allocations;
     size_t lost = 0;
-    const double result = bench::rate(8e-6 * f.bytes * blocks.size(), [&] {
-        lost = 0;
-        for (const noisy_block& block : blocks) {
-            decode(block.ratios, decoded.data());
-            lost += decoded != block.data;
-        }
-    });
+    const double result = bench::rate(
+        8e-6 * f.bytes * blocks.size(),
+        [&] {
+            lost = 0;
+            for (const noisy_block& block : blocks) {
+                decode(block.ratios, decoded.data());
+                lost += decoded != block.data;
+            }
+        },
+        rounds);
     const bool allocated =
         std::is_same_v<Decoder, our_decoder> && bench::allocations > allocations;
     return lost > blocks.size() / 100 || allocated ? 0 : result;
@@ -148,8 +151,8 @@ int main(int argc, char** argv)
                     ours, baseline, encoder_speed(f));
 #ifdef HAVE_ITPP
         bench::itpp_decoder peer(f.bytes, f.rate, f.coded_bits());
-        std::printf("  %5.2f", speed(f, peer, snr_db + 1));
-        if (peer_loss && f.bytes == 125)
+        std::printf("  %5.2f", speed(f, peer, snr_db + 1, 1));
+        if (peer_loss && f.rate < 0.5)
             std::printf("  %12.2f", threshold_db(f, peer, snr_db - 0.22));
 #endif
         std::puts("");
