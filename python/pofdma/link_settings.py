@@ -10,13 +10,15 @@ from .errors import InputError
 from .pofdma_python import CODE_RATES, FECS, LDPC_RATES, waveform
 from .pofdma_python import link as Link
 
-DEFAULTS = {
+DEFAULTS: dict[str, Any] = {
     "scheme": "p-ofdma-dft",
     "fft_len": 256,
     "n_users": 64,
     "cp_len": 32,
     "oversample": 2,
     "rolloff": 0.5,
+    "slot": "normal",
+    "widths": {},
 }
 # A Pluto runs at this rate without its FIR, and any USB port carries it.
 DEFAULT_RATE = 2.5e6
@@ -35,7 +37,42 @@ def settings_of(link: Any) -> dict[str, Any]:
 
 def build_link(settings: Mapping[str, Any]) -> Any:
     wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
-    return Link(wf, settings["oversample"], settings["rolloff"])
+    settings = DEFAULTS | dict(settings)
+    own = {key: settings[key] for key in DEFAULTS if key not in _WAVEFORM_KEYS}
+    return Link(wf, **own | {"widths": width_map("widths", own["widths"])})
+
+
+def width_map(name: str, widths: Any) -> dict[int, int]:
+    """{user: width}, from that or from text like "0:4,1:2" or "0-3:4"."""
+    if isinstance(widths, Mapping):
+        widths = ",".join(f"{user}:{width}" for user, width in widths.items())
+    found: dict[int, int] = {}
+    for part in filter(str.strip, str(widths).split(",")):
+        match = re.fullmatch(r"\s*(\d{1,3})(?:-(\d{1,3}))?\s*:\s*(\d{1,9})\s*", part, re.ASCII)
+        users = range(int(match[1]), int(match[2] or match[1]) + 1) if match else ()
+        if not (match and users):
+            raise InputError(
+                f"{name} is {str(widths)[:40]!r}; it must list users and their widths, like 0:4,1:2"
+            )
+        for user in users:
+            if found.setdefault(user, int(match[3])) != int(match[3]):
+                raise InputError(f"{name} gives user {user} two widths; it can have one")
+    return found
+
+
+def as_typed(value: Any) -> str:
+    """A setting as its flag takes it."""
+    if isinstance(value, Mapping):
+        return ",".join(f"{user}:{width}" for user, width in value.items()) or "0:1"
+    return str(value)
+
+
+def needs_ldpc(link: Any, users: Iterable[int] | None = None) -> str | None:
+    """What the convolutional code cannot carry for these users, or for all."""
+    if link.slot == "short":
+        return "short slots"
+    wide = [user for user in link.widths if users is None or user in users]
+    return f"user {wide[0]}, whose width is {link.width(wide[0])}" if wide else None
 
 
 def checked_code(fec: str, code_rate: str) -> tuple[str, str]:
@@ -73,6 +110,13 @@ def user_set(name: str, users: Any, n_users: int) -> list[int]:
     return found
 
 
+def sending_users(name: str, users: Any, link: Any) -> list[int]:
+    """Like `user_set`, where "all" leaves out those whose comb belongs to a wider user."""
+    if isinstance(users, str) and users.strip().lower() == "all":
+        return link.users
+    return [link.checked_user(user) for user in user_set(name, users, link.wf.n_users)]
+
+
 def name_users(users: Iterable[int]) -> str:
     """Such as "user 3" or "users 0-3,7"."""
     members = set(users)
@@ -87,4 +131,12 @@ def describe(link: Any) -> str:
     shaping = "unshaped"
     if link.oversample > 1:
         shaping = f"oversample {link.oversample}, rolloff {link.rolloff:g}"
+    if link.slot == "short":
+        shaping += ", short slots"
+    if link.widths:
+        shaping += f", widths {as_typed(link.widths)}"
     return f"{wf.scheme}, N = {wf.fft_len}, K = {wf.n_users}, prefix {wf.cp_len}, {shaping}"
+
+
+def describe_coding(modulation: str, code_rate: str, fec: str) -> str:
+    return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}rate {code_rate}"

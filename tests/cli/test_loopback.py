@@ -101,7 +101,7 @@ def test_output_never_replaces_an_input(tmp_path):
     [
         (("--users", 7), "7"),
         (("--in", "absent.bin"), "absent.bin: No such file"),
-        (("--users", 1, "--in", "a", "b"), "2 files for 1 users"),
+        (("--users", 1, "--in", "a", "b"), "2 files for 1 user;"),
         (("--snr", "nan"), "'nan' is not a number"),
     ],
 )

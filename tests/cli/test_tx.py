@@ -25,7 +25,8 @@ from command_helpers import (
 )
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma.transfer.payloads import PatternPayload, UdpPayload
-from gnuradio.pofdma.transfer.sending import PacketPlan, Sender, feeding
+from gnuradio.pofdma.transfer.plan import PacketPlan
+from gnuradio.pofdma.transfer.sending import Sender, feeding
 from helpers import pofdma_json, run_flowgraph, run_pofdma, wait_until
 
 

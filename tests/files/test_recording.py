@@ -6,7 +6,6 @@ import os
 import tarfile
 import threading
 import zipfile
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from gnuradio.pofdma.errors import InputError
 from gnuradio.pofdma.recording import FORMATS, create_recording, open_recording
 from helpers import complex_noise
 
-LINK = SimpleNamespace(wf=pofdma.waveform("sc-fdma", 64, 4, 8), oversample=3, rolloff=0.25)
+LINK = pofdma.link(pofdma.waveform("sc-fdma", 64, 4, 8), oversample=3, rolloff=0.25)
 STORED = {
     "scheme": "sc-fdma",
     "fft_len": 64,
@@ -234,7 +233,7 @@ def test_a_coarse_converter_is_not_taken_for_another_format(meta, data, datatype
     [
         ({"core__sha512": "0" * 128}, "do not match core:sha512"),
         ({"pofdma__users": 16}, "'pofdma:users' is ignored"),
-        ({"core__extensions": [{"name": "pofdma", "version": "2.0.0"}]}, "version 2.0.0"),
+        ({"core__extensions": [{"name": "pofdma", "version": "3.0.0"}]}, "version 3.0.0"),
         ({"annotations": [{"core:sample_start": 5000, "core:sample_count": 2000}]}, "of 7,000"),
     ],
 )

@@ -15,20 +15,20 @@ from gnuradio import blocks, gr
 
 from .. import link_settings
 from ..channel import multiuser_channel
-from ..errors import InputError
 from ..pofdma_python import papr_probe, transmitter
 from ..transfer.destinations import Destination, Digests, UserFiles
 from ..transfer.endpoints import Samples, SampleTap
 from ..transfer.pattern import PatternCounter
 from ..transfer.payloads import PatternPayload, Payload
+from ..transfer.plan import PacketPlan
 from ..transfer.reception import Reception
-from ..transfer.sending import PacketPlan, Sender
+from ..transfer.sending import Sender
 from . import emulation, free_running, options, unused_flags
 from .display import Display, user_table
 from .outcome import INTERRUPTED, Outcome
 from .parsing import units
 from .running import Interrupts, run_senders
-from .tx_payloads import open_files
+from .tx_payloads import first_users, open_files
 
 _DEFAULT_SLOTS = 2
 # The default buffer makes hand-offs between threads cost more than the PAPR probe.
@@ -70,15 +70,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _open_payloads(
-    args: argparse.Namespace, plan: PacketPlan, cleanup: contextlib.ExitStack
+    args: argparse.Namespace, plan: PacketPlan, users: list[int], cleanup: contextlib.ExitStack
 ) -> dict[int, Payload]:
-    n_users = plan.link.wf.n_users
-    if len(args.files) > n_users:
-        raise InputError(f"there are {len(args.files)} files for {n_users} users; see --users")
     if args.files:
-        return open_files(dict(enumerate(args.files)), plan, cleanup)
-    size = args.bytes or plan.link.packet_bytes(_DEFAULT_SLOTS, plan.modulation, plan.code_rate)
-    return {u: PatternPayload(args.seed, u, plan.packet_bytes, size) for u in range(n_users)}
+        return open_files(dict(zip(users, args.files, strict=True)), plan, cleanup)
+    sizes = {user: args.bytes or plan.capacity(_DEFAULT_SLOTS, user) for user in users}
+    return {u: PatternPayload(args.seed, u, plan.packet_bytes(u), sizes[u]) for u in users}
 
 
 def _advise(link: Any, n_senders: int, samples: int | None) -> None:
@@ -152,7 +149,8 @@ def run(args: argparse.Namespace) -> Outcome:
     if free_running.wanted(args):
         return free_running.run(args)
     link, rate = options.make_link(args), options.rate(args)
-    plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
+    sending = first_users(link, len(args.files), "files") or link.users
+    plan = options.plan(args, link, sending)
     unused_flags.warn(
         args,
         {
@@ -163,7 +161,7 @@ def run(args: argparse.Namespace) -> Outcome:
     )
     started = time.monotonic()
     with contextlib.ExitStack() as cleanup:
-        payloads = _open_payloads(args, plan, cleanup)
+        payloads = _open_payloads(args, plan, sending, cleanup)
         channel = emulation.scenario(args, list(payloads))
         paths = multiuser_channel.from_scenario(link, channel, 1.0, args.seed)
         interrupts = cleanup.enter_context(Interrupts())
@@ -184,10 +182,10 @@ def run(args: argparse.Namespace) -> Outcome:
         reception.push(_lead_in(link, channel.snr_db, channel.rx_antennas, args.seed))
 
         graph, tap, senders = gr.top_block(), SampleTap(reception.push, channel.rx_antennas), []
-        for user, payload in payloads.items():
-            limit = plan.queue_limit(payload)
-            block = transmitter(link, user, args.modulation, args.code_rate, 1.0, "wait", limit)
-            graph.connect(block, (paths, user))
+        for port, (user, payload) in enumerate(payloads.items()):
+            limit = plan.queue_limit(payload, user)
+            block = transmitter(link, user, gain=1.0, idle="wait", queue_limit=limit, **plan.coding)
+            graph.connect(block, (paths, port))
             senders.append(Sender(user, payload, block))
         for antenna in range(channel.rx_antennas):
             graph.connect((paths, antenna), (tap, antenna))
@@ -203,7 +201,7 @@ def run(args: argparse.Namespace) -> Outcome:
                 files.check()
             display.update(tap.n_samples)
 
-        expected_samples = plan.samples(list(payloads.values()))
+        expected_samples = plan.samples(payloads)
         _advise(link, len(payloads), expected_samples)
         with Display(expected_samples) as display:
             cut = run_senders(graph, senders, interrupts, display, tick)
@@ -212,7 +210,7 @@ def run(args: argparse.Namespace) -> Outcome:
             for sender in senders:
                 sender.cut(plan, tap.n_samples - link.slot_len, idles=False)
         reception.finish(cut)
-        users = _figures(senders, reception, digests)
+        users = [u | plan.figures(u["user"]) for u in _figures(senders, reception, digests)]
         warnings = []
         if files:
             warnings = files.finish(u["user"] for u in users if u["slots"] or u["intact"])
@@ -223,7 +221,8 @@ def run(args: argparse.Namespace) -> Outcome:
         "intact": all(user["intact"] for user in users),
         "link": link_settings.settings_of(link),
         "channel": emulation.figures(channel),
-        "packet_bytes": plan.packet_bytes,
+        **plan.coding,
+        "packet_bytes": max(user["packet_bytes"] for user in users),
         "samples": tap.n_samples,
         "seconds": seconds,
         "elapsed_s": time.monotonic() - started,
@@ -238,7 +237,7 @@ def run(args: argparse.Namespace) -> Outcome:
     }
     lines = [
         f"link        {link_settings.describe(link)}",
-        f"packets     up to {plan.packet_bytes} bytes, {plan.modulation}, rate {plan.code_rate}",
+        f"packets     up to {data['packet_bytes']} bytes, {plan.describe()}",
         f"channel     {channel.describe()}",
         "",
         user_table(users, _COLUMNS),

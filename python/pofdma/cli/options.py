@@ -4,19 +4,28 @@
 import argparse
 import contextlib
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from .. import pofdma_python as native
 from ..errors import InputError
-from ..link_settings import DEFAULT_RATE, DEFAULTS, build_link, flag
+from ..link_settings import (
+    DEFAULT_RATE,
+    DEFAULTS,
+    as_typed,
+    build_link,
+    checked_code,
+    flag,
+    needs_ldpc,
+    width_map,
+)
+from ..transfer.plan import USUAL_PACKET_BYTES, PacketPlan
 from .parsing import units
 from .parsing.units import integer, real
 
 PIPE = Path("-")
-# Label and CRC then take under 5% of a packet.
-_USUAL_PACKET_BYTES = 200
 
 
 def output_path(text: str) -> Path:
@@ -47,6 +56,14 @@ def udp_address(text: str) -> tuple[str, int]:
     """An argparse type for [HOST:]PORT. The host is this machine's loopback unless given."""
     host, _, port = text.rpartition(":")
     return host.strip("[]") or "127.0.0.1", integer(0, 65535)(port)
+
+
+def widths(text: str) -> dict[int, int]:
+    """An argparse type for U:W,..."""
+    try:
+        return width_map("it", text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 @contextlib.contextmanager
@@ -126,6 +143,14 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
     )
     add("rolloff", "excess bandwidth of the pulse", type=real(0, 1, units.SHARE), metavar="BETA")
+    add("slot", "short slots cut the delay, and carry less data", choices=native.SLOTS)
+    group.add_argument(
+        "--widths",
+        type=widths,
+        metavar="U:W,...",
+        help="give user U the combs of W users, and W times the data rate; W is a power of two"
+        " (default: 1 each)",
+    )
     group.add_argument(
         "--rate",
         type=real(1, 1e12, units.RATE),
@@ -145,7 +170,9 @@ def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None)
     except ValueError as error:
         if not inherited:
             raise
-        listed = ", ".join(f"{flag(key)} {str(value)[:40]}" for key, value in inherited.items())
+        listed = ", ".join(
+            f"{flag(key)} {as_typed(value)[:40]}" for key, value in inherited.items()
+        )
         raise InputError(f"{error} (the recording's metadata gives {listed})") from None
 
 
@@ -159,21 +186,43 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
         "--modulation", choices=native.MODULATIONS, default="qpsk", help="(default: %(default)s)"
     )
     group.add_argument(
+        "--fec",
+        choices=native.FECS,
+        help="the error-correcting code: ldpc is 5G's, and sends frame version 2"
+        " (default: conv, or ldpc with --widths or --slot short)",
+    )
+    group.add_argument(
         "--code-rate",
-        choices=native.CODE_RATES,
+        choices=sorted({*native.CODE_RATES, *native.LDPC_RATES}, key=Fraction),
         default="1/2",
-        help="1 is uncoded (default: %(default)s)",
+        help=f"conv has {', '.join(native.CODE_RATES)}, where 1 is uncoded; ldpc has all but 1"
+        " (default: %(default)s)",
     )
     group.add_argument(
         "--packet-bytes",
         type=integer(1, native.link.max_packet_bytes, units.BYTES),
         metavar="N",
-        help=f"payload of a packet (default: {_USUAL_PACKET_BYTES}, rounded up to whole slots)",
+        help=f"payload of a packet (default: {USUAL_PACKET_BYTES}, rounded up to whole slots)",
     )
 
 
+def fec(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> str:
+    """The code that `users`, or all, send with. It is checked against the link and the rate."""
+    if args.fec == "conv" and (need := needs_ldpc(link, users)):
+        raise InputError(f"--fec is conv; it must be ldpc for {need}")
+    chosen = args.fec or ("ldpc" if needs_ldpc(link) else "conv")
+    try:
+        return checked_code(chosen, args.code_rate)[0]
+    except InputError as error:
+        text = str(error).replace("code_rate", "--code-rate").replace(" fec ", " --fec ")
+        raise InputError(text) from None
+
+
+def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
+    code = fec(args, link, users)
+    return PacketPlan(link, args.modulation, args.code_rate, args.packet_bytes, code)
+
+
 def packet_bytes(args: argparse.Namespace, link: Any) -> int:
-    if args.packet_bytes:
-        return args.packet_bytes
-    slots = link.packet_slots(_USUAL_PACKET_BYTES, args.modulation, args.code_rate)
-    return link.packet_bytes(slots, args.modulation, args.code_rate)
+    """Of a user of width 1."""
+    return plan(args, link).packet_bytes()

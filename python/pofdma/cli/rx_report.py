@@ -104,8 +104,8 @@ class Report(contextlib.AbstractContextManager):
         # A header's short CRC lets noise through now and then, so a few prove nothing.
         if status["unsupported"] > sum(user["slots"] for user in self.users()) + 1:
             warnings.append(
-                f"{status['unsupported']:,} headers are of another frame format than"
-                f" {self._reception.link.format_version}; use the sender's release of pofdma"
+                f"{status['unsupported']:,} headers are of a later frame version than"
+                f" {self._reception.link.newest_format_version}; use the sender's release of pofdma"
             )
         return warnings + self._log_faults
 

@@ -217,6 +217,8 @@ class Session:
         if symbols := self._symbols:
             attempt(lambda: self._finish_symbols(symbols, entries))
         if self._recorder:
+            stated = recording.frame_version if recording else 1
+            self._recorder.frame_version = max(self.reception.frame_version, stated)
             if recording and self.tuning.converts:
                 self._recorder.rate = self.tuning.capture_rate
                 self._recorder.frequency = rx_tuning.centre(self._args, recording, self.tuning)

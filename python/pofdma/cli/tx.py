@@ -19,7 +19,8 @@ from ..sim.models import safe_gain
 from ..transfer.endpoints import RecordingSink, SampleSink
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.pipe import Pipe, SamplePipe
-from ..transfer.sending import PacketPlan, Sender
+from ..transfer.plan import PacketPlan
+from ..transfer.sending import Sender
 from ..transfer.stream import packets
 from . import emulation, options, radio_options, ranging, tx_payloads, unused_flags
 from .display import Display, user_table
@@ -169,12 +170,12 @@ def _build(
             "modulation": args.modulation,
             "code_rate": args.code_rate,
             "gain": gain,
-            "queue_limit": plan.queue_limit(payload),
+            "queue_limit": plan.queue_limit(payload, user),
         }
         if uplink:
             block = uplink.transmitter(graph, user, **settings)
         else:
-            block = transmitter(link, user, idle=_idling(args, payload), **settings)
+            block = transmitter(link, user, idle=_idling(args, payload), fec=plan.fec, **settings)
         graph.connect(block, (total, port))
         senders.append(Sender(user, payload, block))
     idles = any(_idling(args, payload) != "wait" for payload in payloads.values())
@@ -199,7 +200,10 @@ def _figures(sender: Sender) -> dict[str, Any]:
 def _report(
     plan: PacketPlan, senders: Sequence[Sender], samples: int, rate: float, sink: Mapping[str, Any]
 ) -> Outcome:
-    users = [_figures(sender) | {"unsent": sender.unsent} for sender in senders]
+    users = [
+        _figures(sender) | {"unsent": sender.unsent} | plan.figures(sender.user)
+        for sender in senders
+    ]
     cut_short = [s for s in senders if not s.complete and not s.payload.endless]
     warnings = [f"user {s.user}: stopped before the end of {s.payload.name}" for s in cut_short]
     warnings += [
@@ -218,13 +222,14 @@ def _report(
     if "recording" in sink:
         summary += f" to {sink['recording']}"
     lines = [
-        f"{link_settings.describe(plan.link)}; {plan.modulation}, rate {plan.code_rate}",
+        f"{link_settings.describe(plan.link)}; {plan.describe()}",
         user_table(users),
         summary,
     ]
     data = {
         "link": link_settings.settings_of(plan.link),
-        "packet_bytes": plan.packet_bytes,
+        **plan.coding,
+        "packet_bytes": max(user["packet_bytes"] for user in users),
         "samples": samples,
         "seconds": samples / rate,
         **sink,
@@ -241,11 +246,11 @@ def run(args: argparse.Namespace) -> Outcome:
         message = "--rx-antennas needs --out X.sigmf-data; a radio or a pipe takes one signal"
         unused_flags.refuse(args, message, "rx_antennas")
     link = options.make_link(args)
-    plan = PacketPlan(link, args.modulation, args.code_rate, options.packet_bytes(args, link))
+    plan = options.plan(args, link, tx_payloads.assign(args, link))
     with contextlib.ExitStack() as cleanup:
         uplink = ranging.open_uplink(args, link, cleanup) if ranging.wanted(args, "base") else None
         payloads = tx_payloads.open_payloads(args, plan, cleanup)
-        expected_samples = plan.samples(list(payloads.values()))
+        expected_samples = plan.samples(payloads)
         interrupts = cleanup.enter_context(Interrupts())
         piping = args.out == options.PIPE
         pipe = open_pipe(args, interrupts, tx_payloads.input_files(args)) if piping else None
@@ -292,6 +297,7 @@ def run(args: argparse.Namespace) -> Outcome:
                 sender.cut(plan, samples, idles=_idling(args, sender.payload) != "wait")
         if isinstance(sink, RecordingSink):
             sink.writer.ends_marked = all(sender.complete for sender in senders)
+            sink.writer.frame_version = plan.frame_version
     outcome = _report(plan, senders, samples, options.rate(args), sink_report)
     # A file that is cut short because the pipe's reader left was not interrupted.
     if pipe and outcome.status and not interrupts.count:

@@ -4,11 +4,12 @@
 import argparse
 import contextlib
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
-from ..link_settings import user_set
+from ..link_settings import sending_users
 from ..transfer.payloads import FilePayload, PatternPayload, Payload, UdpPayload
-from ..transfer.sending import PacketPlan
+from ..transfer.plan import PacketPlan
 from . import unused_flags
 from .options import udp_address
 from .parsing import units
@@ -20,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "users and payloads",
         "The first --user sends the first payload, and so on. Without --user, the payloads go to"
-        " users 0, 1, ...",
+        " users 0, 1, ..., except those whose comb a wide user has.",
     )
     group.add_argument(
         "--user", action="append", default=[], metavar="U", help="a user, a set like 0-3,7, or all"
@@ -56,15 +57,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _assign(args: argparse.Namespace, n_users: int) -> dict[int, object]:
+def first_users(link: Any, count: int, what: str) -> list[int]:
+    """Who sends `count` payloads, when no user is named."""
+    if count > len(link.users):
+        flags = "--users and --widths" if link.widths else "--users"
+        have = f"{len(link.users)} user{'s' * (len(link.users) > 1)}"
+        raise InputError(f"there are {count} {what} for {have}; see {flags}")
+    return link.users[:count]
+
+
+def assign(args: argparse.Namespace, link: Any) -> dict[int, object]:
+    """What each sending user's flag names, in the order of the users."""
     payloads = args.payloads or []
     if not payloads:
         raise InputError("there is nothing to send; give --in FILE, --udp PORT or --pattern")
     if payloads == [_PATTERN]:
         payloads = payloads * max(len(args.user), 1)
-    if len(payloads) > n_users:
-        raise InputError(f"there are {len(payloads)} payloads for {n_users} users; see --users")
-    sets = args.user or [str(user) for user in range(len(payloads))]
+    unnamed = first_users(link, len(payloads), "payloads")
+    sets = args.user or [str(user) for user in unnamed]
     if len(sets) != len(payloads):
         raise InputError(
             f"--user is given {len(sets)} times, and --in, --udp or --pattern {len(payloads)};"
@@ -72,7 +82,7 @@ def _assign(args: argparse.Namespace, n_users: int) -> dict[int, object]:
         )
     assigned: dict[int, object] = {}
     for text, payload in zip(sets, payloads, strict=True):
-        for user in user_set("--user", text, n_users):
+        for user in sending_users("--user", text, link):
             if user in assigned:
                 raise InputError(f"user {user} is given twice; a user sends one payload")
             assigned[user] = payload
@@ -93,7 +103,7 @@ def open_files(
         if is_stream and listed.count(path) > 1:
             raise InputError(f"--in {path} can be read only once, so only one user can send it")
     return {
-        user: cleanup.enter_context(FilePayload(path, plan.packet_bytes))
+        user: cleanup.enter_context(FilePayload(path, plan.packet_bytes(user)))
         for user, path in paths.items()
     }
 
@@ -102,7 +112,7 @@ def open_payloads(
     args: argparse.Namespace, plan: PacketPlan, cleanup: contextlib.ExitStack
 ) -> dict[int, Payload]:
     """Each sending user's payload, in the order of the users."""
-    assigned = _assign(args, plan.link.wf.n_users)
+    assigned = assign(args, plan.link)
     files = {user: source for user, source in assigned.items() if isinstance(source, Path)}
     if args.packets and len(files) == len(assigned):
         message = "--packets limits --pattern and --udp; a file is always sent whole"
@@ -114,6 +124,6 @@ def open_payloads(
             listener = UdpPayload(source[0], source[1], largest, args.packets)
             payloads[user] = cleanup.enter_context(listener)
         elif source == _PATTERN:
-            size = args.packets and args.packets * plan.packet_bytes
-            payloads[user] = PatternPayload(args.seed, user, plan.packet_bytes, size)
+            size = args.packets and args.packets * plan.packet_bytes(user)
+            payloads[user] = PatternPayload(args.seed, user, plan.packet_bytes(user), size)
     return dict(sorted(payloads.items()))

@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..errors import InputError, RunError
-from ..link_settings import DEFAULTS, settings_of
+from ..link_settings import DEFAULTS, as_typed, settings_of, width_map
 from ..output import check_target, whole_file
 from ..transfer.tuning import Tuning
 from .table import COLUMNS, Columns, Packet, Packets, batches, columns_of
@@ -84,6 +84,7 @@ class PacketFile(contextlib.AbstractContextManager):
             raise self._failure
         described = description(link, tuning)
         small = {_VERSION_KEY: VERSION, "bins": described["bins"], **described["settings"]}
+        small["widths"] = as_typed(link.widths) if link.widths else ""
         try:
             with whole_file(self.path, self._force) as file, zipfile.ZipFile(file, "w") as archive:
                 for name in (*small, *self._kinds):
@@ -121,7 +122,9 @@ def load_packets(path: str | os.PathLike[str]) -> Packets:
             stored = np.load(stream, allow_pickle=False)
             if (version := stored[_VERSION_KEY].item()) == VERSION:
                 columns = {name: stored[name] for name in (*COLUMNS, "bins")}
-                return Packets(**columns, settings={key: stored[key].item() for key in _SETTINGS})
+                settings = DEFAULTS | {k: stored[k].item() for k in _SETTINGS if k in stored}
+                settings["widths"] = width_map("widths", settings["widths"])
+                return Packets(**columns, settings=settings)
         except (KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{foreign} ({error})") from None
     raise InputError(f"{os.fspath(path)} has format {version}; this release reads format {VERSION}")

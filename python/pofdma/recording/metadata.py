@@ -9,20 +9,28 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from ..link_settings import DEFAULTS, width_map
+from ..pofdma_python import link as Link
 from .formats import SampleFormat
 
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 NAMESPACE = "pofdma"
-# New keys raise the minor number; a changed meaning raises the major one.
-EXTENSION_VERSION = "1.0.0"
+# New keys raise the minor number, unless a reader that passes over them would hear nothing.
+EXTENSION_VERSION = "2.0.0"
+# What needs no later key is written as this version, which every release reads.
+FIRST_VERSION = "1.0.0"
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
 MAX_RATE = 1e12
 
 _MAX_COUNT = 2**62
 _WHOLE_LINK_KEYS = ("fft_len", "n_users", "cp_len", "oversample")
-_OWN_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_marked")
+_FIRST_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_marked")
+# The keys of version 2, with the values at which they are left out.
+_LATER_KEYS = {key: value for key, value in DEFAULTS.items() if key not in _FIRST_KEYS}
+_LATER_KEYS["frame_version"] = 1
+_OWN_KEYS = (*_FIRST_KEYS, *_LATER_KEYS)
 _CONFLICT = object()
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"?'
 _COMMENT, _TRAILING_COMMA = r"//[^\r\n]*", r",(?=\s*[}\]])"
@@ -37,10 +45,11 @@ class Metadata:
     stored: SampleFormat | None = None
     rate: float | None = None
     frequency: float | None = None
-    # Those of scheme, fft_len, n_users, cp_len, oversample and rolloff that are stated.
+    # The link settings that are stated.
     link: dict[str, Any] = field(default_factory=dict)
     # Whether every sender marked its last packet.
     ends_marked: bool = False
+    frame_version: int = 1
     dataset: str | None = None
     # Of complex samples.
     channels: int = 1
@@ -96,6 +105,16 @@ class _Section:
     def whole(self, key: str, low: int = 0, high: int = _MAX_COUNT) -> int | None:
         number = self._number(key, low, high, whole=True)
         return None if number is None else int(number)
+
+    def widths(self, key: str) -> dict[int, int] | None:
+        value = self.entries.get(key)
+        if value is None:
+            return None
+        if isinstance(value, dict) and _CONFLICT in value.values():
+            raise InputError(f"{key} gives a user two widths")
+        if not isinstance(value, dict | str):
+            raise self._wrong(key, value, 'an object of users and their widths, like {"0": 4}')
+        return width_map(key, value)
 
     def objects(self, key: str) -> list["_Section"]:
         value = self.entries.get(key) or []
@@ -156,30 +175,38 @@ def _extension_version(header: _Section) -> str:
     declared = header.entries.get("core:extensions")
     for extension in declared if isinstance(declared, list) else []:
         if isinstance(extension, dict) and extension.get("name") == NAMESPACE:
-            return _Section("an extension", extension).text("version") or EXTENSION_VERSION
-    return EXTENSION_VERSION
+            return _Section("an extension", extension).text("version") or FIRST_VERSION
+    return FIRST_VERSION
 
 
 def _read_extension(header: _Section, metadata: Metadata) -> None:
     version = _extension_version(header)
-    if version.lstrip("v").split(".")[0] != EXTENSION_VERSION.split(".")[0]:
+    if version.lstrip("v").split(".")[0] not in (FIRST_VERSION[0], EXTENSION_VERSION[0]):
         metadata.warnings.append(
             f"its link settings are ignored: they are of version {version[:20]},"
-            f" and this release reads {EXTENSION_VERSION}"
+            f" and this release reads {FIRST_VERSION} and {EXTENSION_VERSION}"
         )
         return
     link = {
         "scheme": header.text(f"{NAMESPACE}:scheme"),
         **{key: header.whole(f"{NAMESPACE}:{key}", 0, 1 << 16) for key in _WHOLE_LINK_KEYS},
         "rolloff": header.real(f"{NAMESPACE}:rolloff", 0, 1),
+        "slot": header.text(f"{NAMESPACE}:slot"),
+        "widths": header.widths(f"{NAMESPACE}:widths"),
     }
     metadata.link = {key: value for key, value in link.items() if value is not None}
     metadata.ends_marked = header.entries.get(f"{NAMESPACE}:ends_marked") is True
     metadata.promised_samples = header.whole(f"{NAMESPACE}:sample_count") or 0
+    metadata.frame_version = header.whole(f"{NAMESPACE}:frame_version", 1, 1 << 16) or 1
+    if metadata.frame_version > Link.newest_format_version:
+        metadata.warnings.append(
+            f"it holds frame version {metadata.frame_version}, and this release reads up to"
+            f" {Link.newest_format_version}; use the sender's release of pofdma"
+        )
     own = {f"{NAMESPACE}:{key}" for key in _OWN_KEYS}
     unknown = [key for key in header.entries if key.lower().startswith(NAMESPACE)]
     unknown = [key[:40] for key in unknown if key not in own]
-    if unknown and version == EXTENSION_VERSION:
+    if unknown and version in (FIRST_VERSION, EXTENSION_VERSION):
         metadata.warnings.append(
             f"the key {unknown[0]!r} is ignored; the known ones are {', '.join(_OWN_KEYS)}"
         )
@@ -234,7 +261,9 @@ def compose(core: Mapping[str, Any], own: Mapping[str, Any], capture: Mapping[st
     def prefixed(namespace: str, entries: Mapping[str, Any]) -> dict[str, Any]:
         return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
 
-    extension = {"name": NAMESPACE, "version": EXTENSION_VERSION, "optional": True}
+    own = {key: value for key, value in own.items() if value != _LATER_KEYS.get(key)}
+    version = EXTENSION_VERSION if own.keys() & _LATER_KEYS else FIRST_VERSION
+    extension = {"name": NAMESPACE, "version": version, "optional": True}
     core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
     document = {
         "global": prefixed("core", core) | prefixed(NAMESPACE, own),

@@ -39,6 +39,7 @@ class Recording:
         self.frequency = described.frequency
         self.link = described.link
         self.ends_marked = described.ends_marked
+        self.frame_version = described.frame_version
         self.channels = described.channels
         self.antennas = min(self.channels, MAX_ANTENNAS)
         if label := format or described.datatype:

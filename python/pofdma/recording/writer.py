@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..checks import MAX_ANTENNAS, whole
 from ..errors import InputError, RunError
-from ..link_settings import settings_of
+from ..link_settings import needs_ldpc, settings_of
 from ..output import check_target, whole_file
 from ..pofdma_python import __version__
 from . import metadata
@@ -38,6 +38,8 @@ class RecordingWriter:
         self.n_samples = 0
         # Set this if every sender in the recording marks its last packet.
         self.ends_marked = False
+        # The newest that any sender in the recording uses.
+        self.frame_version = 1
         # Set these if they turn out to differ from what `create_recording` was told.
         self.rate: float | None = None
         self.frequency: float | None = None
@@ -105,6 +107,7 @@ def create_recording(
             "recorder": f"gr-pofdma {__version__}",
         }
         own = {"sample_count": writer.n_samples, "ends_marked": writer.ends_marked}
+        own["frame_version"] = 2 if needs_ldpc(link) else writer.frame_version
         capture = {
             "frequency": writer.frequency or frequency,
             "datetime": started if dated else None,

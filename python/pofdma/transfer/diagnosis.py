@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..link_settings import flag, settings_of
+from ..link_settings import as_typed, flag, settings_of
 from ..pofdma_python import dsp
 from .endpoints import Samples
 from .tuning import Converter, Tuning
@@ -59,7 +59,8 @@ class Diagnosis:
         if found["better"] is None:
             return None
         used, heard = settings_of(self._link), settings_of(found["better"])
-        flags = " ".join(f"{flag(key)} {heard[key]}" for key in heard if heard[key] != used[key])
+        differing = [key for key in heard if heard[key] != used[key]]
+        flags = " ".join(f"{flag(key)} {as_typed(heard[key])}" for key in differing)
         return f"the link settings seem mislabelled: users are heard with {flags}"
 
     def cause(self, n_samples: int, tunings: Sequence[Tuning]) -> str | None:

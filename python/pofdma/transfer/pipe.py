@@ -74,6 +74,7 @@ class SamplePipe:
     path = "standard output"
     antennas = 1
     ends_marked = False
+    frame_version = 1
 
     def __init__(self, pipe: Pipe, format: str) -> None:
         if pipe.is_terminal:

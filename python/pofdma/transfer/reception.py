@@ -54,6 +54,8 @@ class Reception:
         self.picked = frozenset(range(link.wf.n_users) if users is None else users)
         # Whether a good packet has come from anyone, picked or not.
         self.decoding = False
+        # The newest among those packets.
+        self.frame_version = 1
         self.n_samples = 0
         self.n_packets = 0
         self._receiver = dsp.link_receiver(link, separation, grid, antennas)
@@ -81,6 +83,8 @@ class Reception:
                 self._streams[user].joined_late |= self._streams[user].first_seq is None
         for packet in packets:
             self.decoding = self.decoding or packet.ok
+            if packet.ok and packet.fec == "ldpc":
+                self.frame_version = 2
             if packet.user not in self.picked:
                 continue
             if self._kept is not None:

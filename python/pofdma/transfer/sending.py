@@ -6,19 +6,15 @@ import hashlib
 import threading
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from ..errors import RunError
 from .payloads import Payload
+from .plan import OPENING_SLOTS, QUEUED_DATAGRAMS, PacketPlan
 
 _PATIENCE_S = 0.2
-_OPENING_SLOTS = 1
-# Enough to ride out a stall of the feeding thread, and little to wait for after Ctrl-C.
-_QUEUED_SLOTS = 32
-_QUEUED_DATAGRAMS = 4096
 # More packets than a queue and a flowgraph's buffers hold together.
-_REMEMBERED = 2 * _QUEUED_DATAGRAMS
+_REMEMBERED = 8 * QUEUED_DATAGRAMS
 
 
 class Transmitter(Protocol):
@@ -33,33 +29,6 @@ class Transmitter(Protocol):
     def dropped(self) -> int: ...
 
     def nitems_written(self, port: int) -> int: ...
-
-
-@dataclass(frozen=True)
-class PacketPlan:
-    """How payloads become packets, and how much of the link they take."""
-
-    link: Any
-    modulation: str
-    code_rate: str
-    packet_bytes: int
-
-    def slots(self, n_bytes: int) -> int:
-        return self.link.packet_slots(n_bytes, self.modulation, self.code_rate) if n_bytes else 0
-
-    def samples(self, payloads: Sequence[Payload]) -> int | None:
-        """About how long the transmission is, if that can be known."""
-        sizes = [payload.size for payload in payloads if payload.size is not None]
-        if len(sizes) < len(payloads):
-            return None
-        packets, rest = divmod(max(sizes), self.packet_bytes)
-        slots = _OPENING_SLOTS + packets * self.slots(self.packet_bytes) + self.slots(rest)
-        return slots * self.link.slot_len
-
-    def queue_limit(self, payload: Payload) -> int:
-        if payload.pushes:
-            return _QUEUED_DATAGRAMS
-        return max(_QUEUED_SLOTS // self.slots(self.packet_bytes), 2)
 
 
 class Sender:
@@ -148,9 +117,11 @@ class Sender:
         if idles:
             end = -(-self.transmitter.nitems_written(0) // link.slot_len)
         else:
-            end = _OPENING_SLOTS + sum(n * plan.slots(size) for size, n in self._tally.items())
+            end = OPENING_SLOTS + plan.slots(self._tally, self.user)
         while self._sizes and end * link.slot_len + link.filter_delay > samples:
-            end -= plan.slots(self._take_back())
+            size = self._take_back()
+            left = self._tally[size]
+            end -= plan.slots({size: left + 1}, self.user) - plan.slots({size: left}, self.user)
 
     def check(self) -> None:
         if self._error:

@@ -1,0 +1,81 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""How payloads become packets, and how much of the link they take."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..link_settings import describe_coding
+from .payloads import Payload
+
+# Label and CRC then take under 5% of a packet.
+USUAL_PACKET_BYTES = 200
+OPENING_SLOTS = 1
+QUEUED_DATAGRAMS = 4096
+# Enough to ride out a stall of the feeding thread, and little to wait for after Ctrl-C.
+_QUEUED_SLOTS = 32
+
+
+@dataclass(frozen=True)
+class PacketPlan:
+    """Without `asked_bytes`, packets fill their slots. A `user` of None is one of width 1."""
+
+    link: Any
+    modulation: str
+    code_rate: str
+    asked_bytes: int | None = None
+    fec: str = "conv"
+
+    @property
+    def coding(self) -> dict[str, str]:
+        """As a transmitter's arguments."""
+        return {"modulation": self.modulation, "code_rate": self.code_rate, "fec": self.fec}
+
+    def describe(self) -> str:
+        return describe_coding(**self.coding)
+
+    @property
+    def frame_version(self) -> int:
+        return 2 if self.fec == "ldpc" else 1
+
+    def figures(self, user: int) -> dict[str, int]:
+        """For a report."""
+        return {"width": self.link.width(user), "packet_bytes": self.packet_bytes(user)}
+
+    def _form(self, user: int | None) -> dict[str, Any]:
+        return self.coding | {"width": 1 if user is None else self.link.width(user)}
+
+    def packet_bytes(self, user: int | None = None) -> int:
+        if self.asked_bytes:
+            return self.asked_bytes
+        return self.capacity(self.link.packet_slots(USUAL_PACKET_BYTES, **self._form(user)), user)
+
+    def capacity(self, slots: int, user: int | None) -> int:
+        """The longest packet in that many slots."""
+        return self.link.packet_bytes(slots, **self._form(user))
+
+    def _block(self, n_bytes: int, user: int) -> tuple[int, int]:
+        """How many packets of that size are coded together, and how many slots they take."""
+        return 1, self.link.packet_slots(n_bytes, **self._form(user))
+
+    def slots(self, tally: Mapping[int, int], user: int) -> int:
+        """For packets that never leave the queue empty. `tally` counts them by size."""
+        blocks = ((count, *self._block(size, user)) for size, count in tally.items() if size)
+        return sum(-(-count // sharing) * slots for count, sharing, slots in blocks)
+
+    def samples(self, payloads: Mapping[int, Payload]) -> int | None:
+        """About how long the transmission is, if that can be known."""
+        slots = 0
+        for user, payload in payloads.items():
+            if payload.size is None:
+                return None
+            packets, rest = divmod(payload.size, size := self.packet_bytes(user))
+            slots = max(slots, self.slots(Counter({size: packets, rest: 1}), user))
+        return (OPENING_SLOTS + slots) * self.link.slot_len
+
+    def queue_limit(self, payload: Payload, user: int) -> int:
+        if payload.pushes:
+            return QUEUED_DATAGRAMS
+        sharing, slots = self._block(self.packet_bytes(user), user)
+        return max(min(_QUEUED_SLOTS // slots * sharing, QUEUED_DATAGRAMS), 2 * sharing)
