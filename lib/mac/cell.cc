@@ -37,6 +37,8 @@ uint32_t cell::fingerprint() const
          {1.0 * wf.fft_len(), 1.0 * wf.n_users(), 1.0 * wf.cp_len(),
           1.0 * d_link.oversample(), 1000 * d_link.rolloff(), d_sample_rate, d_frequency})
         text += " " + std::to_string(std::llround(value));
+    if (d_link.pulse() != "rrc")
+        text += " " + d_link.pulse();
     uint32_t hash = 2166136261u; // FNV-1a
     for (unsigned char letter : text)
         hash = (hash ^ letter) * 16777619u;

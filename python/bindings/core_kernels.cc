@@ -163,8 +163,8 @@ void bind_shaper(py::module& module)
     module.def(
         "shape",
         [](const waveform& wf, int64_t user, const samples& in, int64_t oversample,
-           double rolloff) {
-            dsp::shaper shaper(wf, user, oversample, rolloff);
+           double rolloff, const std::string& pulse) {
+            dsp::shaper shaper(wf, user, oversample, rolloff, dsp::parse_pulse(pulse));
             const int n = checked_size(in), delay = shaper.delay();
             samples out((py::ssize_t(n) + delay) * oversample);
             shaper(in.data(), out.mutable_data(), n);
@@ -173,13 +173,19 @@ void bind_shaper(py::module& module)
             return out[py::slice(delay * oversample, out.size(), 1)].cast<py::array>();
         },
         "wf"_a, "user"_a, "samples"_a, "oversample"_a = 2, "rolloff"_a = 0.5,
+        "pulse"_a = "rrc",
         "A user's stream through the link's pulse-shaping filter, with the filter's "
         "delay removed.");
     module.def(
         "limit_peaks",
         [](const waveform& wf, int64_t user, const samples& in, double peak_limit,
            int64_t oversample, double rolloff) {
-            dsp::peak_limiter limiter(wf, user, oversample, rolloff, peak_limit);
+            const int factor =
+                dsp::checked_int("oversample", oversample, 1, dsp::max_oversample);
+            dsp::peak_limiter limiter(
+                wf, {wf.checked_user(user)}, factor,
+                dsp::checked_real("rolloff", rolloff, 0, 1),
+                dsp::peak_limiter::checked(peak_limit, factor, dsp::pulse_shape::rrc));
             const py::ssize_t length = wf.block_len(),
                               blocks = count_blocks(in, wf.block_len()),
                               all = blocks + dsp::ceil_div(limiter.delay(), length),

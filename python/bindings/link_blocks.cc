@@ -63,6 +63,10 @@ auto bind_transmitter(py::module& module, const char* name, const char* doc)
             "set_gain", [](Block& self, double gain) { self.set_gain(gain); }, "gain"_a,
             without_gil())
         .def(
+            "set_peak_limit", [](Block& self, double db) { self.set_peak_limit(db); },
+            "peak_limit"_a, without_gil(),
+            "In dB over the mean power, from the next slot on; 0 for none.")
+        .def(
             "set_widths",
             [](Block& self, const link::width_map& widths) { self.set_widths(widths); },
             "widths"_a, without_gil(),
@@ -82,15 +86,16 @@ void bind_multiuser_transmitter(py::module& module)
                          const std::optional<std::vector<int64_t>>& users,
                          const std::string& modulation, const std::string& code_rate,
                          double gain, const std::string& idle, int64_t queue_limit,
-                         const std::string& output, const std::string& fec) {
+                         const std::string& output, const std::string& fec,
+                         double peak_limit) {
                  return block::make(settings, users.value_or(settings.users()),
                                     modulation, code_rate, gain, idle, queue_limit,
-                                    output, fec);
+                                    output, fec, peak_limit);
              }),
              "link"_a, "users"_a = py::none(), "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "random",
              "queue_limit"_a = packet_sender::default_queue_limit, "output"_a = "bus",
-             "fec"_a = "conv")
+             "fec"_a = "conv", "peak_limit"_a = 0.0)
         .def(
             "send_as",
             [](block& self, int64_t user, const py::buffer& data, bool last,
@@ -110,7 +115,8 @@ void bind_link_blocks(py::module& module)
     bind_transmitter<transmitter>(module, "transmitter", "One user's packets to samples.")
         .def(py::init(&transmitter::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "silence",
-             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv");
+             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv",
+             "peak_limit"_a = 0.0);
     bind_multiuser_transmitter(module);
     bind_sender<framer>(module, "framer", "One user's packets to slots of symbols.")
         .def(py::init(&framer::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
@@ -118,7 +124,8 @@ void bind_link_blocks(py::module& module)
              "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv");
     bind_block<pulse_shaper>(module, "pulse_shaper",
                              "Oversamples and shapes one user's stream.")
-        .def(py::init(&pulse_shaper::make), "link"_a, "user"_a, "gain"_a = 0.0)
+        .def(py::init(&pulse_shaper::make), "link"_a, "user"_a, "gain"_a = 0.0,
+             "peak_limit"_a = 0.0)
         .def("set_gain", &pulse_shaper::set_gain, "gain"_a, without_gil());
 
     bind_receiver<receiver>(module, "receiver", "Samples to every user's packets.")

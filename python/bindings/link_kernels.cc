@@ -136,9 +136,9 @@ void bind_transmitter(py::module& module)
     py::class_<sender>(module, "link_transmitter",
                        "One user's packets to slots of samples.")
         .def(py::init<const link&, int64_t, const std::string&, const std::string&,
-                      double, const std::string&>(),
+                      double, const std::string&, double>(),
              "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
-             "gain"_a = 1.0, "fec"_a = "conv")
+             "gain"_a = 1.0, "fec"_a = "conv", "peak_limit"_a = 0.0)
         .def(
             "send",
             [](sender& self, const py::buffer& data, bool last) {
@@ -151,6 +151,7 @@ void bind_transmitter(py::module& module)
         .def_property_readonly("queued", &sender::queued)
         .def_property_readonly("sent", &sender::sent)
         .def("set_gain", &sender::set_gain, "gain"_a)
+        .def("set_peak_limit", &sender::set_peak_limit, "peak_limit"_a)
         .def("set_modulation", &sender::set_modulation, "modulation"_a)
         .def("set_code_rate", &sender::set_code_rate, "code_rate"_a)
         .def("set_code", &sender::set_code, "fec"_a, "code_rate"_a)

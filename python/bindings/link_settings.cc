@@ -20,19 +20,20 @@ void bind_link_settings(py::module& module)
     module.attr("FECS") = py::tuple(py::cast(dsp::fec_names()));
     module.attr("CODE_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::conv)));
     module.attr("LDPC_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::ldpc)));
+    module.attr("PULSES") = py::tuple(py::cast(dsp::pulse_names()));
     module.attr("SLOTS") = py::tuple(py::cast(link::slots()));
 
     const auto settings = [](const link& self) {
         return py::make_tuple(self.wf(), self.oversample(), self.rolloff(), self.slot(),
-                              self.widths());
+                              self.widths(), self.pulse());
     };
     py::class_<link>(module, "link",
                      "What both ends of a packet link share. Lengths are in samples "
                      "after oversampling.")
         .def(py::init<const waveform&, int64_t, double, const std::string&,
-                      const link::width_map&>(),
+                      const link::width_map&, const std::string&>(),
              "wf"_a = waveform(), "oversample"_a = 2, "rolloff"_a = 0.5,
-             "slot"_a = "normal", "widths"_a = py::dict())
+             "slot"_a = "normal", "widths"_a = py::dict(), "pulse"_a = "rrc")
         .def_readonly_static("format_version", &link::format_version)
         .def_readonly_static("newest_format_version", &link::newest_format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
@@ -44,6 +45,7 @@ void bind_link_settings(py::module& module)
         .def_property_readonly("wf", &link::wf)
         .def_property_readonly("oversample", &link::oversample)
         .def_property_readonly("rolloff", &link::rolloff)
+        .def_property_readonly("pulse", &link::pulse)
         .def_property_readonly("slot", &link::slot)
         .def_property_readonly("widths", &link::widths,
                                "Those above 1, as {user: width}.")
@@ -92,8 +94,10 @@ void bind_link_settings(py::module& module)
             "_with_slots",
             [](const link& self, int64_t preamble_blocks, int64_t groups,
                int64_t group_payload) {
-                return link({self.wf(), preamble_blocks, groups, group_payload},
-                            self.oversample(), self.rolloff());
+                return link(
+                    dsp::slot_layout(self.wf(), preamble_blocks, groups, group_payload)
+                        .with_pulse(self.layout().pulse()),
+                    self.oversample(), self.rolloff());
             },
             "preamble_blocks"_a, "groups"_a, "group_payload"_a,
             "For tests: this link with slots of another shape. That is no frame version, "
@@ -112,6 +116,8 @@ void bind_link_settings(py::module& module)
             std::string more = self.slot() == "short" ? ", slot='short'" : "";
             if (!self.widths().empty())
                 more += ", widths=" + std::string(py::repr(py::cast(self.widths())));
+            if (self.layout().gmsk())
+                more += ", pulse='gmsk'";
             return py::str("link({!r}, oversample={}, rolloff={}{})")
                 .format(self.wf(), self.oversample(), self.rolloff(), more);
         });

@@ -101,14 +101,18 @@ class Transmitter:
         self.data_symbols = pilots * self.group * self.m - 80
         self.padding_used = self.seq = self.idle_id = 0
 
-    def _pilot(self, index):
-        m = self.m
-        top = max(m // 2, 1) if self.scheme.startswith("p-") else 1
-        root = max(r for r in range(1, top + 1) if math.gcd(r, m) == 1)
+    def _draw(self, index):
         x = (self.first + 512 * int(math.log2(self.width)) << 16) + index + 1
         for _ in range(3):
             x = x * 0x9E3779B1 % 2**32
             x ^= x >> 15
+        return x
+
+    def _pilot(self, index):
+        m = self.m
+        top = max(m // 2, 1) if self.scheme.startswith("p-") else 1
+        root = max(r for r in range(1, top + 1) if math.gcd(r, m) == 1)
+        x = self._draw(index)
         i = np.arange(m)
         chirp = np.exp(-1j * np.pi * root * i * (i + m % 2) / m)
         return 1j ** (x % 4) * fft.fft(np.roll(chirp, (x >> 2) % m), norm="ortho")

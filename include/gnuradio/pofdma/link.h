@@ -28,9 +28,11 @@ public:
     /// Throws std::invalid_argument outside the limits above, or if two users' combs
     /// overlap. With `oversample` 1 there is no pulse shaping, and `rolloff` has no
     /// effect. `slot` is "normal" or "short". Short slots and widths above 1 need LDPC.
+    /// `pulse` is "rrc" or "gmsk". The second has a constant envelope, takes no
+    /// `rolloff`, and carries only pi/2-BPSK with LDPC.
     explicit link(const waveform& wf = waveform(), int64_t oversample = 2,
                   double rolloff = 0.5, const std::string& slot = "normal",
-                  const width_map& widths = {});
+                  const width_map& widths = {}, const std::string& pulse = "rrc");
     /// For this module's kernels: a link whose slots have any layout.
     link(const dsp::slot_layout& layout, int64_t oversample, double rolloff);
 
@@ -38,6 +40,7 @@ public:
     const dsp::slot_layout& layout() const { return *d_layout; }
     int oversample() const { return d_oversample; }
     double rolloff() const { return d_rolloff; }
+    const std::string& pulse() const;
     const std::string& slot() const { return d_slot; }
     static const std::vector<std::string>& slots();
 

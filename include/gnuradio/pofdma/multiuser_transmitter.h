@@ -20,7 +20,8 @@ public:
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "random",
                      int64_t queue_limit = default_queue_limit,
-                     const std::string& output = "bus", const std::string& fec = "conv");
+                     const std::string& output = "bus", const std::string& fec = "conv",
+                     double peak_limit = 0);
 
     /// send() for one user.
     virtual bool send_as(int64_t user, const std::vector<uint8_t>& data, bool last,

@@ -20,10 +20,13 @@ public:
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "silence",
                      int64_t queue_limit = default_queue_limit,
-                     const std::string& fec = "conv");
+                     const std::string& fec = "conv", double peak_limit = 0);
 
     /// Takes effect with the next slot.
     virtual void set_gain(double gain) = 0;
+    /// Holds each user's envelope to that many dB over its mean power, from the next slot
+    /// on. 0 is no limit.
+    virtual void set_peak_limit(double peak_limit) = 0;
     /// Gives its users new widths from the next slot on, and 1 to those not named. No
     /// packet is lost, and the receiver follows by itself.
     virtual void set_widths(const link::width_map& widths) = 0;

@@ -24,6 +24,7 @@ public:
         : gr::block("deframer", inputs_for(layout.wf()), no_port()),
           grouped_block(layout.payload_blocks(), layout.payload_blocks()),
           d_slot_blocks(layout.payload_blocks()),
+          d_gmsk(layout.gmsk()),
           d_kernel(layout),
           d_report(layout.wf()),
           d_ports(*this, layout),
@@ -115,11 +116,12 @@ private:
     void warn_of_wide_users()
     {
         for (size_t comb = 0; comb < d_report.users.size() && !d_warned; ++comb) {
-            d_warned = d_report.users[comb].active && d_report.combs[comb].width > 1;
+            d_warned =
+                d_report.users[comb].active && (d_report.combs[comb].width > 1 || d_gmsk);
             if (d_warned)
-                d_logger->warn("cannot read a user of width {}: connect the slot "
+                d_logger->warn("cannot read a user of width {}{}: connect the slot "
                                "estimator's two outputs to this block too",
-                               d_report.combs[comb].width);
+                               d_report.combs[comb].width, d_gmsk ? " with gmsk" : "");
         }
     }
 
@@ -151,6 +153,7 @@ private:
     }
 
     const int d_slot_blocks;
+    const bool d_gmsk;
     dsp::deframer d_kernel;
     dsp::slot_report d_report;
     packet_ports d_ports;

@@ -45,6 +45,13 @@ public:
             chain.set_gain(gain);
     }
 
+    void set_peak_limit(double peak_limit) override
+    {
+        const auto held = lock();
+        for (dsp::link_transmitter& chain : d_chains)
+            chain.set_peak_limit(peak_limit);
+    }
+
     void set_widths(const link::width_map& widths) override
     {
         const auto held = lock();
@@ -140,10 +147,10 @@ transmitter::sptr transmitter::make(const link& settings, int64_t user,
                                     const std::string& modulation,
                                     const std::string& code_rate, double gain,
                                     const std::string& idle, int64_t queue_limit,
-                                    const std::string& fec)
+                                    const std::string& fec, double peak_limit)
 {
     user_chains chains;
-    chains.emplace_back(settings, user, modulation, code_rate, gain, fec);
+    chains.emplace_back(settings, user, modulation, code_rate, gain, fec, peak_limit);
     return gnuradio::make_block_sptr<transmitter_impl>(std::move(chains), 1, false, idle,
                                                        queue_limit);
 }
@@ -152,7 +159,8 @@ multiuser_transmitter::sptr
 multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& users,
                             const std::string& modulation, const std::string& code_rate,
                             double gain, const std::string& idle, int64_t queue_limit,
-                            const std::string& output, const std::string& fec)
+                            const std::string& output, const std::string& fec,
+                            double peak_limit)
 {
     const int count =
         dsp::checked_int("the number of users", users.size(), 1, settings.wf().n_users());
@@ -162,7 +170,7 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
         if (std::count(users.begin(), users.end(), user) > 1)
             throw std::invalid_argument("users has " + std::to_string(user) +
                                         " twice; each may be there once");
-        chains.emplace_back(settings, user, modulation, code_rate, gain, fec);
+        chains.emplace_back(settings, user, modulation, code_rate, gain, fec, peak_limit);
     }
     return gnuradio::make_block_sptr<transmitter_impl>(std::move(chains), bus ? count : 1,
                                                        true, idle, queue_limit);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/base/check.h"
-#include "dsp/waveform/pulse.h"
+#include "dsp/waveform/gmsk.h"
 #include "payload_map.h"
 
 #include <pofdma/link.h>
@@ -13,6 +13,8 @@ namespace {
 
 /// Full-scale samples make spurs in a radio.
 constexpr double full_scale = 0.8;
+/// GMSK ends within the band that this roll-off gives, for every user.
+constexpr double gmsk_rolloff = 0.5;
 /// The corner of 64-QAM.
 const double largest_symbol = 7 / std::sqrt(21.0);
 /// A sum of many scrambled symbols passes this multiple of its RMS value once in e^49
@@ -48,6 +50,8 @@ double peak_gain(const link& settings, dsp::allocation combs)
 double user_peak(const link& settings, int width)
 {
     const waveform wf = dsp::allocation{0, width}.own_waveform(settings.wf());
+    if (settings.layout().gmsk())
+        return dsp::gmsk_crest / std::sqrt(wf.n_users() * settings.oversample());
     // Only p-ofdma-dft sends its symbols as they are; elsewhere all M tones can peak
     // together.
     const bool single_carrier = wf.periodic() && wf.precoder() == precoding::dft;
@@ -63,8 +67,8 @@ double user_peak(const link& settings, int width)
 } // namespace
 
 link::link(const waveform& wf, int64_t oversample, double rolloff,
-           const std::string& slot, const width_map& widths)
-    : link(layout_of(wf, slot), oversample, rolloff)
+           const std::string& slot, const width_map& widths, const std::string& pulse)
+    : link(layout_of(wf, slot).with_pulse(dsp::parse_pulse(pulse)), oversample, rolloff)
 {
     d_slot = slots()[dsp::find_choice(slot, slots())];
     set_widths(widths);
@@ -79,7 +83,16 @@ link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
     dsp::checked_int("a packet link's fft_len", d_wf.fft_len(), min_fft_len, max_fft_len);
     dsp::checked_int("a packet link's n_users", d_wf.n_users(), 1, max_users);
     dsp::checked_int("a packet link's cp_len", d_wf.cp_len(), min_cp_len, d_wf.fft_len());
+    if (layout.gmsk()) {
+        dsp::check_gmsk(d_wf, d_oversample);
+        d_rolloff = gmsk_rolloff;
+    }
     set_widths({});
+}
+
+const std::string& link::pulse() const
+{
+    return dsp::pulse_names()[int(layout().pulse())];
 }
 
 const std::vector<std::string>& link::slots()
@@ -151,7 +164,8 @@ int link::slot_blocks() const { return layout().blocks(); }
 
 int link::filter_delay() const
 {
-    return int(dsp::pulse_taps(d_wf, {}, d_oversample, d_rolloff).size() / 2);
+    return int(
+        dsp::pulse_taps(d_wf, {}, d_oversample, d_rolloff, layout().pulse()).size() / 2);
 }
 
 double link::overhead() const

@@ -3,6 +3,7 @@
 
 #include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
+#include "dsp/waveform/gmsk.h"
 #include "dsp/waveform/pilots.h"
 #include "packet_format.h"
 
@@ -49,8 +50,16 @@ slot_layout::slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t gr
 
 bool slot_layout::operator==(const slot_layout& other) const
 {
-    return d_wf == other.d_wf && d_preamble_blocks == other.d_preamble_blocks &&
-           d_groups == other.d_groups && d_group_payload == other.d_group_payload;
+    return d_wf == other.d_wf && d_pulse == other.d_pulse &&
+           d_preamble_blocks == other.d_preamble_blocks && d_groups == other.d_groups &&
+           d_group_payload == other.d_group_payload;
+}
+
+slot_layout slot_layout::with_pulse(pulse_shape pulse) const
+{
+    slot_layout changed = *this;
+    changed.d_pulse = pulse;
+    return changed;
 }
 
 int slot_layout::header_blocks() const
@@ -73,13 +82,16 @@ buffer<cfloat> slot_layout::known_tones(const partition& combs) const
         if (user.first != comb)
             continue;
         const pilots& source =
-            sources.try_emplace(user.width, user.own_waveform(d_wf)).first->second;
+            sources.try_emplace(user.width, user.own_waveform(d_wf), d_pulse)
+                .first->second;
         const std::vector<int> places = user.tones(d_wf);
+        const gmsk_carrier carrier(d_wf, user);
         for (int j = 0; j < known_blocks(); ++j) {
             if (j == 0 || pilot_index(j) > 0)
                 source.tones(pilot_seed(user), pilot_index(j), own.data());
-            for (size_t i = 0; i < places.size(); ++i)
-                tones[j * n + places[i]] = own[i] * sign(j);
+            const cfloat turn = gmsk() ? sign(j) * carrier.turn(known_block(j)) : sign(j);
+            for (int i = 0; i < int(places.size()); ++i)
+                tones[j * n + places[gmsk() ? carrier.subcarrier(i) : i]] = own[i] * turn;
         }
     }
     return tones;
@@ -88,8 +100,8 @@ buffer<cfloat> slot_layout::known_tones(const partition& combs) const
 buffer<cfloat> slot_layout::known_symbols(allocation combs) const
 {
     const int m = combs.subcarriers(d_wf);
-    const buffer<cfloat> distinct =
-        pilots(combs.own_waveform(d_wf)).symbols(pilot_seed(combs), groups() + 1);
+    const buffer<cfloat> distinct = pilots(combs.own_waveform(d_wf), d_pulse)
+                                        .symbols(pilot_seed(combs), groups() + 1);
     buffer<cfloat> symbols(known_blocks() * m);
     for (int j = 0; j < known_blocks(); ++j)
         scale(&distinct[pilot_index(j) * m], sign(j), &symbols[j * m], m);

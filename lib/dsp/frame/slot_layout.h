@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/waveform/allocation.h"
+#include "dsp/waveform/pulse.h"
 
 #include <pofdma/link.h>
 
@@ -38,7 +38,12 @@ public:
                 int64_t group_payload);
     bool operator==(const slot_layout& other) const;
 
+    /// This layout with the known blocks of that pulse.
+    slot_layout with_pulse(pulse_shape pulse) const;
+
     const waveform& wf() const { return d_wf; }
+    pulse_shape pulse() const { return d_pulse; }
+    bool gmsk() const { return d_pulse == pulse_shape::gmsk; }
     int preamble_blocks() const { return d_preamble_blocks; }
     int groups() const { return d_groups; }
     int group_payload() const { return d_group_payload; }
@@ -62,7 +67,7 @@ public:
     static float cover(int block) { return 0xfcb95936def315cull >> block & 1 ? -1 : 1; }
 
     /// Every user's subcarriers in every known block: known_blocks() rows in the
-    /// demapper's order.
+    /// demapper's order. All have a magnitude of 1; see pilots.
     buffer<cfloat> known_tones(const partition& combs) const;
     /// The symbols that the mapper turns into one user's known blocks, in rows.
     buffer<cfloat> known_symbols(allocation combs) const;
@@ -73,6 +78,7 @@ private:
     float sign(int j) const { return j < preamble_blocks() ? cover(j) : 1; }
 
     waveform d_wf;
+    pulse_shape d_pulse = pulse_shape::rrc;
     int d_preamble_blocks, d_groups, d_group_payload;
 };
 

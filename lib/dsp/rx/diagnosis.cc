@@ -39,6 +39,12 @@ std::vector<link> likely_links(const link& used, bool thorough)
         add(scheme, n, users, cp, oversample);
     for (const std::string& other : waveform::schemes())
         add(other, n, k, cp, oversample);
+    try {
+        links.emplace_back(used.wf(), oversample, used.rolloff(), used.slot(),
+                           used.widths(), used.layout().gmsk() ? "rrc" : "gmsk");
+    } catch (const std::invalid_argument&) {
+        // This waveform has no constant envelope.
+    }
     if (!thorough)
         return links;
     for (int factor : {1, 2, 3, 4, 8})

@@ -2,7 +2,7 @@
 #include "tone_grid.h"
 
 #include "dsp/base/simd.h"
-#include "dsp/waveform/pulse.h"
+#include "dsp/waveform/gmsk.h"
 
 namespace gr::pofdma::dsp {
 
@@ -34,8 +34,12 @@ tone_grid::tone_grid(const link& settings, int64_t antennas)
         bins.push_back(bin);
         // Without oversampling, the band-edge tone is at both edges at once.
         frequency.push_back(oversample == 1 && 2 * bin == n ? 0 : float(f));
-        occupied.push_back(oversample == 1 ||
-                           pulse_passes(wf, user, settings.rolloff(), f));
+        if (layout.gmsk())
+            occupied.push_back(std::abs(f - gmsk_carrier(wf, {user}).frequency()) <
+                               0.5 + 0.5 / n);
+        else
+            occupied.push_back(oversample == 1 ||
+                               pulse_passes(wf, user, settings.rolloff(), f));
         alignment.push_back(phasor(f * lead));
     }
     divide(book.pages()[0].combs);
@@ -70,6 +74,14 @@ void tone_grid::sum_columns(const cfloat* values, cfloat* totals) const
 
 double tone_grid::pulse(int element) const
 {
+    if (layout.gmsk()) {
+        const allocation user = combs[element % users];
+        const int m = user.subcarriers(wf);
+        const double f = frequency[element] - gmsk_carrier(wf, user).frequency();
+        return std::max(gmsk_spectrum(f) *
+                            gmsk_pilot::of_length(m).levels[wrap(std::lround(f * m), m)],
+                        0.01);
+    }
     const double width = std::max(rolloff, 0.1),
                  skirt = (std::abs(frequency[element]) - (1 - width) / 2) / width;
     return oversample > 1 && wf.periodic() && skirt > 0 ? std::cos(pi / 2 * skirt) : 1;

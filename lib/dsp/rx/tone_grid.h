@@ -23,7 +23,8 @@ struct tone_grid {
     }
     /// totals[user] is the sum of that user's column, through the whole stack.
     void sum_columns(const cfloat* values, cfloat* totals) const;
-    /// The gain of the sender's filter at an occupied element.
+    /// The gain of the sender's filter at an occupied element. With GMSK it includes the
+    /// pilots' level there, so it depends on `combs`.
     double pulse(int element) const;
     /// Sets `combs`, and with it `known`.
     void divide(const partition& wanted);

@@ -6,6 +6,27 @@
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+void check_constant(const waveform& wf, const coding& used)
+{
+    const auto refuse = [](const std::string& setting, const std::string& value,
+                           const std::string& needed) {
+        throw std::invalid_argument(setting + " is '" + value +
+                                    "'; with the pulse gmsk it must be " + needed);
+    };
+    if (used.modulation != modulation::pi2bpsk)
+        refuse("modulation", modulation_names()[int(used.modulation)],
+               "pi2bpsk: only steps of a quarter turn keep the envelope constant");
+    if (used.precoder != precoding::dft)
+        refuse("scheme", variant_name(wf, used.precoder),
+               "p-ofdma-dft: with another precoder the envelope varies");
+    if (used.code != fec::ldpc)
+        refuse("fec", "conv",
+               "ldpc: the pilots of frame version 1 are not constant after it");
+}
+
+} // namespace
 
 framer::framer(const link& settings, int64_t user, const std::string& modulation,
                const std::string& rate, const std::string& code)
@@ -28,6 +49,8 @@ void framer::check(const dsp::coding& used, allocation combs) const
     const auto refuse = [](const std::string& what) {
         throw std::invalid_argument("fec is 'conv'; it must be ldpc for " + what);
     };
+    if (d_layout.gmsk())
+        check_constant(wf, used);
     if (used.code == fec::ldpc)
         return;
     if (d_short_slots)
@@ -49,7 +72,7 @@ void framer::set_coding(const dsp::coding& wanted)
 
 void framer::set_modulation(const std::string& name)
 {
-    d_coding.modulation = parse_modulation(name);
+    set_coding({d_coding.code, parse_modulation(name), d_coding.rate, d_coding.precoder});
 }
 
 void framer::set_code_rate(const std::string& name)

@@ -14,18 +14,40 @@ float resolve_gain(const link& settings, double gain)
 
 link_transmitter::link_transmitter(const link& settings, int64_t user,
                                    const std::string& modulation, const std::string& rate,
-                                   double gain, const std::string& code)
+                                   double gain, const std::string& code,
+                                   double peak_limit)
     : framer(settings, user, modulation, rate, code),
       d_link(settings),
       d_gain(resolve_gain(settings, gain)),
       d_mapped{this->user()},
       d_mapper(settings.wf()),
       d_rotator(settings.wf(), user),
-      d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff()),
+      d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff(),
+               settings.layout().pulse()),
       d_symbols(slot_symbols()),
       d_block(settings.wf().fft_len()),
       d_prefixed(settings.wf().block_len())
 {
+    set_peak_limit(peak_limit);
+}
+
+void link_transmitter::set_peak_limit(double peak_limit)
+{
+    d_peak_limit = peak_limit == 0
+                       ? HUGE_VAL
+                       : peak_limiter::checked(peak_limit, d_link.oversample(),
+                                               d_link.layout().pulse());
+}
+
+void link_transmitter::follow_peak_limit()
+{
+    if (d_limiter)
+        d_limiter->set_limit(d_peak_limit);
+    else if (d_peak_limit < HUGE_VAL)
+        d_limiter
+            .emplace(d_link.wf(), d_mapped, d_link.oversample(), d_link.rolloff(),
+                     d_peak_limit)
+            .take_over(d_shaper);
 }
 
 void link_transmitter::follow_allocation()
@@ -36,11 +58,19 @@ void link_transmitter::follow_allocation()
     d_mapper = mapper(d_mapped.own_waveform(d_link.wf()));
     d_rotator.set_user(d_mapped.first);
     d_shaper.set_allocation(d_mapped);
+    if (d_limiter) {
+        peak_limiter next(d_link.wf(), d_mapped, d_link.oversample(), d_link.rolloff(),
+                          d_peak_limit);
+        next.take_over(*d_limiter);
+        d_limiter = std::move(next);
+    }
 }
 
 void link_transmitter::begin_slot(bool beacon)
 {
     follow_allocation();
+    follow_peak_limit();
+    d_slot_gain = d_gain;
     d_symbols.resize(std::max<size_t>(d_symbols.size(), slot_symbols()));
     framer::next_slot(d_symbols.data(), beacon);
     // The gain costs least here, where there are only M values to a block.
@@ -61,7 +91,10 @@ void link_transmitter::next_block(cfloat* samples)
     d_mapper(&d_symbols[d_next_block++ * d_mapped.subcarriers(wf)], d_block.data());
     d_rotator(d_block.data(), d_block.data());
     add_prefix(wf, d_block.data(), d_prefixed.data());
-    d_shaper(d_prefixed.data(), samples, wf.block_len());
+    if (d_limiter)
+        (*d_limiter)(d_prefixed.data(), samples, d_slot_gain);
+    else
+        d_shaper(d_prefixed.data(), samples, wf.block_len());
 }
 
 void link_transmitter::next_slot(cfloat* samples, bool beacon)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/waveform/mapper.h"
-#include "dsp/waveform/pulse.h"
+#include "dsp/waveform/peak_limiter.h"
 #include "framer.h"
 
 namespace gr::pofdma::dsp {
@@ -18,10 +18,12 @@ public:
     link_transmitter(const link& settings, int64_t user,
                      const std::string& modulation = "qpsk",
                      const std::string& rate = "1/2", double gain = 1,
-                     const std::string& code = "conv");
+                     const std::string& code = "conv", double peak_limit = 0);
 
     const link& settings() const { return d_link; }
     void set_gain(double gain) { d_gain = resolve_gain(d_link, gain); }
+    /// In dB over the mean power, from the next slot on; 0 for none. See peak_limiter.
+    void set_peak_limit(double peak_limit);
     bool busy() const { return queued() > 0; }
 
     /// Writes slot_len() samples; see framer::next_slot.
@@ -38,15 +40,19 @@ public:
 
 private:
     void follow_allocation();
+    void follow_peak_limit();
 
     link d_link;
-    float d_gain;
+    float d_gain, d_slot_gain = 1;
+    double d_peak_limit = HUGE_VAL;
     int d_next_block = 0;
     /// What mapper, rotator and shaper are set for.
     allocation d_mapped;
     mapper d_mapper;
     rotator d_rotator;
     shaper d_shaper;
+    /// Takes the place of the shaper, once there has been a limit.
+    std::optional<peak_limiter> d_limiter;
     buffer<cfloat> d_symbols, d_block, d_prefixed;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "slot_writer.h"
 
+#include "dsp/waveform/gmsk.h"
+
 namespace gr::pofdma::dsp {
 
 slot_writer::slot_writer(const slot_layout& layout, int user, allocation combs)
@@ -78,6 +80,9 @@ bool slot_writer::write(cfloat* symbols)
         std::copy_n(&d_known[j * m], m, symbols + d_layout.known_block(j) * m);
     for (int j = 0; j < d_layout.payload_blocks(); ++j)
         std::copy_n(&d_payload[j * m], m, symbols + d_layout.payload_block(j) * m);
+    if (d_layout.gmsk())
+        gmsk_carrier(d_layout.wf(), d_combs)
+            .modulate(symbols, d_layout.blocks(), d_carrier_phase);
     d_header.part = d_header.part % block_header::last_part + 1;
     return d_modulator.done();
 }

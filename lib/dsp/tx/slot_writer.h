@@ -33,6 +33,8 @@ private:
     payload_maps d_maps;
     block_modulator d_modulator;
     block_header d_header;
+    /// With GMSK; see gmsk_carrier::modulate.
+    int d_carrier_phase = 0;
     buffer<cfloat> d_known, d_payload, d_tones;
     std::vector<uint8_t> d_header_bits;
     /// For a block whose precoder is not the mapper's: its own, and the mapper's inverse.

@@ -4,28 +4,27 @@
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
-#include "pulse.h"
 
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
 namespace {
 
+constexpr double max_limit_db = 20;
+/// Clipping and filtering more often gains under 0.5 dB of EVM.
+constexpr int max_rounds = 4;
+/// With this many points of the envelope for each line, a peak between two of them is
+/// about 0.05 dB higher.
+constexpr int points_per_line = 6;
+/// Half the fade, in samples before oversampling. With these it leaks about as little out
+/// of the band as the shaper does.
+constexpr int comb_fade = 3, band_fade = 7;
 /// A line below this share of the pulse's full gain is left out.
 constexpr float least_gain = 0.02f;
 /// A peak within 0.02 dB of the limit is only scaled down.
 constexpr float near_enough = 1.0023f;
 /// Where the lines can hardly make the wanted change, a longer step would overshoot.
 constexpr float longest_step = 8;
-
-int checked_oversample(int64_t oversample)
-{
-    if (oversample == 1)
-        throw std::invalid_argument(
-            "a peak limit needs an oversample of 2 or more: without a pulse, the peaks "
-            "lie between the samples");
-    return checked_int("oversample", oversample, 2, max_oversample);
-}
 
 /// The next power of two, or three quarters of it.
 int fast_size(int least)
@@ -38,20 +37,35 @@ int fast_size(int least)
 
 } // namespace
 
-std::vector<peak_limiter::line> peak_limiter::find_lines(const waveform& wf, int user,
-                                                         int oversample, double rolloff)
+double peak_limiter::checked(double limit_db, int oversample, pulse_shape pulse)
+{
+    checked_real("peak_limit", limit_db, 0, max_limit_db);
+    if (oversample == 1)
+        throw std::invalid_argument(
+            "peak_limit needs an oversample of 2 or more: without a pulse, the peaks lie "
+            "between the samples");
+    if (pulse == pulse_shape::gmsk)
+        throw std::invalid_argument(
+            "peak_limit needs the pulse rrc: with gmsk the envelope is constant already");
+    return limit_db;
+}
+
+std::vector<peak_limiter::line> peak_limiter::find_lines(const waveform& wf,
+                                                         allocation combs, int oversample,
+                                                         double rolloff)
 {
     const int n = wf.fft_len(), size = n * oversample;
-    const auto taps = pulse_taps(wf, {user}, oversample, rolloff);
+    const auto taps = pulse_taps(wf, combs, oversample, rolloff);
     buffer<cfloat> centred(size), response(size);
     for (int i = 0; i < int(taps.size()); ++i)
         centred[wrap(i - int(taps.size()) / 2, size)] += taps[i];
     fft(fft::forward, size)(centred.data(), response.data());
 
     std::vector<bool> own(n);
-    for (int bin : wf.bins(user))
-        own[bin] = true;
-    const int spacing = wf.periodic() ? wf.n_users() : 1;
+    for (int j = 0; j < combs.width; ++j)
+        for (int bin : wf.bins(combs.comb(wf, j)))
+            own[bin] = true;
+    const int spacing = wf.periodic() ? wf.n_users() / combs.width : 1;
     const double edge = n * (1 + std::max(rolloff, 0.1)) / 2;
     std::vector<line> lines;
     for (int bin = 1 - int(std::ceil(edge)); bin < edge; ++bin) {
@@ -63,15 +77,13 @@ std::vector<peak_limiter::line> peak_limiter::find_lines(const waveform& wf, int
     return lines;
 }
 
-peak_limiter::peak_limiter(const waveform& wf, int64_t user, int64_t oversample,
+peak_limiter::peak_limiter(const waveform& wf, allocation combs, int oversample,
                            double rolloff, double limit_db)
     : d_wf(wf),
-      d_oversample(checked_oversample(oversample)),
-      d_delay(shaper(wf, user, oversample, rolloff).delay()),
-      d_limit(
-          float(std::sqrt(from_db(checked_real("peak_limit", limit_db, 0, max_limit_db)) /
-                          (wf.n_users() * d_oversample)))),
-      d_lines(find_lines(wf, int(user), d_oversample, rolloff)),
+      d_oversample(oversample),
+      d_delay(int(pulse_taps(wf, combs, oversample, rolloff).size()) / 2 / oversample),
+      d_power(double(combs.width) / (wf.n_users() * oversample)),
+      d_lines(find_lines(wf, combs, oversample, rolloff)),
       d_points(fast_size(points_per_line * (d_lines.back().place + 1))),
       d_to_tones(fft::forward, wf.fft_len()),
       d_to_envelope(fft::inverse, d_points),
@@ -90,9 +102,20 @@ peak_limiter::peak_limiter(const waveform& wf, int64_t user, int64_t oversample,
       d_fade(2 * d_oversample *
              std::clamp(wf.cp_len() / 2, 1, wf.periodic() ? comb_fade : band_fade))
 {
+    set_limit(limit_db);
     for (size_t i = 0; i < d_fade.size(); ++i)
         d_fade[i] =
             float(1 - std::cos(pi * (double(i) + 0.5) / double(d_fade.size()))) / 2;
+}
+
+void peak_limiter::set_limit(double limit_db)
+{
+    d_limit = float(std::sqrt(d_power * from_db(limit_db)));
+}
+
+void peak_limiter::take_over(shaper& before)
+{
+    before(buffer<cfloat>(2 * d_delay).data(), d_pending.data(), 2 * d_delay);
 }
 
 float peak_limiter::measure_peak()
@@ -110,10 +133,10 @@ float peak_limiter::measure_peak()
     }));
 }
 
-void peak_limiter::clip(float limit)
+void peak_limiter::clip()
 {
     const int count = int(d_lines.size());
-    simd::run([limit, n = d_points, x = d_envelope.data()](auto) {
+    simd::run([limit = d_limit, n = d_points, x = d_envelope.data()](auto) {
         for (int i = 0; i < n; ++i)
             x[i] *= std::max(1 - limit / std::sqrt(x[i].real() * x[i].real() +
                                                    x[i].imag() * x[i].imag()),
@@ -164,7 +187,7 @@ void peak_limiter::operator()(const cfloat* in, cfloat* out, float gain)
             d_tones[wrap(d_lines[i].bin, d_wf.fft_len())] * d_lines[i].gain / gain;
     float peak = measure_peak();
     for (int round = 0; round < max_rounds && peak > near_enough * d_limit; ++round) {
-        clip(d_limit);
+        clip();
         peak = measure_peak();
     }
     const float factor = peak > d_limit ? gain * d_limit / peak : gain;

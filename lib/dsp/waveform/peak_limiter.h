@@ -2,8 +2,7 @@
 #pragma once
 
 #include "dsp/base/fft.h"
-
-#include <pofdma/waveform.h>
+#include "pulse.h"
 
 namespace gr::pofdma::dsp {
 
@@ -17,20 +16,18 @@ namespace gr::pofdma::dsp {
 class peak_limiter
 {
 public:
-    static constexpr double max_limit_db = 20;
-    /// Clipping and filtering more often gains under 0.5 dB of EVM.
-    static constexpr int max_rounds = 4;
-    /// With this many points of the envelope for each line, a peak between two of them
-    /// is about 0.05 dB higher.
-    static constexpr int points_per_line = 6;
-    /// Half the fade, in samples before oversampling: the least that leaks no more out of
-    /// the band than the shaper does.
-    static constexpr int comb_fade = 4, band_fade = 7;
+    /// Returns the limit, or throws std::invalid_argument if it cannot be kept.
+    static double checked(double limit_db, int oversample, pulse_shape pulse);
 
-    /// The limit is over the mean power that symbols of unit energy give. Throws
-    /// std::invalid_argument without oversampling.
-    peak_limiter(const waveform& wf, int64_t user, int64_t oversample, double rolloff,
+    /// The limit is over the mean power that symbols of unit energy give.
+    peak_limiter(const waveform& wf, allocation combs, int oversample, double rolloff,
                  double limit_db);
+
+    /// An infinite one limits nothing.
+    void set_limit(double limit_db);
+    /// Goes on with another's stream, with no gap.
+    void take_over(shaper& before);
+    void take_over(const peak_limiter& before) { d_pending = before.d_pending; }
 
     /// Takes a block with its prefix, whose symbols were multiplied by `gain`, and gives
     /// `oversample` times as many samples.
@@ -45,15 +42,17 @@ private:
         cfloat gain;
     };
 
-    static std::vector<line> find_lines(const waveform& wf, int user, int oversample,
-                                        double rolloff);
+    static std::vector<line> find_lines(const waveform& wf, allocation combs,
+                                        int oversample, double rolloff);
     float measure_peak();
-    void clip(float limit);
+    void clip();
     void emit(cfloat* out);
 
     waveform d_wf;
     int d_oversample, d_delay;
-    float d_limit;
+    /// Mean power, and the highest amplitude.
+    double d_power;
+    float d_limit = 0;
     std::vector<line> d_lines;
     int d_points;
     fft d_to_tones, d_to_envelope, d_from_envelope, d_to_samples;

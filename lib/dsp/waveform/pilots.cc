@@ -2,6 +2,7 @@
 #include "pilots.h"
 
 #include "dsp/base/check.h"
+#include "gmsk.h"
 #include "precoder.h"
 
 #include <numeric>
@@ -32,8 +33,11 @@ uint32_t draw(int user, int index)
 
 } // namespace
 
-pilots::pilots(const waveform& wf)
-    : d_wf(wf), d_spectrum(wf.symbols_per_user()), d_twiddles(d_spectrum.size())
+pilots::pilots(const waveform& wf, pulse_shape pulse)
+    : d_wf(wf),
+      d_gmsk(pulse == pulse_shape::gmsk),
+      d_spectrum(wf.symbols_per_user()),
+      d_twiddles(d_spectrum.size())
 {
     const int m = wf.symbols_per_user(), root = zadoff_chu_root(wf);
     buffer<cfloat> chirp(m);
@@ -42,15 +46,22 @@ pilots::pilots(const waveform& wf)
             phasor(-0.5 * wrap(root * n * (n + m % 2), 2 * m) / m) / std::sqrt(float(m));
         d_twiddles[n] = phasor(-double(n) / m);
     }
-    fft(fft::forward, m)(chirp.data(), d_spectrum.data());
+    if (d_gmsk)
+        d_spectrum = gmsk_pilot::of_length(m).phases;
+    else
+        fft(fft::forward, m)(chirp.data(), d_spectrum.data());
+}
+
+std::pair<int64_t, cfloat> pilots::variant(int user, int index) const
+{
+    const uint32_t x = draw(user, index), shift = (x >> 2) % d_wf.symbols_per_user();
+    return {shift, phasor((d_gmsk ? (x & 2) + (shift & 1) : x & 3) / 4.0)};
 }
 
 void pilots::tones(int user, int index, cfloat* out) const
 {
     const int m = d_wf.symbols_per_user();
-    const uint32_t x = draw(user, index);
-    const cfloat turn = phasor((x & 3) / 4.0);
-    const int64_t shift = (x >> 2) % m;
+    const auto [shift, turn] = variant(user, index);
     for (int i = 0; i < m; ++i)
         out[i] = d_spectrum[i] * d_twiddles[i * shift % m] * turn;
 }
@@ -67,6 +78,13 @@ buffer<cfloat> pilots::symbols(int user, int count) const
     precoder undo(d_wf, precoder::to_symbols, 1);
     buffer<cfloat> block(m), result(size_t(m) * count);
     for (int index = 0; index < count; ++index) {
+        if (d_gmsk) {
+            const buffer<cfloat>& plain = gmsk_pilot::of_length(m).symbols;
+            const auto [shift, turn] = variant(user, index);
+            for (int n = 0; n < m; ++n)
+                result[index * m + n] = plain[wrap(n - shift, m)] * turn;
+            continue;
+        }
         tones(user, index, block.data());
         undo(block.data(), &result[index * m]);
     }

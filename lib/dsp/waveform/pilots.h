@@ -1,18 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/common.h"
-
-#include <pofdma/waveform.h>
+#include "pulse.h"
 
 namespace gr::pofdma::dsp {
 
 /// Pilot blocks: a Zadoff-Chu sequence, which is flat across a user's subcarriers and in
 /// time, with a cyclic shift and a quarter turn drawn for each user and block.
+///
+/// With GMSK it is gmsk_pilot, whose turn keeps each symbol on its axis. Its tones are
+/// then given with a magnitude of 1, so a receiver sees their levels as part of the
+/// channel.
 class pilots
 {
 public:
-    explicit pilots(const waveform& wf);
+    explicit pilots(const waveform& wf, pulse_shape pulse = pulse_shape::rrc);
 
     /// A user's M subcarriers in pilot block number `index`.
     void tones(int user, int index, cfloat* out) const;
@@ -22,7 +24,11 @@ public:
     buffer<cfloat> symbols(int user, int count) const;
 
 private:
+    /// The cyclic shift and the turn.
+    std::pair<int64_t, cfloat> variant(int user, int index) const;
+
     waveform d_wf;
+    bool d_gmsk;
     buffer<cfloat> d_spectrum;
     buffer<cfloat> d_twiddles; // exp(-j 2 pi i / M)
 };

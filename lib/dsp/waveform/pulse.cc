@@ -3,6 +3,7 @@
 
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
+#include "gmsk.h"
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -43,7 +44,29 @@ bool spans_band(const waveform& wf, allocation combs)
                              2 * (combs.first + combs.width) > wf.n_users());
 }
 
+std::vector<cfloat> gmsk_taps(double carrier, int oversample)
+{
+    std::vector<cfloat> taps;
+    for (int i = -gmsk_half_span * oversample; i <= gmsk_half_span * oversample; ++i) {
+        const double t = double(i) / oversample;
+        taps.push_back(float(gmsk_pulse(t) / std::sqrt(oversample)) *
+                       phasor(carrier * t));
+    }
+    return taps;
+}
+
 } // namespace
+
+const std::vector<std::string>& pulse_names()
+{
+    static const std::vector<std::string> names{"rrc", "gmsk"};
+    return names;
+}
+
+pulse_shape parse_pulse(const std::string& name)
+{
+    return pulse_shape(checked_choice("pulse", name, pulse_names()));
+}
 
 bool pulse_passes(const waveform& wf, int user, double rolloff, double frequency)
 {
@@ -54,10 +77,12 @@ bool pulse_passes(const waveform& wf, int user, double rolloff, double frequency
 }
 
 std::vector<cfloat> pulse_taps(const waveform& wf, allocation combs, int oversample,
-                               double rolloff)
+                               double rolloff, pulse_shape pulse)
 {
     if (oversample == 1)
         return {1};
+    if (pulse == pulse_shape::gmsk)
+        return gmsk_taps(gmsk_carrier(wf, combs).frequency(), oversample);
     const double n = wf.fft_len(), m = combs.subcarriers(wf);
     const double low = wf.shift(combs.first) / n, high = low + m / n;
     const bool whole_band = spans_band(wf, combs);
@@ -67,25 +92,29 @@ std::vector<cfloat> pulse_taps(const waveform& wf, allocation combs, int oversam
     std::vector<cfloat> taps;
     for (int i = -half; i <= half; ++i) {
         const double t = double(i) / oversample;
-        const double pulse = whole_band ? root_raised_cosine(t, rolloff)
+        const double value = whole_band ? root_raised_cosine(t, rolloff)
                                         : raised_cosine(t, m / n / 2, rolloff / 2);
-        taps.push_back(float(pulse / std::sqrt(oversample)) *
+        taps.push_back(float(value / std::sqrt(oversample)) *
                        phasor(whole_band ? 0 : centre * t));
     }
     return taps;
 }
 
-shaper::shaper(const waveform& wf, int64_t user, int64_t oversample, double rolloff)
+shaper::shaper(const waveform& wf, int64_t user, int64_t oversample, double rolloff,
+               pulse_shape pulse)
     : d_wf(wf),
       d_oversample(checked_int("oversample", oversample, 1, max_oversample)),
-      d_rolloff(checked_real("rolloff", rolloff, 0, 1))
+      d_rolloff(checked_real("rolloff", rolloff, 0, 1)),
+      d_pulse(pulse)
 {
+    if (pulse == pulse_shape::gmsk)
+        check_gmsk(wf, d_oversample);
     set_allocation({wf.checked_user(user)});
 }
 
 void shaper::set_allocation(allocation combs)
 {
-    const auto taps = pulse_taps(d_wf, combs, d_oversample, d_rolloff);
+    const auto taps = pulse_taps(d_wf, combs, d_oversample, d_rolloff, d_pulse);
     d_span = ceil_div(taps.size(), d_oversample);
     d_real_taps =
         std::all_of(taps.begin(), taps.end(), [](cfloat h) { return h.imag() == 0; });
@@ -94,6 +123,14 @@ void shaper::set_allocation(allocation combs)
         d_taps[(i % d_oversample + 1) * d_span - 1 - i / d_oversample] = taps[i];
     d_input.resize(d_span - 1 + chunk + widest_pass);
     d_phases.resize(d_oversample * chunk);
+    if (d_pulse != pulse_shape::gmsk)
+        return;
+    // The symbols that are still in the filter move to the new carrier, at the phase that
+    // the output has reached.
+    const double carrier = gmsk_carrier(d_wf, combs).frequency();
+    for (int i = 0; i < d_span - 1; ++i)
+        d_input[i] *= phasor((carrier - d_carrier) * (i - delay()));
+    d_carrier = carrier;
 }
 
 void shaper::reset() { std::fill(d_input.begin(), d_input.end(), cfloat()); }

@@ -17,6 +17,8 @@ LDPC_RATES: tuple[str, ...]
 
 MODULATIONS: tuple[str, ...]
 
+PULSES: tuple[str, ...]
+
 SCHEMES: tuple[str, ...]
 
 SLOTS: tuple[str, ...]
@@ -373,7 +375,7 @@ class link:
         >>> link.block_len, link.packet_slots(link.packet_bytes(3))
         (576, 3)
     """
-    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}) -> None: ...
+    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc') -> None: ...
     format_version: ClassVar[int]
     newest_format_version: ClassVar[int]
     max_packet_bytes: ClassVar[int]
@@ -388,6 +390,8 @@ class link:
     def oversample(self) -> int: ...
     @property
     def rolloff(self) -> float: ...
+    @property
+    def pulse(self) -> str: ...
     @property
     def slot(self) -> str: ...
     @property
@@ -502,7 +506,7 @@ class multiuser_transmitter(gr.basic_block):
         >>> len(rx.stats())
         64
     """
-    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'conv') -> None: ...
+    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'conv', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -519,6 +523,8 @@ class multiuser_transmitter(gr.basic_block):
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
     def set_gain(self, gain: float) -> None: ...
+    def set_peak_limit(self, peak_limit: float) -> None:
+        """In dB over the mean power, from the next slot on; 0 for none."""
     def set_widths(self, widths: Any) -> None:
         """With LDPC: gives users new widths from the next slot on, as {user: width}."""
     def set_packet_bytes(self, packet_bytes: int) -> None: ...
@@ -656,7 +662,7 @@ class pulse_shaper(gr.basic_block):
         >>> len(sink.data())
         576
     """
-    def __init__(self, link: _top.link, user: int, gain: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, gain: float = 0.0, peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def set_gain(self, gain: float) -> None: ...
@@ -973,7 +979,7 @@ class transmitter(gr.basic_block):
         >>> tx.sent()
         1
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv') -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -990,6 +996,8 @@ class transmitter(gr.basic_block):
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
     def set_gain(self, gain: float) -> None: ...
+    def set_peak_limit(self, peak_limit: float) -> None:
+        """In dB over the mean power, from the next slot on; 0 for none."""
     def set_widths(self, widths: Any) -> None:
         """With LDPC: gives users new widths from the next slot on, as {user: width}."""
     def set_packet_bytes(self, packet_bytes: int) -> None: ...

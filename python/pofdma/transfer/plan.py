@@ -28,7 +28,7 @@ class PacketPlan:
     fec: str = "conv"
 
     @property
-    def coding(self) -> dict[str, str]:
+    def coding(self) -> dict[str, Any]:
         """As a transmitter's arguments."""
         return {"modulation": self.modulation, "code_rate": self.code_rate, "fec": self.fec}
 

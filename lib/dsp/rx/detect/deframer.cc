@@ -2,6 +2,7 @@
 #include "deframer.h"
 
 #include "dsp/base/vector_math.h"
+#include "dsp/waveform/gmsk.h"
 
 #include <utility>
 
@@ -37,6 +38,7 @@ user_report report_on(const waveform& wf, allocation combs,
 
 deframer::deframer(const slot_layout& layout)
     : d_wf(layout.wf()),
+      d_gmsk(layout.gmsk()),
       d_demapper(layout),
       d_headers(layout),
       d_packets(layout),
@@ -93,6 +95,12 @@ const buffer<cfloat>& deframer::channel_of(int user)
         std::copy_n(&d_slot->channel[combs.first * m], m, d_channel.data());
     else
         gather(d_slot->channel.data(), combs.tones(d_wf).data(), 1, d_channel.data(), m);
+    if (d_gmsk) {
+        const gmsk_carrier carrier(d_wf, combs);
+        const buffer<float>& levels = gmsk_pilot::of_length(m).levels;
+        for (int k = 0; k < m; ++k)
+            d_channel[carrier.subcarrier(k)] /= std::max(levels[k], 0.1f);
+    }
     return d_channel;
 }
 
@@ -199,8 +207,8 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
             own.tally.failed(own.packets.interrupt().lost);
         if (own.header)
             report = report_on(d_wf, own.combs, d_comb_reports);
-        report.active =
-            own.header && (second ? read_block_part(user) : read_packet_part(user));
+        report.active = own.header && (second ? read_block_part(user)
+                                              : !d_gmsk && read_packet_part(user));
         if (report.active)
             own.tally.heard(report);
     }

@@ -73,6 +73,7 @@ private:
     const buffer<cfloat>& channel_of(int user);
 
     waveform d_wf;
+    bool d_gmsk;
     soft_demapper d_demapper;
     header_decoder d_headers;
     packet_decoder d_packets;

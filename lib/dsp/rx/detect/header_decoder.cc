@@ -35,7 +35,7 @@ bool header_decoder::is_possible(const soft_demapper& slot, allocation combs,
                                  trial way) const
 {
     return way.form == version_1_header
-               ? combs.width == 1
+               ? combs.width == 1 && !d_layout.gmsk()
                : way.form <= strongest_header_form(d_layout, combs.width) &&
                      slot.can_read(combs, way.precoder);
 }

@@ -18,7 +18,8 @@ public:
     /// Whether the slot has what such a user needs. Only then may the others be called.
     bool can_read(allocation combs, precoding precoder) const
     {
-        return is_ready(combs, precoder) || d_slot.gains;
+        return is_ready(combs, precoder) ||
+               (d_slot.gains && (!d_layout.gmsk() || precoder == precoding::dft));
     }
 
     /// Both results hold until the next call of either, and the caller may change them.
@@ -37,7 +38,8 @@ private:
 
     bool is_ready(allocation combs, precoding precoder) const
     {
-        return combs.width == 1 && precoder == d_layout.wf().precoder();
+        return combs.width == 1 && precoder == d_layout.wf().precoder() &&
+               !d_layout.gmsk();
     }
     void copy(int comb, int first, int count, soft_symbols& out) const;
     const soft_symbols& payload(allocation combs, precoding precoder);

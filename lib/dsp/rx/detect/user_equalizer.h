@@ -4,6 +4,7 @@
 #include "dsp/frame/coding.h"
 #include "dsp/frame/slot_layout.h"
 #include "dsp/rx/estimate/equalizer.h"
+#include "mirror_combiner.h"
 
 #include <functional>
 #include <map>
@@ -18,7 +19,8 @@ struct equalized_slot {
     const float* sinr;
     int blocks_per_row;
     /// What the equalizer was given, with a noise power of 1. Without these, a user that
-    /// is wide or has another precoder cannot be read. The tones are made on demand.
+    /// is wide, has another precoder or sends GMSK cannot be read. The tones are made on
+    /// demand.
     const cfloat* gains = nullptr;
     std::function<const cfloat*()> tones = {};
 };
@@ -35,7 +37,10 @@ struct soft_symbols {
 class user_equalizer
 {
 public:
-    explicit user_equalizer(const slot_layout& layout) : d_layout(layout) {}
+    explicit user_equalizer(const slot_layout& layout)
+        : d_layout(layout), d_mirrors(layout)
+    {
+    }
 
     /// Writes the symbols and SINR of its whole payload.
     void operator()(const equalized_slot& slot, allocation combs, precoding precoder,
@@ -43,6 +48,7 @@ public:
 
 private:
     slot_layout d_layout;
+    mirror_combiner d_mirrors;
     std::map<std::pair<int, precoding>, equalizer> d_equalizers; // by width
     buffer<cfloat> d_own;
 };
