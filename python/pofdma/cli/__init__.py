@@ -26,6 +26,7 @@ COMMANDS = {
     "keygen": "make the key for a base station and its users",
     "doctor": "check the installation, and say how to mend it",
     "paper": "reproduce the paper, and measure what it leaves open",
+    "amplifier": "compare the schemes behind saturated amplifiers",
     "papr": "measure the peak-to-average power ratio of waveforms or of a recording",
     "ber": "simulate bit error rates over fading channels",
 }

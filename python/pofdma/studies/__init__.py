@@ -7,9 +7,10 @@ result["snr_db"], result["ber"], result["ber_low"], result["ber_high"]
 """
 
 from .amplification import amplifier, required_backoff
+from .amplifiers.budget import link_budget
+from .amplifiers.neighbours import near_far
 from .channels import CHANNELS
 from .error_rate import ber
-from .neighbours import near_far
 from .packets import packet_loss
 from .peak_power import THRESHOLDS_DB, papr
 from .recorded_papr import recording_papr
@@ -25,6 +26,7 @@ __all__ = [
     "amplifier",
     "awgn_ber",
     "ber",
+    "link_budget",
     "near_far",
     "packet_loss",
     "papr",

@@ -112,14 +112,14 @@ def noise(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Sam
     return parts.view(np.complex64)[..., 0]
 
 
-def welch(stream: Samples, segment_len: int) -> NDArray[np.float64]:
-    """The mean power in each bin, lowest frequency first, of a stream that repeats.
+def welch(stream: Samples, segment_len: int, cyclic: bool = True) -> NDArray[np.float64]:
+    """The mean power in each bin, lowest frequency first, of a stream that repeats if `cyclic`.
 
     Hann windows overlap by half, and the bins add up to the stream's power. This is several
     times faster than scipy.signal.welch, whose import alone takes longer than a small study.
     """
     window = np.hanning(segment_len + 1)[:-1].astype(np.float32)
-    padded = np.resize(stream, stream.size + segment_len - 1)
+    padded = np.resize(stream, stream.size + segment_len - 1) if cyclic else stream.ravel()
     segments = np.lib.stride_tricks.sliding_window_view(padded, segment_len)[:: segment_len // 2]
     parts = scipy.fft.fft(segments * window, overwrite_x=True).view(np.float32)
     power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)

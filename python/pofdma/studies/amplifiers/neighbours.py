@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import link_sim, sim
-from ..checks import choice, real, whole
-from ..pofdma_python import CODE_RATES, SCHEMES, dsp
-from ..pofdma_python import link as Link
-from .point import Point, Tally, grid
-from .runner import Runner
-from .signals import Samples, Signal, block_spectra, split_error, to_db
-from .table import Table
+from ... import link_sim, sim
+from ...checks import choice, real, whole
+from ...pofdma_python import CODE_RATES, SCHEMES, dsp
+from ...pofdma_python import link as Link
+from ..point import Point, Tally, grid
+from ..runner import Runner
+from ..signals import Samples, Signal, block_spectra, split_error, to_db
+from ..table import Table
 
 # The amplifier's distortion is several times as wide as the signal, and must not alias.
 _OVERSAMPLE = 4
