@@ -19,6 +19,7 @@ DEFAULTS: dict[str, Any] = {
     "rolloff": 0.5,
     "slot": "normal",
     "widths": {},
+    "pulse": "rrc",
 }
 # A Pluto runs at this rate without its FIR, and any USB port carries it.
 DEFAULT_RATE = 2.5e6
@@ -69,6 +70,8 @@ def as_typed(value: Any) -> str:
 
 def needs_ldpc(link: Any, users: Iterable[int] | None = None) -> str | None:
     """What the convolutional code cannot carry for these users, or for all."""
+    if link.pulse == "gmsk":
+        return "the pulse gmsk, whose pilots are those of frame version 2"
     if link.slot == "short":
         return "short slots"
     wide = [user for user in link.widths if users is None or user in users]
@@ -130,7 +133,8 @@ def describe(link: Any) -> str:
     wf = link.wf
     shaping = "unshaped"
     if link.oversample > 1:
-        shaping = f"oversample {link.oversample}, rolloff {link.rolloff:g}"
+        pulse = "GMSK" if link.pulse == "gmsk" else f"rolloff {link.rolloff:g}"
+        shaping = f"oversample {link.oversample}, {pulse}"
     if link.slot == "short":
         shaping += ", short slots"
     if link.widths:

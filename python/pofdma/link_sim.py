@@ -115,6 +115,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
         # The offset's phase is 0 at time 0, which follows the precursor.
         turns = path.offset * precursor / (link.wf.fft_len * link.oversample)
         simulator.add_path(models.path(user, path, precursor, np.exp(-2j * np.pi * turns)))
+    coding["peak_limit"] = scenario.peak_limit
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])
     samples = heard[:, precursor:]

@@ -76,7 +76,7 @@ def _scenario(args: argparse.Namespace, cell: Any) -> Scenario:
     given = {field: getattr(args, name) for name, field in _FIELDS.items()}
     given |= emulation.settings(args)
     scenario = Scenario(
-        modulation=args.modulation,
+        modulation=options.modulation(args, cell.link),
         code_rate=args.code_rate,
         packet_bytes=options.packet_bytes(args, cell.link),
         separation=args.separation,

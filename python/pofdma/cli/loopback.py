@@ -184,7 +184,9 @@ def run(args: argparse.Namespace) -> Outcome:
         graph, tap, senders = gr.top_block(), SampleTap(reception.push, channel.rx_antennas), []
         for port, (user, payload) in enumerate(payloads.items()):
             limit = plan.queue_limit(payload, user)
-            block = transmitter(link, user, gain=1.0, idle="wait", queue_limit=limit, **plan.coding)
+            block = transmitter(
+                link, user, gain=1.0, idle="wait", queue_limit=limit, **plan.sending
+            )
             graph.connect(block, (paths, port))
             senders.append(Sender(user, payload, block))
         for antenna in range(channel.rx_antennas):
@@ -221,7 +223,7 @@ def run(args: argparse.Namespace) -> Outcome:
         "intact": all(user["intact"] for user in users),
         "link": link_settings.settings_of(link),
         "channel": emulation.figures(channel),
-        **plan.coding,
+        **plan.sending,
         "packet_bytes": max(user["packet_bytes"] for user in users),
         "samples": tap.n_samples,
         "seconds": seconds,

@@ -143,6 +143,7 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         metavar="FACTOR",
     )
     add("rolloff", "excess bandwidth of the pulse", type=real(0, 1, units.SHARE), metavar="BETA")
+    add("pulse", "gmsk has a constant envelope, and carries pi2bpsk", choices=native.PULSES)
     add("slot", "short slots cut the delay, and carry less data", choices=native.SLOTS)
     group.add_argument(
         "--widths",
@@ -183,13 +184,15 @@ def rate(args: argparse.Namespace) -> float:
 def add_sender(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("packets")
     group.add_argument(
-        "--modulation", choices=native.MODULATIONS, default="qpsk", help="(default: %(default)s)"
+        "--modulation",
+        choices=native.MODULATIONS,
+        help="(default: qpsk, or pi2bpsk with --pulse gmsk)",
     )
     group.add_argument(
         "--fec",
         choices=native.FECS,
         help="the error-correcting code: ldpc is 5G's, and sends frame version 2"
-        " (default: conv, or ldpc with --widths or --slot short)",
+        " (default: conv, or ldpc with --widths, --slot short or --pulse gmsk)",
     )
     group.add_argument(
         "--code-rate",
@@ -203,6 +206,13 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
         type=integer(1, native.link.max_packet_bytes, units.BYTES),
         metavar="N",
         help=f"payload of a packet (default: {USUAL_PACKET_BYTES}, rounded up to whole slots)",
+    )
+    group.add_argument(
+        "--peak-limit",
+        type=real(0.5, 20, units.DB),
+        metavar="DB",
+        help="keep each user's peaks within this of its mean power, at some distortion;"
+        " 2 suits qpsk, and 4 16qam (default: none)",
     )
 
 
@@ -218,9 +228,19 @@ def fec(args: argparse.Namespace, link: Any, users: Collection[int] | None = Non
         raise InputError(text) from None
 
 
+def modulation(args: argparse.Namespace, link: Any) -> str:
+    return args.modulation or ("pi2bpsk" if link.pulse == "gmsk" else "qpsk")
+
+
 def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
     code = fec(args, link, users)
-    return PacketPlan(link, args.modulation, args.code_rate, args.packet_bytes, code)
+    made = PacketPlan(
+        link, modulation(args, link), args.code_rate, args.packet_bytes, code, args.peak_limit or 0
+    )
+    with errors_naming_flags(["modulation", "peak_limit"]):
+        # A transmitter knows what its pulse can carry.
+        native.dsp.link_transmitter(link, min(users or link.users), **made.sending)
+    return made
 
 
 def packet_bytes(args: argparse.Namespace, link: Any) -> int:

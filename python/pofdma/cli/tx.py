@@ -167,7 +167,7 @@ def _build(
     senders = []
     for port, (user, payload) in enumerate(payloads.items()):
         settings = {
-            "modulation": args.modulation,
+            "modulation": plan.modulation,
             "code_rate": args.code_rate,
             "gain": gain,
             "queue_limit": plan.queue_limit(payload, user),
@@ -176,6 +176,8 @@ def _build(
             block = uplink.transmitter(graph, user, **settings)
         else:
             block = transmitter(link, user, idle=_idling(args, payload), fec=plan.fec, **settings)
+        if plan.peak_limit:
+            block.set_peak_limit(plan.peak_limit)
         graph.connect(block, (total, port))
         senders.append(Sender(user, payload, block))
     idles = any(_idling(args, payload) != "wait" for payload in payloads.values())
@@ -228,7 +230,7 @@ def _report(
     ]
     data = {
         "link": link_settings.settings_of(plan.link),
-        **plan.coding,
+        **plan.sending,
         "packet_bytes": max(user["packet_bytes"] for user in users),
         "samples": samples,
         "seconds": samples / rate,

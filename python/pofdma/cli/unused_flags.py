@@ -23,7 +23,10 @@ def refuse(args: argparse.Namespace, message: str, *names: str) -> None:
 
 def warn(args: argparse.Namespace, unused: Mapping[str, object]) -> None:
     """`unused` maps cases such as "--force without --out" to whether they hold."""
-    shaping = {"--rolloff with --oversample 1": args.rolloff is not None and args.oversample == 1}
+    shaping = {
+        "--rolloff with --oversample 1": args.rolloff is not None and args.oversample == 1,
+        "--rolloff with --pulse gmsk": args.rolloff is not None and args.pulse == "gmsk",
+    }
     for case, holds in {**unused, **shaping}.items():
         if holds:
             flag, circumstance = case.split(" ", 1)

@@ -191,6 +191,7 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
         "scheme": header.text(f"{NAMESPACE}:scheme"),
         **{key: header.whole(f"{NAMESPACE}:{key}", 0, 1 << 16) for key in _WHOLE_LINK_KEYS},
         "rolloff": header.real(f"{NAMESPACE}:rolloff", 0, 1),
+        "pulse": header.text(f"{NAMESPACE}:pulse"),
         "slot": header.text(f"{NAMESPACE}:slot"),
         "widths": header.widths(f"{NAMESPACE}:widths"),
     }

@@ -46,6 +46,7 @@ class Scenario:
     power_spread_db: float = 0.0
     start: int | None = None  # of the first slot; default: anywhere in the first slot's length
     _: KW_ONLY
+    peak_limit: float = 0.0  # in dB over the mean power; 0 for none
     near_far_db: float = 0.0  # how much stronger the odd users are
     fec: str = "conv"
     channel: str = "exponential"
@@ -69,6 +70,7 @@ class Scenario:
         keep("code_rate", code_rate)
         keep("channel", choice("channel", self.channel, CHANNELS))
         keep("rx_antennas", whole("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS))
+        real("peak_limit", self.peak_limit, 0, 20)
         real("near_far_db", self.near_far_db, 0, 60)
         real("rate", self.rate, 1, 1e12)
         real("frequency", self.frequency, 1, 1e12)

@@ -26,14 +26,20 @@ class PacketPlan:
     code_rate: str
     asked_bytes: int | None = None
     fec: str = "conv"
+    peak_limit: float = 0.0
 
     @property
     def coding(self) -> dict[str, Any]:
-        """As a transmitter's arguments."""
         return {"modulation": self.modulation, "code_rate": self.code_rate, "fec": self.fec}
 
+    @property
+    def sending(self) -> dict[str, Any]:
+        """As a transmitter's arguments."""
+        return self.coding | {"peak_limit": self.peak_limit}
+
     def describe(self) -> str:
-        return describe_coding(**self.coding)
+        limit = f", peaks within {self.peak_limit:g} dB" if self.peak_limit else ""
+        return describe_coding(**self.coding) + limit
 
     @property
     def frame_version(self) -> int:

@@ -21,10 +21,10 @@ _COMB_ROLLOFFS = 0.1, 0.2, 0.35, 0.5
 # The outer taps of 5G's three-tap spectrum shaping: 5 and 11 dB down at the user's edges.
 _SHAPING_TAPS = 0.14, 0.28
 _PEAK_LIMITS_DB = {
-    "pi2bpsk": (1.0, 2.5, 4.0),
-    "qpsk": (2.0, 3.0, 4.5),
-    "16qam": (3.5, 4.5, 5.5),
-    "64qam": (4.5, 5.5, 6.5),
+    "pi2bpsk": (1.0, 2.5),
+    "qpsk": (1.5, 2.0, 3.0, 4.5),
+    "16qam": (3.5, 4.0, 5.0, 6.0),
+    "64qam": (4.5, 5.0, 6.0, 7.0),
 }
 _GMSK_REACH = 0.7  # in symbol rates; its spectrum has a null there
 _PULSE_STEPS = 8
@@ -122,10 +122,10 @@ class Sender:
         """The channels to try, in symbol rates. The narrowest holds 99% of the power."""
         if not self.comb:
             return [self.signal.m / self.lines().symbols]
-        frequency = np.linspace(0, 1, 201)
+        frequency = np.arange(0.0025, 1, 0.005)
         share = np.cumsum(_pulse_gain(self.shaping, self.amount, frequency) ** 2)
-        least = max(2 * float(frequency[np.searchsorted(share, 0.99 * share[-1])]), 1)
-        return [round(least + extra, 2) for extra in (0, 0.1, 0.2)]
+        least = 0.01 * float(np.searchsorted(share, 0.99 * share[-1]) + 1)
+        return [round(least + extra, 2) for extra in (0, 0.05, 0.15)]
 
     def _blocks(self, rng: np.random.Generator, count: int) -> Samples:
         signal, lines = self.signal, self.lines()
