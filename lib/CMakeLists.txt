@@ -30,7 +30,8 @@ function(add_kernels folder)
         $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 endfunction()
 
-add_kernels(dsp PkgConfig::FFTW ${FFTW_THREADS})
+find_package(Threads REQUIRED)
+add_kernels(dsp PkgConfig::FFTW ${FFTW_THREADS} Threads::Threads)
 add_kernels(mac pofdma-dsp)
 # Only this one knows a simulation's truth, and neither of the others can link it.
 add_kernels(sim pofdma-mac)

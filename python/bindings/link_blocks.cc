@@ -130,7 +130,7 @@ void bind_link_blocks(py::module& module)
 
     bind_receiver<receiver>(module, "receiver", "Samples to every user's packets.")
         .def(py::init(&receiver::make), "link"_a, "separation"_a = "joint",
-             "grid"_a = "acquire", "antennas"_a = 1);
+             "grid"_a = "acquire", "antennas"_a = 1, "threads"_a = 0);
     bind_block<synchronizer>(module, "synchronizer",
                              "Finds the slots in a stream, and separates their users.")
         .def(py::init(&synchronizer::make), "link"_a, "separation"_a = "joint",

@@ -2,6 +2,7 @@
 """The core blocks beside the same work in stock blocks, and their kernels beside a bare FFT."""
 
 import sys
+from functools import partial
 
 import numpy as np
 from gnuradio import blocks, digital, fft, gr, pofdma
@@ -10,8 +11,19 @@ from measure import flowgraph_rate, program_json, report_target, stream_rate, wi
 
 WF = pofdma.waveform("p-ofdma-dft", 256, 64, 32)
 N, K, M = WF.fft_len, WF.n_users, WF.symbols_per_user
+# N and K.
+SIZES = [
+    (256, 64),
+    (256, 16),
+    (256, 4),
+    (1024, 256),
+    (1024, 64),
+    (1024, 16),
+    (1200, 100),
+    (1200, 12),
+]
 USER = 5
-ROUNDS = 7
+ROUNDS = 5
 SAMPLE_BYTES = gr.sizeof_gr_complex
 
 rng = np.random.default_rng(1)
@@ -21,26 +33,24 @@ def noise(*shape):
     return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
 
 
-CHANNEL = 1 + 0.1 * noise(K, M)
-
-
-def our_receiver():
-    equalizer = pofdma.equalizer(WF, "zf")
-    for user, response in enumerate(CHANNEL):
+def our_receiver(wf, channel):
+    equalizer = pofdma.equalizer(wf, "zf")
+    for user, response in enumerate(channel):
         equalizer.set_channel(user, response)
-    return pofdma.cp_remove(WF), pofdma.demapper(WF), equalizer
+    return pofdma.cp_remove(wf), pofdma.demapper(wf), equalizer
 
 
-def stock_receiver():
-    order = [(0, bin_) for user in range(K) for bin_ in WF.bins(user)]
+def stock_receiver(wf, channel):
+    n, (k, m) = wf.fft_len, channel.shape
+    order = [(0, bin_) for user in range(k) for bin_ in wf.bins(user)]
     return with_large_buffers(
-        blocks.keep_m_in_n(SAMPLE_BYTES, N, WF.block_len, WF.cp_len),
-        blocks.stream_to_vector(SAMPLE_BYTES, N),
-        fft.fft_vcc(N, True, []),
-        blocks.vector_map(SAMPLE_BYTES, [N], [order]),
-        blocks.multiply_const_vcc(1 / (CHANNEL.ravel() * np.sqrt(N * M))),
-        blocks.vector_to_stream(SAMPLE_BYTES * M, K),
-        fft.fft_vcc(M, False, []),
+        blocks.keep_m_in_n(SAMPLE_BYTES, n, wf.block_len, wf.cp_len),
+        blocks.stream_to_vector(SAMPLE_BYTES, n),
+        fft.fft_vcc(n, True, []),
+        blocks.vector_map(SAMPLE_BYTES, [n], [order]),
+        blocks.multiply_const_vcc(1 / (channel.ravel() * np.sqrt(n * m))),
+        blocks.vector_to_stream(SAMPLE_BYTES * m, k),
+        fft.fft_vcc(m, False, []),
     )
 
 
@@ -66,16 +76,22 @@ def output(chain, data):
     return sink.data()
 
 
-def rate(chain, data):
+def rate(wf, chain, data):
     """Samples, prefix included, per CPU-second. `data` has one row for each block."""
-    return stream_rate(chain, data) / data.shape[1] * WF.block_len
+    return stream_rate(chain, data) / data.shape[1] * wf.block_len
 
 
-def compare(ours, stock, data):
+def compare(wf, ours, stock, data):
     """The rates of two chains, once they are seen to give the same numbers."""
     np.testing.assert_allclose(output(ours(), data), output(stock(), data), atol=1e-4)
-    rounds = [(rate(ours(), data), rate(stock(), data)) for _ in range(ROUNDS)]
+    rounds = [(rate(wf, ours(), data), rate(wf, stock(), data)) for _ in range(ROUNDS)]
     return np.max(rounds, axis=0)
+
+
+def compare_receivers(n, k):
+    wf, channel = pofdma.waveform("p-ofdma-dft", n, k, n // 8), 1 + 0.1 * noise(k, n // k)
+    ours, stock = (partial(make, wf, channel) for make in (our_receiver, stock_receiver))
+    return compare(wf, ours, stock, noise(64, wf.block_len))
 
 
 def channel_rate(engine, inputs=16):
@@ -103,10 +119,10 @@ def channel_rate(engine, inputs=16):
 
 def main():
     gr.logging().set_default_level(gr.log_levels.err)
-    receive = compare(our_receiver, stock_receiver, noise(64, WF.block_len))
-    transmit = compare(our_transmitter, stock_transmitter, noise(4096, M))
-    print(f"{WF}, million samples per CPU-second\n")
-    chains = {"CP remove, demapper, equalizer": receive, "mapper, rotator, CP add": transmit}
+    receive = {f"receive, N = {n}, K = {k}": compare_receivers(n, k) for n, k in SIZES}
+    transmit = compare(WF, our_transmitter, stock_transmitter, noise(4096, M))
+    print(f"Million samples per CPU-second; {WF} unless a row says otherwise\n")
+    chains = receive | {"transmit": transmit}
     chains["channel, 16 users"] = channel_rate("native"), channel_rate("gr-channels")
     rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
     print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
@@ -120,7 +136,7 @@ def main():
     print(table(["kernels", "instruction set", "receive", "transmit"], rows), end="\n\n")
 
     targets = [
-        ("receive blocks / stock", receive[0] / receive[1], 4),
+        *((f"{name} / stock", ours / stock, 4.5) for name, (ours, stock) in receive.items()),
         ("transmit blocks / stock", transmit[0] / transmit[1], 1),
         ("receive kernels / bare FFT", timed["kernels"][0]["receive"] / timed["fft"], 0.35),
     ]

@@ -12,10 +12,13 @@ from gnuradio.pofdma.cli.outcome import table
 from link_loads import BUSY, Load, Timing
 from measure import flowgraph_rate, program_json, report_target, with_large_buffers
 
-ROUNDS = 7
+ROUNDS = 5
 LOADS = {
     "K = 16": Load(),
     "K = 64": Load(users=64),
+    "K = 16, LDPC": Load(scenario=replace(BUSY, fec="ldpc")),
+    "K = 64, LDPC": Load(users=64, scenario=replace(BUSY, fec="ldpc")),
+    "K = 16, 12 dB": Load(scenario=replace(BUSY, snr_db=12)),
     "K = 16, shaped": Load(oversample=2),
     "K = 64, shaped": Load(users=64, oversample=2),
     "K = 16, 64-QAM": Load(scenario=replace(BUSY, modulation="64qam", snr_db=30)),
@@ -23,6 +26,7 @@ LOADS = {
     "noise, K = 16, shaped": Load(oversample=2, scenario=None),
     "noise, K = 64, shaped": Load(users=64, oversample=2, scenario=None),
 }
+PIPELINED = "K = 16", "K = 64", "K = 64, LDPC"
 
 PACKET_BYTES = 500  # the stock blocks' buffers hold no packet of 700
 PILOTS = range(-91, 92, 26)
@@ -113,6 +117,10 @@ def main():
     }
     for name, load in LOADS.items():
         timers[name], timers[name, "kernels"] = load.time_block, load.time_kernels
+    for name in PIPELINED:
+        timers[name, "two threads"] = partial(LOADS[name].time_block, threads=2)
+        for cores in (1, 2):
+            timers[name, cores] = partial(LOADS[name].time_on_cores, cores)
     slower_sets = dsp.instruction_sets()[-2::-1]
     for name in slower_sets:
         timers[name] = partial(LOADS["K = 16"].time_kernels, name)
@@ -134,6 +142,9 @@ def main():
     ]
     print("N = 256, million samples per CPU-second\n")
     print(table(["receiver", "flowgraph", "kernels", "packets"], rows), end="\n\n")
+    rows = [[name, *(millions((name, way)) for way in ("two threads", 1, 2))] for name in PIPELINED]
+    heads = ["receiver", "two threads", "wall clock, one core", "wall clock, two cores"]
+    print(table(heads, rows), end="\n\n")
     rows = [
         ["K = 16, shaped", millions("transmitter"), millions("transmit kernels")],
         ["ofdm_tx", millions("ofdm_tx"), ""],
@@ -142,9 +153,10 @@ def main():
     print(f"Viterbi decoder, Mbit/s: ours {millions('viterbi')}, gr-fec {millions('gr_fec')}\n")
 
     targets = [
-        ("K = 16", "liquid", 3),
+        ("K = 16", "liquid", 5.5),
         ("K = 16", "ofdm_rx", 20),
-        ("K = 64", "liquid", 2),
+        ("K = 64", "liquid", 4),
+        ("K = 64, LDPC", "liquid", 3.5),
         ("noise, K = 16, shaped", "liquid", 1),
         ("noise, K = 64, shaped", "liquid", 1),
         ("transmitter", "ofdm_tx", 5),
@@ -154,8 +166,12 @@ def main():
         for ours, peer, least in targets
     ]
     met += [
+        report_target(f"{name}, two cores / one", best[name, 2].rate / best[name, 1].rate, 1.6)
+        for name in PIPELINED
+    ]
+    met += [
         report_target(f"{name}, packets delivered", best[name].delivered, 0.99)
-        for name in ("K = 16", "K = 64", "ofdm_rx")
+        for name in (*PIPELINED, "ofdm_rx")
     ]
     return 0 if all(met) else 1
 

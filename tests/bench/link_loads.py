@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The signals on which the receiver is timed, and the ways to time it."""
 
+import os
 import tempfile
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,7 +53,8 @@ class Load:
         length = self.slots * self.link.slot_len
         if not self.scenario:
             return np.random.default_rng(1).standard_normal(2 * length, "f").view("F")
-        size = self.link.packet_bytes(1, self.scenario.modulation, self.scenario.code_rate)
+        coding = self.scenario.modulation, self.scenario.code_rate, self.scenario.fec
+        size = self.link.packet_bytes(1, *coding)
         uplink = link_sim.transmit(
             self.link, replace(self.scenario, packets=self.slots + 1, packet_bytes=size)
         )
@@ -80,10 +83,19 @@ class Load:
         timed = self.run_kernels(self.passes, instruction_set)
         return Timing(timed["rate"], self._share(timed["packets"], self.passes * self.slots))
 
-    def time_block(self):
+    def time_on_cores(self, count):
+        """Samples per second of the wall clock, with all defaults."""
+        allowed = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, sorted(allowed)[:count])
+        try:
+            return self.time_block(threads=0, clock=time.perf_counter)
+        finally:
+            os.sched_setaffinity(0, allowed)
+
+    def time_block(self, threads=1, clock=time.process_time):
         """The whole flowgraph, with its source and the delivery of every PDU."""
-        receiver = pofdma.receiver(self.link)
-        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug())
+        receiver = pofdma.receiver(self.link, threads=threads)
+        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug(), clock=clock)
         packets = sum(user["packets"] for user in receiver.stats())
         slots = receiver.nitems_read(0) // self.link.slot_len
         return Timing(rate, self._share(packets, slots))

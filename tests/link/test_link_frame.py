@@ -119,6 +119,15 @@ def test_viterbi_finds_a_path_no_worse_than_the_one_sent(instruction_set, rng):
     assert min(gains) == 0 < max(gains)
 
 
+@pytest.mark.parametrize("length", [1, 34, 52, 58, 200])
+def test_viterbi_reads_a_codeword_with_no_error_or_one_anywhere(length, instruction_set, rng):
+    bits = rng.integers(0, 2, length)
+    clean = (1 - 2 * reference.encode(bits, "1/2").astype(int)) * rng.integers(15, 32)
+    soft = [clean, *(clean * (1 - 2 * np.eye(len(clean), dtype=int)))]
+    for decoded in dsp.viterbi_decode(soft):
+        np.testing.assert_array_equal(decoded, np.packbits(bits))
+
+
 def test_viterbi_makes_no_more_errors_than_gr_fec(instruction_set, rng):
     """The codewords are long enough to be decoded in overlapping segments."""
     length, count = 4000, 12

@@ -10,9 +10,12 @@ class POFDMA_API receiver : virtual public packet_receiver
 {
 public:
     using sptr = std::shared_ptr<receiver>;
-    /// The options are those of the synchronizer.
+    /// With `threads` 2 it decodes one slot while it separates the next, and 0 picks that
+    /// if there is a second core. The results are the same. The other options are those
+    /// of the synchronizer.
     static sptr make(const link& settings, const std::string& separation = "joint",
-                     const std::string& grid = "acquire", int64_t antennas = 1);
+                     const std::string& grid = "acquire", int64_t antennas = 1,
+                     int64_t threads = 0);
 
     /// Why no packet has been decoded yet, as the log says too. Empty after the first
     /// packet, and until the first half million samples or so have been examined.

@@ -9,6 +9,8 @@
 
 #include <boost/thread/thread.hpp>
 
+#include <utility>
+
 namespace gr::pofdma {
 namespace {
 
@@ -50,7 +52,8 @@ packet_ports::packet_ports(gr::block& owner, const dsp::slot_layout& layout)
       d_pdus(pmt::mp("pdus")),
       d_failed(pmt::mp("failed")),
       d_slots(pmt::mp("slots")),
-      d_symbols(pmt::mp("symbols"))
+      d_symbols(pmt::mp("symbols")),
+      d_shared(layout.wf().n_users())
 {
     for (const auto& port : {d_pdus, d_failed, d_slots, d_symbols})
         owner.message_port_register_out(port);
@@ -61,27 +64,36 @@ bool packet_ports::connected(const pmt::pmt_t& port)
     return pmt::is_pair(d_owner.message_subscribers(port));
 }
 
+const pmt::pmt_t& packet_ports::number_entry::operator()(const pmt::pmt_t& key,
+                                                         int64_t wanted)
+{
+    if (std::exchange(value, wanted) != wanted || !entry)
+        entry = pmt::cons(key, pmt::from_long(wanted));
+    return entry;
+}
+
 // Building a dictionary costs more than decoding a short packet. It is a linked list, so
-// a slot's packets can all end in the entries that they have in common.
-pmt::pmt_t packet_ports::shared_metadata(const dsp::packet& packet)
+// a user's packets can all end in the entries that they have in common.
+const pmt::pmt_t& packet_ports::shared_metadata(const dsp::packet& packet)
 {
     const dsp::coding& used = packet.coding;
     const int width = packet.slot->users[packet.user].combs.width;
-    const std::tuple values{packet.slot->sample, used, width, packet.label.last};
-    if (!d_shared || values != d_shared_values) {
+    const std::tuple values{used, width, packet.label.last};
+    user_metadata& own = d_shared[packet.user];
+    if (!own.entries || values != own.values) {
         const packet_keys& key = keys();
-        d_shared_values = values;
-        d_shared = make_dict({
+        own.values = values;
+        own.entries = make_dict({
             {key.width, pmt::from_long(width)},
             {key.scheme, pmt::mp(dsp::variant_name(d_layout.wf(), used.precoder))},
             {key.fec, pmt::mp(dsp::fec_names()[int(used.code)])},
-            {key.sample, pmt::from_long(packet.slot->sample)},
             {key.code_rate, pmt::mp(dsp::name_of(used.rate))},
             {key.modulation, pmt::mp(dsp::modulation_names()[int(used.modulation)])},
             {key.last, pmt::from_bool(packet.label.last)},
+            {key.user, pmt::from_long(packet.user)},
         });
     }
-    return d_shared;
+    return own.entries;
 }
 
 void packet_ports::publish(const dsp::packet& packet)
@@ -98,10 +110,9 @@ void packet_ports::publish(const dsp::packet& packet)
             {key.delay, pmt::from_double(report.delay)},
             {key.cfo, pmt::from_double(report.cfo)},
             {key.snr_db, pmt::from_double(report.snr_db)},
-            {key.seq, pmt::from_long(packet.label.seq)},
-            {key.user, pmt::from_long(packet.user)},
         },
-        shared_metadata(packet));
+        pmt::dcons(d_sample(key.sample, packet.slot->sample), shared_metadata(packet)));
+    metadata = pmt::dcons(d_seq(key.seq, packet.label.seq), metadata);
     if (packet.symbols)
         metadata = with_symbols(*packet.symbols, metadata);
     d_outbox.emplace_back(
@@ -146,8 +157,20 @@ size_t packet_ports::longest_queue(const pmt::pmt_t& port)
 // Waking a subscriber costs more than building a PDU, so they are posted in one burst.
 void packet_ports::post()
 {
-    for (const auto& [port, message] : d_outbox)
-        d_owner.message_port_pub(port, message);
+    // This is message_port_pub(), with one search for the subscribers of a whole run.
+    std::vector<std::pair<basic_block_sptr, pmt::pmt_t>> subscribers;
+    pmt::pmt_t listed;
+    for (const auto& [port, message] : d_outbox) {
+        if (port != listed) {
+            subscribers.clear();
+            for (pmt::pmt_t rest = d_owner.message_subscribers(listed = port);
+                 pmt::is_pair(rest); rest = pmt::cdr(rest))
+                subscribers.emplace_back(
+                    global_block_registry.block_lookup(pmt::caar(rest)), pmt::cdar(rest));
+        }
+        for (const auto& [block, input] : subscribers)
+            block->post(input, message);
+    }
     d_outbox.clear();
 }
 

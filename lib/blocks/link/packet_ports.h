@@ -29,7 +29,19 @@ public:
     void wait_for_subscribers(size_t backlog);
 
 private:
-    pmt::pmt_t shared_metadata(const dsp::packet& packet);
+    /// The entries that a user's packets mostly have in common, and their values.
+    struct user_metadata {
+        pmt::pmt_t entries;
+        std::tuple<dsp::coding, int, bool> values;
+    };
+    /// A dictionary's entry for a number, which is made anew only if that has changed.
+    struct number_entry {
+        pmt::pmt_t entry;
+        int64_t value = 0;
+        const pmt::pmt_t& operator()(const pmt::pmt_t& key, int64_t wanted);
+    };
+
+    const pmt::pmt_t& shared_metadata(const dsp::packet& packet);
     bool connected(const pmt::pmt_t& port);
     size_t longest_queue(const pmt::pmt_t& port);
 
@@ -38,9 +50,8 @@ private:
     const pmt::pmt_t d_pdus, d_failed, d_slots, d_symbols;
     std::atomic<int> d_watched = 0;
     std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_outbox; // port and message
-    /// The latest result of shared_metadata(), and the values it holds.
-    pmt::pmt_t d_shared;
-    std::tuple<int64_t, dsp::coding, int, bool> d_shared_values;
+    std::vector<user_metadata> d_shared;
+    number_entry d_sample, d_seq;
     /// The queue's length when its reader was given up on.
     size_t d_stuck_at = SIZE_MAX;
 };

@@ -11,23 +11,26 @@ namespace gr::pofdma {
 namespace {
 
 /// Samples decoded under one lock, so that a caller of stats() never waits long.
-constexpr int longest_run = 1 << 16;
+constexpr int longest_run = 1 << 17;
 constexpr size_t message_backlog = 4096;
 
 class receiver_impl : public receiver, public block_base
 {
 public:
     receiver_impl(const link& settings, const std::string& separation,
-                  const std::string& grid, int64_t antennas)
+                  const std::string& grid, int64_t antennas, int64_t threads)
         : gr::block("receiver", antenna_ports(antennas), no_port()),
-          d_kernel(settings, separation, grid, antennas),
+          d_threads(dsp::checked_int("threads", threads, 0, 2)),
           d_ports(*this, settings.layout()),
+          d_kernel(settings, separation, grid, antennas),
           d_watch(settings, grid, d_kernel, d_logger)
     {
         d_kernel.on_packet(
             [this](const dsp::packet& packet) { d_ports.publish(packet); });
         d_kernel.on_slot([this](const dsp::slot_report& slot) {
-            d_ports.publish(slot, d_kernel.packets());
+            d_ports.publish(slot, d_kernel.packets_in_hand());
+            if (d_kernel.has_second_thread())
+                d_ports.post();
         });
     }
 
@@ -52,6 +55,7 @@ public:
     bool stop() override
     {
         const auto held = lock();
+        d_kernel.settle();
         d_watch.pause();
         return true;
     }
@@ -86,25 +90,40 @@ public:
             d_watch.observe(static_cast<const gr_complex*>(inputs[0]), count, last);
         }
         consume_each(count);
-        d_ports.post();
+        if (!d_kernel.has_second_thread())
+            post_alone();
         d_ports.wait_for_subscribers(last ? 0 : message_backlog);
         return last ? WORK_DONE : 0;
     }
 
 private:
+    // Until the first packet the watch reads the counters all the time, which would leave
+    // a second thread nothing to gain.
+    void post_alone()
+    {
+        d_ports.post();
+        const auto held = lock();
+        if (d_watch.is_decoding() && d_threads == 0)
+            d_threads = std::clamp(dsp::usable_cores(), 1, 2);
+        if (d_watch.is_decoding() && d_threads == 2)
+            d_kernel.use_second_thread();
+    }
+
     void resume(restart) override { d_kernel.resume(); }
 
-    dsp::link_receiver d_kernel;
+    int d_threads;
     packet_ports d_ports;
+    dsp::link_receiver d_kernel;
     silence_watch d_watch;
 };
 
 } // namespace
 
 receiver::sptr receiver::make(const link& settings, const std::string& separation,
-                              const std::string& grid, int64_t antennas)
+                              const std::string& grid, int64_t antennas, int64_t threads)
 {
-    return gnuradio::make_block_sptr<receiver_impl>(settings, separation, grid, antennas);
+    return gnuradio::make_block_sptr<receiver_impl>(settings, separation, grid, antennas,
+                                                    threads);
 }
 
 } // namespace gr::pofdma

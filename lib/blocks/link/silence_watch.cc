@@ -86,6 +86,14 @@ void silence_watch::observe(const dsp::cfloat* samples, int count, bool last)
 void silence_watch::close_excerpt()
 {
     excerpt latest{std::exchange(d_gathered, {})};
+    weigh(latest);
+    // Most are not searched, and new memory would cost more than the copying does.
+    d_gathered = std::move(latest.samples);
+    d_gathered.clear();
+}
+
+void silence_watch::weigh(excerpt& latest)
+{
     const size_t length = latest.samples.size();
     size_t finite = 0;
     for (size_t i = 0; i < length; i += level_stride)

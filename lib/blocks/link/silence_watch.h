@@ -28,6 +28,8 @@ public:
     void observe(const dsp::cfloat* samples, int count, bool last);
     /// Ends a search that is under way. The next excerpt starts it again.
     void pause();
+    /// Whether it has seen a packet decoded, and so does nothing more.
+    bool is_decoding() const { return d_decoding; }
     /// Empty if all is well, or nothing is known yet.
     std::string cause();
 
@@ -39,6 +41,7 @@ private:
     };
 
     void close_excerpt();
+    void weigh(excerpt& latest);
     void advance(bool wait);
     void conclude(const dsp::diagnosis& found);
     void say(const std::string& cause, bool is_fault = true);

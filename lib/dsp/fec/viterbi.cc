@@ -3,6 +3,7 @@
 
 #include "convolutional.h"
 #include "dsp/base/simd.h"
+#include "packed_bits.h"
 
 // A path metric is a 16-bit cost whose low four bits record the path's last four
 // decisions. Taking the minimum then carries the decisions along, so the butterflies need
@@ -107,8 +108,43 @@ void viterbi::quantise(const float* ratios, int8_t* soft, int n)
     });
 }
 
+// With outputs a = u A and b = u B, a codeword has a B + b A = 0, and u = a P + b Q where
+// A P + B Q = 1. Bit i of each polynomial is its tap i steps back.
+bool viterbi::read_if_intact(const int8_t* soft, int bits, uint8_t* bytes)
+{
+    constexpr unsigned a = 0155, b = 0117, p = 024, q = 037;
+    // The checks reach past the end, where the encoder must be at rest.
+    const int steps = bits + tail_bits, checks = 64 * ceil_div(steps + tail_bits, 64);
+    d_signs.assign(tail_bits + checks, 0);
+    d_bits.resize(checks);
+    const bool intact =
+        simd::run([=, signs = &d_signs[tail_bits], out = d_bits.data()](auto) {
+            std::memcpy(signs, soft, 2 * steps);
+            const auto filtered = [=](int step, unsigned first, unsigned second) {
+                uint16_t sum = 0;
+#pragma GCC unroll 7
+                for (int back = 0; back <= tail_bits; ++back)
+                    sum ^= signs[step - back] & uint16_t((first >> back & 1) << 7 |
+                                                         (second >> back & 1) << 15);
+                return uint8_t(uint8_t(sum ^ sum >> 8) >> 7);
+            };
+            uint8_t failed = 0;
+#pragma GCC ivdep
+            for (int step = 0; step < checks; ++step) {
+                failed |= filtered(step, b, a);
+                out[step] = filtered(step, p, q);
+            }
+            return failed == 0;
+        });
+    for (int i = 0; intact && i < ceil_div(bits, 8); ++i)
+        bytes[i] = pack_byte(&d_bits[8 * i]);
+    return intact;
+}
+
 void viterbi::add(const int8_t* soft, int bits, uint8_t* bytes)
 {
+    if (read_if_intact(soft, bits, bytes))
+        return;
     const int steps = bits + tail_bits, whole_bytes = ceil_div(bits, 8);
     const int length = 8 * ceil_div(whole_bytes, ceil_div(bits, longest_kept));
     for (int first = 0; first < bits; first += length) {

@@ -8,7 +8,8 @@ namespace gr::pofdma::dsp {
 /// Decodes many terminated codewords at once, one to a vector lane.
 ///
 /// A long codeword is cut into overlapping segments, which fills the lanes and bounds
-/// memory.
+/// memory. If the signs of the soft values are a codeword already, no other is likelier,
+/// so that one is read off with no search.
 class viterbi
 {
 public:
@@ -37,10 +38,13 @@ private:
         int keep_begin, keep_end; // those whose bits are kept
     };
 
+    bool read_if_intact(const int8_t* soft, int bits, uint8_t* bytes);
     template <int Lanes>
     [[gnu::always_inline]] inline void decode_batch(const segment* segments, int count);
 
     std::vector<segment> d_segments;
+    buffer<uint16_t> d_signs;
+    buffer<uint8_t> d_bits;
     buffer<int16_t> d_pairs;  // [step][lane]: both soft values
     buffer<uint16_t> d_paths; // [four steps][four states][lane]: the decisions
 };

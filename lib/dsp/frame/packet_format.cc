@@ -76,9 +76,7 @@ uint32_t packet_checksum(int user, const uint8_t* bytes, int n)
 
 void scramble(int user, int id, int length, uint8_t* sealed)
 {
-    scrambler noise(user, id);
-    for (int i = 0, n = sealed_bytes(length); i < n; ++i)
-        sealed[i] ^= noise.next();
+    scrambler(user, id).flip_packed(sealed, sealed_bytes(length));
 }
 
 void seal(int user, int id, packet_label label, const uint8_t* payload, int length,

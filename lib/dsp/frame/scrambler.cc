@@ -3,6 +3,8 @@
 
 #include "dsp/base/simd.h"
 
+#include <functional>
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -29,15 +31,18 @@ const maximal_sequence& sequence()
 } // namespace
 
 scrambler::scrambler(int user, int stream)
-    : d_sequence(sequence().bytes), d_position((32 * user + stream + 1) * 1021 % period)
+    : d_position((32 * user + stream + 1) * 1021 % period)
 {
 }
 
-uint8_t scrambler::next()
+void scrambler::flip_packed(uint8_t* bytes, int n) const
 {
-    const uint8_t byte = d_sequence[d_position];
-    d_position = d_position + 1 == period ? 0 : d_position + 1;
-    return byte;
+    for (int done = 0, at = d_position; done < n; at = 0) {
+        const int count = std::min(n - done, period - at);
+        const uint8_t* const mask = sequence().bytes + at;
+        std::transform(mask, mask + count, bytes + done, bytes + done, std::bit_xor());
+        done += count;
+    }
 }
 
 // Calls run(first, bits, count) for each piece of the next n bits that does not wrap.

@@ -5,7 +5,7 @@
 
 namespace gr::pofdma::dsp {
 
-/// An endless sequence of pseudo-random bytes, entered at a place of its own for each
+/// An endless sequence of pseudo-random bits, entered at a place of its own for each
 /// user and stream.
 class scrambler
 {
@@ -16,20 +16,20 @@ public:
     static constexpr int header_stream = 16, padding_stream = 17;
 
     scrambler(int user, int stream);
-    uint8_t next();
     /// The next n bits, one to a byte. The rest of the last byte is skipped.
     void next_bits(uint8_t* bits, int n);
 
     /// Both invert the bits or ratios where the next n bits are 1, and stay in place.
     void flip(uint8_t* bits, int n) const;
     void flip(float* ratios, int n) const;
+    /// The same for n whole bytes.
+    void flip_packed(uint8_t* bytes, int n) const;
 
 private:
     template <class Run>
     void each_run(int n, Run run) const;
 
-    const uint8_t* d_sequence;
-    int d_position;
+    int d_position; // in bytes
 };
 
 } // namespace gr::pofdma::dsp

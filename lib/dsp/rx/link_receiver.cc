@@ -5,48 +5,59 @@ namespace gr::pofdma::dsp {
 
 link_receiver::link_receiver(const link& settings, const std::string& separation,
                              const std::string& grid, int64_t antennas)
-    : d_layout(settings.layout()),
-      d_synchronizer(settings, separation, grid, antennas),
-      d_estimator(d_layout),
-      d_equalizer(settings.wf(), "mmse", 1),
-      d_deframer(d_layout),
-      d_report(settings.wf()),
-      d_tones(d_layout.blocks() * settings.wf().fft_len()),
-      d_block(settings.wf().fft_len()),
-      d_symbols(d_layout.payload_blocks() * d_block.size()),
-      d_sinr(d_symbols.size())
+    : d_synchronizer(settings, separation, grid, antennas),
+      d_decoder(settings),
+      d_slots{{buffer<cfloat>(settings.slot_blocks() * settings.wf().fft_len()),
+               slot_report(settings.wf())}}
 {
 }
 
-const cfloat* link_receiver::payload()
+void link_receiver::use_second_thread()
 {
-    if (d_payload.empty()) {
-        d_payload.resize(d_symbols.size());
-        for (int j = 0; j < d_layout.payload_blocks(); ++j)
-            d_estimator.payload(d_tones.data(), j, &d_payload[j * d_block.size()]);
-    }
-    return d_payload.data();
+    if (d_worker)
+        return;
+    d_slots.resize(slots_in_flight, separated_slot(d_slots[0]));
+    d_worker = std::make_unique<worker>(
+        [this](uint64_t number) { decode(d_slots[number % slots_in_flight]); });
 }
 
-void link_receiver::decode_slot()
+void link_receiver::decode(separated_slot& slot)
 {
-    d_synchronizer.take(d_tones.data(), d_report);
-    d_estimator(d_tones.data(), d_report);
-    const size_t n = d_block.size();
-    const int held = d_estimator.blocks_per_gain();
-    for (int row = 0, j = 0; j < d_layout.payload_blocks(); ++row) {
-        d_equalizer.set_channels(d_estimator.channel(row));
-        std::copy_n(d_equalizer.sinr(), n, &d_sinr[row * n]);
-        for (int i = 0; i < held; ++i, ++j) {
-            d_estimator.payload(d_tones.data(), j, d_block.data());
-            d_equalizer(d_block.data(), &d_symbols[j * n]);
-        }
-    }
-    d_payload.clear();
-    d_deframer({d_symbols.data(), d_sinr.data(), held, d_estimator.channel(0),
-                [this] { return payload(); }},
-               d_report, d_on_packet);
-    d_on_slot(d_report);
+    d_decoder(slot.tones.data(), slot.report, d_on_packet);
+    d_on_slot(slot.report);
+}
+
+void link_receiver::take_slot()
+{
+    if (d_worker)
+        d_worker->wait(slots_in_flight - 1);
+    separated_slot& slot = d_slots[d_worker ? d_worker->next() % slots_in_flight : 0];
+    // Absent combs would keep the figures of some earlier slot.
+    std::fill(slot.report.channel.begin(), slot.report.channel.end(), cfloat());
+    std::fill(slot.report.tone_snr.begin(), slot.report.tone_snr.end(), 0.0f);
+    d_synchronizer.take(slot.tones.data(), slot.report);
+    if (d_worker)
+        d_worker->submit();
+    else
+        decode(slot);
+}
+
+void link_receiver::settle() const
+{
+    if (d_worker)
+        d_worker->wait();
+}
+
+deframer& link_receiver::packets()
+{
+    settle();
+    return d_decoder.packets();
+}
+
+std::vector<user_stats> link_receiver::stats() const
+{
+    settle();
+    return d_decoder.packets().stats();
 }
 
 void link_receiver::push(const cfloat* samples, size_t n)
@@ -59,7 +70,7 @@ void link_receiver::push(antenna_rows rows, size_t n)
 {
     size_t taken = d_synchronizer.feed(rows, 0, n);
     while (d_synchronizer.ready()) {
-        decode_slot();
+        take_slot();
         taken += d_synchronizer.feed(rows, taken, n - taken);
     }
 }
@@ -67,8 +78,8 @@ void link_receiver::push(antenna_rows rows, size_t n)
 void link_receiver::flush()
 {
     while (d_synchronizer.drain())
-        decode_slot();
-    d_deframer.finish();
+        take_slot();
+    packets().finish();
 }
 
 void link_receiver::resume()
@@ -79,9 +90,10 @@ void link_receiver::resume()
 
 link_status link_receiver::status() const
 {
+    settle();
     link_status status = d_synchronizer.status();
-    status.unsupported = d_deframer.unsupported();
-    status.bad_headers = d_deframer.bad_headers();
+    status.unsupported = d_decoder.packets().unsupported();
+    status.bad_headers = d_decoder.packets().bad_headers();
     return status;
 }
 

@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/rx/detect/deframer.h"
-#include "dsp/rx/estimate/equalizer.h"
-#include "dsp/rx/estimate/slot_estimator.h"
+#include "dsp/base/worker.h"
+#include "slot_decoder.h"
 #include "synchronizer.h"
 
 namespace gr::pofdma::dsp {
 
 using slot_handler = std::function<void(const slot_report&)>;
 
-/// The whole receive chain: synchronizer, slot estimator, equalizer and deframer.
+/// The whole receive chain: synchronizer and slot_decoder.
 class link_receiver
 {
 public:
@@ -22,6 +21,12 @@ public:
     /// Called after a slot's packets.
     void on_slot(slot_handler handler) { d_on_slot = std::move(handler); }
 
+    /// From now on, decodes in a second thread, which also calls the handlers. The
+    /// results are the same. push() then returns while a few slots are still being
+    /// decoded; all that follows below waits for them first.
+    void use_second_thread();
+    bool has_second_thread() const { return bool(d_worker); }
+
     int antennas() const { return d_synchronizer.antennas(); }
     /// Takes n samples of each antenna.
     void push(antenna_rows rows, size_t n);
@@ -32,26 +37,32 @@ public:
     /// Ends the stream, for one that follows after a gap; see synchronizer::resume.
     void resume();
 
-    dsp::deframer& packets() { return d_deframer; }
-    std::vector<user_stats> stats() const { return d_deframer.stats(); }
+    /// Only waits.
+    void settle() const;
+    dsp::deframer& packets();
+    std::vector<user_stats> stats() const;
     link_status status() const;
+    /// For the slot handler, which must not wait for itself.
+    dsp::deframer& packets_in_hand() { return d_decoder.packets(); }
 
 private:
-    const cfloat* payload();
-    void decode_slot();
+    struct separated_slot {
+        buffer<cfloat> tones;
+        slot_report report;
+    };
+    /// One for each thread, and one to take up their unevenness.
+    static constexpr int slots_in_flight = 3;
 
-    slot_layout d_layout;
+    void take_slot();
+    void decode(separated_slot& slot);
+
     synchronizer d_synchronizer;
-    slot_estimator d_estimator;
-    equalizer d_equalizer;
-    dsp::deframer d_deframer;
-    slot_report d_report;
-    buffer<cfloat> d_tones, d_block, d_symbols;
-    /// The equalizer's input for the whole slot; empty until the deframer asks for it.
-    buffer<cfloat> d_payload;
-    buffer<float> d_sinr;
+    slot_decoder d_decoder;
+    std::vector<separated_slot> d_slots;
     packet_handler d_on_packet = [](const packet&) {};
     slot_handler d_on_slot = [](const slot_report&) {};
+    /// Last, so that it ends before what it uses.
+    std::unique_ptr<worker> d_worker;
 };
 
 } // namespace gr::pofdma::dsp

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "slot_decoder.h"
+
+namespace gr::pofdma::dsp {
+
+slot_decoder::slot_decoder(const link& settings)
+    : d_layout(settings.layout()),
+      d_estimator(d_layout),
+      d_equalizer(settings.wf(), "mmse", 1),
+      d_deframer(d_layout),
+      d_block(settings.wf().fft_len()),
+      d_symbols(d_layout.payload_blocks() * d_block.size()),
+      d_sinr(d_symbols.size())
+{
+}
+
+const cfloat* slot_decoder::payload(const cfloat* tones)
+{
+    if (d_payload.empty()) {
+        d_payload.resize(d_symbols.size());
+        for (int j = 0; j < d_layout.payload_blocks(); ++j)
+            d_estimator.payload(tones, j, &d_payload[j * d_block.size()]);
+    }
+    return d_payload.data();
+}
+
+void slot_decoder::operator()(const cfloat* tones, slot_report& report,
+                              const packet_handler& deliver)
+{
+    d_estimator(tones, report);
+    const size_t n = d_block.size();
+    const int held = d_estimator.blocks_per_gain();
+    for (int row = 0, j = 0; j < d_layout.payload_blocks(); ++row) {
+        d_equalizer.set_channels(d_estimator.channel(row));
+        std::copy_n(d_equalizer.sinr(), n, &d_sinr[row * n]);
+        for (int i = 0; i < held; ++i, ++j) {
+            d_estimator.payload(tones, j, d_block.data());
+            d_equalizer(d_block.data(), &d_symbols[j * n]);
+        }
+    }
+    d_payload.clear();
+    d_deframer({d_symbols.data(), d_sinr.data(), held, d_estimator.channel(0),
+                [this, tones] { return payload(tones); }},
+               report, deliver);
+}
+
+} // namespace gr::pofdma::dsp

@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/rx/detect/deframer.h"
+#include "dsp/rx/estimate/equalizer.h"
+#include "dsp/rx/estimate/slot_estimator.h"
+
+namespace gr::pofdma::dsp {
+
+/// What follows the synchronizer: slot estimator, equalizer and deframer. Nothing flows
+/// back from here, so it may work on one slot while the synchronizer is at the next.
+class slot_decoder
+{
+public:
+    explicit slot_decoder(const link& settings);
+
+    /// Takes what synchronizer::take() wrote, and completes the report.
+    void operator()(const cfloat* tones, slot_report& report,
+                    const packet_handler& deliver);
+    deframer& packets() { return d_deframer; }
+    const deframer& packets() const { return d_deframer; }
+
+private:
+    const cfloat* payload(const cfloat* tones);
+
+    slot_layout d_layout;
+    slot_estimator d_estimator;
+    equalizer d_equalizer;
+    deframer d_deframer;
+    buffer<cfloat> d_block, d_symbols;
+    buffer<float> d_sinr;
+    /// The equalizer's input for the whole slot; empty until the deframer asks for it.
+    buffer<cfloat> d_payload;
+};
+
+} // namespace gr::pofdma::dsp
