@@ -2,9 +2,10 @@
 #pragma once
 
 #include "band_shifter.h"
-#include "dsp/base/fft.h"
-#include "dsp/rx/tone_grid.h"
-#include "unmixing.h"
+#include "fft_separator.h"
+#include "matrix_separator.h"
+
+#include <optional>
 
 namespace gr::pofdma::dsp {
 
@@ -12,7 +13,7 @@ namespace gr::pofdma::dsp {
 ///
 /// Folded into K rows, a window of combs is R = V Z, with V[r, u] = exp(j 2 pi r (e_u -
 /// u) / K) for a user whose offset is e_u. Row u of Z is one period of that user alone.
-/// With all offsets equal V is a DFT, and one FFT does the whole job. Either way a user's
+/// With all offsets equal V is a DFT, and one FFT does the whole job. Otherwise matrix_separator or fft_separator inverts it. A user's
 /// phase is that of the window's middle, less what the common offset has added since the
 /// window's start.
 class separator
@@ -36,21 +37,22 @@ public:
     void transform(const cfloat* samples, int n, cfloat* tones, int antenna);
 
 private:
-    void derotate(const cfloat* samples, int n, int antenna);
+    enum class way { plain, shifted_bands, by_matrix, by_ffts };
+
+    window_input input(const cfloat* samples, int antenna) const;
 
     const tone_grid& d_grid;
     double d_common = 0;
-    bool d_joint = false;
+    way d_way = way::plain;
     std::vector<cfloat> d_dc;
     std::vector<float> d_gains;
+    std::vector<double> d_own;
     fft d_fft, d_period_fft;
     buffer<cfloat> d_ramp, d_window, d_spectrum;
-    buffer<cfloat> d_weights;  // [r][user]
-    buffer<cfloat> d_twiddles; // [sample of the period][user]
-    buffer<float> d_turns;
-    buffer<cfloat> d_mixing;
-    unmixing d_unmixing;
-    band_shifter d_band_shifter;
+    // Each is made when it is first needed.
+    std::optional<band_shifter> d_band_shifter;
+    std::optional<matrix_separator> d_by_matrix;
+    std::optional<fft_separator> d_by_ffts;
 };
 
 } // namespace gr::pofdma::dsp

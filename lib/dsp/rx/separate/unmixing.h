@@ -5,21 +5,21 @@
 
 namespace gr::pofdma::dsp {
 
-/// The unbiased linear MMSE inverse of a square mixing matrix V whose entries have
-/// magnitude 1.
+/// The unbiased linear MMSE inverse of a real, square mixing matrix V whose entries have
+/// a mean square of 1.
 class unmixing
 {
 public:
     explicit unmixing(int size) : d_size(size), d_gram(size * size) {}
 
-    /// Solves (V^H V / size + diag(inverse_snrs)) W = V^H, and scales W so that W V has a
+    /// Solves (V^T V / size + diag(inverse_snrs)) W = V^T, and scales W so that W V has a
     /// unit diagonal. V is row-major and W column-major, so both are indexed [row of
     /// V][source].
-    void operator()(const cfloat* mixing, const float* inverse_snrs, cfloat* weights);
+    void operator()(const float* mixing, const float* inverse_snrs, float* weights);
 
 private:
     int d_size;
-    buffer<cfloat> d_gram;
+    buffer<float> d_gram;
 };
 
 } // namespace gr::pofdma::dsp
