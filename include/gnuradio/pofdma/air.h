@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "antennas.h"
+
 #include <array>
 #include <complex>
 #include <cstdint>
@@ -66,7 +68,7 @@ struct interferer {
 
 /// The receiver, and all that it hears beside the users.
 struct air {
-    static constexpr int max_antennas = 8;
+    static constexpr int max_antennas = pofdma::max_antennas;
 
     double sample_rate = 1, frequency = 0;
     int antennas = 1;

@@ -4,9 +4,11 @@
 #include "dsp/base/check.h"
 #include "dsp/base/common.h"
 
+#include <pofdma/antennas.h>
+
 namespace gr::pofdma::dsp {
 
-constexpr int max_antennas = 8;
+using pofdma::max_antennas;
 
 /// An array of samples for each antenna, all taken at the same times.
 using antenna_rows = const cfloat* const*;

@@ -20,13 +20,10 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
       d_offsets(grid, d_separator, joint),
       d_delay_meter(grid),
       d_delays(grid),
+      d_steady(grid),
       d_used(grid.elements),
-      d_blocks(size_t(grid.layout.blocks()) * grid.stacked),
-      d_weights(grid.elements),
-      d_combined(grid.wf.fft_len())
+      d_blocks(size_t(grid.layout.blocks()) * grid.stacked)
 {
-    for (int start = 0; start < grid.wf.fft_len(); start += grid.users)
-        d_row_starts.push_back(start);
     for (int antenna = 0; antenna < grid.antennas; ++antenna)
         d_dc.emplace_back(grid, antenna);
 }
@@ -81,9 +78,34 @@ bool slot_demodulator::set_inputs(int64_t start)
     return d_level > 0;
 }
 
-// From the known blocks, which it then whitens.
-void slot_demodulator::make_beams()
+void slot_demodulator::fit_known()
 {
+    d_fit(d_blocks.data(), d_offsets.expected(),
+          d_bursts.any() ? d_bursts.noise() : nullptr);
+}
+
+// Returns whether they have changed.
+bool slot_demodulator::renew_widths()
+{
+    const user_fits& fits = d_fit.users();
+    if (std::all_of(fits.begin(), fits.end(), [](const user_fit& fit) {
+            return fit.active && fit.change < proven_change;
+        }))
+        return false;
+    const partition& found = d_widths(d_blocks.data());
+    if (found == d_grid.combs)
+        return false;
+    d_grid.divide(found);
+    return true;
+}
+
+// Whitens the known blocks, unless the fit explains all that their antennas share.
+bool slot_demodulator::make_beams()
+{
+    d_fit.measure_noise(d_beams);
+    if (!d_beams.solve(least_correlation))
+        return false;
+    d_beams.clear();
     const slot_layout& layout = d_grid.layout;
     const auto known = [&](int j) {
         return &d_blocks[size_t(layout.known_block(j)) * d_grid.stacked];
@@ -91,11 +113,12 @@ void slot_demodulator::make_beams()
     for (int j = 0; j < layout.known_blocks(); ++j)
         d_beams.add(known(j), d_grid.elements, d_grid.elements);
     if (!d_beams.solve(least_correlation))
-        return;
+        return false;
     for (int j = 0; j < layout.known_blocks(); ++j)
         d_beams(known(j), d_grid.elements, d_grid.elements);
     for (int block = 0; block < layout.blocks(); ++block)
         d_beams.spread(d_bursts.noise() + block, layout.blocks());
+    return true;
 }
 
 // Returns the users' mean SNR, or 0 if nobody is there.
@@ -110,11 +133,11 @@ float slot_demodulator::fit_users(int64_t start)
     do {
         for (int j = 0; j < layout.known_blocks(); ++j)
             separate(d_cleaner.samples(), start, layout.known_block(j));
-        if (round == 0 && d_grid.antennas > 1)
-            make_beams();
-        d_grid.divide(d_widths(d_blocks.data()));
-        d_fit(d_blocks.data(), d_offsets.expected(),
-              d_bursts.any() ? d_bursts.noise() : nullptr);
+        fit_known();
+        if (round == 0 && d_grid.antennas > 1 && make_beams())
+            fit_known();
+        if (renew_widths())
+            fit_known();
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
 
     float sum = 0, logarithms = 0, count = 0;
@@ -155,52 +178,23 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
         return 0;
     for (int j = 0; j < d_grid.layout.payload_blocks(); ++j)
         separate(d_cleaner.samples(), start, d_grid.layout.payload_block(j));
-    d_delays.update(d_delay_meter(d_cleaner.samples(), start, d_separator, d_beams,
-                                  d_blocks.data(), d_fit),
+    const auto read_delays = [&](int stride) {
+        return &d_delay_meter(d_cleaner.samples(), start, d_separator, d_beams,
+                              d_blocks.data(), d_fit, stride);
+    };
+    const auto* readings =
+        d_delays.is_settled(d_fit.users()) ? read_delays(gaps_per_glance) : nullptr;
+    d_delays.update(readings && d_delays.expects(*readings) ? *readings : *read_delays(1),
                     d_fit.users());
     return snr;
 }
 
-bool slot_demodulator::is_slow()
+float slot_demodulator::evidence() const
 {
-    float sum = 0, count = 0;
-    for (const user_fit& fit : d_fit.users()) {
-        if (!fit.active || !fit.moving)
-            continue;
-        if (fit.change > slow_for_one)
-            return false;
-        sum += fit.change;
-        ++count;
-    }
-    return sum <= slow_on_average * count;
-}
-
-// Maximum-ratio weights for the slot's last block. They leave the noise as it is, and
-// each subcarrier with the phase of its image nearest to DC.
-void slot_demodulator::weigh_images()
-{
-    const int n = d_grid.wf.fft_len(), elements = d_grid.elements;
-    const cfloat* channel = d_fit.channel();
-    const auto remoteness = [this](int element) {
-        return d_grid.occupied[element] ? std::abs(d_grid.frequency[element]) : HUGE_VALF;
-    };
-    for (int tone = 0; tone < n; ++tone) {
-        int principal = tone;
-        float power = 0;
-        for (int element = tone; element < elements; element += n) {
-            power += std::norm(channel[element]);
-            if (remoteness(element) < remoteness(principal))
-                principal = element;
-        }
-        const float magnitude =
-            std::sqrt(power) * std::sqrt(std::norm(channel[principal]));
-        const bool used =
-            d_fit.users()[tone % d_grid.users].active && magnitude > min_level;
-        const cfloat phase = used ? channel[principal] / magnitude : 0;
-        for (int element = tone; element < elements; element += n)
-            d_weights[element] =
-                std::conj(channel[element]) * phase * d_grid.alignment[element];
-    }
+    float sum = 0;
+    for (const user_fit& fit : d_fit.users())
+        sum += fit.evidence;
+    return sum;
 }
 
 void slot_demodulator::write(cfloat* tones, slot_report& report)
@@ -216,19 +210,22 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
         report.users[user].drift_ppm = fit.drift / float(d_grid.wf.block_len()) * 1e6f;
     }
 
-    const float used = find_weak_bursts();
+    float levels[max_antennas];
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        levels[antenna] = d_bursts.level(antenna) / d_level;
+    const float used = find_weak_bursts(levels);
     double foreign = (double(d_cleaner.removed()) + d_burst_power) / d_level / d_level,
            own = 0;
     report.antenna_snr_db.assign(d_grid.antennas, 0);
-    if (d_grid.antennas == 1 && !d_bursts.any() && is_slow()) {
+    if (!d_bursts.any() && !d_beams.active() && d_steady.suits(d_fit)) {
         report.gains.clear();
-        combine_images(tones);
+        d_steady(d_blocks.data(), d_fit, levels, tones, report);
         own = used;
     } else {
         whitener::matrix mixing = d_beams.mixing();
         for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
             for (cfloat& share : mixing[antenna])
-                share *= d_bursts.level(antenna) / d_level;
+                share *= levels[antenna];
         if (!d_combiner)
             d_combiner.emplace(d_grid);
         (*d_combiner)(d_blocks.data(), d_bursts.noise(), d_fit, mixing, tones, report);
@@ -243,8 +240,8 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
                 : slot_report::no_interference_db;
 }
 
-// Returns the first beam's mean power in the users' elements, as a share of all elements.
-float slot_demodulator::find_weak_bursts()
+// Returns the antennas' mean power in the users' elements, if there are no beams.
+float slot_demodulator::find_weak_bursts(const float* levels)
 {
     const int elements = d_grid.elements, users = d_grid.users;
     for (int first = 0; first < elements; first += users)
@@ -253,7 +250,7 @@ float slot_demodulator::find_weak_bursts()
                 d_fit.users()[user].active ? d_grid.occupied[first + user] : 0;
     const float count = std::reduce(d_used.begin(), d_used.end());
     float powers[max_antennas] = {};
-    const std::vector<int>& clean = d_fit.clean_blocks();
+    const std::vector<int>& clean = d_fit.gains().clean_blocks();
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
         for (int j : {clean.front(), clean[clean.size() * 3 / 4], clean.back()}) {
             const cfloat* const bins =
@@ -267,28 +264,10 @@ float slot_demodulator::find_weak_bursts()
         }
     d_bursts.find_weak(d_blocks.data(), d_used.data(), powers);
     d_fit.note_bursts(d_bursts.noise());
-    return powers[0] * count / float(elements);
-}
-
-void slot_demodulator::combine_images(cfloat* tones)
-{
-    weigh_images();
-    const int n = d_grid.wf.fft_len(), elements = d_grid.elements;
-    for (int block = d_grid.layout.blocks() - 1; block >= 0; --block) {
-        simd::each(n,
-                   [=, images = &d_blocks[size_t(block) * elements], step = d_fit.step(),
-                    weights = d_weights.data(), combined = d_combined.data()](auto at) {
-                       typename decltype(at)::complex sum{};
-                       for (int image = 0; image < elements; image += n) {
-                           const auto weight = at(weights + image);
-                           sum = sum + at(images + image) * weight;
-                           at.put(weights + image, weight * at(step + image));
-                       }
-                       at.put(combined, sum);
-                   });
-        transpose(d_combined.data(), d_row_starts, d_grid.users, 1,
-                  tones + size_t(block) * n);
-    }
+    float mean = 0;
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        mean += powers[antenna] * levels[antenna] * levels[antenna];
+    return mean * count / float(d_grid.stacked);
 }
 
 void slot_demodulator::next_slot(int shift)

@@ -15,9 +15,9 @@ namespace gr::pofdma::dsp {
 /// Turns the samples of a slot, whose start is given, into every user's subcarriers.
 ///
 /// It spends effort only where the signal needs it. Tones and neighbours are looked for
-/// while there are some, when the SNR falls, and now and then. With one antenna, no burst
-/// and slow channels, a subcarrier's images keep one weight through the slot. Any other
-/// slot goes through branch_combiner.
+/// while there are some, when the SNR falls, and now and then. With strong users, slow
+/// channels and no burst, steady_combiner does the rest. Any other slot goes through
+/// branch_combiner.
 class slot_demodulator
 {
 public:
@@ -30,16 +30,18 @@ public:
     /// Without it, looking in every 32nd slot costs 2% of the time.
     static constexpr float sudden_fall = 1.4f;
     static constexpr int slots_between_cleanings = 32;
-    /// The user_fit::change up to which channels are slow. For the moving users' mean it
-    /// is that of slot_estimator's half a turn in a slot, or of noise at -16 dB. One
-    /// user's may be as large as a straight line through zero makes it.
-    static constexpr float slow_on_average = 0.025f, slow_for_one = 0.15f;
+    /// While the delays are settled and hold, one gap between blocks in this many is
+    /// read.
+    static constexpr int gaps_per_glance = 4;
+    /// A user_fit::change under this proves that a comb has the pilots that were
+    /// expected.
+    static constexpr float proven_change = 0.15f;
     /// After a jump by a user's spacing, its gains look like fast fading at a high SNR.
     /// So a moving user's counts at most as this multiple of what the pilots' correlation
     /// shows, which makes the jump a fall. It is left above synchronizer::min_snr.
     static constexpr float motion_allowance = 4, least_moving_snr = 2;
-    /// Antennas are whitened for the fit above this squared correlation: an interferer as
-    /// strong as all else.
+    /// Antennas are whitened for the fit if their noise has this squared correlation: an
+    /// interferer as strong as all else.
     static constexpr double least_correlation = 0.25;
 
     /// It keeps the grid divided as the users' pilots show.
@@ -60,6 +62,8 @@ public:
     void next_slot(int shift);
 
     const std::vector<user_fit>& fits() const { return d_fit.users(); }
+    /// The sum of the faint users' evidence.
+    float evidence() const;
     delay_tracker& delays() { return d_delays; }
     double common_offset() const { return d_separator.common(); }
 
@@ -67,12 +71,11 @@ private:
     void separate(const sample_history& history, int64_t start, int block);
     void select(const sample_history& history, int64_t start);
     bool set_inputs(int64_t start);
-    void make_beams();
+    void fit_known();
+    bool renew_widths();
+    bool make_beams();
     float fit_users(int64_t start);
-    float find_weak_bursts();
-    bool is_slow();
-    void weigh_images();
-    void combine_images(cfloat* tones);
+    float find_weak_bursts(const float* levels);
 
     tone_grid& d_grid;
     cleaner d_cleaner;
@@ -85,6 +88,7 @@ private:
     offset_tracker d_offsets;
     delay_meter d_delay_meter;
     delay_tracker d_delays;
+    steady_combiner d_steady;
     std::optional<branch_combiner> d_combiner;
     /// Whether the latest slot had tones or neighbours, and how many ago they were
     /// sought.
@@ -95,8 +99,7 @@ private:
     /// The RMS level of all antennas, and the mean power of the bursts that were cut.
     float d_level = 0, d_burst_power = 0;
     buffer<float> d_used;
-    buffer<cfloat> d_blocks, d_weights, d_combined;
-    std::vector<int> d_row_starts; // user 0's tones in d_combined; the others follow
+    buffer<cfloat> d_blocks;
 };
 
 } // namespace gr::pofdma::dsp

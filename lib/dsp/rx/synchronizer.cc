@@ -76,8 +76,11 @@ void synchronizer::step()
 
 bool synchronizer::mistimed()
 {
-    return d_snr > 0 && std::abs(d_demodulator.delays().centre()) >
-                            float(d_grid.wf.cp_len()) * retiming_share + 1;
+    const delay_tracker& delays = d_demodulator.delays();
+    return d_snr > 0 &&
+           std::abs(delays.centre()) >
+               std::max(float(d_grid.wf.cp_len()) * retiming_share + 1,
+                        retiming_sigmas * std::sqrt(delays.centre_variance()));
 }
 
 // The slot in which samples were lost is poor on any grid, so it sets no standard for the
@@ -85,10 +88,12 @@ bool synchronizer::mistimed()
 bool synchronizer::snr_is_poor() const
 {
     const uint64_t held = d_status.slots - d_acquired_at;
-    const float usual = held % slots_between_checks == 0 || (held & (held - 1)) == 0
-                            ? HUGE_VALF
-                            : std::max(d_earlier_snr[0], d_earlier_snr[1]);
-    return d_snr < std::clamp(usual / sudden_fall, min_snr, clean_snr);
+    const bool due =
+        held % slots_between_checks == 0 || held == 1 || held == 4 || held == 16;
+    const float usual = std::max(d_earlier_snr[0], d_earlier_snr[1]);
+    return d_snr < std::min(due ? HUGE_VALF : usual / sudden_fall, clean_snr) ||
+           (std::isfinite(usual) && d_snr * deep_fall < usual) ||
+           (d_snr < min_snr && d_demodulator.evidence() < sure_evidence);
 }
 
 int64_t synchronizer::off_fixed_grid() const
@@ -108,7 +113,7 @@ bool synchronizer::back_on_fixed_grid()
 bool synchronizer::confirms(const acquisition::slot& found)
 {
     return d_state == state::reacquiring && d_snr > 0 && !mistimed() &&
-           std::abs(found.start - d_start) <= d_grid.block_len - d_grid.window_len &&
+           std::abs(found.start - d_start) <= found.doubt &&
            std::abs(found.offset - d_demodulator.common_offset()) < same_offset;
 }
 

@@ -20,18 +20,23 @@ namespace gr::pofdma::dsp {
 class synchronizer
 {
 public:
-    /// An SNR is poor under 1 dB, where hardly a packet decodes, and never over 13 dB. In
-    /// between it is poor if it has fallen by 2.3 dB, over four times the scatter of its
-    /// measurement, and in every 64th slot of a grid, as well as its 1st, 2nd, 4th and so
-    /// on. The last three numbers are chosen, not derived.
-    static constexpr float min_snr = 1.25f, clean_snr = 20, sudden_fall = 1.7f;
+    /// An SNR is poor if it has fallen by 8 dB, as on an alias. Under 13 dB it is poor if
+    /// it has fallen by 2.3 dB, over four times the scatter of its measurement, and in a
+    /// grid's 1st, 4th and 16th slot and every 64th. Those numbers are chosen, not
+    /// derived.
+    static constexpr float deep_fall = 6.3f, clean_snr = 20, sudden_fall = 1.7f;
     static constexpr uint64_t slots_between_checks = 64;
+    /// Under 1 dB it is also poor unless the faint users have this much evidence between
+    /// them, twice what one needs.
+    static constexpr float min_snr = 1.25f, sure_evidence = 2 * faint_tracker::needed;
     /// The next slot's start stays while the users are this near, in samples before
     /// oversampling. Above half a sample, so that rounding cannot move it to and fro.
     static constexpr float dead_band = 0.75f;
     /// Shares of the prefix. Off by a quarter of the window's margin, and a sample, a
     /// slot is measured anew. Within half of the margin, it counts as on the fixed grid.
     static constexpr float retiming_share = 0.125f, fixed_grid_share = 0.25f;
+    /// A slot is also not measured anew for less than two standard deviations.
+    static constexpr float retiming_sigmas = 2;
     /// Each new measurement moves up to half a prefix. Enough are allowed to cross a
     /// quarter of the window, with some to spare, up to a chosen limit on the cost.
     static constexpr int spare_moves = 6, most_moves = 40;

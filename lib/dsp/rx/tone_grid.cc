@@ -72,6 +72,17 @@ void tone_grid::sum_columns(const cfloat* values, cfloat* totals) const
     });
 }
 
+std::vector<int> tone_grid::elements_of(int user) const
+{
+    std::vector<int> own;
+    for (int element = user; element < elements; element += users)
+        if (occupied[element])
+            own.push_back(element);
+    std::sort(own.begin(), own.end(),
+              [this](int a, int b) { return signed_bin(a) < signed_bin(b); });
+    return own;
+}
+
 double tone_grid::pulse(int element) const
 {
     if (layout.gmsk()) {

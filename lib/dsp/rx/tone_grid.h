@@ -21,6 +21,17 @@ struct tone_grid {
     {
         return slot_start + int64_t(block) * block_len + window_offset;
     }
+    /// How far an offset of one subcarrier turns a gain from block to block.
+    double turns_per_subcarrier() const { return double(block_len) / window_len; }
+    /// The distance of a user's subcarriers, in bins.
+    int spacing() const { return wf.periodic() ? users : 1; }
+    /// An element's bin, counted both ways from DC.
+    int signed_bin(int element) const
+    {
+        return (bins[element] + elements / 2) % elements - elements / 2;
+    }
+    /// A user's occupied elements at the first antenna, by rising frequency.
+    std::vector<int> elements_of(int user) const;
     /// totals[user] is the sum of that user's column, through the whole stack.
     void sum_columns(const cfloat* values, cfloat* totals) const;
     /// The gain of the sender's filter at an occupied element. With GMSK it includes the

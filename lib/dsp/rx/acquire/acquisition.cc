@@ -18,6 +18,7 @@ acquisition::acquisition(const tone_grid& grid)
       d_cleaner(grid, d_part_len * 3 / 4, d_candidate_len),
       d_whitener(grid.antennas),
       d_detector(grid),
+      d_faint_detector(grid),
       d_prefix_locator(grid),
       d_offset_search(grid)
 {
@@ -30,6 +31,7 @@ void acquisition::restart(int64_t position)
     d_clean_end = INT64_MIN;
     d_strongest = d_latest = 0;
     d_detector.restart();
+    d_faint_detector.restart();
 }
 
 int64_t acquisition::window(int64_t hop) const
@@ -87,18 +89,21 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         d_clean_end = INT64_MIN;
         const float hops =
             peak_between(std::sqrt(d_before), std::sqrt(d_strongest), std::sqrt(d_after));
-        const int64_t start = d_prefix_locator(
-            d_cleaner.samples(),
-            position() + std::lround(hops * float(d_grid.block_len) / hops_per_block));
+        const int64_t rough = position() + std::lround(hops * float(d_grid.block_len) /
+                                                       hops_per_block),
+                      start = d_prefix_locator(d_cleaner.samples(), rough);
+        const int doubt =
+            start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
         const auto offset = d_offset_search(d_cleaner.samples(), start, held);
-        return offset ? std::optional(slot{start, *offset}) : std::nullopt;
+        return offset ? std::optional(slot{start, *offset, doubt}) : std::nullopt;
     }
     if (!window_is_clean()) {
         clean(history, window(d_hop), d_part_len);
         d_clean_end = window(d_hop) + d_part_len;
     }
-    const float strength = d_detector(d_cleaner.samples(), window(d_hop));
+    const float plain = d_detector(d_cleaner.samples(), window(d_hop)),
+                strength = std::max(plain, d_faint_detector(d_detector));
     if (strength > d_strongest) {
         d_strongest = strength;
         d_strongest_hop = d_hop;

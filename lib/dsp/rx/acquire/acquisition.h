@@ -3,8 +3,8 @@
 
 #include "dsp/rx/clean/cleaner.h"
 #include "dsp/rx/clean/whitener.h"
+#include "faint_preamble_detector.h"
 #include "offset_search.h"
-#include "preamble_detector.h"
 #include "prefix_locator.h"
 
 namespace gr::pofdma::dsp {
@@ -15,9 +15,10 @@ class acquisition
 {
 public:
     struct slot {
-        /// To about a tenth of a block.
         int64_t start;
         double offset;
+        /// How far the start may be off: a prefix if those were found, else half a block.
+        int doubt;
     };
 
     /// Antennas are whitened above this squared correlation: an interferer as strong as
@@ -55,6 +56,7 @@ private:
     /// The cleaner holds the detector's windows up to here.
     int64_t d_clean_end = INT64_MIN;
     preamble_detector d_detector;
+    faint_preamble_detector d_faint_detector;
     prefix_locator d_prefix_locator;
     offset_search d_offset_search;
     int64_t d_origin = 0, d_hop = 0, d_strongest_hop = 0;

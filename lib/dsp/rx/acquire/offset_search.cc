@@ -3,15 +3,26 @@
 
 #include "dsp/base/peak.h"
 #include "dsp/base/simd.h"
+#include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
 namespace {
 
 template <class T>
+void add(const T* values, buffer<T>& sums)
+{
+    simd::run([values, sums = sums.data(), n = sums.size()](auto) {
+#pragma GCC ivdep
+        for (size_t i = 0; i < n; ++i)
+            sums[i] += values[i];
+    });
+}
+
+template <class T>
 void add(const buffer<T>& values, buffer<T>& sums)
 {
-    std::transform(values.begin(), values.end(), sums.begin(), sums.begin(), std::plus());
+    add(values.data(), sums);
 }
 
 } // namespace
@@ -23,14 +34,14 @@ offset_search::offset_search(const tone_grid& grid)
                1) *
               steps_per_subcarrier),
       d_offsets(2 * d_reach + 1),
-      d_row_len(grid.window_len * steps_per_subcarrier + d_offsets),
+      d_row_len(ceil_div(grid.window_len * steps_per_subcarrier + d_offsets, 16) * 16),
       d_fft(fft::forward, grid.window_len * steps_per_subcarrier),
       d_resolver(grid, steps_per_subcarrier),
       d_padded(grid.window_len * steps_per_subcarrier),
       d_spectrum(d_padded.size()),
       d_previous(d_padded.size()),
       d_changes(size_t(grid.layout.groups()) * grid.antennas * d_row_len),
-      d_powers(size_t(grid.antennas) * d_row_len),
+      d_powers(size_t(grid.antennas + 1) * d_row_len),
       d_sums(d_offsets),
       d_joint_sums(d_offsets),
       d_total_sums(d_offsets),
@@ -38,7 +49,9 @@ offset_search::offset_search(const tone_grid& grid)
       d_joint_variances(d_offsets),
       d_total_variances(d_offsets),
       d_best(d_offsets),
-      d_evidence(d_offsets)
+      d_evidence(d_offsets),
+      d_significance(d_offsets),
+      d_faint_evidence(d_offsets)
 {
 }
 
@@ -48,50 +61,79 @@ void offset_search::measure_changes(const sample_history& history, int64_t start
     const slot_layout& layout = d_grid.layout;
     const int window_len = d_grid.window_len, steps = int(d_spectrum.size()),
               pilots = layout.groups();
-    // The last preamble block serves as one more pilot.
-    const auto window = [&](int pilot) {
-        return history.at(d_grid.window(start, layout.known_block(
-                                                   layout.preamble_blocks() - 1 + pilot)),
-                          antenna);
+    const auto window = [&](int j) {
+        return history.at(d_grid.window(start, layout.known_block(j)), antenna);
     };
     cfloat dc;
-    for (int pilot = 0; pilot <= pilots; ++pilot)
-        dc += total(window(pilot), window_len) / float(window_len * (pilots + 1));
+    for (int j = 0; j < layout.known_blocks(); ++j)
+        dc += total(window(j), window_len) / float(window_len * layout.known_blocks());
 
-    float* const powers = &d_powers[size_t(antenna) * d_row_len];
-    std::fill_n(powers, d_row_len, 0.0f);
-    for (int pilot = 0; pilot <= pilots; ++pilot) {
+    for (int j = 0; j < layout.known_blocks(); ++j) {
         cfloat* const padded = d_padded.data();
         simd::each(window_len,
-                   [=, in = window(pilot)](auto at) { at.put(padded, at(in) - dc); });
+                   [=, in = window(j)](auto at) { at.put(padded, at(in) - dc); });
         const float power = energy(padded, window_len);
         scale(padded, power > 0 ? 1 / std::sqrt(power) : 0, padded, window_len);
         std::swap(d_spectrum, d_previous);
         d_fft(padded, d_spectrum.data());
         scale(d_spectrum.data(), std::sqrt(power / float(steps)),
-              d_resolver.spectrum(antenna, pilot), steps);
-        if (pilot == 0)
+              d_resolver.spectrum(antenna, j), steps);
+        // The last preamble block serves as one more pilot.
+        const int pilot = j - layout.preamble_blocks();
+        if (pilot < 0)
             continue;
-        cfloat* const changes =
-            &d_changes[size_t(antenna * pilots + pilot - 1) * d_row_len];
-        for (int i = 0, step = steps - d_reach; i < d_row_len;
-             ++i, step = step + 1 < steps ? step + 1 : 0) {
-            changes[i] = d_spectrum[step] * std::conj(d_previous[step]);
-            powers[i] += std::norm(changes[i]);
+        cfloat* const changes = &d_changes[size_t(antenna * pilots + pilot) * d_row_len];
+        for (int i = 0, step = steps - d_reach, count; i < d_row_len;
+             i += count, step = 0) {
+            count = std::min(steps - step, d_row_len - i);
+            simd::each(count,
+                       [=, now = &d_spectrum[step], before = &d_previous[step]](auto at) {
+                           at.put(changes + i, at(now) * conj(at(before)));
+                       });
         }
     }
 }
 
+// The antennas hear the same data, so their sum varies by more than they do together.
+void offset_search::sum_powers()
+{
+    simd::each(d_row_len, [antennas = d_grid.antennas, pilots = d_grid.layout.groups(),
+                           row_len = size_t(d_row_len), changes = d_changes.data(),
+                           powers = d_powers.data()](auto at) {
+        typename decltype(at)::real own[max_antennas] = {}, joint{};
+        for (int pilot = 0; pilot < pilots; ++pilot) {
+            typename decltype(at)::complex sum{};
+            for (int antenna = 0; antenna < antennas; ++antenna) {
+                const auto change = at(changes + (antenna * pilots + pilot) * row_len);
+                sum = sum + change;
+                own[antenna] += norm(change);
+            }
+            joint += norm(sum);
+        }
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            at.put(powers + antenna * row_len, own[antenna]);
+        at.put(powers + antennas * row_len, joint);
+    });
+}
+
+void offset_search::sum_variances(int user, int row, buffer<float>& variances)
+{
+    std::fill(variances.begin(), variances.end(), 0.0f);
+    for (int element = user; element < d_grid.elements; element += d_grid.users)
+        if (d_grid.occupied[element])
+            add(&d_powers[size_t(row) * d_row_len +
+                          d_grid.bins[element] * steps_per_subcarrier],
+                variances);
+}
+
 void offset_search::correlate_user(int user, int antenna)
 {
-    const int elements = d_grid.elements, pilots = d_grid.layout.groups(),
-              row_len = d_row_len;
+    const int elements = d_grid.elements, pilots = d_grid.layout.groups();
+    const size_t row_len = d_row_len;
     const cfloat* const known =
         &d_known[size_t(d_grid.layout.preamble_blocks() - 1) * elements];
     cfloat* const sums = d_sums.data();
-    float* const variances = d_variances.data();
     std::fill_n(sums, d_offsets, cfloat());
-    std::fill_n(variances, d_offsets, 0.0f);
     for (int element = user; element < elements; element += d_grid.users) {
         if (!d_grid.occupied[element])
             continue;
@@ -99,17 +141,10 @@ void offset_search::correlate_user(int user, int antenna)
         for (int pilot = 0; pilot < pilots; ++pilot)
             expected[pilot] = std::conj(known[(pilot + 1) * elements + element]) *
                               known[pilot * elements + element];
-        const int first = d_grid.bins[element] * steps_per_subcarrier;
-        simd::each(
-            d_offsets, [=, expected = &expected[0],
-                        changes = &d_changes[size_t(antenna) * pilots * row_len + first],
-                        powers = &d_powers[size_t(antenna) * row_len + first]](auto at) {
-                auto sum = at(sums);
-                for (int pilot = 0; pilot < pilots; ++pilot)
-                    sum = sum + at(changes + size_t(pilot) * row_len) * expected[pilot];
-                at.put(sums, sum);
-                at.put(variances, at(variances) + at(powers));
-            });
+        const cfloat* const changes =
+            &d_changes[antenna * pilots * row_len +
+                       d_grid.bins[element] * steps_per_subcarrier];
+        add_weighted_rows({changes, d_row_len}, expected, pilots, sums, d_offsets);
     }
 }
 
@@ -134,22 +169,43 @@ void offset_search::add_user(int user)
 {
     std::fill(d_best.begin(), d_best.end(), 0.0f);
     std::fill(d_joint_sums.begin(), d_joint_sums.end(), cfloat());
-    std::fill(d_joint_variances.begin(), d_joint_variances.end(), 0.0f);
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         correlate_user(user, antenna);
-        judge(d_sums, d_variances);
         add(d_sums, d_joint_sums);
-        add(d_variances, d_joint_variances);
+        if (d_grid.antennas > 1) {
+            sum_variances(user, antenna, d_variances);
+            judge(d_sums, d_variances);
+        }
     }
-    if (d_grid.antennas > 1)
-        judge(d_joint_sums, d_joint_variances);
+    sum_variances(user, d_grid.antennas, d_joint_variances);
+    judge(d_joint_sums, d_joint_variances);
     const float sure =
         sure_share * float(d_grid.layout.groups() * d_grid.wf.symbols_per_user());
-    for (int i = 0; i < d_offsets; ++i)
-        d_sure[i] |= std::norm(d_joint_sums[i]) > sure * d_joint_variances[i];
+    simd::run([=, n = d_offsets, sums = d_joint_sums.data(),
+               variances = d_joint_variances.data(), total = d_significance.data(),
+               evidence = d_faint_evidence.data(), is_sure = d_sure.data()](auto) {
+#pragma GCC ivdep
+        for (int i = 0; i < n; ++i) {
+            const float squared = sums[i].real() * sums[i].real() +
+                                  sums[i].imag() * sums[i].imag(),
+                        significance = variances[i] > 0 ? squared / variances[i] : 0;
+            is_sure[i] |= significance > sure;
+            total[i] += significance;
+            evidence[i] += std::sqrt(squared) * significance;
+        }
+    });
     add(d_joint_sums, d_total_sums);
     add(d_joint_variances, d_total_variances);
     add(d_best, d_evidence);
+}
+
+// Users with offsets of their own have no common phase.
+void offset_search::judge_powers()
+{
+    const float users = float(d_grid.users),
+                least = users + quantile * std::sqrt(users) + quantile * quantile / 2;
+    for (int i = 0; i < d_offsets; ++i)
+        d_evidence[i] += d_significance[i] > least ? d_faint_evidence[i] : 0;
 }
 
 // Returns the step that has the most evidence.
@@ -157,15 +213,16 @@ int offset_search::weigh_offsets(const cfloat* known)
 {
     d_known = known;
     d_sure.assign(d_offsets, false);
-    std::fill(d_evidence.begin(), d_evidence.end(), 0.0f);
+    for (auto* sums :
+         {&d_evidence, &d_significance, &d_faint_evidence, &d_total_variances})
+        std::fill(sums->begin(), sums->end(), 0.0f);
     std::fill(d_total_sums.begin(), d_total_sums.end(), cfloat());
-    std::fill(d_total_variances.begin(), d_total_variances.end(), 0.0f);
     for (int user = 0; user < d_grid.users; ++user)
         add_user(user);
     std::fill(d_best.begin(), d_best.end(), 0.0f);
     judge(d_total_sums, d_total_variances);
     add(d_best, d_evidence);
-
+    judge_powers();
     return int(std::max_element(d_evidence.begin() + 1, d_evidence.end() - 1) -
                d_evidence.begin());
 }
@@ -178,11 +235,9 @@ int offset_search::weigh_offsets(const pilot_book::page& page)
     return weigh_offsets(d_page.data());
 }
 
-std::optional<double> offset_search::operator()(const sample_history& history,
-                                                int64_t start, std::optional<double> held)
+// Leaves the likeliest pilots in hand, and returns their best step.
+int offset_search::weigh_pages(bool held)
 {
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-        measure_changes(history, start, antenna);
     int best = weigh_offsets(d_grid.known.data());
     float most = d_evidence[best];
     const pilot_book::page *likeliest = nullptr, *latest = nullptr;
@@ -201,15 +256,38 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     }
     if (latest != likeliest)
         best = likeliest ? weigh_offsets(*likeliest) : weigh_offsets(d_grid.known.data());
-    if (!(d_evidence[best] > 0))
-        return {};
+    return best;
+}
+
+std::optional<double> offset_search::operator()(const sample_history& history,
+                                                int64_t start, std::optional<double> held)
+{
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        measure_changes(history, start, antenna);
+    sum_powers();
+    const int best = weigh_pages(held.has_value());
     const auto held_step =
         held ? std::optional(int(std::lround(*held * steps_per_subcarrier)))
              : std::nullopt;
-    const double vertex =
-        peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
-    return (d_resolver(d_known, best - d_reach, d_reach, held_step) + vertex) /
-           steps_per_subcarrier;
+    const float least = held ? needed_if_held : needed;
+    std::optional<double> found;
+    if (d_evidence[best] > 0) {
+        const auto [offset, evidence] =
+            d_resolver(d_known, best - d_reach, d_reach, held_step);
+        const double vertex =
+            peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
+        found = (offset + vertex) / steps_per_subcarrier;
+        if (evidence > least || d_sure[best])
+            return found;
+    }
+    if (!d_faint)
+        d_faint.emplace(d_grid, steps_per_subcarrier, d_reach);
+    const cfloat* const known = d_grid.known.data();
+    if (const auto faint = (*d_faint)(history, start, known, d_resolver, least))
+        return double(d_resolver(known, *faint, d_reach, held_step).offset) /
+               steps_per_subcarrier;
+    // A match that nothing confirms is worth a try, but not the loss of a grid.
+    return held ? std::nullopt : found;
 }
 
 } // namespace gr::pofdma::dsp

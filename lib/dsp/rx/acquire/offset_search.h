@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "comb_resolver.h"
-#include "dsp/base/fft.h"
-#include "dsp/rx/clean/sample_history.h"
-#include "dsp/rx/tone_grid.h"
+#include "faint_offset_search.h"
 
 #include <optional>
 
@@ -15,13 +12,14 @@ namespace gr::pofdma::dsp {
 /// Model: a comb moved by one subcarrier is another user's comb; only the pilots tell
 /// them apart. The change from each pilot block to the next does not depend on a steady
 /// channel, so it is correlated with every user's, at every offset. The users are
-/// also summed in phase, as they are if they share an offset, and comb_resolver checks
-/// the result. Both matter in fast fading. The users are first taken to have the
-/// widths that they had last. If that leaves doubt, the others are tried.
+/// also summed, in phase and in power, for many weak ones. They are first taken to have
+/// the widths that they had last. If that leaves doubt, the others are tried.
+/// comb_resolver checks the result, and if it finds nobody there, faint_offset_search
+/// takes over.
 ///
-/// Range: N / 4 subcarriers either way, with the start a quarter block off. One user with
-/// M = 16 is placed within 0.3 subcarrier from 3 dB, 99 times in 100. A signal beyond the
-/// range may give a wrong offset, where its pilots partly match another user's.
+/// Range: N / 4 subcarriers either way, with the start a quarter block off. The result is
+/// within 0.3 subcarrier. A signal beyond the range may give a wrong offset, where its
+/// pilots partly match another user's.
 class offset_search
 {
 public:
@@ -33,9 +31,15 @@ public:
     /// A squared correlation over its variance. An absent user passes it by e^-14 = 1e-6
     /// at each offset: in about 1% of searches with 64 users, for pilot_fit to reject.
     static constexpr float user_threshold = 14;
+    /// The sum of those over all users has a gamma distribution, and passes this normal
+    /// quantile as seldom.
+    static constexpr float quantile = 4.75f;
     /// There is no doubt once a user's reaches this share of the number of its pilots'
     /// tones, as it does from about 6 dB. Wrong pilots stay under 0.4.
     static constexpr float sure_share = 0.6f;
+    /// The evidence that a slot needs; noise has it in one search of 500. It takes more
+    /// to give up a grid that has users.
+    static constexpr float needed = 7, needed_if_held = 20;
 
     explicit offset_search(const tone_grid& grid);
 
@@ -45,16 +49,21 @@ public:
 
 private:
     void measure_changes(const sample_history& history, int64_t start, int antenna);
+    void sum_powers();
     void correlate_user(int user, int antenna);
+    void sum_variances(int user, int row, buffer<float>& variances);
     void judge(const buffer<cfloat>& sums, const buffer<float>& variances);
     void add_user(int user);
+    void judge_powers();
     int weigh_offsets(const cfloat* known);
+    int weigh_pages(bool held);
     int weigh_offsets(const pilot_book::page& page);
 
     const tone_grid& d_grid;
     int d_reach, d_offsets, d_row_len; // in steps
     fft d_fft;
     comb_resolver d_resolver;
+    std::optional<faint_offset_search> d_faint;
     /// The pilots in hand, which are the grid's or those of a page of its book.
     const cfloat* d_known = nullptr;
     buffer<cfloat> d_page;
@@ -62,11 +71,14 @@ private:
     std::vector<uint8_t> d_sure;
     buffer<cfloat> d_padded, d_spectrum, d_previous;
     buffer<cfloat> d_changes; // [antenna][pilot][step], from step -d_reach on
-    buffer<float> d_powers;   // [antenna][step], summed over the pilots
+    buffer<float> d_powers;   // [antenna, then their sum][step], summed over the pilots
     // For each offset, the correlation and its variance: of one user at one antenna, at
     // all antennas, and of all users. Then one's best evidence, and the total.
     buffer<cfloat> d_sums, d_joint_sums, d_total_sums;
     buffer<float> d_variances, d_joint_variances, d_total_variances, d_best, d_evidence;
+    /// Sums over the users of the squared correlation over its variance, and of the
+    /// evidence that this would be.
+    buffer<float> d_significance, d_faint_evidence;
 };
 
 } // namespace gr::pofdma::dsp

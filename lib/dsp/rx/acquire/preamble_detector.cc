@@ -10,17 +10,18 @@ namespace gr::pofdma::dsp {
 
 preamble_detector::preamble_detector(const tone_grid& grid)
     : d_antennas(grid.antennas),
+      d_rows(d_antennas + (d_antennas > 1)),
       d_bins(grid.window_len),
       d_groups(grid.wf.periodic() ? grid.users : grid.users * grid.oversample),
       d_depth((grid.layout.preamble_blocks() - 1) * hops_per_block),
       d_fft(fft::forward, d_bins),
       d_dc(d_antennas),
-      d_spectrum(d_bins),
-      d_grouped(d_bins),
+      d_spectra(d_antennas * (d_bins + spare_bins)),
+      d_grouped(grid.stacked),
       d_earlier(size_t(hops_per_block) * grid.stacked),
-      d_products(d_depth * d_antennas * d_groups),
+      d_products(d_depth * d_rows * d_groups),
       d_powers(d_products.size()),
-      d_sums(d_antennas * d_groups),
+      d_sums(d_rows * d_groups),
       d_variances(d_sums.size())
 {
     const int members = d_bins / d_groups;
@@ -37,28 +38,26 @@ preamble_detector::preamble_detector(const tone_grid& grid)
         change -= mean;
 }
 
-void preamble_detector::transform(const cfloat* window, cfloat& dc)
+void preamble_detector::transform(const cfloat* window, int antenna)
 {
-    d_fft(window, d_spectrum.data());
-    const cfloat at_dc = d_spectrum[0];
+    cfloat *const bins = const_cast<cfloat*>(spectrum(antenna)), &dc = d_dc[antenna];
+    d_fft(window, bins);
+    const cfloat at_dc = bins[0];
     dc = d_hop == 0 ? at_dc : dc;
-    d_spectrum[0] -= dc;
+    bins[0] -= dc;
     dc += (at_dc - dc) / float(std::min(d_hop + 1, dc_hops));
 
     // Equal energy in every window keeps fourth powers in range, and blunts impulses.
     const float power = energy(window, d_bins);
-    const float factor = power > 0 ? 1 / std::sqrt(power) : 0;
-    if (d_grouped_bins.empty())
-        scale(d_spectrum.data(), factor, d_grouped.data(), d_bins);
-    else
-        gather(d_spectrum.data(), d_grouped_bins.data(), factor, d_grouped.data(),
-               d_bins);
+    scale(bins, power > 0 ? 1 / std::sqrt(power) : 0, bins, d_bins);
+    bins[d_bins] = bins[0];
+    if (!d_grouped_bins.empty())
+        gather(bins, d_grouped_bins.data(), 1, &d_grouped[antenna * d_bins], d_bins);
 }
 
 float preamble_detector::correlate_changes()
 {
-    const int groups = d_antennas * d_groups, depth = d_depth,
-              count = int(d_changes.size());
+    const int groups = d_rows * d_groups, depth = d_depth, count = int(d_changes.size());
     const int oldest = int((d_hop + hops_per_block) % depth);
     cfloat* const sums = d_sums.data();
     float* const variances = d_variances.data();
@@ -75,23 +74,21 @@ float preamble_detector::correlate_changes()
         at.put(variances, variance);
     });
 
-    float strength = judge(sums, variances);
-    for (int first = d_groups; first < groups; first += d_groups) {
+    float strength = 0;
+    for (int first = 0; first < groups; first += d_groups)
         strength += judge(sums + first, variances + first);
-        for (int group = 0; group < d_groups; ++group) {
-            sums[group] += sums[first + group];
-            variances[group] += variances[first + group];
-        }
-    }
-    return strength + (d_antennas > 1 ? judge(sums, variances) : 0);
+    return strength;
 }
 
 float preamble_detector::judge(const cfloat* sums, const float* variances) const
 {
     // An offset splits a user between two neighbouring groups.
     const int groups = d_groups;
-    float excess = 0, strength = 0;
+    float excess = 0, strength = 0, band_variance = 0;
+    cfloat band;
     for (int group = 0; group < groups; ++group) {
+        band += sums[group];
+        band_variance += variances[group];
         const int next = group + 1 < groups ? group + 1 : 0;
         const float squared = std::norm(sums[group] + sums[next]);
         const float variance =
@@ -101,37 +98,60 @@ float preamble_detector::judge(const cfloat* sums, const float* variances) const
             strength += squared;
         }
     }
-    return excess > threshold ? strength : 0;
+    const bool all =
+        std::norm(band) > band_threshold * band_variance && band_variance > 0;
+    return (excess > threshold ? strength : 0) + (all ? std::norm(band) : 0);
 }
 
-void preamble_detector::multiply_by_earlier(int antenna)
+// The antennas hear the same data, so the variance of their sum is measured too.
+void preamble_detector::multiply_by_earlier()
 {
-    const int groups = d_groups, bins = d_bins,
-              row = (int(d_hop % d_depth) * d_antennas + antenna) * groups;
-    simd::each(
-        groups,
-        [=, now = d_grouped.data(),
-         earlier = &d_earlier[(d_hop % hops_per_block * d_antennas + antenna) * bins],
-         products = &d_products[row], powers = &d_powers[row]](auto at) {
-            typename decltype(at)::complex sum{};
-            typename decltype(at)::real power{};
-            for (int member = 0; member < bins; member += groups) {
-                const auto product = at(now + member) * conj(at(earlier + member));
-                at.put(earlier + member, at(now + member));
-                sum = sum + product;
-                power += norm(product);
-            }
-            at.put(products, sum);
-            at.put(powers, power);
-        });
+    const bool in_order = d_grouped_bins.empty();
+    const int groups = d_groups, bins = d_bins, antennas = d_antennas,
+              first = int(d_hop % d_depth) * d_rows * groups;
+    simd::each(groups,
+               [=, now = in_order ? d_spectra.data() : d_grouped.data(),
+                stride = bins + in_order * spare_bins,
+                earlier = &d_earlier[d_hop % hops_per_block * antennas * bins],
+                products = &d_products[first], powers = &d_powers[first]](auto at) {
+                   using complex = typename decltype(at)::complex;
+                   const auto product = [=](int antenna, int member) {
+                       return at(now + antenna * stride + member) *
+                              conj(at(earlier + antenna * bins + member));
+                   };
+                   const auto sum_row = [=](int row, auto term) {
+                       complex sum{};
+                       typename decltype(at)::real power{};
+                       for (int member = 0; member < bins; member += groups) {
+                           const complex value = term(member);
+                           sum = sum + value;
+                           power += norm(value);
+                       }
+                       at.put(products + row * groups, sum);
+                       at.put(powers + row * groups, power);
+                   };
+                   if (antennas > 1)
+                       sum_row(antennas, [=](int member) {
+                           complex sum{};
+                           for (int antenna = 0; antenna < antennas; ++antenna)
+                               sum = sum + product(antenna, member);
+                           return sum;
+                       });
+                   for (int antenna = 0; antenna < antennas; ++antenna)
+                       sum_row(antenna, [=](int member) {
+                           const complex value = product(antenna, member);
+                           at.put(earlier + antenna * bins + member,
+                                  at(now + antenna * stride + member));
+                           return value;
+                       });
+               });
 }
 
 float preamble_detector::operator()(const sample_history& history, int64_t window)
 {
-    for (int antenna = 0; antenna < d_antennas; ++antenna) {
-        transform(history.at(window, antenna), d_dc[antenna]);
-        multiply_by_earlier(antenna);
-    }
+    for (int antenna = 0; antenna < d_antennas; ++antenna)
+        transform(history.at(window, antenna), antenna);
+    multiply_by_earlier();
     const float strength = d_hop >= d_depth ? correlate_changes() : 0;
     ++d_hop;
     return strength;

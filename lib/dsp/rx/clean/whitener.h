@@ -38,6 +38,11 @@ public:
     /// Works in place.
     void operator()(cfloat* rows, size_t stride, int n) const;
 
+    /// An antenna's mean power, until solve() is called.
+    float power(int antenna) const
+    {
+        return float(d_covariance[antenna][antenna].real() / d_count);
+    }
     bool active() const { return d_active; }
     /// L, as [antenna][beam].
     const matrix& mixing() const { return d_mixing; }

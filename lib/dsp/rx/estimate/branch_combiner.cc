@@ -154,7 +154,8 @@ void branch_combiner::combine(int user, const cfloat* blocks, const float* burst
 }
 
 void branch_combiner::combine_users(const cfloat* blocks, const float* burst_noise,
-                                    cfloat* tones, slot_report& report)
+                                    const pilot_fit& fit, cfloat* tones,
+                                    slot_report& report)
 {
     const int n = d_grid.wf.fft_len(), m = int(d_mean.size());
     std::fill_n(tones, size_t(d_grid.layout.blocks()) * n, cfloat());
@@ -163,10 +164,11 @@ void branch_combiner::combine_users(const cfloat* blocks, const float* burst_noi
     std::fill_n(d_snrs, max_antennas, 0);
     std::fill_n(d_beam_noise, max_antennas, 0);
     d_whitener.clear();
+    d_estimator.observe(blocks, fit.gains().clean_blocks());
     for (int user = 0; user < d_grid.users; ++user) {
         if (!report.users[user].active)
             continue;
-        d_estimator(blocks, user);
+        d_estimator(user);
         const int rows = int(d_estimator.branches().size()) / d_grid.antennas;
         d_subcarriers.resize(rows);
         for (int i = 0; i < rows; ++i)
@@ -184,9 +186,8 @@ void branch_combiner::operator()(cfloat* blocks, float* burst_noise, const pilot
 {
     const int antennas = d_grid.antennas, count = d_grid.layout.blocks();
     straighten(blocks, fit);
-    d_estimator.use(fit.clean_blocks());
     d_mixing = mixing;
-    combine_users(blocks, burst_noise, tones, report);
+    combine_users(blocks, burst_noise, fit, tones, report);
     if (d_whitener.solve(least_correlation)) {
         for (int block = 0; block < count; ++block) {
             d_whitener(blocks + size_t(block) * d_grid.stacked, d_grid.elements,
@@ -198,7 +199,7 @@ void branch_combiner::operator()(cfloat* blocks, float* burst_noise, const pilot
             for (int b = 0; b < antennas; ++b)
                 for (int k = 0; k < antennas; ++k)
                     d_mixing[a][b] += mixing[a][k] * d_whitener.mixing()[k][b];
-        combine_users(blocks, burst_noise, tones, report);
+        combine_users(blocks, burst_noise, fit, tones, report);
     }
 
     const double users = std::max<double>(

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/rx/clean/whitener.h"
-#include "dsp/rx/slot_report.h"
-#include "dsp/rx/track/pilot_fit.h"
+#include "steady_combiner.h"
 #include "wiener_estimator.h"
 
 namespace gr::pofdma::dsp {
@@ -21,10 +19,9 @@ namespace gr::pofdma::dsp {
 class branch_combiner
 {
 public:
-    /// With a smaller squared correlation, whitening would gain under 0.1 dB.
-    static constexpr double least_correlation = 0.02;
-    /// An antenna's SNR is reported as at least -30 dB.
-    static constexpr double least_snr = 1e-3;
+    /// Both are as in steady_combiner.
+    static constexpr double least_correlation = steady_combiner::least_correlation,
+                            least_snr = steady_combiner::least_antenna_snr;
 
     explicit branch_combiner(const tone_grid& grid);
 
@@ -38,8 +35,8 @@ public:
 
 private:
     void straighten(cfloat* blocks, const pilot_fit& fit);
-    void combine_users(const cfloat* blocks, const float* burst_noise, cfloat* tones,
-                       slot_report& report);
+    void combine_users(const cfloat* blocks, const float* burst_noise,
+                       const pilot_fit& fit, cfloat* tones, slot_report& report);
     void measure(int user, slot_report& report);
     void combine(int user, const cfloat* blocks, const float* burst_noise, cfloat* tones,
                  slot_report& report);

@@ -119,8 +119,9 @@ void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
         snr += from_db(slot.users[user].snr_db);
         ++count;
     }
-    slot.antenna_snr_db.assign(
-        1, float(to_db(count > 0 ? snr / count : 1 / max_noise_to_signal)));
+    if (slot.antenna_snr_db.size() <= 1)
+        slot.antenna_snr_db.assign(
+            1, float(to_db(count > 0 ? snr / count : 1 / max_noise_to_signal)));
 }
 
 void slot_estimator::payload(const cfloat* tones, int j, cfloat* out) const

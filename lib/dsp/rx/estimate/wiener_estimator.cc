@@ -2,6 +2,7 @@
 #include "wiener_estimator.h"
 
 #include "dsp/base/simd.h"
+#include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
 
 #include <numeric>
@@ -9,91 +10,6 @@
 
 namespace gr::pofdma::dsp {
 namespace {
-
-/// A row-major matrix inside a larger one.
-template <class T>
-struct part {
-    T* values;
-    int stride;
-};
-
-template <class Pack>
-Pack times(float a, Pack b)
-{
-    return b * a;
-}
-/// Here b is real, with each value twice.
-template <class Pack>
-Pack times(cfloat a, Pack b)
-{
-    return Pack::all(a) * b.v;
-}
-
-/// out = a b, of which one is real and one complex.
-template <class T>
-void product(part<const T> a, part<const cfloat> b, part<cfloat> out, int rows, int inner,
-             int columns)
-{
-    simd::each(columns, [=](auto at) {
-        const auto strip = [=](int row, auto count) {
-            constexpr int ways = count;
-            typename decltype(at)::complex sums[ways] = {};
-            for (int k = 0; k < inner; ++k) {
-                const auto right = at(b.values + k * b.stride);
-#pragma GCC unroll 6
-                for (int way = 0; way < ways; ++way)
-                    sums[way] =
-                        sums[way] + times(a.values[(row + way) * a.stride + k], right);
-            }
-#pragma GCC unroll 6
-            for (int way = 0; way < ways; ++way)
-                at.put(out.values + size_t(row + way) * out.stride, sums[way]);
-        };
-        int row = 0;
-        for (; row + 6 <= rows; row += 6)
-            strip(row, std::integral_constant<int, 6>{});
-        for (; row + 2 <= rows; row += 2)
-            strip(row, std::integral_constant<int, 2>{});
-        if (row < rows)
-            strip(row, std::integral_constant<int, 1>{});
-    });
-}
-
-/// powers[column] is the sum over the rows of |x|^2, each times weight(row).
-template <class Weight>
-void column_powers(const cfloat* x, int rows, int columns, Weight weight, float* powers)
-{
-    simd::each(columns, [=](auto at) {
-        typename decltype(at)::real sum{};
-        for (int row = 0; row < rows; ++row)
-            sum += norm(at(x + row * columns)) * weight(row);
-        at.put(powers, sum);
-    });
-}
-
-constexpr auto evenly = [](int) { return 1.0f; };
-
-/// Orthonormal rows: `shape` times polynomials of rising degree (Arnoldi).
-std::vector<double> polynomials(std::vector<double> shape)
-{
-    const int n = int(shape.size());
-    std::vector<double> rows;
-    for (int degree = 0; degree < n; ++degree) {
-        for (int lower = 0; lower < degree; ++lower) {
-            const double* const row = &rows[lower * n];
-            const double share = std::inner_product(row, row + n, shape.begin(), 0.0);
-            for (int i = 0; i < n; ++i)
-                shape[i] -= share * row[i];
-        }
-        const double length =
-            std::sqrt(std::inner_product(shape.begin(), shape.end(), shape.begin(), 0.0));
-        for (int i = 0; i < n; ++i) {
-            rows.push_back(shape[i] / length);
-            shape[i] = rows.back() * (2 * i + 1 - n) / n;
-        }
-    }
-    return rows;
-}
 
 /// With that many branches, a channel leaves this share of the pilots' values. Chosen.
 constexpr int enough_branches = 16;
@@ -108,6 +24,7 @@ wiener_estimator::wiener_estimator(const tone_grid& grid)
     : d_grid(grid),
       d_models(grid.layout),
       d_bases(grid.users),
+      d_seen(grid.known.size() * grid.antennas),
       d_errors(grid.layout.blocks() * grid.antennas)
 {
     const size_t width = size_t(grid.rows) * grid.antennas;
@@ -116,39 +33,39 @@ wiener_estimator::wiener_estimator(const tone_grid& grid)
         rows->resize(grid.layout.known_blocks() * width);
     for (auto* row : {&d_noise, &d_powers, &d_scales, &d_sorted})
         row->resize(width);
+    d_says.resize(grid.layout.known_blocks());
+    d_pooled.resize(grid.rows);
     d_turn.resize(grid.rows);
     d_gains.resize(grid.layout.blocks() * width);
 }
 
-void wiener_estimator::use(const std::vector<int>& known)
+void wiener_estimator::observe(const cfloat* blocks, const std::vector<int>& known)
 {
     d_known = known;
     d_first_pilot = int(
         std::lower_bound(known.begin(), known.end(), d_grid.layout.preamble_blocks()) -
         known.begin());
     d_models.use(known);
+    const size_t elements = d_grid.elements, stacked = d_grid.stacked;
+    for (size_t j = 0; j < known.size(); ++j)
+        simd::each(int(elements),
+                   [=, received = blocks + d_grid.layout.known_block(known[j]) * stacked,
+                    sent = &d_grid.known[known[j] * elements],
+                    alignment = d_grid.alignment.data(),
+                    seen = &d_seen[j * stacked]](auto at) {
+                       const auto inverse = conj(at(sent) * at(alignment));
+                       for (size_t first = 0; first < stacked; first += elements)
+                           at.put(seen + first, at(received + first) * inverse);
+                   });
 }
 
 void wiener_estimator::prepare(int user)
 {
-    user_basis& basis = d_bases[user] = {};
-    basis.combs = d_grid.combs[user];
-    std::vector<int> own;
-    for (int element = user; element < d_grid.elements; element += d_grid.users)
-        if (d_grid.occupied[element])
-            own.push_back(element);
-    const auto place = [n = d_grid.elements, this](int element) {
-        return (d_grid.bins[element] + n / 2) % n;
-    };
-    std::sort(own.begin(), own.end(), [=](int a, int b) { return place(a) < place(b); });
+    user_basis& basis = d_bases[user];
+    const std::vector<int> own = d_grid.elements_of(user);
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
         for (int element : own)
             basis.branches.push_back(antenna * d_grid.elements + element);
-    for (int j = 0; j < d_grid.layout.known_blocks(); ++j)
-        for (int element : own)
-            basis.inverse_pilots.push_back(
-                std::conj(d_grid.known[size_t(j) * d_grid.elements + element] *
-                          d_grid.alignment[element]));
 
     const int rows = int(own.size()), bands = ceil_div(rows, widest_band);
     for (int i = 0; i < bands; ++i) {
@@ -156,7 +73,7 @@ void wiener_estimator::prepare(int user)
         std::vector<double> shape;
         for (int row = first; row < first + n; ++row)
             shape.push_back(d_grid.pulse(own[row]));
-        const std::vector<double> values = polynomials(shape);
+        const std::vector<double> values = orthonormal_polynomials(shape);
         band made{first, n, buffer<cfloat>(n * n), buffer<cfloat>(n * n)};
         for (int k = 0; k < n * n; ++k)
             made.analysis[k % n * n + k / n] = made.synthesis[k] =
@@ -195,7 +112,7 @@ void wiener_estimator::analyse()
             at.put(turned + row, at(turned + row) * conj(at(turn)));
     });
     for (const band& each : d_user->bands)
-        product<cfloat>({turned + each.first, rows}, {each.analysis.data(), each.size},
+        complex_by_real({turned + each.first, rows}, {each.analysis.data(), each.size},
                         {&d_coefficients[each.first], rows}, known * d_grid.antennas,
                         each.size, each.size);
 }
@@ -221,7 +138,7 @@ void wiener_estimator::guess_noise()
 void wiener_estimator::choose_model()
 {
     const int known = int(d_known.size()), width = d_width;
-    column_powers(d_coefficients.data(), known, width, evenly, d_powers.data());
+    column_powers(d_coefficients.data(), known, width, nullptr, d_powers.data());
     for (int i = 0; i < width; ++i)
         d_powers[i] /= d_usual[i / d_rows];
     const int count = std::min(witnesses * (1 + d_grid.antennas), width);
@@ -238,8 +155,8 @@ void wiener_estimator::choose_model()
     // The log-likelihood, less that of noise alone.
     const auto likelihood = [&](int index) {
         const doppler_model& model = d_models[index];
-        product<float>({model.analysis.data(), known}, {d_strongest.data(), count},
-                       {d_terms.data(), count}, model.terms, known, count);
+        real_by_complex({model.analysis.data(), known}, {d_strongest.data(), count},
+                        {d_terms.data(), count}, model.terms, known, count);
         double sum = 0, spread = 1;
         for (int i = 0; i < count; ++i) {
             const double power = std::max(d_powers[d_order[i]] / double(known) - 1, 0.1);
@@ -271,7 +188,48 @@ void wiener_estimator::choose_model()
     d_model = &d_models[best];
 }
 
+// A coefficient that stands out only in the antennas' sum takes its antenna's share of
+// that.
+void wiener_estimator::pool_powers(float least)
+{
+    const int antennas = d_grid.antennas, rows = d_rows;
+    float shares[max_antennas] = {}, all = 0;
+    for (int i = 0; i < rows; ++i) {
+        float sum = 0;
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            sum += d_powers[antenna * rows + i];
+        d_pooled[i] = sum > least * std::sqrt(float(antennas)) ? sum : 0;
+        for (int antenna = 0; d_pooled[i] > 0 && antenna < antennas; ++antenna)
+            shares[antenna] += d_powers[antenna * rows + i];
+    }
+    for (float& share : shares)
+        all += share = std::max(share, 0.0f);
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        const float share = all > 0 ? shares[antenna] / all : 0;
+        for (int i = 0; i < rows; ++i) {
+            float& power = d_powers[antenna * rows + i];
+            power = power > least ? power : d_pooled[i] * share;
+        }
+    }
+}
+
 // Leaves each coefficient's power over the noise in d_powers.
+void wiener_estimator::measure_powers()
+{
+    float noise = 0, signal = 0, variance = 0;
+    for (int term = 0; term < d_model->terms; ++term) {
+        noise += d_says[term] = say(d_model->powers[term]);
+        signal += d_says[term] * d_model->powers[term];
+        variance += d_says[term] * d_says[term];
+    }
+    column_powers(d_terms.data(), d_model->terms, d_width, d_says.data(),
+                  d_powers.data());
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        for (int i = antenna * d_rows; i < (antenna + 1) * d_rows; ++i)
+            d_powers[i] = (d_powers[i] / d_usual[antenna] - noise) / signal;
+    pool_powers(min_sigmas * std::sqrt(variance) / signal);
+}
+
 void wiener_estimator::filter()
 {
     const doppler_model& model = *d_model;
@@ -279,22 +237,10 @@ void wiener_estimator::filter()
               terms = model.terms;
     cfloat* const values = d_terms.data();
     const float* const term_powers = model.powers.data();
-    product<float>({model.analysis.data(), known}, {d_coefficients.data(), width},
-                   {values, width}, terms, known, width);
+    real_by_complex({model.analysis.data(), known}, {d_coefficients.data(), width},
+                    {values, width}, terms, known, width);
 
-    float noise = 0, signal = 0, variance = 0;
-    for (float power : model.powers) {
-        noise += say(power);
-        signal += say(power) * power;
-        variance += say(power) * say(power);
-    }
-    column_powers(
-        values, terms, width, [=](int term) { return say(term_powers[term]); },
-        d_powers.data());
-    for (int i = 0; i < width; ++i) {
-        const float excess = d_powers[i] / d_usual[i / rows] - noise;
-        d_powers[i] = excess > min_sigmas * std::sqrt(variance) ? excess / signal : 0;
-    }
+    measure_powers();
     simd::each(width, [=, powers = d_powers.data(), shares = model.pilot_shares.data(),
                        taken = d_scales.data()](auto at) {
         typename decltype(at)::real sum{};
@@ -311,7 +257,7 @@ void wiener_estimator::filter()
 
     cfloat* const by_branch = d_branch_terms.data();
     for (const band& each : d_user->bands)
-        product<cfloat>({values + each.first, rows}, {each.synthesis.data(), each.size},
+        complex_by_real({values + each.first, rows}, {each.synthesis.data(), each.size},
                         {by_branch + each.first, rows}, terms * d_grid.antennas,
                         each.size, each.size);
     simd::each(rows, [=, turn = d_turn.data()](auto at) {
@@ -319,8 +265,8 @@ void wiener_estimator::filter()
             at.put(by_branch + row, at(by_branch + row) * at(turn));
     });
     cfloat* const residual = d_residual.data();
-    product<float>({model.fit.data(), terms}, {by_branch, width}, {residual, width},
-                   known, terms, width);
+    real_by_complex({model.fit.data(), terms}, {by_branch, width}, {residual, width},
+                    known, terms, width);
     simd::each(known * width, [=, observed = d_observed.data()](auto at) {
         at.put(residual, at(observed) - at(residual));
     });
@@ -330,7 +276,7 @@ void wiener_estimator::filter()
 // the same signs, so only the pilots show all interference.
 bool wiener_estimator::measure_noise()
 {
-    column_powers(residual(0), pilots(), d_width, evenly, d_scales.data());
+    column_powers(residual(0), pilots(), d_width, nullptr, d_scales.data());
     bool right = true;
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         const float* const squares = &d_scales[antenna * d_rows];
@@ -393,9 +339,9 @@ void wiener_estimator::measure_errors()
     }
 }
 
-void wiener_estimator::operator()(const cfloat* blocks, int user)
+void wiener_estimator::operator()(int user)
 {
-    if (d_bases[user].combs != d_grid.combs[user])
+    if (d_bases[user].branches.empty())
         prepare(user);
     d_user = &d_bases[user];
     d_width = int(branches().size());
@@ -406,10 +352,8 @@ void wiener_estimator::operator()(const cfloat* blocks, int user)
         float power = 0;
         for (int j = 0; j < known; ++j) {
             cfloat* const row = &d_observed[j * d_width + antenna * d_rows];
-            gather(blocks +
-                       size_t(d_grid.layout.known_block(d_known[j])) * d_grid.stacked,
-                   &branches()[antenna * d_rows], 1, row, d_rows);
-            multiply(row, &d_user->inverse_pilots[d_known[j] * d_rows], row, d_rows);
+            gather(&d_seen[size_t(j) * d_grid.stacked], &branches()[antenna * d_rows], 1,
+                   row, d_rows);
             power += energy(row, d_rows) / float(known * d_rows);
         }
         // The input has a power of about 1, so this limit is for a dead antenna alone.
@@ -432,9 +376,9 @@ void wiener_estimator::operator()(const cfloat* blocks, int user)
         if (measure_noise())
             break;
     }
-    product<float>({d_model->synthesis.data(), d_model->terms},
-                   {d_branch_terms.data(), d_width}, {d_gains.data(), d_width},
-                   d_grid.layout.blocks(), d_model->terms, d_width);
+    real_by_complex({d_model->synthesis.data(), d_model->terms},
+                    {d_branch_terms.data(), d_width}, {d_gains.data(), d_width},
+                    d_grid.layout.blocks(), d_model->terms, d_width);
     measure_errors();
 }
 

@@ -29,7 +29,7 @@ public:
     /// more for each antenna.
     static constexpr int witnesses = 2;
     /// A coefficient is kept if its power is this many standard deviations above the
-    /// noise: by chance in about 2% of slots.
+    /// noise, at its antenna or at all together: by chance in about 2% of slots.
     static constexpr float min_sigmas = 2.5f;
     /// A branch with this multiple of the median noise has an interferer. Nine pilots
     /// pass it by chance once in 20,000 times.
@@ -43,10 +43,11 @@ public:
 
     explicit wiener_estimator(const tone_grid& grid);
 
-    /// Names the known blocks that can be used: three or more, with a pilot among them.
-    void use(const std::vector<int>& known);
-    /// Takes a slot's stacked matrices, freed of offset, drift and the window's lead.
-    void operator()(const cfloat* blocks, int user);
+    /// Takes a slot's stacked matrices, freed of offset, drift and the window's lead, and
+    /// the known blocks that can be used: three or more, with a pilot among them.
+    void observe(const cfloat* blocks, const std::vector<int>& known);
+    /// Estimates one user in that slot.
+    void operator()(int user);
 
     /// The user's elements in the stack, antenna by antenna. The results have this order.
     const std::vector<int>& branches() const { return d_user->branches; }
@@ -71,17 +72,16 @@ private:
         buffer<cfloat> analysis, synthesis;
     };
     struct user_basis {
-        /// Whose pilots it was made for.
-        allocation combs{0, 0};
         std::vector<int> branches;
         std::vector<band> bands;
-        buffer<cfloat> inverse_pilots; // [known block][branch of one antenna]
     };
 
     void prepare(int user);
     void analyse();
     void guess_noise();
     void choose_model();
+    void measure_powers();
+    void pool_powers(float least);
     void filter();
     bool measure_noise();
     void measure_errors();
@@ -89,6 +89,8 @@ private:
     const tone_grid& d_grid;
     doppler_models d_models;
     std::vector<user_basis> d_bases;
+    /// The gains that the known blocks in use show, as stacked matrices.
+    buffer<cfloat> d_seen;
     std::vector<int> d_known;
     int d_first_pilot = 0;
 
@@ -105,7 +107,7 @@ private:
     /// A row for each of the model's terms, by coefficient and by branch.
     buffer<cfloat> d_terms, d_branch_terms;
     buffer<cfloat> d_turn, d_strongest, d_gains;
-    buffer<float> d_noise, d_powers, d_scales, d_sorted, d_errors;
+    buffer<float> d_noise, d_powers, d_says, d_pooled, d_scales, d_sorted, d_errors;
     std::vector<int> d_order;
 };
 

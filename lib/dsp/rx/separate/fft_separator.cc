@@ -29,7 +29,8 @@ bool fft_separator::suits(const std::vector<double>& own,
             const double alike = std::pow(sinc(distance + own[user] - own[other]), 2);
             loss += alike / (1 - alike) * inverse_snrs[other] / (1 + inverse_snrs[other]);
         }
-        if (std::abs(own[user]) > max_offset || loss > max_loss * (1 + inverse_snrs[user]))
+        if (std::abs(own[user]) > max_offset ||
+            loss > max_loss * (1 + inverse_snrs[user]))
             return false;
     }
     return true;
@@ -37,23 +38,24 @@ bool fft_separator::suits(const std::vector<double>& own,
 
 fft_separator::fft_separator(const tone_grid& grid)
     : d_grid(grid),
-      d_forward(fft::forward, grid.users, grid.rows, fft::columns),
-      d_inverse(fft::inverse, grid.users, grid.rows, fft::columns),
+      d_forward(fft::forward, grid.users),
+      d_inverse(fft::inverse, grid.users),
       d_nodes(grid.users),
       d_sines(grid.users),
       d_gains(grid.users),
+      d_ramp(grid.elements),
+      d_window(grid.elements),
+      d_columns(grid.elements),
+      d_weights(grid.users),
       d_whole(grid.rows * (grid.users + 2 * margin)),
       d_half(d_whole.size()),
-      d_taps(taps * grid.users)
+      d_taps(taps * grid.users),
+      d_twiddles(grid.elements)
 {
-    for (auto* values :
-         {&d_ramp, &d_weights, &d_half_step, &d_rows, &d_spectra, &d_twiddles})
-        values->resize(grid.elements);
-    for (int row = -margin; row < grid.users + margin; ++row)
-        d_row_starts.push_back(wrap(row, grid.users) * grid.rows);
-    for (int row = 0; row < grid.users; ++row)
-        std::fill_n(&d_half_step[row * grid.rows], grid.rows,
-                    phasor(0.25 - 0.5 * row / grid.users) / float(grid.users));
+    for (int row = 0; row < grid.users; ++row) {
+        d_row_starts.push_back(row * grid.rows);
+        d_half_step.push_back(phasor(0.25 - 0.5 * row / grid.users) / float(grid.users));
+    }
 }
 
 // The weights hold a quarter turn, which makes the filter real. d_half_step undoes it.
@@ -71,7 +73,7 @@ void fft_separator::weigh_rows(const std::vector<double>& own)
         weight = std::abs(weight);
         for (int user = 0; user < users; ++user)
             d_gains[user] += weight / (d_sines[user] * d_sines[user]);
-        std::fill_n(&d_weights[row * d_grid.rows], d_grid.rows, cfloat(0, float(-weight)));
+        d_weights[row] = {0, float(-weight)};
     }
     for (int user = 0; user < users; ++user)
         d_gains[user] *= std::pow(2 * std::cos(pi * own[user]) / users, 2);
@@ -98,28 +100,39 @@ void fft_separator::tune(double common, const std::vector<double>& own)
 
 void fft_separator::operator()(window_input window, cfloat* periods)
 {
-    const int elements = d_grid.elements, rows = d_grid.rows, users = d_grid.users;
-    cfloat *const values = d_rows.data(), *const spectra = d_spectra.data();
+    const int rows = d_grid.rows, users = d_grid.users, stride = users + 2 * margin;
     window.ramp = d_ramp.data();
-    simd::each(elements, [=](auto at) { at.put(values, window(at)); });
-    d_inverse(values, spectra);
-    multiply(spectra, d_weights.data(), spectra, elements);
-    transpose(spectra, d_row_starts, rows, 1, d_half.data());
-    d_forward(spectra, values);
-    multiply(values, d_half_step.data(), values, elements);
-    d_inverse(values, spectra);
-    transpose(spectra, d_row_starts, rows, 1, d_whole.data());
+    simd::each(d_grid.elements,
+               [window, out = d_window.data()](auto at) { at.put(out, window(at)); });
+    transpose(d_window.data(), d_row_starts, rows, 1, d_columns.data());
+    cfloat *const whole = &d_whole[margin], *const half = &d_half[margin];
+    for (int row = 0, first = 0; row < rows; ++row, first += stride) {
+        cfloat* const column = &d_columns[row * users];
+        d_inverse(column, half + first);
+        multiply(half + first, d_weights.data(), half + first, users);
+        d_forward(half + first, column);
+        multiply(column, d_half_step.data(), column, users);
+        d_inverse(column, whole + first);
+        for (cfloat* steps : {half + first, whole + first}) {
+            std::copy_n(steps, margin, steps + users);
+            std::copy_n(steps + users - margin, margin, steps - margin);
+        }
+    }
 
-    simd::each(users, [=, whole = d_whole.data(), half = d_half.data(),
-                       filter = d_taps.data(), twiddles = d_twiddles.data()](auto at) {
+    simd::each(users, [=, filter = d_taps.data(), twiddles = d_twiddles.data()](auto at) {
+        typename decltype(at)::real weights[taps];
+#pragma GCC unroll 11
+        for (int tap = 0; tap < taps; ++tap)
+            weights[tap] = at(filter + tap * users).v;
         for (int row = 0; row < rows; ++row) {
-            const int first = row * (users + 2 * margin) + margin;
-            typename decltype(at)::complex sum{};
+            typename decltype(at)::complex sums[2] = {};
 #pragma GCC unroll 11
             for (int tap = 0; tap < taps; ++tap)
-                sum = sum + at((tap % 2 ? whole : half) + first + whole_steps(tap)) *
-                                at(filter + tap * users).v;
-            at.put(periods + row * users, sum * at(twiddles + row * users));
+                sums[tap % 2] = sums[tap % 2] + at((tap % 2 ? whole : half) +
+                                                   row * stride + whole_steps(tap)) *
+                                                    weights[tap];
+            at.put(periods + row * users,
+                   (sums[0] + sums[1]) * at(twiddles + row * users));
         }
     });
 }

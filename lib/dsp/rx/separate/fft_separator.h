@@ -16,7 +16,7 @@ namespace gr::pofdma::dsp {
 /// user is the weighted spectrum at its own frequency. Two more FFTs give that spectrum
 /// at every half step, and a short filter interpolates between those.
 ///
-/// Range: offsets within 0.4 subcarrier. About -75 dB of the other users is left.
+/// Range: offsets within 0.4 subcarrier. About -70 dB of the other users is left.
 class fft_separator
 {
 public:
@@ -45,12 +45,13 @@ private:
 
     const tone_grid& d_grid;
     fft d_forward, d_inverse;
-    /// Where the rows of K by M values start, from before the first to beyond the last.
+    /// Where the K rows of a window start.
     std::vector<int> d_row_starts;
     std::vector<std::complex<double>> d_nodes;
     std::vector<double> d_sines, d_gains;
-    buffer<cfloat> d_ramp, d_weights, d_half_step, d_rows, d_spectra;
+    buffer<cfloat> d_ramp, d_window, d_columns, d_weights, d_half_step;
     /// The weighted spectra at whole and at half steps, as [sample of the period][step].
+    /// The steps go on beyond both ends.
     buffer<cfloat> d_whole, d_half;
     buffer<cfloat> d_taps;     // [tap][user], each value twice
     buffer<cfloat> d_twiddles; // [sample of the period][user]

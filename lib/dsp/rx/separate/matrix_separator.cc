@@ -114,8 +114,9 @@ void matrix_separator::fold(const window_input& window)
                 at.put(folded + high, (early - late).times_j());
             });
         if (low == high)
-            simd::each(bytes, rows,
-                       [=](auto at) { at.put(folded + low, window(at, low) * root_two); });
+            simd::each(bytes, rows, [=](auto at) {
+                at.put(folded + low, window(at, low) * root_two);
+            });
     });
 }
 

@@ -30,7 +30,8 @@ void separator::tune(double common)
 void separator::tune(double common, const std::vector<double>& offsets,
                      const std::vector<float>& inverse_snrs)
 {
-    const auto made = [this](auto& part) -> auto& {
+    const auto made = [this](auto& part) -> auto&
+    {
         return part ? *part : part.emplace(d_grid);
     };
     tune(common);

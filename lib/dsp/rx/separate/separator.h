@@ -13,9 +13,9 @@ namespace gr::pofdma::dsp {
 ///
 /// Folded into K rows, a window of combs is R = V Z, with V[r, u] = exp(j 2 pi r (e_u -
 /// u) / K) for a user whose offset is e_u. Row u of Z is one period of that user alone.
-/// With all offsets equal V is a DFT, and one FFT does the whole job. Otherwise matrix_separator or fft_separator inverts it. A user's
-/// phase is that of the window's middle, less what the common offset has added since the
-/// window's start.
+/// With all offsets equal V is a DFT, and one FFT does the whole job. Otherwise
+/// matrix_separator or fft_separator inverts it. A user's phase is that of the window's
+/// middle, less what the common offset has added since the window's start.
 class separator
 {
 public:

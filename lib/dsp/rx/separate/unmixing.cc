@@ -5,8 +5,7 @@
 
 namespace gr::pofdma::dsp {
 
-void unmixing::operator()(const float* mixing, const float* inverse_snrs,
-                          float* weights)
+void unmixing::operator()(const float* mixing, const float* inverse_snrs, float* weights)
 {
     using Eigen::Map, Eigen::MatrixXf;
     const Map<const MatrixXf> transposed(mixing, d_size, d_size);

@@ -6,10 +6,7 @@
 namespace gr::pofdma::dsp {
 
 delay_meter::delay_meter(const tone_grid& grid)
-    : d_grid(grid),
-      d_spacing(grid.wf.periodic() ? grid.users : 1),
-      d_gap(grid.stacked),
-      d_readings(grid.users)
+    : d_grid(grid), d_gap(grid.stacked), d_readings(grid.users)
 {
     for (int bin : grid.bins)
         d_prefix_turn.push_back(
@@ -22,7 +19,7 @@ delay_meter::delay_meter(const tone_grid& grid)
 
 void delay_meter::correlate_gaps(const sample_history& history, int64_t start,
                                  separator& transform, const whitener& beams,
-                                 const cfloat* blocks, const pilot_fit& fit)
+                                 const cfloat* blocks, const pilot_fit& fit, int stride)
 {
     const int elements = d_grid.stacked, gap_len = d_grid.block_len - d_grid.window_len;
     cfloat *earlier = d_terms[0].data(), *later = d_terms[1].data(),
@@ -30,10 +27,10 @@ void delay_meter::correlate_gaps(const sample_history& history, int64_t start,
     for (auto& terms : d_terms)
         std::fill(terms.begin(), terms.end(), cfloat());
     // Only payload blocks are independent of their neighbours and of other users' blocks.
-    for (int j = 0; j < d_grid.layout.payload_blocks(); ++j) {
+    for (int j = 0, gaps = 0; j < d_grid.layout.payload_blocks(); ++j) {
         const int block = d_grid.layout.payload_block(j);
-        if (j % d_grid.layout.group_payload() == 0 || fit.is_hit(block - 1) ||
-            fit.is_hit(block))
+        if (j % d_grid.layout.group_payload() == 0 || fit.gains().is_hit(block - 1) ||
+            fit.gains().is_hit(block) || gaps++ % stride != 0)
             continue;
         for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
             transform.transform(
@@ -49,13 +46,14 @@ void delay_meter::correlate_gaps(const sample_history& history, int64_t start,
                    at(variance) + decltype(with_later){with_later.v * with_later.v});
         });
     }
-    simd::each(elements, [=, occupied = d_grid.occupied.data(), weights = fit.weights(),
-                          turn = d_prefix_turn.data()](auto at) {
-        const auto weight = at(occupied) * at(weights) * at(weights);
-        at.put(earlier, at(earlier) * weight);
-        at.put(later, at(later) * at(turn) * weight);
-        at.put(variance, at(variance) * weight * weight);
-    });
+    simd::each(elements,
+               [=, occupied = d_grid.occupied.data(), weights = fit.gains().weights(),
+                turn = d_prefix_turn.data()](auto at) {
+                   const auto weight = at(occupied) * at(weights) * at(weights);
+                   at.put(earlier, at(earlier) * weight);
+                   at.put(later, at(later) * at(turn) * weight);
+                   at.put(variance, at(variance) * weight * weight);
+               });
     for (int i = 0; i < 3; ++i)
         d_grid.sum_columns(d_terms[i].data(), d_sums[i].data());
 }
@@ -63,7 +61,7 @@ void delay_meter::correlate_gaps(const sample_history& history, int64_t start,
 void delay_meter::read_slope(int user, const pilot_fit& fit)
 {
     const int elements = d_grid.elements;
-    const float period = float(d_grid.wf.fft_len()) / float(d_spacing);
+    const float period = float(d_grid.wf.fft_len()) / float(d_grid.spacing());
     cfloat steps;
     float magnitudes = 0, count = 0;
     for (int element = user; element < d_grid.stacked; element += d_grid.users) {
@@ -94,9 +92,9 @@ void delay_meter::read_slope(int user, const pilot_fit& fit)
 const std::vector<delay_reading>&
 delay_meter::operator()(const sample_history& history, int64_t start,
                         separator& transform, const whitener& beams, const cfloat* blocks,
-                        const pilot_fit& fit)
+                        const pilot_fit& fit, int stride)
 {
-    correlate_gaps(history, start, transform, beams, blocks, fit);
+    correlate_gaps(history, start, transform, beams, blocks, fit, stride);
     const double common = transform.common();
     const float prefix = float(d_grid.wf.cp_len());
     const double gap = double(prefix) / d_grid.wf.fft_len(); // in windows

@@ -38,19 +38,20 @@ public:
     explicit delay_meter(const tone_grid& grid);
 
     /// `blocks` are the slot's matrices, as `transform` and `beams` made them. Those in
-    /// which the fit was told of a burst are left out.
-    const std::vector<delay_reading>&
-    operator()(const sample_history& history, int64_t start, separator& transform,
-               const whitener& beams, const cfloat* blocks, const pilot_fit& fit);
+    /// which the fit was told of a burst are left out. Every `stride`-th gap is read.
+    const std::vector<delay_reading>& operator()(const sample_history& history,
+                                                 int64_t start, separator& transform,
+                                                 const whitener& beams,
+                                                 const cfloat* blocks,
+                                                 const pilot_fit& fit, int stride = 1);
 
 private:
     void correlate_gaps(const sample_history& history, int64_t start,
                         separator& transform, const whitener& beams, const cfloat* blocks,
-                        const pilot_fit& fit);
+                        const pilot_fit& fit, int stride);
     void read_slope(int user, const pilot_fit& fit);
 
     const tone_grid& d_grid;
-    int d_spacing; // of a user's subcarriers, in bins
     buffer<cfloat> d_prefix_turn, d_gap;
     /// With the earlier block, with the later, and the variance of either: by element,
     /// then by user.

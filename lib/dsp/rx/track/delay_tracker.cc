@@ -14,8 +14,8 @@ void delay_tracker::forget()
     d_centre = d_drift = 0;
 }
 
-// A few dropped samples move all users, each by too little to notice.
-void delay_tracker::allow_for_common_jump(const std::vector<delay_reading>& readings)
+std::pair<float, float>
+delay_tracker::common_error(const std::vector<delay_reading>& readings) const
 {
     float weights = 0, errors = 0;
     for (size_t i = 0; i < d_users.size(); ++i) {
@@ -23,12 +23,27 @@ void delay_tracker::allow_for_common_jump(const std::vector<delay_reading>& read
         weights += weight;
         errors += weight * (readings[i].coarse - d_users[i].delay);
     }
-    if (!(errors * errors > jump_squared * weights))
-        return;
-    for (state& user : d_users) {
-        user.delay += errors / weights;
-        user.variance += 1 / weights;
-    }
+    return {weights > 0 ? errors / weights : 0, 1 / weights};
+}
+
+bool delay_tracker::is_settled(const user_fits& fits) const
+{
+    return std::equal(fits.begin(), fits.end(), d_users.begin(),
+                      [](const user_fit& fit, const state& user) {
+                          return !fit.active || user.variance < settled_variance;
+                      });
+}
+
+bool delay_tracker::expects(const std::vector<delay_reading>& readings) const
+{
+    const auto [common, variance] = common_error(readings);
+    return common * common < common_surprise * variance &&
+           std::equal(readings.begin(), readings.end(), d_users.begin(),
+                      [](const delay_reading& reading, const state& user) {
+                          const float error = reading.coarse - user.delay;
+                          return error * error <
+                                 own_surprise * (user.variance + reading.coarse_variance);
+                      });
 }
 
 void delay_tracker::correct(state& user, const delay_reading& reading)
@@ -50,7 +65,13 @@ void delay_tracker::correct(state& user, const delay_reading& reading)
 void delay_tracker::update(const std::vector<delay_reading>& readings,
                            const std::vector<user_fit>& fits)
 {
-    allow_for_common_jump(readings);
+    // A few dropped samples move all users, each by too little to notice.
+    if (const auto [error, variance] = common_error(readings);
+        error * error > jump_squared * variance)
+        for (state& user : d_users) {
+            user.delay += error;
+            user.variance += variance;
+        }
     float earliest = HUGE_VALF, latest = -HUGE_VALF, weights = 0, drifts = 0;
     float count = 0, snr = 0, certainty = 0, delays = 0;
     for (size_t i = 0; i < d_users.size(); ++i) {
@@ -76,6 +97,7 @@ void delay_tracker::update(const std::vector<delay_reading>& readings,
         return;
     const float trust = snr / (snr + clean_snr * count);
     d_centre = trust * (earliest + latest) / 2 + (1 - trust) * delays / certainty;
+    d_centre_variance = 1 / certainty;
     d_drift = drifts / weights;
 }
 

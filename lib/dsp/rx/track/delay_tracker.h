@@ -31,10 +31,18 @@ public:
     /// the mean. A mistimed grid gives wild readings, and in strong noise a user that
     /// juts out of the prefix loses little.
     static constexpr float clean_snr = 20;
+    /// A delay is settled under this variance, at which M = 4 has its fine reading. A
+    /// squared error then is unexpected at the first of these multiples of its variance,
+    /// and one of all users at the second: by chance once in 1,000 and in 80 slots.
+    static constexpr float settled_variance = 0.6f, own_surprise = 11,
+                           common_surprise = 6.25f;
 
     explicit delay_tracker(const tone_grid& grid);
 
     void forget();
+    bool is_settled(const user_fits& fits) const;
+    /// Whether readings show no sign of a jump.
+    bool expects(const std::vector<delay_reading>& readings) const;
     void update(const std::vector<delay_reading>& readings,
                 const std::vector<user_fit>& fits);
 
@@ -42,6 +50,7 @@ public:
     /// Midway between the earliest and the latest user of this slot, where the grid
     /// belongs.
     float centre() const { return d_centre; }
+    float centre_variance() const { return d_centre_variance; }
     /// How much later the users will be in the next slot.
     float drift() const { return d_drift; }
 
@@ -57,12 +66,14 @@ private:
         float best = 0;
     };
 
-    void allow_for_common_jump(const std::vector<delay_reading>& readings);
+    /// The users' mean error, and its variance.
+    std::pair<float, float>
+    common_error(const std::vector<delay_reading>& readings) const;
     static void correct(state& user, const delay_reading& reading);
 
     float d_slot_blocks;
     std::vector<state> d_users;
-    float d_centre = 0, d_drift = 0;
+    float d_centre = 0, d_centre_variance = 0, d_drift = 0;
 };
 
 } // namespace gr::pofdma::dsp

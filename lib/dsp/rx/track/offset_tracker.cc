@@ -5,8 +5,10 @@ namespace gr::pofdma::dsp {
 
 offset_tracker::offset_tracker(const tone_grid& grid, separator& tuned, bool joint)
     : d_separator(tuned),
+      d_alias_distance(1 / grid.turns_per_subcarrier()),
       d_joint(joint),
       d_users(grid.users),
+      d_trials(grid.users),
       d_expected(grid.users),
       d_tuned_offsets(grid.users),
       d_tuned_inverse_snrs(grid.users)
@@ -17,6 +19,7 @@ void offset_tracker::restart(double offset, bool follow)
 {
     d_follow = follow;
     std::fill(d_users.begin(), d_users.end(), memory());
+    std::fill(d_trials.begin(), d_trials.end(), trial());
     d_centre = d_mean = offset;
     recentre();
     retune();
@@ -25,7 +28,7 @@ void offset_tracker::restart(double offset, bool follow)
 void offset_tracker::recentre()
 {
     const auto trusted = [](const memory& user) {
-        return user.slots_left > 0 && user.snr > trusted_snr;
+        return user.slots_left > 0 && user.trusted;
     };
     double low = HUGE_VAL, high = -HUGE_VAL, sum = 0, count = 0;
     for (const memory& user : d_users) {
@@ -67,29 +70,57 @@ void offset_tracker::retune()
         d_separator.tune(d_mean);
 }
 
+// Returns whether the latest step lost the user. If its alias does so too, nobody is
+// there.
+bool offset_tracker::undo_alias(size_t user, const user_fit& fit)
+{
+    trial& own = d_trials[user];
+    if (own.stage == trial::none || own.stage == trial::over)
+        return false;
+    const bool lost = !fit.active || fit.snr * alias_fall < own.snr,
+               swap = lost && own.stage == trial::stepped;
+    if (lost)
+        d_users[user] =
+            swap ? memory{own.alias, own.snr, slots_remembered, true} : memory();
+    own.stage = swap ? trial::swapped : trial::over;
+    return lost;
+}
+
 bool offset_tracker::update(const std::vector<user_fit>& fits)
 {
-    for (size_t i = 0; i < fits.size(); ++i)
-        if (fits[i].active)
-            d_users[i] = {fits[i].offset, fits[i].snr, slots_remembered};
+    bool mistuned = false;
+    for (size_t i = 0; i < fits.size(); ++i) {
+        const user_fit& fit = fits[i];
+        if (fit.active)
+            d_users[i] = {fit.offset, fit.snr, slots_remembered,
+                          fit.snr > trusted_snr || fit.evidence > faint_tracker::needed};
+        mistuned |= undo_alias(i, fit);
+    }
     recentre();
 
     for (size_t i = 0; i < fits.size(); ++i) {
         const user_fit& fit = fits[i];
-        const double error = (d_joint ? fit.offset : d_mean) - d_tuned_offsets[i];
-        if (fit.active && (std::abs(error) > tolerance(fit.snr) ||
-                           d_tuned_inverse_snrs[i] * fit.snr > max_snr_rise)) {
-            retune();
-            return true;
-        }
+        if (!fit.active)
+            continue;
+        const double step = fit.offset - d_tuned_offsets[i];
+        mistuned |=
+            std::abs(d_joint ? step : d_mean - d_tuned_offsets[i]) > tolerance(fit.snr) ||
+            d_tuned_inverse_snrs[i] * fit.snr > max_snr_rise;
+        if (d_joint && d_trials[i].stage == trial::none && fit.snr > trusted_snr &&
+            std::abs(step) > least_alias_step)
+            d_trials[i] = {trial::stepped, fit.snr,
+                           fit.offset - std::copysign(d_alias_distance, step)};
     }
-    return false;
+    if (mistuned)
+        retune();
+    return mistuned;
 }
 
 void offset_tracker::next_slot()
 {
     for (memory& user : d_users)
         user.slots_left -= user.slots_left > 0;
+    std::fill(d_trials.begin(), d_trials.end(), trial());
 }
 
 } // namespace gr::pofdma::dsp

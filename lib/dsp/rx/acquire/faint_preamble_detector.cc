@@ -1,0 +1,151 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "faint_preamble_detector.h"
+
+#include "dsp/base/simd.h"
+#include "dsp/base/vector_math.h"
+
+#include <numeric>
+
+namespace gr::pofdma::dsp {
+namespace {
+
+constexpr int hops_per_block = preamble_detector::hops_per_block;
+
+/// A shaped comb has 98% of its power in a quarter more bins than it has subcarriers.
+int bins_of_a_user(const tone_grid& grid)
+{
+    const int m = grid.wf.symbols_per_user();
+    return grid.wf.periodic() && grid.oversample > 1 ? m + ceil_div(m, 4) : m;
+}
+
+} // namespace
+
+faint_preamble_detector::faint_preamble_detector(const tone_grid& grid)
+    : d_antennas(grid.antennas),
+      d_bins(grid.window_len),
+      d_spacing(grid.spacing()),
+      d_members(bins_of_a_user(grid)),
+      d_preamble(grid.layout.preamble_blocks()),
+      d_share(2.0f /
+              float(hops_per_block * std::max(grid.layout.blocks() / 2, least_blocks))),
+      d_sigma(std::sqrt(overlap * d_share / float(2 * d_members * d_antennas))),
+      d_threshold(std::log(float(hops_per_block * grid.layout.blocks() * d_preamble))),
+      d_sums(d_bins),
+      d_values(d_preamble * d_antennas * d_members)
+{
+    for (auto& powers : d_powers)
+        powers.assign(d_bins, 1);
+    for (int turn = 0; turn < 2 * d_preamble; ++turn)
+        for (int block = 0; block < d_preamble; ++block)
+            d_weights.push_back(slot_layout::cover(block) *
+                                phasor(0.5 * turn * block / d_preamble));
+}
+
+// Half a bin on, a tone shows in two neighbours with opposite signs.
+void faint_preamble_detector::average(const preamble_detector& hop)
+{
+    simd::each(d_bins, [&hop, antennas = d_antennas, kept = 1 - d_share,
+                        share = d_share / float(d_antennas), whole = d_powers[0].data(),
+                        half = d_powers[1].data()](auto at) {
+        typename decltype(at)::real on{}, between{};
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const cfloat* const bins = hop.spectrum(antenna);
+            on += norm(at(bins));
+            between += norm(at(bins) - at(bins + 1));
+        }
+        // The constant keeps silence out of the denormal numbers.
+        at.put(whole, at(whole) * kept + (on * share + 1e-20f));
+        at.put(half, at(half) * kept + (between * (share / 2) + 1e-20f));
+    });
+}
+
+void faint_preamble_detector::choose_bins()
+{
+    const int span = d_members * d_spacing % d_bins;
+    place best{};
+    float most = 0;
+    for (int half : {0, 1}) {
+        const float* const powers = d_powers[half].data();
+        std::fill_n(d_sums.begin(), d_spacing, 0.0f);
+        for (int member = 0; member < d_members * d_spacing; member += d_spacing)
+            for (int first = 0; first < d_spacing; ++first)
+                d_sums[first] += powers[member + first];
+        for (int first = 0, end = span; first + d_spacing < d_bins;
+             ++first, end = end + 1 < d_bins ? end + 1 : 0)
+            d_sums[first + d_spacing] = d_sums[first] - powers[first] + powers[end];
+        const float mean =
+            std::reduce(powers, powers + d_bins) * float(d_members) / float(d_bins);
+        const auto highest = std::max_element(d_sums.begin(), d_sums.end());
+        if (*highest / mean - 1 > most) {
+            most = *highest / mean - 1;
+            best = {int(highest - d_sums.begin()), half};
+        }
+    }
+    d_excess = most;
+    const bool worth_it =
+        most > (d_watched ? dropped_sigmas : watched_sigmas) * d_sigma &&
+        most < most_excess;
+    d_watched = worth_it ? std::optional(best) : std::nullopt;
+    d_hops_watched *= worth_it;
+}
+
+void faint_preamble_detector::pick(int64_t hop, cfloat* values) const
+{
+    const size_t stride = d_bins + 1;
+    const cfloat* bins =
+        &d_spectra[hop % (d_preamble * hops_per_block) * d_antennas * stride];
+    for (int antenna = 0; antenna < d_antennas; ++antenna, bins += stride)
+        for (int member = 0, bin = d_watched->first; member < d_members; ++member) {
+            *values++ = d_watched->half ? (bins[bin] - bins[bin + 1]) * std::sqrt(0.5f)
+                                        : bins[bin];
+            bin += d_spacing - (bin + d_spacing < d_bins ? 0 : d_bins);
+        }
+}
+
+// The generalised likelihood ratio of the sums' share of all energy.
+float faint_preamble_detector::correlate()
+{
+    const int width = d_antennas * d_members, blocks = d_preamble;
+    for (int block = 0; block < blocks; ++block)
+        pick(d_hops_watched - 1 - (blocks - 1 - block) * hops_per_block,
+             &d_values[block * width]);
+    const float all = energy(d_values.data(), blocks * width);
+    float most = 0;
+    for (size_t first = 0; first < d_weights.size(); first += blocks) {
+        const cfloat squares = simd::sum(
+            width, [=, values = d_values.data(), weights = &d_weights[first]](auto at) {
+                typename decltype(at)::complex sum{};
+                for (int block = 0; block < blocks; ++block)
+                    sum = sum + at(values + block * width) * weights[block];
+                return sum * sum.v;
+            });
+        most = std::max(most, (squares.real() + squares.imag()) / float(blocks));
+    }
+    const float n = float(blocks), usual = all / n;
+    if (!(most > usual && all > 0))
+        return 0;
+    const float ratio = -std::log(most / usual) -
+                        (n - 1) * std::log(std::max(all - most, 0.0f) / (all - usual));
+    // The antennas' noise is independent, but a user's data are not.
+    const float shared = d_excess / (1 + d_excess),
+                freedom = float(width) / (1 + float(d_antennas - 1) * shared * shared);
+    return ratio * freedom > d_threshold ? (most - usual) * (most - usual) : 0;
+}
+
+float faint_preamble_detector::operator()(const preamble_detector& hop)
+{
+    if (++d_hop % 2 == 0)
+        average(hop);
+    if (d_hop % hops_per_choice == 0)
+        choose_bins();
+    if (!d_watched)
+        return 0;
+    const size_t stride = d_bins + 1, hops = d_preamble * hops_per_block;
+    d_spectra.resize(hops * d_antennas * stride);
+    for (int antenna = 0; antenna < d_antennas; ++antenna)
+        std::copy_n(hop.spectrum(antenna), stride,
+                    &d_spectra[(d_hops_watched % hops * d_antennas + antenna) * stride]);
+    return ++d_hops_watched > (d_preamble - 1) * hops_per_block ? correlate() : 0;
+}
+
+} // namespace gr::pofdma::dsp
