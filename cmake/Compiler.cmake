@@ -9,6 +9,7 @@ endfunction()
 
 option(POFDMA_WERROR "Treat compiler warnings as errors" OFF)
 option(POFDMA_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(POFDMA_SANITIZE_THREADS "Build with ThreadSanitizer" OFF)
 
 # The kernels are written in these compilers' vector extensions.
 set(oldest_GNU 11)
@@ -35,6 +36,9 @@ if(POFDMA_SANITIZE)
     set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
     add_compile_options(${sanitizers} -O1 -g1 -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
     add_link_options(${sanitizers})
+elseif(POFDMA_SANITIZE_THREADS)
+    add_compile_options(-fsanitize=thread -O1 -g1)
+    add_link_options(-fsanitize=thread)
 elseif(POFDMA_WERROR)
     add_compile_options(-Werror)
 endif()
