@@ -14,6 +14,11 @@ parameters:
   label: Watched User
   dtype: int
   default: 0
+- id: keep_symbols
+  label: Keep Symbols Of
+  dtype: int_vector
+  default: '[]'
+  hide: part
 - id: deliver_failed
   label: Deliver Failed
   dtype: bool
@@ -31,6 +36,16 @@ inputs:
   dtype: float
   vlen: ${ link.wf.fft_len if link else 1 }
   label: sinr
+- domain: stream
+  dtype: complex
+  vlen: ${ link.wf.fft_len if link else 1 }
+  label: tones
+  optional: true
+- domain: stream
+  dtype: complex
+  vlen: ${ link.wf.fft_len if link else 1 }
+  label: gains
+  optional: true
 
 outputs:
 - domain: message
@@ -49,6 +64,7 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or 0 <= watched_user < link.wf.n_users }
+- ${ not link or all(0 <= user < link.wf.n_users for user in keep_symbols) }
 
 templates:
   imports: from gnuradio import pofdma
@@ -56,9 +72,11 @@ templates:
     pofdma.deframer(${link})
     self.${id}.set_watched_user(${watched_user})
     self.${id}.set_deliver_failed(${deliver_failed})
+    self.${id}.keep_symbols(${keep_symbols})
   callbacks:
   - "adjust('set_watched_user', lambda: ${watched_user})"
   - "adjust('set_deliver_failed', lambda: ${deliver_failed})"
+  - "adjust('keep_symbols', lambda: ${keep_symbols})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
 
 cpp_templates:
@@ -68,6 +86,7 @@ cpp_templates:
     this->${id} = pofdma::deframer::make(${link});
     this->${id}->set_watched_user(${watched_user});
     this->${id}->set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')});
+    this->${id}->keep_symbols({${', '.join(map(str, keep_symbols()))}});
   callbacks:
   - set_watched_user(${watched_user})
   - set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')})
@@ -76,6 +95,7 @@ cpp_templates:
 
 documentation: >-
   Decodes every user's packets from the Equalizer's outputs "symbols" and "sinr", in a chain that
-  starts with the Synchronizer and the Slot Estimator.
+  starts with the Synchronizer and the Slot Estimator. For users that are wide or change their
+  precoder, also connect the Slot Estimator's "tones" and "gains".
 
 file_format: 1

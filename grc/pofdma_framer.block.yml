@@ -20,18 +20,24 @@ parameters:
   default: qpsk
   options: [pi2bpsk, qpsk, 16qam, 64qam]
   option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+- id: fec
+  label: FEC
+  dtype: string
+  default: conv
+  options: [conv, ldpc]
+  option_labels: [Convolutional, LDPC]
 - id: code_rate
   label: Code Rate
   dtype: string
   default: 1/2
-  options: [1/2, 3/4, '1']
-  option_labels: [1/2, 3/4, Uncoded]
+  options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
+  option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
 - id: idle
   label: When Idle
   dtype: string
   default: silence
-  options: [silence, beacon, wait, random]
-  option_labels: [Silence, Beacon, Wait, Random Packets]
+  options: [silence, beacon, wait, fill, random]
+  option_labels: [Silence, Beacon, Wait, Fill, Random Packets]
 - id: queue_limit
   label: Queue Limit
   dtype: int
@@ -50,17 +56,22 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or 0 <= user < link.wf.n_users }
+- "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ pofdma.checks.spelled(code_rate, pofdma.CODE_RATES) }
-- ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'random')) }
+- ${ pofdma.checks.spelled(fec, pofdma.FECS) }
+- "${ pofdma.checks.spelled(code_rate, pofdma.LDPC_RATES if pofdma.checks.spelled(fec, ['ldpc']) else pofdma.CODE_RATES)  # 1/5, 1/3, 2/3 and 5/6 need LDPC, and Uncoded needs Convolutional }"
+- "${ not link or pofdma.checks.spelled(fec, ['ldpc']) or not pofdma.link_settings.needs_ldpc(link, [user])  # this link needs FEC set to LDPC }"
+- ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'fill', 'random')) }
 - ${ 1 <= queue_limit <= 2**20 }
 
 templates:
   imports: from gnuradio import pofdma
-  make: pofdma.framer(${link}, ${user}, ${modulation}, ${code_rate}, ${idle}, ${queue_limit})
+  make: |-
+    pofdma.framer(${link}, ${user}, ${modulation}, ${code_rate}, ${idle}, ${queue_limit}, ${fec})
+    pofdma.live_link.add_sender(self, self.${id}, ${link}, [${user}])
   callbacks:
   - "adjust('set_modulation', lambda: ${modulation})"
-  - "adjust('set_code_rate', lambda: ${code_rate})"
+  - "adjust('set_code', lambda: (${fec}, ${code_rate}))"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'User', lambda: ${user})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'When Idle', lambda: ${idle})"
@@ -70,14 +81,16 @@ cpp_templates:
   includes: ['#include <gnuradio/pofdma/framer.h>']
   declarations: pofdma::framer::sptr ${id};
   make: |-
-    this->${id} = pofdma::framer::make(${link}, ${user}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${idle.replace("'", '"')}, ${queue_limit});
+    this->${id} = pofdma::framer::make(${link}, ${user}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${idle.replace("'", '"')}, ${queue_limit}, ${fec.replace("'", '"')});
   callbacks:
   - set_modulation(${modulation.replace("'", '"')})
-  - set_code_rate(${code_rate.replace("'", '"')})
+  - set_code(${fec.replace("'", '"')}, ${code_rate.replace("'", '"')})
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
 documentation: >-
   Turns packets into one user's slots of symbols: preamble, pilots, header and coded payload.
+  For a wide user, give the Mapper link.waveform_of(user), and the Phase Rotator the User
+  link.combs(user)[0].
 
 file_format: 1

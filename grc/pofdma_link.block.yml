@@ -18,34 +18,55 @@ parameters:
   label: Roll-off
   dtype: real
   default: 0.5
+- id: slot
+  label: Slot
+  dtype: string
+  default: normal
+  options: [normal, short]
+  option_labels: [Normal, Short]
+  hide: ${ 'part' if slot == 'normal' else 'none' }
+- id: widths
+  label: Widths
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if widths else 'part' }
 # GRC's C++ output takes a variable's type from this.
 - id: value
   dtype: string
   hide: all
 
-value: ${ pofdma.link(wf, oversample, rolloff) }
+value: ${ pofdma.link(wf, oversample, rolloff, slot, widths) }
 
 asserts:
 - ${ 'Add a P-OFDMA Waveform block, and set its ID to wf' and type(wf) is pofdma.waveform }
+- "${ isinstance(widths, dict)  # write {user: width}, as in {0: 4, 1: 2} }"
 
 templates:
   imports: from gnuradio import pofdma
-  var_make: self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff})
+  var_make: |-
+    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths})
+    pofdma.live_link.add_link(self, ${id}, ${wf})
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Waveform', lambda: ${wf})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Oversample', lambda: ${oversample})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Roll-off', lambda: ${rolloff})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot', lambda: ${slot})"
+  - "pofdma.live_link.set_widths(self, ${repr(id)}, self.${id}, lambda: ${widths})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/grc_variables.h>']
   var_make: |-
     ${id}_id = {};
-        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff});
+        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})});
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
 documentation: >-
   Set this block's ID to link, which the other blocks refer to. Expressions may use its
   attributes, as in link.slot_len.
+
+
+  Widths gives some users more of the band, as in {0: 4, 1: 2}, and a widget may change it during
+  a run. Widths and short slots need senders whose FEC is LDPC.
 
 file_format: 1

@@ -127,7 +127,7 @@ parameters:
 inputs:
 - domain: stream
   dtype: complex
-  vlen: ${ 1 if not (bus and wf) else getattr(wf, 'wf', wf).n_users if bus_users is None else len(bus_users) }
+  vlen: ${ 1 if not (bus and wf) else (len(wf.users) if hasattr(wf, 'users') else wf.n_users) if bus_users is None else len(bus_users) }
   multiplicity: ${ 1 if bus else max(1, min(len(users), 256)) }
 
 outputs:
@@ -142,11 +142,11 @@ asserts:
 - ${ not wf or all(user in range(getattr(wf, 'wf', wf).n_users) for user in ((() if bus_users is None else bus_users) if bus else users)) }
 - ${ snr_db >= -200 }
 - ${ 1 <= n_taps <= 4096 }
-- "${ numpy.shape(delays) in ((), (len(users) if not bus else getattr(wf, 'wf', wf).n_users if bus_users is None else len(bus_users),))  # one value, or one for each user }"
+- "${ numpy.shape(delays) in ((), (len(users) if not bus else (len(wf.users) if hasattr(wf, 'users') else wf.n_users) if bus_users is None else len(bus_users),))  # one value, or one for each user }"
 - ${ all(0 <= x <= 16384 for x in numpy.ravel(delays)) }
-- "${ numpy.shape(offsets) in ((), (len(users) if not bus else getattr(wf, 'wf', wf).n_users if bus_users is None else len(bus_users),))  # one value, or one for each user }"
+- "${ numpy.shape(offsets) in ((), (len(users) if not bus else (len(wf.users) if hasattr(wf, 'users') else wf.n_users) if bus_users is None else len(bus_users),))  # one value, or one for each user }"
 - ${ not wf or all(abs(x) <= getattr(wf, 'wf', wf).fft_len / 2 for x in numpy.ravel(offsets)) }
-- "${ numpy.shape(gains_db) in ((), (len(users) if not bus else getattr(wf, 'wf', wf).n_users if bus_users is None else len(bus_users),))  # one value, or one for each user }"
+- "${ numpy.shape(gains_db) in ((), (len(users) if not bus else (len(wf.users) if hasattr(wf, 'users') else wf.n_users) if bus_users is None else len(bus_users),))  # one value, or one for each user }"
 - ${ all(abs(x) <= 200 for x in numpy.ravel(gains_db)) }
 - ${ 0 <= seed <= 2**63 }
 - ${ 0 <= oversample <= 8 }
@@ -188,6 +188,7 @@ templates:
         rate=${rate},
         frequency=${frequency},
         bus=${bus},
+        widths=${ f'({wf}).widths' if hasattr(wf(), 'widths') else None },
     )
   callbacks:
   - "adjust('set_snr_db', lambda: ${snr_db})"

@@ -33,12 +33,18 @@ parameters:
   default: qpsk
   options: [pi2bpsk, qpsk, 16qam, 64qam]
   option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+- id: fec
+  label: FEC
+  dtype: string
+  default: conv
+  options: [conv, ldpc]
+  option_labels: [Convolutional, LDPC]
 - id: code_rate
   label: Code Rate
   dtype: string
   default: 1/2
-  options: [1/2, 3/4, '1']
-  option_labels: [1/2, 3/4, Uncoded]
+  options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
+  option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
 - id: gain
   label: Gain
   dtype: real
@@ -47,8 +53,8 @@ parameters:
   label: When Idle
   dtype: string
   default: random
-  options: [silence, beacon, wait, random]
-  option_labels: [Silence, Beacon, Wait, Random Packets]
+  options: [silence, beacon, wait, fill, random]
+  option_labels: [Silence, Beacon, Wait, Fill, Random Packets]
 - id: queue_limit
   label: Queue Limit
   dtype: int
@@ -74,17 +80,19 @@ inputs:
 outputs:
 - domain: stream
   dtype: complex
-  vlen: ${ 1 if not link or output.lower() == 'sum' else link.wf.n_users if users is None else len(users) }
+  vlen: ${ 1 if not link or output.lower() == 'sum' else len(link.users) if users is None else len(users) }
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - "${ users is None or 1 <= len(users) == len(set(users))  # list each user once }"
-- ${ not link or users is None or set(users) <= set(range(link.wf.n_users)) }
-- ${ not link or 0 <= n_inputs <= (link.wf.n_users if users is None else len(users)) }
+- "${ not link or users is None or set(users) <= set(link.users)  # from 0 to K - 1, and not on a wide user's combs }"
+- ${ not link or 0 <= n_inputs <= (len(link.users) if users is None else len(users)) }
 - ${ pofdma.checks.spelled(output, ('bus', 'sum')) }
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ pofdma.checks.spelled(code_rate, pofdma.CODE_RATES) }
-- ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'random')) }
+- ${ pofdma.checks.spelled(fec, pofdma.FECS) }
+- "${ pofdma.checks.spelled(code_rate, pofdma.LDPC_RATES if pofdma.checks.spelled(fec, ['ldpc']) else pofdma.CODE_RATES)  # 1/5, 1/3, 2/3 and 5/6 need LDPC, and Uncoded needs Convolutional }"
+- "${ not link or pofdma.checks.spelled(fec, ['ldpc']) or not pofdma.link_settings.needs_ldpc(link, users)  # this link needs FEC set to LDPC }"
+- ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'fill', 'random')) }
 - ${ 1 <= queue_limit <= 2**20 }
 - ${ 0 <= gain <= 1e9 }
 - ${ 0 <= packet_bytes <= 4095 }
@@ -93,12 +101,13 @@ templates:
   imports: from gnuradio import pofdma
   make: |-
     pofdma.multiuser_transmitter(
-        ${link}, ${users}, ${modulation}, ${code_rate}, ${gain}, ${idle}, ${queue_limit}, ${output}
+        ${link}, ${users}, ${modulation}, ${code_rate}, ${gain}, ${idle}, ${queue_limit}, ${output}, ${fec}
     )
+    pofdma.live_link.add_sender(self, self.${id}, ${link}, ${users})
     self.${id}.set_packet_bytes(${packet_bytes})
   callbacks:
   - "adjust('set_modulation', lambda: ${modulation})"
-  - "adjust('set_code_rate', lambda: ${code_rate})"
+  - "adjust('set_code', lambda: (${fec}, ${code_rate}))"
   - "adjust('set_gain', lambda: ${gain})"
   - "adjust('set_packet_bytes', lambda: ${packet_bytes})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
@@ -112,11 +121,11 @@ cpp_templates:
   includes: ['#include <gnuradio/pofdma/multiuser_transmitter.h>']
   declarations: pofdma::multiuser_transmitter::sptr ${id};
   make: |-
-    this->${id} = pofdma::multiuser_transmitter::make(${link}, {${', '.join(map(str, range(link().wf.n_users) if users() is None else users()))}}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${idle.replace("'", '"')}, ${queue_limit}, ${output.replace("'", '"')});
+    this->${id} = pofdma::multiuser_transmitter::make(${link}, {${', '.join(map(str, link().users if users() is None else users()))}}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${idle.replace("'", '"')}, ${queue_limit}, ${output.replace("'", '"')}, ${fec.replace("'", '"')});
     this->${id}->set_packet_bytes(${packet_bytes});
   callbacks:
   - set_modulation(${modulation.replace("'", '"')})
-  - set_code_rate(${code_rate.replace("'", '"')})
+  - set_code(${fec.replace("'", '"')}, ${code_rate.replace("'", '"')})
   - set_gain(${gain})
   - set_packet_bytes(${packet_bytes})
   link: ['gnuradio::gnuradio-pofdma']

@@ -30,6 +30,7 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or 0 <= user < link.wf.n_users }
+- "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
 - ${ 0 <= gain <= 1e9 }
 
 templates:

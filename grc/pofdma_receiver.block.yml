@@ -26,6 +26,11 @@ parameters:
   label: Watched User
   dtype: int
   default: 0
+- id: keep_symbols
+  label: Keep Symbols Of
+  dtype: int_vector
+  default: '[]'
+  hide: part
 - id: deliver_failed
   label: Deliver Failed
   dtype: bool
@@ -63,6 +68,7 @@ asserts:
 - ${ pofdma.checks.spelled(separation, ('joint', 'fft')) }
 - ${ pofdma.checks.spelled(grid, ('acquire', 'fixed')) }
 - ${ not link or 0 <= watched_user < link.wf.n_users }
+- ${ not link or all(0 <= user < link.wf.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
 
 templates:
@@ -71,9 +77,11 @@ templates:
     pofdma.receiver(${link}, ${separation}, ${grid}, ${antennas})
     self.${id}.set_watched_user(${watched_user})
     self.${id}.set_deliver_failed(${deliver_failed})
+    self.${id}.keep_symbols(${keep_symbols})
   callbacks:
   - "adjust('set_watched_user', lambda: ${watched_user})"
   - "adjust('set_deliver_failed', lambda: ${deliver_failed})"
+  - "adjust('keep_symbols', lambda: ${keep_symbols})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Separation', lambda: ${separation})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot Grid', lambda: ${grid})"
@@ -86,6 +94,7 @@ cpp_templates:
     this->${id} = pofdma::receiver::make(${link}, ${separation.replace("'", '"')}, ${grid.replace("'", '"')}, ${antennas});
     this->${id}->set_watched_user(${watched_user});
     this->${id}->set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')});
+    this->${id}->keep_symbols({${', '.join(map(str, keep_symbols()))}});
   callbacks:
   - set_watched_user(${watched_user})
   - set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')})
@@ -94,5 +103,6 @@ cpp_templates:
 
 documentation: >-
   Finds, separates and decodes every user from the samples alone, at any signal level.
+  Keep Symbols Of lists the users whose PDUs also carry their equalised symbols and EVM.
 
 file_format: 1

@@ -39,7 +39,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Title', lambda: ${title})"
 
 documentation: >-
-  A live table with a row for each user heard: SNR, power, frequency offset, delay, packets and
-  loss.
+  A live table with a row for each user heard: SNR, power, frequency offset, delay, packets,
+  loss, width and coding.
 
 file_format: 1

@@ -38,7 +38,7 @@ templates:
   imports: from gnuradio import pofdma
   var_make: self.${id} = ${id} = pofdma.waveform(${scheme}, ${fft_len}, ${n_users}, ${cp_len})
   callbacks:
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Scheme', lambda: ${scheme})"
+  - "pofdma.live_link.set_scheme(self, ${repr(id)}, self.${id}, lambda: ${scheme})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Subcarriers (N)', lambda: ${fft_len})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users (K)', lambda: ${n_users})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cyclic Prefix', lambda: ${cp_len})"
@@ -53,6 +53,7 @@ cpp_templates:
 
 documentation: >-
   Set this block's ID to wf, which the other blocks refer to. Expressions may use its attributes,
-  as in wf.fft_len.
+  as in wf.fft_len. On a link with LDPC, a chooser can switch Scheme during a run among those that
+  differ only in their precoder.
 
 file_format: 1

@@ -50,7 +50,7 @@ auto bind_receiver(py::module& module, const char* name, const char* doc)
             "as\n"
             "sent (the nearest points if the CRC fails); `evm`, their RMS difference "
             "over\n"
-            "the RMS of `sent`; `channels`, the user's M gains in each slot; and "
+            "the RMS of `sent`; `channels`, the user's gains in each slot; and "
             "`start`,\n"
             "the sample of its first slot. An empty list turns this off.");
 }

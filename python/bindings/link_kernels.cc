@@ -48,7 +48,9 @@ py::object kept_symbols(const kept_packet& packet)
     const auto copy = [](const auto& x) { return array<cfloat>(x.size(), x.data()); };
     return py::dict("start"_a = kept.start, "slots"_a = kept.slots,
                     "symbols"_a = copy(kept.equalized), "sent"_a = copy(kept.sent),
-                    "channel"_a = copy(kept.channel), "evm"_a = kept.evm,
+                    "channel"_a = copy(kept.channel),
+                    "slot_symbols"_a = kept.slot_symbols,
+                    "slot_gains"_a = kept.slot_gains, "evm"_a = kept.evm,
                     "snr_db"_a = kept.snr_db, "cfo"_a = kept.cfo, "delay"_a = kept.delay);
 }
 
@@ -218,7 +220,8 @@ void bind_packet(py::module& module)
         .def_property_readonly(
             "kept", &kept_symbols,
             "None, or for a user of keep_symbols() a dict on all of the packet's slots:\n"
-            "start, slots, symbols, sent, channel, evm, snr_db, cfo and delay.")
+            "start, slots, symbols, sent, channel, evm, snr_db, cfo and delay.\n"
+            "slot_symbols and slot_gains say how many values each slot has.")
         .def_property_readonly("data", [](p self) { return py::bytes(self.data); })
         .def_property_readonly("seq", [](p self) { return self.label.seq; })
         .def_property_readonly("last", [](p self) { return self.label.last; })

@@ -2,7 +2,7 @@
 #include "bindings.h"
 #include "dsp/base/check.h"
 #include "dsp/fec/code_rate.h"
-#include "dsp/frame/slot_layout.h"
+#include "dsp/frame/payload_map.h"
 #include "dsp/rx/diagnosis.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/pulse.h"
@@ -13,6 +13,36 @@
 namespace gr::pofdma::bindings {
 
 using dsp::allocation_of;
+
+namespace {
+
+/// Gives a function of payload_map.h the arguments of link::packet_slots().
+auto for_packet(int (*function)(const dsp::slot_layout&, int, const dsp::coding&, int))
+{
+    return [=](const link& self, int64_t n_bytes, const std::string& modulation,
+               const std::string& code_rate, const std::string& fec, int64_t width) {
+        self.packet_slots(n_bytes, modulation, code_rate, fec, width); // checks them
+        return function(self.layout(), int(width),
+                        dsp::coding::parse(self.wf(), modulation, code_rate, fec),
+                        int(n_bytes));
+    };
+}
+
+std::vector<int> bins_of(const link& settings, int64_t user)
+{
+    const dsp::allocation own = allocation_of(settings, user);
+    const int m = settings.wf().symbols_per_user();
+    std::vector<int> bins = own.tones(settings.wf());
+    std::map<int, std::vector<int>> of_comb;
+    for (int j = 0; j < own.width; ++j)
+        of_comb[own.comb(settings.wf(), j)] =
+            settings.wf().bins(own.comb(settings.wf(), j));
+    for (int& place : bins)
+        place = of_comb[place / m][place % m];
+    return bins;
+}
+
+} // namespace
 
 void bind_link_settings(py::module& module)
 {
@@ -66,6 +96,7 @@ void bind_link_settings(py::module& module)
                 return combs;
             },
             "user"_a, "The combs, or bands, that a user owns.")
+        .def("bins", &bins_of, "user"_a, "The FFT bins of all of a user's subcarriers.")
         .def(
             "waveform_of",
             [](const link& self, int64_t user) {
@@ -88,6 +119,13 @@ void bind_link_settings(py::module& module)
         .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
              "The largest packet that fits into that many slots.")
+        .def("filled_bytes", for_packet(dsp::filled_length), "n_bytes"_a,
+             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "conv",
+             "width"_a = 1,
+             "A packet size that wastes no room in the slots that `n_bytes` take.")
+        .def("packets_sharing", for_packet(dsp::block_packets), "n_bytes"_a,
+             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "conv",
+             "width"_a = 1, "How many packets of that size share their slots.")
         .def("safe_gain", &link::safe_gain, "n_users"_a,
              "The gain at which the sum of that many users stays under 0.8.")
         .def(

@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from . import checks, docstrings, pofdma_python, sim
+from . import checks, docstrings, link_settings, live_link, pofdma_python, sim
 from .callbacks import fixed
 from .channel import multiuser_channel
 from .guards import brief_errors, check_pluto, check_usrp, required_carrier

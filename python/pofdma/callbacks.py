@@ -12,10 +12,10 @@ from typing import Any
 
 from gnuradio import gr
 
-_told: set[tuple[str, str, str]] = set()
+_told: set[tuple[str, str]] = set()
 
 
-def _evaluated(expression: FunctionType) -> Any:
+def evaluated(expression: FunctionType) -> Any:
     """GRC makes `self.n` of `n` in a callback, but leaves `link.slot_len` undefined."""
     flowgraph = inspect.getclosurevars(expression).nonlocals.get("self")
     names = expression.__globals__ | getattr(flowgraph, "__dict__", {})
@@ -25,13 +25,13 @@ def _evaluated(expression: FunctionType) -> Any:
 def adjust(block: Any, setter: str, value: Any) -> None:
     """Calls the setter of that name, and logs a bad value instead of raising.
 
-    `value` may be a lambda that gives the value.
+    `value` may be a lambda that gives the value. That of set_code is a pair.
     """
     try:
         if isinstance(value, FunctionType):
             expression, value = value, ...
-            value = _evaluated(expression)
-        getattr(block, setter)(value)
+            value = evaluated(expression)
+        getattr(block, setter)(*value if setter == "set_code" else (value,))
     except (ValueError, TypeError, ArithmeticError, LookupError) as error:
         # The text of a TypeError from the bindings is a list of signatures.
         reason = "that is the wrong type" if isinstance(error, TypeError) else error
@@ -45,8 +45,13 @@ def fixed(flowgraph: str, block: str, setting: str, expression: Callable[[], Any
     GRC calls it whenever a variable in `expression` is set. The expression is never evaluated.
     """
     text = f"{setting} of {block} cannot change while the flowgraph runs; set it and run again"
-    if (flowgraph, block, setting) not in _told:
-        _told.add((flowgraph, block, setting))
+    tell(flowgraph, text)
+
+
+def tell(flowgraph: str, text: str) -> None:
+    """Once in the log, and in the window until something else is told. No text clears that."""
+    if text and (flowgraph, text) not in _told:
+        _told.add((flowgraph, text))
         gr.logger(str(flowgraph)).warn(text)
     if "PyQt5.QtWidgets" in sys.modules:
         _show_in_window(sys.modules["PyQt5.QtWidgets"], text)
@@ -69,3 +74,4 @@ def _show_in_window(widgets: Any, text: str) -> None:
                 notice.setStyleSheet("background: #fff3c4; color: black; padding: 4px")
                 layout.insertWidget(0, notice)
             notice.setText(text)
+            notice.setVisible(bool(text))

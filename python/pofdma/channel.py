@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The uplink channel: each user's own path to one noisy receiver."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -89,7 +89,7 @@ class multiuser_channel(gr.hier_block2):
 
     Args:
         wf: a link or a waveform.
-        users: the user on each input; by default all K, and at most 512.
+        users: the user on each input; by default link.users or all K, and at most 512.
         snr_db: Es/N0 on one subcarrier, at unit channel energy. In fading it is the mean. Infinity
             turns the noise off.
         n_taps: Rayleigh taps with an exponential profile, drawn once from `seed`.
@@ -102,6 +102,8 @@ class multiuser_channel(gr.hier_block2):
             none of the settings below. "auto" takes those only for a waveform, where they will do.
         channel, doppler, rx_antennas, radio, interference, rate, frequency: as in sim.Scenario.
         bus: whether the input is the bus of a multiuser_transmitter.
+        widths: {user: width}, where they are not the link's. A wide user has more power, which
+            the levels of its radio's faults and of interference count from.
 
     Methods:
         set_snr_db(), set_offsets(), set_gains_db(): change them during a run.
@@ -143,6 +145,7 @@ class multiuser_channel(gr.hier_block2):
         rate: float = Scenario.rate,
         frequency: float = Scenario.frequency,
         bus: bool = False,
+        widths: Mapping[int, int] | None = None,
     ) -> None:
         if not isinstance(wf, waveform | link):
             raise TypeError(f"wf is {wf!r}; it must be a link or a waveform")
@@ -151,11 +154,14 @@ class multiuser_channel(gr.hier_block2):
         if isinstance(wf, link):
             shaped = wf.rolloff <= 0.5
             usual_oversample, usual_gain = wf.oversample, wf.safe_gain(wf.wf.n_users)
+            widths = wf.widths if widths is None else widths
             wf, usual_engine = wf.wf, "native"
+        self._wide = link(wf, widths=dict(widths)) if widths else None
         oversample = usual_oversample if oversample is None else oversample
         signal_gain = usual_gain if signal_gain is None else signal_gain
         self._wf = wf
-        users = range(wf.n_users) if users is None else users
+        if users is None:
+            users = self._wide.users if self._wide else range(wf.n_users)
         count = whole("the number of users", len(users), 1, MAX_USERS["native"])
         self._users = [whole("user", user, 0, wf.n_users - 1) for user in users]
         self._oversample = whole("oversample", oversample, 1, 8)
@@ -197,8 +203,12 @@ class multiuser_channel(gr.hier_block2):
 
         tail = self._precursor + self._models.ringing(lags.max()) + _MODEL_DROPS_LAST
         if engine == "native":
-            paths = [self._models.path(*own, self._precursor) for own in enumerate(self._drawn)]
-            air = self._models.air(self._gains_db)
+            own_widths = [(widths or {}).get(user, 1) for user in self._users]
+            paths = [
+                self._models.path(port, path, self._precursor, width=own_widths[port])
+                for port, path in enumerate(self._drawn)
+            ]
+            air = self._models.air(self._gains_db, widths=own_widths)
             self._paths = _channel.path_combiner(air, paths, self._precursor, tail, bool(bus))
         else:
             filters = [self._filters(port)[0] for port in range(count)]
@@ -216,7 +226,7 @@ class multiuser_channel(gr.hier_block2):
         cls, link: Any, scenario: Scenario, signal_gain: float = 1.0, seed: int = 1
     ) -> "multiuser_channel":
         """Draws each user's delay, offset and gain from the scenario's spreads."""
-        users = range(link.wf.n_users) if scenario.users is None else scenario.users
+        users = link.users if scenario.users is None else scenario.users
         # With the users in the seed, separate runs get different paths and noise.
         rng, count = np.random.default_rng([seed, *users]), len(users)
         shared = "snr_db n_taps channel doppler rx_antennas radio interference rate frequency"
@@ -230,6 +240,7 @@ class multiuser_channel(gr.hier_block2):
             oversample=link.oversample,
             signal_gain=signal_gain,
             engine="native",
+            widths=link.widths,
             **{name: getattr(scenario, name) for name in shared.split()},
         )
 
@@ -263,7 +274,7 @@ class multiuser_channel(gr.hier_block2):
         self._paths.set_noise_voltage(self._models.noise_voltage(snr_db))
 
     def response(self, user: int, antenna: int = 0) -> NDArray[np.complex128]:
-        """The true gains on that user's M subcarriers, which no real receiver knows."""
+        """The true gains on that user's subcarriers, which no real receiver knows."""
         if user not in self._users:
             raise ValueError(f"user is {user}; it must be one of {self._users}")
         if self._scenario.fades:
@@ -272,6 +283,6 @@ class multiuser_channel(gr.hier_block2):
         taps = self._filters(port)[whole("antenna", antenna, 0, last)]
         taps = taps * 10 ** (self._gains_db[port] / 20)
         n = self._wf.fft_len
-        signed_bins = (np.array(self._wf.bins(user)) + n // 2) % n - n // 2
+        signed_bins = (np.array((self._wide or self._wf).bins(user)) + n // 2) % n - n // 2
         time = (np.arange(len(taps)) - self._precursor) / self._oversample
         return np.exp(-2j * np.pi * np.outer(signed_bins, time) / n) @ taps

@@ -40,13 +40,16 @@ def build_link(settings: Mapping[str, Any]) -> Any:
     wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
     settings = DEFAULTS | dict(settings)
     own = {key: settings[key] for key in DEFAULTS if key not in _WAVEFORM_KEYS}
-    return Link(wf, **own | {"widths": width_map("widths", own["widths"])})
+    own["widths"] = width_map("widths", own["widths"])
+    if (last := max(own["widths"], default=0)) >= wf.n_users:
+        raise ValueError(f"widths names user {last}; the users are 0 to {wf.n_users - 1}")
+    return Link(wf, **own)
 
 
 def width_map(name: str, widths: Any) -> dict[int, int]:
     """{user: width}, from that or from text like "0:4,1:2" or "0-3:4"."""
     if isinstance(widths, Mapping):
-        widths = ",".join(f"{user}:{width}" for user, width in widths.items())
+        widths = ",".join(f"{user}:{width}".removesuffix(".0") for user, width in widths.items())
     found: dict[int, int] = {}
     for part in filter(str.strip, str(widths).split(",")):
         match = re.fullmatch(r"\s*(\d{1,3})(?:-(\d{1,3}))?\s*:\s*(\d{1,9})\s*", part, re.ASCII)

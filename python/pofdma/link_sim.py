@@ -87,14 +87,18 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.wf.n_users - 1)) for user in users]
     coding = {key: getattr(scenario, key) for key in ("modulation", "code_rate", "fec")}
-    narrowest = min(map(link.width, users), default=1) if scenario.fec == "ldpc" else 1
-    slots = link.packet_slots(scenario.packet_bytes, **coding, width=narrowest)
+    sizes, slots = {}, 0
+    for user in users:
+        form = coding | {"width": link.width(user) if scenario.fec == "ldpc" else 1}
+        sizes[user] = size = scenario.packet_bytes or link.filled_bytes(1, **form)
+        blocks = -(-scenario.packets // link.packets_sharing(size, **form))
+        slots = max(slots, blocks * link.packet_slots(size, **form))
     models = Models(scenario, link.wf, link.oversample, 1.0, seed)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
     margin = models.ringing(int(scenario.delay_spread) + 1)
     margin += 2 * (link.block_len + link.filter_delay + precursor)
-    length = start + (scenario.packets * slots + 1) * link.slot_len + margin
+    length = start + (slots + 1) * link.slot_len + margin
     length += int(length * 1e-6 * scenario.faults.clock_spread_ppm)
     if (size := length * scenario.rx_antennas) > MAX_SAMPLES:
         raise ValueError(f"the scenario takes {size} samples; the limit is {MAX_SAMPLES}")
@@ -103,18 +107,20 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     for user in users:
         own = np.random.default_rng([seed, user, 1])
         paths[user] = _draw_path(own, scenario, user)
-        payloads[user] = [own.bytes(scenario.packet_bytes) for _ in range(scenario.packets)]
+        payloads[user] = [own.bytes(sizes[user]) for _ in range(scenario.packets)]
     heard = np.zeros((scenario.rx_antennas, precursor + length), np.complex64)
     for antenna in heard:
         rng.standard_normal(dtype=np.float32, out=antenna[precursor:].view(np.float32))
     heard *= np.float32(models.noise_voltage(scenario.snr_db) / np.sqrt(2))
 
-    simulator = dsp.simulator(models.air((path.gain_db for path in paths.values()), noise=False))
+    gains_db = [path.gain_db for path in paths.values()]
+    simulator = dsp.simulator(models.air(gains_db, noise=False, widths=map(link.width, paths)))
     _hear(simulator, [], heard[:, :start])
     for user, path in paths.items():
         # The offset's phase is 0 at time 0, which follows the precursor.
         turns = path.offset * precursor / (link.wf.fft_len * link.oversample)
-        simulator.add_path(models.path(user, path, precursor, np.exp(-2j * np.pi * turns)))
+        phase = np.exp(-2j * np.pi * turns)
+        simulator.add_path(models.path(user, path, precursor, phase, width=link.width(user)))
     coding["peak_limit"] = scenario.peak_limit
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])

@@ -52,6 +52,7 @@ REALS = ["-201", "-0.1", "0", "0.5", "1", "1.1", "1e10", "1e31", "float('inf')",
 TRIALS = {
     "int": INTEGERS,
     "real": REALS,
+    "int_vector": ["[0, 15]", "[16]", "[-1]"],
     "string": ["", "nonsense", "QPSK", "'0.5'"],
     "raw": [*REALS, "129", "16385", "[]", "[0, 15]", "[0, 16]", "[0, 1, 2]", "range(2)"],
 }
@@ -132,7 +133,8 @@ def test_every_setter_of_a_parameter_is_a_callback(name):
     top = editor.build(block.parent)
     setters = {key for key in block.params if hasattr(top.block, f"set_{key}")}
     callbacks = [callback for callback in block.get_callbacks() if ".adjust(" in callback]
-    assert {re.search(r"set_(\w+)", callback)[1] for callback in callbacks} == setters
+    called = set(re.findall(r"'set_(\w+)'", "".join(callbacks)))
+    assert {"code_rate" if key == "code" else key for key in called} == setters
     for callback in callbacks:
         exec(callback, {"self": top, "pofdma": pofdma})
 
@@ -144,7 +146,8 @@ def test_no_setting_is_silently_dead(block_id):
     settings = {
         p["id"] for p in data["parameters"] if p["dtype"] not in ("enum", "gui_hint", "name")
     }
-    called = re.findall(r"lambda: \$\{(\w+)\}", "".join(data["templates"]["callbacks"]))
+    values = re.findall(r"lambda: (.*)", "\n".join(data["templates"]["callbacks"]))
+    called = re.findall(r"\$\{(\w+)\}", "".join(values))
     assert sorted(called) == sorted(settings - {"value"})
 
 
@@ -166,7 +169,8 @@ def test_a_callback_logs_a_bad_value_and_raises_nothing(name, capfd):
             editor.edit(block, **{key: "-1e9"})
             for callback in block.get_callbacks():
                 exec(callback, {"self": top, "pofdma": pofdma})
-            assert f"ignored set_{key}(" in "".join(capfd.readouterr())
+            setter = "set_code" if key == "code_rate" else f"set_{key}"
+            assert f"ignored {setter}" in "".join(capfd.readouterr())
 
 
 @pytest.mark.parametrize("name", [*BUILT, "waveform", "link"])
@@ -178,10 +182,14 @@ def test_grc_refuses_exactly_what_the_block_refuses(name):
             continue
         options = parameter.get("options", [])
         trials = ["None"] if key in VARIABLES else TRIALS.get(parameter["dtype"], [])
+        # People also type what a list shows.
+        if parameter["dtype"] == "string":
+            options = [*options, *(repr(str(text)) for text in parameter.get("option_labels", []))]
         for text in [*options, *trials]:
             errors = editor.edit(block, **{key: text})
             assert builds(block) == (not errors), f"{key} = {text}: {errors}"
-            assert not (errors and text in options)
+            needs_ldpc = str(text).strip("'") in {*pofdma.LDPC_RATES} - {*pofdma.CODE_RATES}
+            assert text not in options or bool(errors) == needs_ldpc, f"{key} = {text}: {errors}"
         editor.edit(block, **{key: parameter["default"]})
 
 
@@ -195,6 +203,11 @@ def test_grc_refuses_exactly_what_the_block_refuses(name):
         ("phase_rotator", {"user": "16"}, "0 <= user < wf.n_users"),
         ("multiuser_channel", {"delays": "[1, 2, 3]"}, "one value, or one for each user"),
         ("combiner", {"n_inputs": "10**9"}, "n_inputs <= 512"),
+        ("link", {"widths": "{0: 4, 8: 2}"}, "user 0 of width 4 and user 8 of width 2 overlap"),
+        ("link", {"widths": "4"}, "{user: width}"),
+        ("transmitter", {"code_rate": "1/3"}, "need LDPC"),
+        ("transmitter", {"link": "link.with_widths({0: 2})"}, "needs FEC set to LDPC"),
+        ("framer", {"link": "link.with_widths({8: 2})"}, "a wide user has this user's comb"),
         ("carrier", {"freq": "2400"}, "lowest <= freq <= highest"),
         ("user_table", {}, "Can't generate this block in mode: 'no_gui'"),
         ("papr_plot", {"labels": "'abc'"}, "isinstance(labels, (list, tuple))"),

@@ -55,13 +55,14 @@ def test_transmitters_and_channel_agree_on_the_snr(tmp_path, saved, gain):
 def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
     (tmp_path / "sent").write_bytes(rng.bytes(5000))
     blocks = SETTINGS | {
+        "link": ("pofdma_link", {"slot": "short", "widths": "{5: 4, 6: 2}"}),
         "source": ("blocks_file_source", {"file": '"sent"', "type": "byte", "repeat": "False"}),
         "tx": (
             "pofdma_multiuser_transmitter",
-            {"output": "sum", "n_inputs": "1", "users": "[5, 6]"},
+            {"output": "sum", "n_inputs": "1", "users": "[5, 6]", "fec": "ldpc"},
         ),
         "probe": ("pofdma_papr_probe", {}),
-        "rx": ("pofdma_receiver", {"watched_user": "link.wf.n_users - 1"}),
+        "rx": ("pofdma_receiver", {"watched_user": "link.wf.n_users - 1", "keep_symbols": "[5]"}),
         "stream": ("pofdma_user_bytes", {"user": "5"}),
         "sink": ("blocks_file_sink", {"file": '"received"', "type": "byte"}),
     }

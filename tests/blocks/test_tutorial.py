@@ -36,7 +36,7 @@ def column(rows, heading):
 
 def test_no_step_or_experiment_is_left_out_below():
     experiments = {step: len(table(step, "change")) for step in STEPS}
-    assert experiments == {1: 2, 2: 1, 3: 1, 4: 2, 5: 0, 6: 0}
+    assert experiments == {1: 2, 2: 1, 3: 1, 4: 3, 5: 0, 6: 0}
 
 
 @pytest.mark.parametrize(("experiment", "figure"), [(None, 0), (0, 1), (1, 2)])
@@ -84,6 +84,12 @@ def test_packets_arrive_through_fading(run):
         first = column(app.users_with_packets(2), "SNR (dB)")[0]
         app.until(lambda rows: abs(column(rows, "SNR (dB)")[0] - first) > 1, "rows", "table")
         app.users_with_packets(2, 20)
+
+
+def test_a_wide_user_shows_in_the_table(run):
+    with run(4, 2) as app:
+        rows = app.users_with_packets(2)
+        assert (column(rows, "Width"), column(rows, "Lost")) == ([1, 4], [0, 0])
 
 
 def test_the_file_arrives(tmp_path):

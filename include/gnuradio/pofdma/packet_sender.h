@@ -12,9 +12,9 @@ namespace gr::pofdma {
 /// the metadata marks the end of a file. Each slot's first item has the tag "slot", with
 /// its number. With nothing queued, `idle` decides: "silence" keeps the grid with zeros,
 /// "beacon" sends idle slots, "random" sends random packets until the first real one, and
-/// "wait" sends nothing. The stream ends after close(), or once a block that feeds "pdus"
-/// is done, when the queue is empty. After a restart of the flowgraph, the stream begins
-/// with a new slot.
+/// "wait" sends nothing. "fill" also waits while more packets could share the slot. The
+/// stream ends after close(), or once a block that feeds "pdus" is done, when the queue
+/// is empty. After a restart of the flowgraph, the stream begins with a new slot.
 class POFDMA_API packet_sender : virtual public gr::block
 {
 public:

@@ -214,6 +214,13 @@ bool queueing_block::busy() const
                        [](const auto* queue) { return queue->queued() > 0; });
 }
 
+bool queueing_block::filled() const
+{
+    return std::any_of(d_queues.begin(), d_queues.end(), [this](const auto* queue) {
+        return queue->queued() >= d_queue_limit || queue->block_is_settled();
+    });
+}
+
 void queueing_block::slot_sent()
 {
     d_overflowing = d_overflowing && busy();

@@ -47,6 +47,8 @@ protected:
     // These run under lock().
     /// Whether any packet is queued.
     bool busy() const;
+    /// Whether a queue has nothing to gain by waiting for more packets.
+    bool filled() const;
     /// Why send() takes no packet for now, or nothing.
     virtual std::string refusal() { return d_closed ? "send() after close()" : ""; }
     /// Whether the stream has ended, and no new run has begun.

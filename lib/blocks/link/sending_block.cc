@@ -9,8 +9,8 @@ namespace gr::pofdma {
 
 sending_block::sending_block(const std::string& idle, int64_t queue_limit)
     : queueing_block(queue_limit),
-      d_idle(idling(
-          dsp::checked_choice("idle", idle, {"silence", "beacon", "wait", "random"})))
+      d_idle(idling(dsp::checked_choice("idle", idle,
+                                        {"silence", "beacon", "wait", "random", "fill"})))
 {
     set_tag_propagation_policy(TPP_DONT);
 }
@@ -59,7 +59,10 @@ bool sending_block::begin_next(uint64_t position)
     if (d_tail_written)
         return false;
     const bool open = top_up(), sending = busy(), ending = !sending && !open;
-    if (!sending && open && d_idle == idling::wait)
+    // A byte input fills its slots by itself.
+    const bool filling = d_idle == idling::fill && d_inputs.empty();
+    const bool waits = d_idle == idling::wait || d_idle == idling::fill;
+    if (open && waits && !(filling ? filled() : sending))
         return false;
     if (ending && d_spoke) {
         d_left = begin_tail();

@@ -29,7 +29,7 @@ protected:
     virtual void read(gr_complex* items, int count) = 0;
 
 private:
-    enum class idling { silence, beacon, wait, random };
+    enum class idling { silence, beacon, wait, random, fill };
 
     void resume(restart) override;
     bool top_up();

@@ -43,6 +43,7 @@ std::string differences(const link& used, const link& heard)
     compare("cp_len", used.wf().cp_len(), heard.wf().cp_len());
     compare("oversample", used.oversample(), heard.oversample());
     compare("rolloff", used.rolloff(), heard.rolloff());
+    compare("slot", used.slot(), heard.slot());
     compare("pulse", used.pulse(), heard.pulse());
     return text.str();
 }

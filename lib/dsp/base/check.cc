@@ -27,9 +27,21 @@ std::string plain_spelling(const std::string& name)
         if (c != '-' && c != '_' && c != ' ')
             plain += c >= 'A' && c <= 'Z' ? char(c - 'A' + 'a') : c;
     constexpr std::pair<const char*, const char*> synonyms[] = {
-        {"pi/2bpsk", "pi2bpsk"}, {"\u03c0/2bpsk", "pi2bpsk"}, {"4qam", "qpsk"},
-        {"qam16", "16qam"},      {"qam64", "64qam"},          {"zeroforcing", "zf"},
-        {"uncoded", "1"}};
+        {"pi/2bpsk", "pi2bpsk"},
+        {"\u03c0/2bpsk", "pi2bpsk"},
+        {"4qam", "qpsk"},
+        {"qam16", "16qam"},
+        {"qam64", "64qam"},
+        {"zeroforcing", "zf"},
+        {"uncoded", "1"},
+        {"convolutional", "conv"},
+        // The labels that GRC shows, which people also type.
+        {"randompackets", "random"},
+        {"fillwithzeros", "zeros"},
+        {"leaveout", "skip"},
+        {"meansofar", "mean"},
+        {"1in1,000sofar", "level"},
+        {"eachblock", "block"}};
     for (const auto& [synonym, meaning] : synonyms)
         if (plain == synonym)
             return meaning;

@@ -37,10 +37,15 @@ inline bool has_variant(const waveform& wf, precoding precoder)
     return precoder <= precoding::dft && (wf.periodic() || precoder != precoding::dct);
 }
 
-/// That scheme's name.
+/// That scheme's place in waveform::schemes().
+inline int variant_index(const waveform& wf, precoding precoder)
+{
+    return wf.periodic() ? int(precoder) : 3 + int(precoder) / 2;
+}
+
 inline const std::string& variant_name(const waveform& wf, precoding precoder)
 {
-    return waveform::schemes()[wf.periodic() ? int(precoder) : 3 + int(precoder) / 2];
+    return waveform::schemes()[variant_index(wf, precoder)];
 }
 
 } // namespace gr::pofdma::dsp

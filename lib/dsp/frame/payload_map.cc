@@ -80,6 +80,29 @@ int packet_capacity(const slot_layout& layout, int width, const coding& used,
     return length;
 }
 
+int block_packets(const slot_layout& layout, int width, const coding& used, int length)
+{
+    if (used.code == fec::conv)
+        return 1;
+    const int slots = packet_slots(layout, width, used, length);
+    return (block_capacity(layout, width, used, slots) -
+            transport_block::size_for(0, 0)) /
+           (length + transport_block::length_bytes);
+}
+
+int filled_length(const slot_layout& layout, int width, const coding& used, int length)
+{
+    const int slots = packet_slots(layout, width, used, length),
+              longest = packet_capacity(layout, width, used, slots);
+    if (used.code == fec::conv || longest < link::max_packet_bytes)
+        return longest;
+    // Several packets share the block evenly.
+    const int room =
+        block_capacity(layout, width, used, slots) - transport_block::size_for(0, 0);
+    return room / ceil_div(room, longest + transport_block::length_bytes) -
+           transport_block::length_bytes;
+}
+
 // Version 2 cuts the payload's pairs of symbols into one run for each pair of the header.
 // Steps of the golden section pick a pair in each run, so that all subcarriers have some.
 payload_map::payload_map(const slot_layout& layout, int width, int form)

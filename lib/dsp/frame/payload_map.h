@@ -28,6 +28,10 @@ int block_capacity(const slot_layout& layout, int width, const coding& used,
 /// The longest packet that fits into that many slots, or 0.
 int packet_capacity(const slot_layout& layout, int width, const coding& used,
                     int64_t slots);
+/// How many packets of that length share a transport block.
+int block_packets(const slot_layout& layout, int width, const coding& used, int length);
+/// A packet length that wastes no room in the slots that one of `length` takes.
+int filled_length(const slot_layout& layout, int width, const coding& used, int length);
 
 /// The positions in the payload of the header's symbols, and of the data's. Each keeps
 /// the parity of its own number, which pi/2-BPSK needs.

@@ -24,10 +24,13 @@ uint64_t slots_heard(const link& settings, const std::vector<cfloat>& samples)
 std::vector<link> likely_links(const link& used, bool thorough)
 {
     std::vector<link> links{link()};
-    const auto add = [&](const std::string& scheme, int n, int k, int cp,
-                         int oversample) {
+    const auto add = [&](const std::string& scheme, int n, int k, int cp, int oversample,
+                         bool other_slot = false) {
+        const bool is_short = (used.slot() == "short") != other_slot;
         try {
-            links.emplace_back(waveform(scheme, n, k, cp), oversample, used.rolloff());
+            links.emplace_back(waveform(scheme, n, k, cp), oversample, used.rolloff(),
+                               is_short ? "short" : "normal", link::width_map(),
+                               used.pulse());
         } catch (const std::invalid_argument&) {
             // These sizes make no link.
         }
@@ -45,8 +48,11 @@ std::vector<link> likely_links(const link& used, bool thorough)
     } catch (const std::invalid_argument&) {
         // This waveform has no constant envelope.
     }
+    add(scheme, n, k, cp, oversample, true);
     if (!thorough)
         return links;
+    for (int users = 1; users <= 256; users *= 2)
+        add(scheme, n, users, cp, oversample, true);
     for (int factor : {1, 2, 3, 4, 8})
         add(scheme, n, k, cp, factor);
     for (int size = 16; size <= 2048; size *= 2)

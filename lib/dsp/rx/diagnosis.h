@@ -24,7 +24,8 @@ struct diagnosis {
 int excerpt_len(const link& settings);
 
 /// Tries the default link, and the usual values of each setting. Unless it is `thorough`,
-/// only those of the scheme and the number of users. It gives up once `cancelled` is set.
+/// only those of the scheme, the number of users and the slot. It gives up once
+/// `cancelled` is set.
 diagnosis diagnose(const link& settings, std::vector<cfloat> samples, bool thorough,
                    const std::atomic<bool>& cancelled = false);
 

@@ -20,6 +20,7 @@ struct slot_summary {
             user.push_back(i);
             width.push_back(report.combs.width);
             comb.push_back(report.combs.first);
+            add_coding(counters.wf(), counters.data_coding(i));
             snr_db.push_back(report.snr_db);
             power_db.push_back(report.power_db);
             cfo.push_back(report.cfo);
@@ -38,6 +39,10 @@ struct slot_summary {
         visit("user", user);
         visit("width", width);
         visit("comb", comb);
+        visit("scheme", scheme);
+        visit("modulation", modulation);
+        visit("fec", fec);
+        visit("code_rate", code_rate);
         visit("snr_db", snr_db);
         visit("power_db", power_db);
         visit("cfo", cfo);
@@ -54,9 +59,23 @@ struct slot_summary {
     std::vector<float> antenna_snr_db;
     /// `comb` is the first of those on which the user sent.
     std::vector<int32_t> user, width, comb;
+    /// Of the user's latest data: places in the lists of names, or -1, and a ratio, or 0.
+    std::vector<int32_t> scheme, modulation, fec;
+    std::vector<float> code_rate;
     std::vector<float> snr_db, power_db, cfo, delay, drift_ppm, doppler;
     /// They wrap, since pmt.to_python() takes no vector of 64-bit integers.
     std::vector<uint32_t> packets, lost;
+
+private:
+    void add_coding(const waveform& wf, const std::optional<coding>& heard)
+    {
+        const coding used = heard.value_or(coding());
+        const auto [numerator, denominator] = fraction_of(used.rate);
+        scheme.push_back(heard ? variant_index(wf, used.precoder) : -1);
+        modulation.push_back(heard ? int(used.modulation) : -1);
+        fec.push_back(heard ? int(used.code) : -1);
+        code_rate.push_back(heard ? float(numerator) / float(denominator) : 0);
+    }
 };
 
 } // namespace gr::pofdma::dsp

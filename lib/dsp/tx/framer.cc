@@ -133,15 +133,22 @@ int framer::slots_for(const dsp::coding& used, int length) const
 
 int framer::filled_length(int length) const
 {
-    const int width = d_writer.combs().width, slots = slots_for(d_coding, length),
-              longest = packet_capacity(d_layout, width, d_coding, slots);
-    if (d_coding.code == fec::conv || longest < link::max_packet_bytes)
-        return longest;
-    // Several packets share the block evenly.
-    const int room = block_capacity(d_layout, width, d_coding, slots) -
-                     transport_block::size_for(0, 0);
-    return room / ceil_div(room, longest + transport_block::length_bytes) -
-           transport_block::length_bytes;
+    return dsp::filled_length(d_layout, d_writer.combs().width, d_coding, length);
+}
+
+bool framer::block_is_settled() const
+{
+    if (!d_blocks.empty() || d_queue.empty())
+        return !d_blocks.empty();
+    const packet& first = d_queue.front();
+    if (first.coding.code == fec::conv || d_queue.back().label.last)
+        return true;
+    int room = block_capacity(d_layout, d_writer.combs().width, first.coding,
+                              slots_for(first.coding, int(first.payload.size()))) -
+               transport_block::size_for(0, 0);
+    for (auto next = d_queue.begin(); next != d_queue.end() && room > 0; ++next)
+        room -= transport_block::length_bytes + int(next->payload.size());
+    return room <= transport_block::length_bytes;
 }
 
 bool framer::has_room() const

@@ -44,6 +44,8 @@ public:
     int filled_length(int length) const;
     /// Whether one more packet could go into the next slot.
     bool has_room() const;
+    /// Whether there is a block to send that no further packet could join.
+    bool block_is_settled() const;
     /// Queues the shortest packet that wastes no room, of random bytes. Does nothing once
     /// there has been a real packet, which a reader could not tell from the random ones.
     void send_random();

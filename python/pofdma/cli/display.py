@@ -18,6 +18,7 @@ _CLEAR_BELOW, _LINE_UP = "\r\x1b[J", "\x1b[A"
 # Each key's heading and format.
 _COLUMNS = {
     "user": ("user", "d"),
+    "width": ("width", "d"),
     "state": ("state", "s"),
     "ppm": ("ppm", "+.2f"),
     "gain_db": ("gain dB", ".1f"),
@@ -37,6 +38,8 @@ _COLUMNS = {
     "ber": ("BER", ".1e"),
     "payload": ("payload", "s"),
 }
+# A column that says only this is left out.
+_USUAL = {"width": 1}
 
 
 def _cell(value: Any, spec: str) -> str:
@@ -54,6 +57,7 @@ def user_table(
 ) -> str:
     """Shows those of `keys`, or of all known keys, that any user has."""
     shown = [key for key in keys or _COLUMNS if any(key in user for user in users)]
+    shown = [k for k in shown if k not in _USUAL or any(u.get(k, 0) > _USUAL[k] for u in users)]
     rows = [[_cell(user.get(key), _COLUMNS[key][1]) for key in shown] for user in users]
     return folded_table([_COLUMNS[key][0] for key in shown], rows, width) if users else ""
 

@@ -35,7 +35,7 @@ _DEFAULT_SLOTS = 2
 _BUFFER_SAMPLES = 1 << 16
 # About ten seconds of work.
 _LONG_RUN_SAMPLES = 300e6
-_COLUMNS = ("user", "snr_db", "lost", "bit_errors")
+_COLUMNS = ("user", "width", "snr_db", "lost", "bit_errors")
 _UNHEARD = {"packets": 0, "bytes": 0, "slots": 0, "snr_db": None, "cfo": None, "delay": None}
 
 
@@ -82,10 +82,11 @@ def _advise(link: Any, n_senders: int, samples: int | None) -> None:
     """Says at once if a long run would spend most of its time on silent users' subcarriers."""
     wf = link.wf
     fewest = next(k for k in range(n_senders, wf.fft_len + 1) if wf.fft_len % k == 0)
-    if (samples or 0) > _LONG_RUN_SAMPLES and 2 * fewest <= wf.n_users:
+    if (samples or 0) > _LONG_RUN_SAMPLES and 2 * fewest <= wf.n_users and not link.widths:
         print(
             f"pofdma loopback: this takes {samples:.1e} samples, since a user has 1/{wf.n_users}"
-            f" of the band; with --users {fewest} it takes about 1/{wf.n_users // fewest} as many",
+            f" of the band; with --users {fewest} it takes about 1/{wf.n_users // fewest} as many."
+            " --widths gives a user more of the band too",
             file=sys.stderr,
         )
 
@@ -121,7 +122,7 @@ def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) 
     return users
 
 
-def _summary(data: dict[str, Any], rate: float) -> list[str]:
+def _summary(data: dict[str, Any], rate: float, n_users: int) -> list[str]:
     users, papr = data["users"], data["papr"]
     lines = []
     if papr["blocks"]:
@@ -136,7 +137,7 @@ def _summary(data: dict[str, Any], rate: float) -> list[str]:
     total = {key: sum(user[key] for user in users) for key in ("sent", "lost", "bytes")}
     if data["intact"]:
         verdict = f"all {total['bytes']:,} bytes arrived, from {len(users)} of"
-        verdict += f" {data['link']['n_users']} users"
+        verdict += f" {n_users} user{'s' * (n_users > 1)}"
     elif total["lost"] == 0:
         verdict = f"stopped after {total['bytes']:,} bytes, with none lost"
     else:
@@ -185,7 +186,7 @@ def run(args: argparse.Namespace) -> Outcome:
         for port, (user, payload) in enumerate(payloads.items()):
             limit = plan.queue_limit(payload, user)
             block = transmitter(
-                link, user, gain=1.0, idle="wait", queue_limit=limit, **plan.sending
+                link, user, gain=1.0, idle="fill", queue_limit=limit, **plan.sending
             )
             graph.connect(block, (paths, port))
             senders.append(Sender(user, payload, block))
@@ -244,7 +245,7 @@ def run(args: argparse.Namespace) -> Outcome:
         "",
         user_table(users, _COLUMNS),
         "",
-        *_summary(data, rate),
+        *_summary(data, rate, len(link.users)),
     ]
     status = int(not data["intact"])
     if interrupts.count and not data["intact"]:

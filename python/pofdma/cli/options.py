@@ -75,7 +75,9 @@ def errors_naming_flags(names: Iterable[str]) -> Iterator[None]:
         raise
     except ValueError as error:
         # A name that is also a plain word counts only as the subject.
-        patterns = (rf"(?<!\S){n}(?=[ ,;])" if "_" in n else rf"^{n}(?= is )" for n in names)
+        patterns = (
+            rf"(?<!\S){n}(?=[ ,;])" if "_" in n else rf"^{n}(?= is | names )" for n in names
+        )
         raise InputError(re.sub("|".join(patterns), lambda m: flag(m[0]), str(error))) from None
 
 

@@ -108,7 +108,7 @@ def _check_room(sink: RecordingSink, payloads: Mapping[int, Payload], samples: i
     if needed > free:
         raise InputError(
             f"the recording would take {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB are free;"
-            " fewer --users, a denser --modulation or --format ci16 make it smaller"
+            " --widths, fewer --users, a denser --modulation or --format ci16 make it smaller"
         )
 
 
@@ -117,8 +117,11 @@ def _idling(args: argparse.Namespace, payload: Payload) -> str:
     if args.base is not None:
         return "beacon"
     if not payload.live:
-        return "wait"
-    return args.idle or ("beacon" if args.radio else "wait")
+        return "fill"
+    if args.idle or args.radio:
+        return args.idle or "beacon"
+    # Whoever reads a pipe may be waiting for a packet; nobody reads a recording before its end.
+    return "wait" if args.out == options.PIPE else "fill"
 
 
 def _warn_of_unused_flags(args: argparse.Namespace, payloads: Collection[Payload]) -> None:
@@ -180,7 +183,7 @@ def _build(
             block.set_peak_limit(plan.peak_limit)
         graph.connect(block, (total, port))
         senders.append(Sender(user, payload, block))
-    idles = any(_idling(args, payload) != "wait" for payload in payloads.values())
+    idles = any(_idling(args, payload) not in ("wait", "fill") for payload in payloads.values())
     antennas = [(total, antenna) for antenna in range(args.rx_antennas or 1)]
     if idles and isinstance(sink, RecordingSink):
         antennas[0] = _in_real_time(graph, total, sink, options.rate(args))
@@ -296,7 +299,7 @@ def run(args: argparse.Namespace) -> Outcome:
         )
         if cut:
             for sender in senders:
-                sender.cut(plan, samples, idles=_idling(args, sender.payload) != "wait")
+                sender.cut(plan, samples, idles=_idling(args, sender.payload) != "fill")
         if isinstance(sink, RecordingSink):
             sink.writer.ends_marked = all(sender.complete for sender in senders)
             sink.writer.frame_version = plan.frame_version

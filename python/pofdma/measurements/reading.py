@@ -16,33 +16,49 @@ from ..link_settings import DEFAULTS, build_link, settings_of, user_set
 from ..recording import Recording, open_recording
 from ..transfer.intake import Intake
 from ..transfer.reception import Reception
-from .storage import description
-from .table import Columns, Packet, Packets, batches, columns_of
+from .storage import description, widest
+from .table import SLOT_COLUMNS, Columns, Packet, Packets, as_rows, batches, columns_of, stacked
 
 Users = int | str | Iterable[int] | None
+
+_AS_RECEIVED = ("user", "ok", "modulation", "code_rate", "fec", "width")
+_NONE = np.zeros(0, np.complex64)
+_NO_SLOTS = {
+    "slots": 0,
+    "slot_symbols": (),
+    "symbols": _NONE,
+    "sent": _NONE,
+    "channel": _NONE[:, None],
+}
 
 
 def measured(intake: Intake) -> list[Packet]:
     """The packets since the last call, in the samples and at the level of the input."""
-    return [_measure(packet, intake) for packet in intake.reception.take_kept()]
+    packets = []
+    block: dict[str, Any] = {}
+    for packet in intake.reception.take_kept():
+        # Packets that share their slots come together, and the first has the symbols.
+        block = _measure(kept, intake) if (kept := packet.kept) else block | _NO_SLOTS
+        data = packet.data
+        packets.append(
+            Packet(
+                **{name: getattr(packet, name) for name in _AS_RECEIVED},
+                seq=packet.seq if packet.ok else -1,
+                last=packet.ok and packet.last,
+                variant=packet.scheme,
+                n_bytes=len(data),
+                data=data,
+                **block,
+            )
+        )
+    return packets
 
 
-def _measure(packet: Any, intake: Intake) -> Packet:
-    kept, data = packet.kept, packet.data
-    return Packet(
-        user=packet.user,
-        seq=packet.seq if packet.ok else -1,
-        sample=intake.input_sample(kept.pop("start")),
-        ok=packet.ok,
-        last=packet.ok and packet.last,
-        modulation=packet.modulation,
-        code_rate=packet.code_rate,
-        evm_db=20 * math.log10(kept["evm"]) if kept["evm"] else -math.inf,
-        n_bytes=len(data),
-        data=data,
-        channel=intake.at_input_level(kept.pop("channel")).reshape(kept["slots"], -1),
-        **kept,
-    )
+def _measure(kept: dict[str, Any], intake: Intake) -> dict[str, Any]:
+    kept["sample"] = intake.input_sample(kept.pop("start"))
+    kept["channel"] = as_rows(intake.at_input_level(kept["channel"]), kept.pop("slot_gains"))
+    kept["slot_symbols"] = tuple(kept["slot_symbols"])
+    return kept | {"evm_db": 20 * math.log10(kept["evm"]) if kept["evm"] else -math.inf}
 
 
 @contextlib.contextmanager
@@ -138,16 +154,21 @@ def read_packets(
         print(packets.user, packets.seq, packets.evm_db, packets[0].symbols)
     """
     parts: list[Columns] = []
-    size, max_bytes = 0, real("max_bytes", max_bytes, 1, math.inf)
+    lengths = dict.fromkeys(SLOT_COLUMNS, 0)
+    size = rows = 0
+    max_bytes = real("max_bytes", max_bytes, 1, math.inf)
     with _opened(path, users, **receiver) as (recording, intake):
         for batch in batches(_receive(recording, intake, stacklevel=4)):
-            size += sum(values.nbytes for values in batch.values())
-            if size > max_bytes:
+            size += sum(values.nbytes for name, values in batch.items() if name not in lengths)
+            rows += len(batch["sent"])
+            lengths = {name: max(length, batch[name].shape[1]) for name, length in lengths.items()}
+            if size + rows * sum(lengths.values()) * _NONE.itemsize > max_bytes:
                 raise InputError(
                     f"the packets of {recording.name} take more than max_bytes, {max_bytes:g};"
                     " raise it, pick fewer users, or take them one by one with iter_packets()"
                 )
             parts.append(batch)
     parts = parts or [columns_of([])]
-    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in [*parts[0]]}
-    return Packets(**{**description(intake.reception.link, intake.tuning), **columns})
+    columns = {name: stacked([part.pop(name) for part in parts]) for name in [*parts[0]]}
+    described = description(intake.reception.link, intake.tuning, widest({}, columns))
+    return Packets(**{**described, **columns})

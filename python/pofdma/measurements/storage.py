@@ -17,7 +17,7 @@ from ..errors import InputError, RunError
 from ..link_settings import DEFAULTS, as_typed, settings_of, width_map
 from ..output import check_target, whole_file
 from ..transfer.tuning import Tuning
-from .table import COLUMNS, Columns, Packet, Packets, batches, columns_of
+from .table import COLUMNS, SLOT_COLUMNS, Columns, Packet, Packets, batches, columns_of, stacked
 
 # New arrays leave it as it is; a changed meaning raises it.
 VERSION = 1
@@ -25,9 +25,23 @@ _VERSION_KEY = "pofdma_packets"
 _SETTINGS = (*DEFAULTS, *(field.name for field in dataclasses.fields(Tuning)))
 
 
-def description(link: Any, tuning: Tuning) -> dict[str, Any]:
+def widest(before: dict[int, int], batch: Columns) -> dict[int, int]:
+    """Each user's greatest width so far."""
+    pairs = {*before.items(), *zip(batch["user"].tolist(), batch["width"].tolist(), strict=True)}
+    return dict(sorted(pairs))
+
+
+def description(link: Any, tuning: Tuning, widths: dict[int, int]) -> dict[str, Any]:
     """The fields of `Packets` that are no columns."""
-    bins = np.array([link.wf.bins(user) for user in range(link.wf.n_users)], np.int32)
+    wf = link.wf
+    bins = np.full((wf.n_users, wf.symbols_per_user * max(widths.values(), default=1)), -1, "<i4")
+    for user, row in enumerate(bins):
+        own = wf.bins(user)
+        # A cell can give a user bands that do not start at its own, and so cannot be told here.
+        if widths.get(user, 1) > 1:
+            with contextlib.suppress(ValueError):
+                own = link.with_widths({user: widths[user]}).bins(user)
+        row[: len(own)] = own
     return {"bins": bins, "settings": settings_of(link) | dataclasses.asdict(tuning)}
 
 
@@ -40,9 +54,12 @@ class PacketFile(contextlib.AbstractContextManager):
     def __init__(self, path: Path, force: bool, inputs: Iterable[Path]) -> None:
         check_target(path, force, inputs)
         self.path, self._force = path, force
-        # Each column's type and width, as an array of no rows.
+        # Each column's type, as an array of no rows.
         self._kinds = columns_of([]) | {"packet_of_row": np.zeros(0, np.int64)}
         self._lengths = dict.fromkeys(self._kinds, 0)
+        # Each slot column's runs of rows that are equally long: how many, and how long.
+        self._runs: dict[str, list[list[int]]] = {name: [] for name in SLOT_COLUMNS}
+        self._widths: dict[int, int] = {}
         folder = Path(os.path.realpath(path)).parent
         self._spools = {name: tempfile.TemporaryFile(dir=folder) for name in self._kinds}
         self._failure: RunError | None = None
@@ -57,8 +74,14 @@ class PacketFile(contextlib.AbstractContextManager):
         indices = self._lengths["user"] + np.arange(len(batch["user"]), dtype=np.int64)
         for name, values in (batch | {"packet_of_row": indices.repeat(batch["slots"])}).items():
             self._spools[name].write(values.tobytes())
-            self._kinds[name] = values[:0].copy()
             self._lengths[name] += len(values)
+        for name, runs in self._runs.items():
+            count, length = batch[name].shape
+            if runs and runs[-1][1] == length:
+                runs[-1][0] += count
+            elif count:
+                runs.append([count, length])
+        self._widths = widest(self._widths, batch)
 
     def add(self, packets: Iterable[Packet]) -> None:
         """Raises RunError the first time that they cannot be written."""
@@ -69,12 +92,19 @@ class PacketFile(contextlib.AbstractContextManager):
             raise self._fail(error) from None
 
     def _copy_column(self, name: str, member: IO[bytes]) -> None:
-        kind = self._kinds[name]
-        shape = (self._lengths[name], *kind.shape[1:])
+        kind, runs = self._kinds[name], self._runs.get(name, [])
+        longest = max((length for _, length in runs), default=0)
+        shape = (self._lengths[name], longest)[: kind.ndim]
         header = {"descr": kind.dtype.str, "fortran_order": False, "shape": shape}
         np.lib.format.write_array_header_1_0(member, header)
         with self._spools[name] as spool:
             spool.seek(0)
+            for count, length in runs:
+                step = max((1 << 20) // (longest * kind.itemsize), 1)
+                for first in range(0, count, step):
+                    piece = spool.read(min(step, count - first) * length * kind.itemsize)
+                    rows = np.frombuffer(piece, kind.dtype).reshape(-1, length)
+                    member.write(stacked([rows], longest).tobytes())
             while piece := spool.read(1 << 20):
                 member.write(piece)
 
@@ -82,7 +112,7 @@ class PacketFile(contextlib.AbstractContextManager):
         """Raises RunError, and leaves no file, unless all could be written."""
         if self._failure:
             raise self._failure
-        described = description(link, tuning)
+        described = description(link, tuning, self._widths)
         small = {_VERSION_KEY: VERSION, "bins": described["bins"], **described["settings"]}
         small["widths"] = as_typed(link.widths) if link.widths else ""
         try:

@@ -19,6 +19,9 @@ PACKET_COLUMNS = {
     "last": "?",
     "modulation": "<U8",
     "code_rate": "<U4",
+    "fec": "<U4",
+    "variant": "<U11",
+    "width": "<i4",
     "evm": "<f8",
     "evm_db": "<f8",
     "snr_db": "<f8",
@@ -30,6 +33,8 @@ PACKET_COLUMNS = {
 SLOT_COLUMNS = ("symbols", "sent", "channel")
 COLUMNS = (*PACKET_COLUMNS, *SLOT_COLUMNS, "data")
 _BATCH_BYTES = 1 << 21
+# About what a packet without symbols takes in Python.
+_PACKET_BYTES = 1000
 
 Columns = dict[str, NDArray[Any]]
 
@@ -44,17 +49,20 @@ class Packet:
         sample: where its first slot starts, in samples of the recording.
         ok: whether its CRC holds.
         last: whether it ends its stream.
-        modulation, code_rate: from its header.
+        modulation, code_rate, fec: from its header.
+        variant: the scheme whose precoder it has, which with LDPC need not be the link's.
+        width: how many combs the user had in its last slot.
         evm: the error vector magnitude: the RMS of `symbols - sent` over that of `sent`.
         evm_db: 20 log10 of that.
         snr_db: Es/N0 on one subcarrier, from the pilots; the mean over the slots.
         cfo, delay: the mean offset in subcarriers, and delay in samples before oversampling.
-        slots: how many it takes.
+        slots: how many it takes. Where packets share their slots, the first has them and their
+            symbols; the others have 0, and repeat its measurements.
         n_bytes, data: its payload, which has errors unless `ok`.
         symbols: the equalised data symbols of each slot in turn, without header and pilots.
         sent: the symbols that were sent, rebuilt from the payload. Unless `ok`, they are the
             constellation's nearest points instead, and `evm` is then lower than the true one.
-        channel: the gains of the user's M subcarriers, with a row for each slot.
+        channel: the gains of the user's subcarriers, with a row for each slot.
     """
 
     user: int
@@ -64,6 +72,9 @@ class Packet:
     last: bool
     modulation: str
     code_rate: str
+    fec: str
+    variant: str
+    width: int
     evm: float
     evm_db: float
     snr_db: float
@@ -75,6 +86,27 @@ class Packet:
     symbols: NDArray[np.complex64] = dataclasses.field(repr=False)
     sent: NDArray[np.complex64] = dataclasses.field(repr=False)
     channel: NDArray[np.complex64] = dataclasses.field(repr=False)
+    # How many of the symbols each slot has.
+    slot_symbols: tuple[int, ...] = dataclasses.field(repr=False)
+
+
+def stacked(parts: Sequence[NDArray[Any]], length: int = 0) -> NDArray[Any]:
+    """The parts, one after the other. Rows shorter than the longest, or `length`, end in NaN."""
+    if parts[0].ndim == 1:
+        return np.concatenate(parts)
+    length = max(length, *(part.shape[1] for part in parts))
+    rows, first = np.empty((sum(map(len, parts)), length), np.complex64), 0
+    for part in parts:
+        own = rows[first : first + len(part)]
+        own[:, : part.shape[1]], own[:, part.shape[1] :] = part, np.nan
+        first += len(part)
+    return rows
+
+
+def as_rows(values: NDArray[np.complex64], lengths: Sequence[int]) -> NDArray[np.complex64]:
+    if len(set(lengths)) <= 1:
+        return values.reshape(len(lengths), max(lengths, default=0))
+    return stacked([row[None] for row in np.split(values, np.cumsum(lengths)[:-1])])
 
 
 def columns_of(packets: Sequence[Packet]) -> Columns:
@@ -83,19 +115,24 @@ def columns_of(packets: Sequence[Packet]) -> Columns:
         for name, kind in PACKET_COLUMNS.items()
     }
     for name in SLOT_COLUMNS:
-        rows = [getattr(packet, name).reshape(packet.slots, -1) for packet in packets]
-        columns[name] = np.concatenate(rows) if rows else np.zeros((0, 0), np.complex64)
+        rows = [
+            p.channel if name == "channel" else as_rows(getattr(p, name), p.slot_symbols)
+            for p in packets
+        ]
+        columns[name] = stacked(rows) if rows else np.zeros((0, 0), np.complex64)
     return columns | {"data": np.frombuffer(b"".join(p.data for p in packets), np.uint8)}
 
 
 def batches(packets: Iterable[Packet]) -> Iterator[Columns]:
     """Columns of a few megabytes each, which take far less room than their packets."""
     batch: list[Packet] = []
+    size = 0
     for packet in packets:
-        if batch and len(batch) * batch[0].symbols.nbytes > _BATCH_BYTES:
+        if size > _BATCH_BYTES:
             yield columns_of(batch)
-            batch = []
+            batch, size = [], 0
         batch.append(packet)
+        size += max(packet.symbols.nbytes, _PACKET_BYTES)
     if batch:
         yield columns_of(batch)
 
@@ -111,7 +148,8 @@ class Packets:
 
     Each attribute of `Packet` is an array here. `symbols`, `sent` and `channel` have a row for
     each slot, and `packet_of_row` says whose it is. `data` holds all payloads end to end. The
-    others have an entry for each packet.
+    others have an entry for each packet. Where users differ in width or coding, the shorter rows
+    end in NaN.
 
     An index gives a `Packet`, and a mask, slice or list of indices gives `Packets`:
 
@@ -119,9 +157,10 @@ class Packets:
         packets[(packets.user == 3) & packets.ok].evm_db.mean()
 
     Attributes:
-        bins: row u has the FFT bins of user u's subcarriers, in the order of `channel`.
-        settings: the link's scheme, fft_len, n_users, cp_len, oversample and rolloff, and the
-            tuning's capture_rate, link_rate and shift_hz.
+        bins: row u has the FFT bins of user u's subcarriers at its greatest width, in the order
+            of `channel`. Shorter rows end in -1.
+        settings: the link's, such as scheme and n_users, and the tuning's capture_rate,
+            link_rate and shift_hz.
     """
 
     user: NDArray[np.int32]
@@ -131,6 +170,9 @@ class Packets:
     last: NDArray[np.bool_]
     modulation: NDArray[np.str_]
     code_rate: NDArray[np.str_]
+    fec: NDArray[np.str_]
+    variant: NDArray[np.str_]
+    width: NDArray[np.int32]
     evm: NDArray[np.float64]
     evm_db: NDArray[np.float64]
     snr_db: NDArray[np.float64]
@@ -165,12 +207,14 @@ class Packets:
         values = {name: getattr(self, name)[index].item() for name in PACKET_COLUMNS}
         row, byte = (starts[index] for starts in self._starts)
         rows = slice(row, row + values["slots"])
+        filled, channel = ~np.isnan(self.sent[rows]), self.channel[rows]
         return Packet(
             **values,
             data=self.data[byte : byte + values["n_bytes"]].tobytes(),
-            symbols=self.symbols[rows].ravel(),
-            sent=self.sent[rows].ravel(),
-            channel=self.channel[rows],
+            symbols=self.symbols[rows][filled],
+            sent=self.sent[rows][filled],
+            channel=channel[:, ~np.isnan(channel).all(axis=0)],
+            slot_symbols=tuple(filled.sum(axis=1).tolist()),
         )
 
     @overload

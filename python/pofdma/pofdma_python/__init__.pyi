@@ -162,6 +162,8 @@ class deframer(gr.basic_block):
 
     Ports:
         symbols, sinr: inputs 0 and 1, from the equalizer's outputs.
+        tones, gains: optional inputs 2 and 3, from the slot estimator. They are needed for users that
+            are wide, or whose precoder is not the link's.
         pdus, failed, slots, symbols: messages, as from the receiver.
 
     Args:
@@ -185,7 +187,7 @@ class deframer(gr.basic_block):
         """Adds to the metadata of these users' packets, from each one's next on:
         `symbols` and `sent`, the data symbols of all its slots as equalised and as
         sent (the nearest points if the CRC fails); `evm`, their RMS difference over
-        the RMS of `sent`; `channels`, the user's M gains in each slot; and `start`,
+        the RMS of `sent`; `channels`, the user's gains in each slot; and `start`,
         the sample of its first slot. An empty list turns this off.
         """
 
@@ -321,14 +323,15 @@ class framer(gr.basic_block):
     """One user's packets to slots of symbols.
 
     It adds the preamble, pilots, header and code. Follow it with the mapper, phase rotator, cp_add
-    and pulse shaper. Its queue and its methods are the transmitter's.
+    and pulse shaper. Its queue and its methods are the transmitter's, but its width is fixed. For a
+    wide user, give the mapper link.waveform_of(user), and the rotator link.combs(user)[0].
 
     Ports:
         pdus: optional PDUs of bytes.
         out: complex symbols, with the tag "slot".
 
     Args:
-        link, user, modulation, code_rate, idle, queue_limit: as in the transmitter.
+        link, user, modulation, code_rate, idle, queue_limit, fec: as in the transmitter.
 
     Example:
         >>> framer = pofdma.framer(pofdma.link(), user=3)
@@ -356,24 +359,34 @@ class link:
     """What both ends of a packet link share. Lengths are in samples after oversampling.
 
     A link is a waveform and its pulse shaping. Packets travel in slots: runs of blocks with a
-    preamble, pilots and a header. A link cannot change during a run.
+    preamble, pilots and a header. A link cannot change during a run, but with LDPC a sender can
+    change its precoder and its width.
 
     Args:
         wf: a waveform with 16 to 16,384 subcarriers, at most 512 users and a prefix of 4 or more.
         oversample: from 1 to 8. 1 turns pulse shaping off.
         rolloff: from 0 to 1. In the periodic schemes the signal takes (1 + rolloff) / oversample of
             the sample rate. That excess bandwidth is what keeps the PAPR low after a DAC.
+        slot: "normal", or "short" for less delay and less data. Short slots need LDPC.
+        widths: {user: width}, for users that take the combs of several. A width is a power of two,
+            and multiplies the user's data rate. A wide user needs LDPC.
 
     Methods:
         block_len, slot_len, filter_delay: attributes, in samples after oversampling.
         safe_gain(n_users): the gain at which that many users together stay under 0.8.
-        packet_slots(n_bytes, modulation, code_rate): the slots that a packet takes.
-        packet_bytes(slots, modulation, code_rate): the largest packet that fits them.
+        users: an attribute; those whose comb does not belong to a wider user.
+        width(user), combs(user), bins(user): what a user owns.
+        packet_slots(n_bytes, modulation, code_rate, fec, width): the slots that a packet takes.
+        packet_bytes(slots, ...): the largest packet that fits them.
+        filled_bytes(n_bytes, ...): a size near that one which wastes no room.
+        packets_sharing(n_bytes, ...): how many such packets share their slots.
 
     Example:
         >>> link = pofdma.link(pofdma.waveform(n_users=16))
         >>> link.block_len, link.packet_slots(link.packet_bytes(3))
         (576, 3)
+        >>> link.with_widths({1: 4}).combs(1)
+        [1, 5, 9, 13]
     """
     def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc') -> None: ...
     format_version: ClassVar[int]
@@ -406,6 +419,8 @@ class link:
         """This link with other widths."""
     def combs(self, user: int) -> list[int]:
         """The combs, or bands, that a user owns."""
+    def bins(self, user: int) -> list[int]:
+        """The FFT bins of all of a user's subcarriers."""
     def waveform_of(self, user: int) -> _top.waveform:
         """The waveform for a mapper that follows this user's framer."""
     @property
@@ -424,6 +439,10 @@ class link:
         """How many slots a packet takes."""
     def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
         """The largest packet that fits into that many slots."""
+    def filled_bytes(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+        """A packet size that wastes no room in the slots that `n_bytes` take."""
+    def packets_sharing(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+        """How many packets of that size share their slots."""
     def safe_gain(self, n_users: int) -> float:
         """The gain at which the sum of that many users stays under 0.8."""
 
@@ -489,8 +508,8 @@ class multiuser_transmitter(gr.basic_block):
 
     Args:
         link: the link.
-        users: a list of them; by default all K.
-        modulation, code_rate, gain, idle, queue_limit: as in the transmitter, for each user.
+        users: a list of them; by default link.users.
+        modulation, code_rate, gain, idle, queue_limit, fec: as in the transmitter, for each user.
         output: "bus" is a vector with one sample of each user. It goes to a multiuser_channel with
             `bus` set, or to Vector to Streams. "sum" is plain samples, for a radio.
 
@@ -816,12 +835,14 @@ class receiver(gr.basic_block):
     Ports:
         in: complex samples, on an input for each antenna.
         pdus: each packet that passes its CRC, with user, seq, last, snr_db, cfo (subcarriers),
-            delay (samples), channel, modulation, code_rate and sample in its metadata.
+            delay (samples), channel, modulation, fec, code_rate, scheme, width and sample in its
+            metadata.
         failed: the same for packets that fail it, after set_deliver_failed(True).
         slots: for user_table, a dictionary for each slot with users: sample, interference_db (over
             the users' total power; -100 for none), antenna_snr_db (f32, for each antenna), and the
-            vectors user (s32), snr_db, power_db, cfo, delay, drift_ppm, doppler (f32; subcarriers),
-            packets and lost (u32).
+            vectors user, width, comb (s32), snr_db, power_db, cfo, delay, drift_ppm, doppler (f32;
+            subcarriers), packets and lost (u32). Each user's latest data has code_rate (f32), and
+            scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1.
         symbols: PDUs of the watched user's equalised symbols, for a Constellation Sink of type
             Complex Message.
 
@@ -834,11 +855,12 @@ class receiver(gr.basic_block):
         antennas: from 1 to 8. They are combined so as to reject interference.
 
     Methods:
-        stats(): for each user heard: user, packets, lost, bytes, slots, snr_db, cfo and delay.
-        status(): locked, slots, acquisitions, unsupported, bad_samples and diagnosis. The diagnosis
-            is that reason; it is empty after the first packet, and for about the first half million
-            samples.
+        stats(): for each user heard: user, packets, lost, bytes, slots, snr_db, cfo, delay and width.
+        status(): locked, slots, acquisitions, unsupported, bad_headers, bad_samples and diagnosis. The
+            diagnosis is that reason; it is empty after the first packet, and for about the first half
+            million samples.
         set_watched_user(user), set_deliver_failed(deliver): change them during a run.
+        keep_symbols(users): adds symbols, sent, evm, channels and start to those users' PDUs.
 
     Example:
         >>> link = pofdma.link()
@@ -861,7 +883,7 @@ class receiver(gr.basic_block):
         """Adds to the metadata of these users' packets, from each one's next on:
         `symbols` and `sent`, the data symbols of all its slots as equalised and as
         sent (the nearest points if the CRC fails); `evm`, their RMS difference over
-        the RMS of `sent`; `channels`, the user's M gains in each slot; and `start`,
+        the RMS of `sent`; `channels`, the user's gains in each slot; and `start`,
         the sample of its first slot. An empty list turns this off.
         """
 
@@ -930,8 +952,8 @@ class transmitter(gr.basic_block):
     """One user's packets to samples.
 
     It holds the framer, mapper, phase rotator, cp_add and pulse shaper. A packet has 1 to 4,095
-    bytes. It starts at a slot, and padding fills its last; link.packet_bytes() gives the sizes that
-    waste nothing.
+    bytes. With LDPC, the packets that are waiting share a slot as far as they fit. Otherwise each
+    starts a slot, and padding fills its last; link.packet_bytes() gives the sizes that waste nothing.
 
     Packets come from send(), as PDUs, or from a stream of bytes. PDUs cannot be made to wait: one
     that meets a full queue is dropped, and the receiver counts it as lost. So send a file through
@@ -952,20 +974,26 @@ class transmitter(gr.basic_block):
         link: the link.
         user: from 0 to K - 1.
         modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
-        code_rate: "1/2", "3/4", or "1" for no code.
+        code_rate: with "conv", "1/2", "3/4", or "1" for no code. With "ldpc", "1/5", "1/3", "1/2",
+            "2/3", "3/4" or "5/6".
         gain: multiplies the samples. 0 means link.safe_gain(K), at which all K users together stay
             under 0.8. For n users on one radio, use link.safe_gain(n).
         idle: what goes out with nothing queued. "silence" sends zeros, and "beacon" idle slots,
             which keep the receiver locked; both suit a radio. "wait" sends no samples, which suits
-            a file. "random" sends random packets until the first real one.
+            a file. "fill" is like it, and also waits while more packets could share the slot.
+            "random" sends random packets until the first real one.
         queue_limit: the most packets that may wait.
+        fec: the error-correcting code. "conv" is convolutional, in frame version 1. "ldpc" is 5G's,
+            in frame version 2; it works in more noise, and is the one to choose.
 
     Methods:
         send(data, last=False, timeout=None): waits for room, and gives False after `timeout`
             seconds. It raises RuntimeError after close(), or after a second's wait on a stream that
             has ended.
-        set_modulation(), set_code_rate(): apply to packets queued from then on. The receiver reads
-            both from the header.
+        set_modulation(), set_code_rate(), set_code(fec, code_rate): apply to packets queued from then
+            on. The receiver reads them from the header.
+        set_scheme(scheme): likewise, with LDPC, for a scheme that differs only in its precoder.
+        set_widths(widths): with LDPC, applies from the next slot. The receiver follows by itself.
         set_gain(gain): applies from the next slot.
         set_packet_bytes(n): the length of packets from the byte input. The default, 0, is 500 bytes
             and whatever more fits the same slots.

@@ -3,11 +3,13 @@
 
 import math
 import time
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import pmt
 from PyQt5 import QtCore, QtWidgets
 
+from ..pofdma_python import FECS, MODULATIONS, SCHEMES
 from .display import columns, display
 
 SILENT_AFTER_S = 2.0
@@ -15,6 +17,8 @@ SILENT_OPACITY = 0.4
 MAX_USERS = 1024
 ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 NOT_MEASURED = "\N{EN DASH}"
+_PRECODERS = dict(zip(SCHEMES, ("plain", "DCT", "DFT", "plain", "DFT"), strict=True))
+_FORM = {"width": int, "scheme": int, "modulation": int, "fec": int, "code_rate": float}
 
 
 class Figures(NamedTuple):
@@ -26,6 +30,15 @@ class Figures(NamedTuple):
     delay: float
     packets: int
     lost: int
+
+
+def _coding(scheme: int, modulation: int, fec: int, code_rate: float) -> str:
+    """The three names come as places in their lists."""
+    names = list(zip((SCHEMES, MODULATIONS, FECS), (scheme, modulation, fec), strict=True))
+    if not (all(0 <= index < len(known) for known, index in names) and 0 < code_rate <= 1):
+        return NOT_MEASURED
+    precoder, symbols, code = (known[index] for known, index in names)
+    return f"{_PRECODERS[precoder]} {symbols} {code} {Fraction(code_rate).limit_denominator(16)}"
 
 
 def _check_users(users: list[int]) -> None:
@@ -42,10 +55,11 @@ def _signed(value: float, decimals: int) -> str:
 
 
 class user_table(display):
-    """A live table of each user heard: SNR, power, frequency offset, delay, packets and loss.
+    """A live table of each user heard: SNR, power, offset, delay, packets, loss, width and coding.
 
-    A user who has been silent for two seconds turns grey. Outside GRC, create a QApplication first,
-    and put the block's `widget` into a window.
+    The coding is the precoder, modulation, code and rate of the user's latest data. A user who has
+    been silent for two seconds turns grey. Outside GRC, create a QApplication first, and put
+    the block's `widget` into a window.
 
     Ports:
         slots: messages from a receiver or deframer.
@@ -66,6 +80,7 @@ class user_table(display):
         self.set_spacing_hz(spacing_hz)
         super().__init__("user_table", title)
         self._figures: dict[int, Figures] = {}
+        self._forms: dict[int, list[str]] = {}
         self._heard_at: dict[int, float] = {}
         self._states: dict[int, str] = {}
         self._add_input("slots", self._store_slot)
@@ -93,7 +108,12 @@ class user_table(display):
     def _store_slot(self, message: pmt.pmt_base) -> None:
         users, *figures = columns(message, user=int, **Figures.__annotations__)
         _check_users(users)
+        forms = {}
+        if pmt.dict_has_key(message, pmt.intern("fec")):
+            rows = zip(*columns(message, user=int, **_FORM), strict=True)
+            forms = {user: [str(width), _coding(*coding)] for user, width, *coding in rows}
         with self._lock:
+            self._forms.update(forms)
             self._figures.update(zip(users, map(Figures, *figures), strict=True))
             self._heard_at.update(dict.fromkeys(users, time.monotonic()))
 
@@ -124,11 +144,14 @@ class user_table(display):
     def refresh(self) -> None:
         with self._lock:
             figures, states = dict(self._figures), dict(self._states)
+            forms = dict(self._forms)
             since = time.monotonic() - SILENT_AFTER_S
             active = {user for user, heard in self._heard_at.items() if heard > since}
         users = sorted(figures | states)
         headings = self._headings()
         unheard = [NOT_MEASURED] * (len(headings) - 1)
+        if forms:
+            headings += ["Width", "Coding"]
         if states:
             headings.append("State")
         self._table.setRowCount(len(users))
@@ -136,6 +159,8 @@ class user_table(display):
         self._table.setHorizontalHeaderLabels(headings)
         for row, user in enumerate(users):
             cells = [str(user), *(self._cells(figures[user]) if user in figures else unheard)]
+            if forms:
+                cells += forms.get(user, [NOT_MEASURED] * 2)
             if states:
                 cells.append(states.get(user, NOT_MEASURED))
             self._show_row(row, cells, user in active)

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns a scenario into what the simulator's kernel is told."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -56,10 +57,17 @@ class Models:
         own_clock = self._radio.clock_spread_ppm or self._radio.drift_ppm_per_s
         return math.ceil(longest) + _CLOCK_SLACK * bool(own_clock)
 
-    def air(self, gains_db: Iterable[float], noise: bool = True, **reference: float) -> Any:
-        """For users of those gains. `reference` sets the receiver's oscillator."""
+    def air(
+        self,
+        gains_db: Iterable[float],
+        noise: bool = True,
+        widths: Iterable[int] | None = None,
+        **reference: float,
+    ) -> Any:
+        """For users of those gains and widths. `reference` sets the receiver's oscillator."""
         scenario, radio = self._scenario, self._radio
-        users_power = self._rms**2 * sum(10 ** (gain_db / 10) for gain_db in gains_db)
+        users = zip(gains_db, widths or itertools.repeat(1), strict=False)
+        users_power = self._rms**2 * sum(width * 10 ** (gain_db / 10) for gain_db, width in users)
         others = sum(10 ** (source.level_db / 10) for source in scenario.interference)
         voltage = self.noise_voltage(scenario.snr_db)
         receiver = dsp.radio_model(
@@ -139,13 +147,14 @@ class Models:
         precursor: int,
         factor: complex = 1,
         full_gain: float | None = None,
+        width: int = 1,
         **reference: float,
     ) -> Any:
         """The channel is multiplied by `factor`, and `reference` sets the oscillator.
 
         Under power control, a radio's levels count from its `full_gain`.
         """
-        rms = self._rms * (1 if full_gain is None else full_gain / self._gain)
+        rms = self._rms * math.sqrt(width) * (1 if full_gain is None else full_gain / self._gain)
         factor = factor * 10 ** (path.gain_db / 20) * self._radio.makeup_gain
         filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
         return dsp.path_model(
@@ -163,7 +172,8 @@ def safe_gain(scenario: Scenario, link: Any, n_users: int) -> float:
     path_gain = spread * (_FADING_CREST if scenario.fades else math.sqrt(scenario.n_taps))
     if scenario.delay_spread or scenario.fades:
         path_gain *= abs(multipath.impulse_response(np.ones(1, complex), 0.5)).sum()
-    users_rms = spread * math.sqrt(n_users / (link.wf.n_users * link.oversample))
+    combs = sum(sorted(map(link.width, link.users), reverse=True)[:n_users])
+    users_rms = spread * math.sqrt(combs / (link.wf.n_users * link.oversample))
     levels_db = [source.level_db for source in scenario.interference]
     others = _NOISE_CREST * users_rms * sum(10 ** (db / 20) for db in levels_db)
     if (leak_db := scenario.faults.leak_db) is not None:

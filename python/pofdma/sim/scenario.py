@@ -35,7 +35,7 @@ class Scenario:
 
     users: Sequence[int] | None = None  # default: all
     packets: int = 10  # from each user
-    packet_bytes: int = 100
+    packet_bytes: int | None = 100  # None: each user's packets fill their slots
     modulation: str = "qpsk"
     code_rate: str = "1/2"
     snr_db: float = 25.0

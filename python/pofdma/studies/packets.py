@@ -1,15 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Packet loss on the whole link when the users' frequencies and timing differ."""
+"""Packet loss on the whole link against the users' offsets, delays and channels."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import link_sim
 from ..checks import choice, real, whole
-from ..pofdma_python import CODE_RATES, link
+from ..link_settings import as_typed, checked_code, needs_ldpc, width_map
+from ..pofdma_python import SLOTS, link
 from .confidence import error_interval, tally_errors
 from .point import Point, Tally, grid
 from .runner import Runner
@@ -17,11 +18,16 @@ from .signals import Signal
 from .table import Table
 
 SEPARATIONS = ("joint", "fft")
+# A point's settings that are also fields of a scenario.
+_AIR = ("channel", "doppler", "rx_antennas", "rate")
+_SCENARIO = ("code_rate", "snr_db", "n_taps", "offset_spread", "delay_spread", "fec", *_AIR)
 
 
 @dataclasses.dataclass(frozen=True)
 class PacketPoint(Point):
     """A batch is one uplink, with fresh offsets, delays and channels, heard by both receivers."""
+
+    added = ("fec", "slot", "widths", *_AIR)
 
     signal: Signal
     code_rate: str
@@ -31,20 +37,28 @@ class PacketPoint(Point):
     delay_spread: float
     packets: int
     runs: int = dataclasses.field(compare=False)
+    fec: str = "conv"
+    slot: str = "normal"
+    widths: str = ""
+    channel: str = "exponential"
+    doppler: float = 0.0
+    rx_antennas: int = 1
+    rate: float = 2.5e6
 
     def share_of_budget(self, batches: int) -> float:
         return batches / self.runs
 
     def _settings(self) -> dict[str, Any]:
-        names = "code_rate", "snr_db", "n_taps", "offset_spread", "delay_spread"
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in _SCENARIO}
+
+    def _link(self) -> link:
+        return link(self.signal.waveform(), slot=self.slot, widths=width_map("widths", self.widths))
 
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
-        both_ends, modulation = link(self.signal.waveform()), self.signal.modulation
-        slots = both_ends.packet_slots(1, modulation, self.code_rate)
+        both_ends, modulation = self._link(), self.signal.modulation
         scenario = link_sim.Scenario(
             packets=self.packets,
-            packet_bytes=both_ends.packet_bytes(slots, modulation, self.code_rate),
+            packet_bytes=None,
             modulation=modulation,
             **self._settings(),
         )
@@ -56,7 +70,7 @@ class PacketPoint(Point):
         return tally_errors(counts) | {"wrong": [result.wrong for result in results]}
 
     def rows(self, tally: Tally) -> Iterator[dict[str, Any]]:
-        per_run = self.packets * self.signal.n_users
+        per_run = self.packets * len(self._link().users)
         # A run keeps its channels, so one that is bad may lose every packet.
         low, high = error_interval(tally, per_run, per_run, 0.95)
         for index, separation in enumerate(SEPARATIONS):
@@ -68,6 +82,8 @@ class PacketPoint(Point):
             yield {
                 **self.signal.columns(),
                 **self._settings(),
+                "slot": self.slot,
+                "widths": self.widths,
                 "separation": separation,
                 "loss": lost / (lost + received),
                 "loss_low": limits[0],
@@ -82,16 +98,30 @@ class PacketPoint(Point):
 def _point(setting: dict[str, Any], packets: int, runs: int) -> PacketPoint:
     names = "scheme", "modulation", "fft_len", "n_users", "cp_len"
     signal = Signal.checked(*(setting[name] for name in names))
-    link(signal.waveform())  # the link has limits of its own
+    slot = choice("slot", setting["slot"], SLOTS)
+    widths = width_map("widths", setting["widths"] or "")
+    both_ends = link(signal.waveform(), slot=slot, widths=widths)
+    fec = setting["fec"] or ("ldpc" if needs_ldpc(both_ends) else "conv")
+    fec, code_rate = checked_code(fec, setting["code_rate"])
+    if fec == "conv" and (need := needs_ldpc(both_ends)):
+        raise ValueError(f"fec is 'conv'; it must be ldpc for {need}")
+    air = link_sim.Scenario(**{name: setting[name] for name in _AIR})
     return PacketPoint(
         signal,
-        choice("code_rate", setting["code_rate"], CODE_RATES),
+        code_rate,
         real("snr_db", setting["snr_db"], -50, 100),
         whole("n_taps", setting["n_taps"], 1, signal.fft_len),
         real("offset_spread", setting["offset_spread"], 0, 8),
         real("delay_spread", setting["delay_spread"], 0, signal.fft_len),
         whole("packets", packets, 1, 1000),
         whole("runs", runs, 1, 10**9),
+        fec,
+        slot,
+        as_typed(both_ends.widths) if both_ends.widths else "",
+        air.channel,
+        float(air.doppler),
+        air.rx_antennas,
+        float(air.rate),
     )
 
 
@@ -107,6 +137,13 @@ def packet_loss(
     n_taps: Any = 4,
     offset_spread: Any = 0.0,
     delay_spread: Any = 0.0,
+    fec: Any = None,
+    slot: Any = "normal",
+    widths: Any = None,
+    channel: Any = "exponential",
+    doppler: Any = 0.0,
+    rx_antennas: Any = 1,
+    rate: Any = 2.5e6,
     packets: int = 4,
     runs: int = 20,
     seed: int = 1,
@@ -114,9 +151,13 @@ def packet_loss(
 ) -> Table:
     """The share of packets lost, with joint separation and with the paper's FFT receiver.
 
-    Each argument up to `delay_spread` is one value or several. In each run every user sends
-    `packets` packets, with an offset from -offset_spread to offset_spread subcarriers and a
-    delay from 0 to delay_spread samples. The receiver gets nothing but the samples.
+    Each argument up to `rate` is one value or several. In each run every user sends `packets`
+    packets that fill their slots, with an offset from -offset_spread to offset_spread subcarriers
+    and a delay from 0 to delay_spread samples. The receiver gets nothing but the samples.
+
+    `fec` is "conv" or "ldpc"; by default conv, unless `slot` is "short" or there are `widths`.
+    Those are {user: width}, or text like "0:4,1:2". `channel`, `doppler`, `rx_antennas` and the
+    sample `rate` are as in sim.Scenario.
     """
     settings = grid(
         scheme=scheme,
@@ -129,6 +170,13 @@ def packet_loss(
         n_taps=n_taps,
         offset_spread=offset_spread,
         delay_spread=delay_spread,
+        fec=fec,
+        slot=slot,
+        widths=[widths] if isinstance(widths, Mapping) else widths,
+        channel=channel,
+        doppler=doppler,
+        rx_antennas=rx_antennas,
+        rate=rate,
     )
     points = list(dict.fromkeys(_point(setting, packets, runs) for setting in settings))
     tallies = (runner or Runner()).run(points, seed, "Packets")

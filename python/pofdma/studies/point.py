@@ -8,7 +8,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,9 @@ class Point(abc.ABC):
 
     Fields with compare=False only say when to stop, and must not change what a batch holds.
     """
+
+    # Fields that a released point lacked. At their defaults, it keeps its key and its numbers.
+    added: ClassVar[tuple[str, ...]] = ()
 
     @abc.abstractmethod
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
@@ -41,6 +44,9 @@ class Point(abc.ABC):
         """Names the point's batches, and seeds them."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         settings = {field.name: getattr(self, field.name) for field in fields if field.compare}
+        for name in self.added:
+            if settings[name] == getattr(type(self), name):
+                del settings[name]
         text = json.dumps([type(self).__name__, seed, settings], sort_keys=True, default=vars)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 

@@ -59,7 +59,7 @@ class Diagnosis:
         if found["better"] is None:
             return None
         used, heard = settings_of(self._link), settings_of(found["better"])
-        differing = [key for key in heard if heard[key] != used[key]]
+        differing = [key for key in heard if heard[key] != used[key] and key != "widths"]
         flags = " ".join(f"{flag(key)} {as_typed(heard[key])}" for key in differing)
         return f"the link settings seem mislabelled: users are heard with {flags}"
 

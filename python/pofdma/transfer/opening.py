@@ -50,9 +50,12 @@ class Opening:
         """
         if packet.seq == 0:
             return False
+        form = packet.modulation, packet.code_rate, packet.fec, packet.width
+        slots = self._link.packet_slots(len(packet.data), *form)
+        # Packets that failed or went unheard may have shared their slots.
+        sharing = self._link.packets_sharing(1 if self._whole else len(packet.data), *form)
         if self._heard_until.get(packet.user, -1) >= packet.sample:
-            return packet.seq > n_failed
-        slots = self._link.packet_slots(len(packet.data), packet.modulation, packet.code_rate)
+            return packet.seq > n_failed * sharing
         room = (packet.sample + skew) / self._link.slot_len - (slots - 1)
-        needed = packet.seq * (1 if self._whole else slots)
+        needed = -(-packet.seq // sharing) * (1 if self._whole else slots)
         return packet.user in self.mid_packet or needed > room - _MARGIN

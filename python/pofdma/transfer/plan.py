@@ -55,19 +55,24 @@ class PacketPlan:
     def packet_bytes(self, user: int | None = None) -> int:
         if self.asked_bytes:
             return self.asked_bytes
-        return self.capacity(self.link.packet_slots(USUAL_PACKET_BYTES, **self._form(user)), user)
+        return self.link.filled_bytes(USUAL_PACKET_BYTES, **self._form(user))
 
-    def capacity(self, slots: int, user: int | None) -> int:
-        """The longest packet in that many slots."""
+    def capacity(self, slots: int, user: int) -> int:
+        """The bytes that fill that many slots."""
+        sharing, taken = self._block(size := self.packet_bytes(user), user)
+        if self.fec == "ldpc" and taken <= slots:
+            return slots // taken * sharing * size
         return self.link.packet_bytes(slots, **self._form(user))
 
     def _block(self, n_bytes: int, user: int) -> tuple[int, int]:
         """How many packets of that size are coded together, and how many slots they take."""
-        return 1, self.link.packet_slots(n_bytes, **self._form(user))
+        link, form = self.link, self._form(user)
+        return link.packets_sharing(n_bytes, **form), link.packet_slots(n_bytes, **form)
 
     def slots(self, tally: Mapping[int, int], user: int) -> int:
         """For packets that never leave the queue empty. `tally` counts them by size."""
         blocks = ((count, *self._block(size, user)) for size, count in tally.items() if size)
+        # A stream's shorter last packet may join the others, so this can be one block too many.
         return sum(-(-count // sharing) * slots for count, sharing, slots in blocks)
 
     def samples(self, payloads: Mapping[int, Payload]) -> int | None:

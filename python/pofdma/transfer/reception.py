@@ -14,6 +14,8 @@ from .opening import Opening
 from .pattern import PatternCounter
 from .stream import Stream
 
+_CODING = ("scheme", "modulation", "fec", "code_rate")
+
 
 class Observer(Protocol):
     """Sees what the receiver sees."""
@@ -67,6 +69,8 @@ class Reception:
         self._pattern = pattern
         self._observers = observers
         self._streams: defaultdict[int, Stream] = defaultdict(Stream)
+        # Each user's latest good packet.
+        self._latest: dict[int, Any] = {}
         self._whole = whole
         self._opening = Opening(link, whole)
         # What the receiver's sample numbers lack, after a change of rate.
@@ -98,6 +102,7 @@ class Reception:
                 self._pattern.add(packet)
             if packet.ok:
                 self.n_packets += 1
+                self._latest[packet.user] = packet
                 for destination in self._destinations:
                     destination.take(packet, missing)
 
@@ -169,7 +174,8 @@ class Reception:
         # The receiver also counts packets of which it saw only a part.
         seen = stats["lost"] if self._lost_when_cut is None else self._lost_when_cut.get(user, 0)
         lost = max(seen - (user in self._opening.mid_packet), stream.lost(self._must_end))
-        figures = stats | {
+        figures = stats | {key: getattr(self._latest.get(user), key, None) for key in _CODING}
+        figures |= {
             "lost": lost,
             "missing": [list(gap) for gap in stream.gaps],
             "ended": stream.ended,

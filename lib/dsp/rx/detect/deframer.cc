@@ -106,6 +106,7 @@ const buffer<cfloat>& deframer::channel_of(int user)
 
 void deframer::keep_part(int user, int first_bit, bool begins, const soft_symbols& part)
 {
+    d_users[user].data_coding = d_users[user].coding;
     if (!d_keeper.keeps(user))
         return;
     if (begins)

@@ -50,6 +50,12 @@ public:
     const buffer<cfloat>& data_symbols(int user);
 
     const user_stats& stats(int user) const { return d_users[user].tally.stats(); }
+    /// That of the user's latest slot with data.
+    const std::optional<coding>& data_coding(int user) const
+    {
+        return d_users[user].data_coding;
+    }
+    const waveform& wf() const { return d_wf; }
     /// Of the users heard so far.
     std::vector<user_stats> stats() const;
     uint64_t unsupported() const { return d_unsupported; }
@@ -63,6 +69,7 @@ private:
         allocation combs = {};
         dsp::coding coding = {};
         const any_header* header = nullptr;
+        std::optional<dsp::coding> data_coding = {};
     };
 
     void find_senders(const slot_report& slot);

@@ -58,6 +58,8 @@ void symbol_keeper::add(int user, int first_bit, const buffer<cfloat>& symbols,
     d_users[user].parts.emplace_back(first_bit, int(symbols.size()));
     kept.equalized.insert(kept.equalized.end(), symbols.begin(), symbols.end());
     kept.channel.insert(kept.channel.end(), channel.begin(), channel.end());
+    kept.slot_symbols.push_back(int(symbols.size()));
+    kept.slot_gains.push_back(int(channel.size()));
     const double weight = 1.0 / ++kept.slots;
     kept.snr_db += weight * (report.snr_db - kept.snr_db);
     kept.cfo += weight * (report.cfo - kept.cfo);

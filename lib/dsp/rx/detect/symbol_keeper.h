@@ -18,6 +18,8 @@ struct packet_symbols {
     std::vector<cfloat> sent;
     /// The gains of the user's subcarriers in each slot in turn.
     std::vector<cfloat> channel;
+    /// How many symbols and gains each slot has. They change with the user's width.
+    std::vector<int> slot_symbols, slot_gains;
     /// sqrt(sum |equalized - sent|^2 / sum |sent|^2).
     double evm = 0;
     /// Means over the slots of the figures in user_report.

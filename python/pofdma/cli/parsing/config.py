@@ -19,6 +19,7 @@ from .parser import Parser, nearest
 FLAG = "--config"
 COMMANDS = ("tx", "rx", "loopback", "ber", "papr", "paper")
 _NO_KEYS = (FLAG, "--help")
+_TAKES_TABLE = "--widths"
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,9 @@ def _words(flag: str, value: Any, action: argparse.Action) -> list[str]:
         return [flag] * value
     if action.nargs == 0:
         raise ValueError(f"it must be true or false, not {value!r:.40}")
+    if flag == _TAKES_TABLE and isinstance(value, dict | list):
+        pairs = [f"{u}:{w}" for u, w in value.items()] if isinstance(value, dict) else value
+        value = ",".join(map(str, pairs)) or "0:1"
     repeats = action.nargs == "+" or isinstance(action, argparse._AppendAction)
     values = value if repeats and isinstance(value, list) else [value]
     return [f"{flag}={_text(each, action)}" for each in values]
@@ -130,7 +134,7 @@ class _Reader:
 
         entries, tables = {}, {}
         for key, value in toml_file.load(Path(file)).items():
-            if not isinstance(value, dict):
+            if not isinstance(value, dict) or _flag(key) == _TAKES_TABLE:
                 entries[key] = value
             elif key.lower() not in COMMANDS or key.lower() in tables:
                 listed = ", ".join(f"[{name}]" for name in COMMANDS)
