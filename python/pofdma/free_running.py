@@ -76,7 +76,8 @@ class Simulation(dsp.cell_simulation):
             modulation=scenario.modulation,
             code_rate=scenario.code_rate,
             separation=scenario.separation,
-            packet_bytes=scenario.packet_bytes,
+            packet_bytes=scenario.packet_bytes
+            or link.filled_bytes(1, scenario.modulation, scenario.code_rate),
             snr_db=scenario.snr_db,
             control_delay_s=scenario.control_delay_s,
             buffer_s=scenario.buffer_s,
