@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from gnuradio.pofdma import link_sim
+from gnuradio.pofdma import link_sim, multipath
 from link_helpers import make_link
 from matplotlib.figure import Figure
 from real_air import CASES, c300, through_stock_fading, with_noise
@@ -80,6 +80,33 @@ def doppler_curves(folder, loss):
     labels = {"xlabel": "Largest Doppler shift (Hz)", "title": "TDLC300, one antenna"}
     _plot(folder / "doppler.png", curves, marks, **labels)
     return [[x, *(f"{s:.1%}" for s in row)] for x, row in zip(dopplers, shares, strict=True)]
+
+
+def known_channel(loss):
+    """What an MMSE equalizer needs in TDLC300 at 2.5 Msps, from NumPy's draws alone.
+
+    A packet counts as lost if its SINR is under the bound's 3.4 dB, or under the SNR at which
+    the receiver loses half in white noise.
+    """
+    link, snrs_db, rng = make_link(16, 2), np.arange(1, 4.1, 0.5), np.random.default_rng(1)
+    clean = link_sim.transmit(link, link_sim.Scenario(packets=20, snr_db=np.inf))
+    half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db, loss)), snrs_db)
+    print(f"In white noise, half of the packets are lost at {half_db:.1f} dB.")
+    delays_ns, powers = multipath.standard_profile("tdl-c300")
+    frequency = np.arange(-16, 16) / 16
+    rays = np.exp(-2j * np.pi * np.outer(delays_ns * 1.25e-3, frequency)) * np.sqrt(powers)[:, None]
+    plain = (frequency >= -0.5) & (frequency < 0.5)
+    shaped = np.cos(np.pi * np.clip(abs(frequency) - 0.25, 0, 0.5)) ** 2
+    rows, snrs_db = [], np.arange(-6, 16, 0.25)
+    for antennas in BOUNDS_BY_ANTENNAS:
+        gains = rng.standard_normal((4000, antennas, 2 * len(powers))).view(complex) @ rays
+        rows.append([antennas])
+        for pulse, least_db in (plain, 3.4), (shaped, 3.4), (shaped, half_db):
+            tones = (abs(gains) ** 2 / 2 * pulse).reshape(4000, -1, 16).sum(axis=1)
+            errors = np.mean(1 / (1 + 10 ** (snrs_db[:, None, None] / 10) * tones), axis=2)
+            sinrs_db = 10 * np.log10(1 / np.quantile(errors, 0.9, axis=1) - 1)
+            rows[-1].append(f"{np.interp(least_db, sinrs_db, snrs_db):.1f}")
+    return rows
 
 
 def antenna_curves(folder, loss):

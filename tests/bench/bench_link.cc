@@ -4,9 +4,10 @@
 //
 //   bench_link peers
 //   bench_link SET N K L transmit
-//   bench_link SET N K L receive FILE PASSES
+//   bench_link SET N K L receive FILE PASSES ANTENNAS
 //
-// SET is an instruction set, L the oversampling, and FILE holds whole slots as cf32.
+// SET is an instruction set, L the oversampling, and FILE holds whole slots as cf32, one
+// antenna after the other.
 #include "allocations.h"
 #include "dsp/base/simd.h"
 #include "dsp/rx/link_receiver.h"
@@ -32,15 +33,21 @@ std::vector<cfloat> read_samples(const std::string& path)
     return samples;
 }
 
-void receive(const gr::pofdma::link& settings, const std::string& path, int passes)
+void receive(const gr::pofdma::link& settings, const std::string& path, int passes,
+             int antennas)
 {
     const auto samples = read_samples(path);
-    dsp::link_receiver receiver(settings);
+    const size_t length = samples.size() / antennas;
+    dsp::link_receiver receiver(settings, "joint", "acquire", antennas);
     long packets = 0;
     receiver.on_packet([&](const dsp::packet&) { ++packets; });
     const auto pass = [&] {
-        for (size_t first = 0; first < samples.size(); first += chunk)
-            receiver.push(&samples[first], std::min(chunk, samples.size() - first));
+        for (size_t first = 0; first < length; first += chunk) {
+            const cfloat* rows[max_antennas];
+            for (int antenna = 0; antenna < antennas; ++antenna)
+                rows[antenna] = &samples[antenna * length + first];
+            receiver.push(rows, std::min(chunk, length - first));
+        }
     };
 
     pass();
@@ -52,7 +59,7 @@ void receive(const gr::pofdma::link& settings, const std::string& path, int pass
     const double seconds = bench::cpu_seconds() - start;
     const long allocated = bench::allocations - allocations;
     std::printf(R"({"rate": %g, "packets": %ld, "allocations": %ld, "heap": %zu})",
-                double(samples.size()) * passes / seconds, packets, allocated,
+                double(length) * passes / seconds, packets, allocated,
                 bench::heap_bytes());
 }
 
@@ -89,5 +96,5 @@ int main(int argc, char** argv)
     if (args.at(4) == "transmit")
         transmit(settings);
     else
-        receive(settings, args.at(5), std::stoi(args.at(6)));
+        receive(settings, args.at(5), std::stoi(args.at(6)), std::stoi(args.at(7)));
 }

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 import air_quality
+import ldpc_quality
 import link_helpers as helpers
 from link_helpers import HARD, PERIODIC, make_link
 
@@ -246,9 +247,30 @@ def antennas(folder):
     show("SNR for 10% loss in TDLC300-10", ["antennas", "dB", "bound"], rows)
 
 
+def bounds(_):
+    headings = ["antennas", "subcarriers alone", "with images", "with the code's own threshold"]
+    show(
+        "SNR for 10% loss in TDLC300 with a known channel",
+        headings,
+        air_quality.known_channel(loss),
+    )
+
+
+def ldpc(_):
+    headings = ["slot", "modulation", "rate", "bytes", "K = 16", "one user", "K = 64", "one user"]
+    rows = list(ldpc_quality.white_noise(loss, require))
+    show("Lowest SNR for at most 1% loss with LDPC, in steps of 0.25 dB", headings, rows)
+
+
+def yardstick(_):
+    headings = ["channel", "antennas", "5G's SNR", "lost there", "30% lost at"]
+    show("What 5G asks of a base station", headings, list(ldpc_quality.yardstick(loss, require)))
+
+
 def main():
     steady = awgn, curves, impairments, clock_and_dc, no_signal, peaks
-    parts = {part.__name__: part for part in (*steady, real_air, stock_fading, doppler, antennas)}
+    air = real_air, stock_fading, doppler, antennas, bounds
+    parts = {part.__name__: part for part in (*steady, *air, ldpc, yardstick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--plots", type=Path, default=Path("build"), metavar="DIR")

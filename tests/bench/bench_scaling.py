@@ -12,8 +12,8 @@ import pmt
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp
 from gnuradio.pofdma.cli.outcome import table
-from link_loads import FLAT, Load
-from measure import program_json
+from link_loads import BUSY, FLAT, Load
+from measure import program_json, report_target
 
 SIZES = [
     (256, 16),
@@ -52,17 +52,51 @@ def report_growth():
     return steady
 
 
+def best_in_turns(loads):
+    rounds = [{key: load.time_kernels() for key, load in loads.items()} for _ in range(ROUNDS)]
+    return {key: max((each[key] for each in rounds), key=lambda t: t.rate) for key in loads}
+
+
 def report_sizes():
-    rows = []
-    for n, users in SIZES:
-        row = [n, users]
-        for spread in (0, 0.2):
-            load = Load(n, users, scenario=replace(FLAT, offset_spread=spread), slots=2)
-            best = max((load.time_kernels() for _ in range(ROUNDS)), key=lambda t: t.rate)
-            row += [f"{best.rate / 1e6:.1f}", f"{best.delivered:.0%}"]
-        rows.append(row)
+    """Returns whether 256 users keep their share of the rate with 64."""
+    spreads = 0, 0.2
+    best = best_in_turns(
+        {
+            (*size, spread): Load(*size, scenario=replace(FLAT, offset_spread=spread), slots=2)
+            for size in SIZES
+            for spread in spreads
+        }
+    )
+    rows = [list(size) for size in SIZES]
+    for row, size in zip(rows, SIZES, strict=True):
+        for timing in (best[(*size, spread)] for spread in spreads):
+            row += [f"{timing.rate / 1e6:.1f}", f"{timing.delivered:.0%}"]
     print("Receive kernels, million samples per CPU-second")
     print(table(["N", "K", "one offset", "packets", "own offsets", "packets"], rows), end="\n\n")
+    ratio = best[1024, 256, 0.2].rate / best[1024, 64, 0.2].rate
+    return report_target("N = 1,024, 256 users / 64", ratio, 0.7)
+
+
+def report_antennas():
+    """Returns whether each further antenna takes at most 0.7 of the first one's time."""
+    channels = {
+        "still": BUSY,
+        "TDLC300-100": replace(BUSY, channel="tdl-c300", doppler=100, rate=1.25e6, snr_db=20),
+    }
+    counts, rows, most = (1, 2, 4, 8), [], 0
+    for name, scenario in channels.items():
+        best = best_in_turns(
+            {n: Load(scenario=replace(scenario, rx_antennas=n), slots=8) for n in counts}
+        )
+        for n, timing in best.items():
+            share = (best[1].rate / timing.rate - 1) / max(n - 1, 1)
+            most = max(most, share)
+            rows.append(
+                [name, n, f"{timing.rate / 1e6:.1f}", f"{share:.2f}", f"{timing.delivered:.0%}"]
+            )
+    print("\nReceive kernels with 16 users, million samples of each antenna per CPU-second")
+    print(table(["channel", "antennas", "rate", "each further one", "packets"], rows), end="\n\n")
+    return report_target("the first antenna's time / each further one's", 1 / most, 1 / 0.7)
 
 
 class Stopwatch(gr.basic_block):
@@ -118,10 +152,9 @@ def report_latency():
 
 def main():
     gr.logging().set_default_level(gr.log_levels.err)
-    steady = report_growth()
-    report_sizes()
+    met = [report_growth(), report_sizes(), report_antennas()]
     report_latency()
-    return 0 if steady else 1
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

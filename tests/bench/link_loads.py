@@ -59,7 +59,7 @@ class Load:
             self.link, replace(self.scenario, packets=self.slots + 1, packet_bytes=size)
         )
         seam = self.link.slot_len + self.link.filter_delay + 8 * self.oversample
-        return uplink.samples[seam : seam + length]
+        return uplink.samples[..., seam : seam + length]
 
     @cached_property
     def file(self):
@@ -69,7 +69,7 @@ class Load:
 
     @property
     def passes(self):
-        return max(TIMED_SAMPLES // len(self.samples), 1)
+        return max(TIMED_SAMPLES // self.samples.size, 1)
 
     def _share(self, packets, slots):
         return packets / (slots * self.users) if self.scenario else packets
@@ -77,7 +77,8 @@ class Load:
     def run_kernels(self, passes, instruction_set=None):
         sizes = map(str, (self.n, self.users, self.oversample))
         chosen = instruction_set or dsp.instruction_sets()[-1]
-        return program_json("bench_link", chosen, *sizes, "receive", self.file.name, str(passes))
+        counts = map(str, (passes, len(np.atleast_2d(self.samples))))
+        return program_json("bench_link", chosen, *sizes, "receive", self.file.name, *counts)
 
     def time_kernels(self, instruction_set=None):
         timed = self.run_kernels(self.passes, instruction_set)

@@ -150,6 +150,37 @@ def test_the_offset_tracker_separates_users_at_both_ends_of_its_range(rng):
     assert min(dsp.fit_pilots(LINK, samples, START, 7)["snr"]) < 10
 
 
+@pytest.mark.parametrize("side", [-0.3, 0.3])
+def test_a_newcomer_at_the_other_end_of_the_range_is_not_taken_for_its_alias(side, rng):
+    late = np.arange(len(sent(9, 2))) >= START + SLOT
+    samples = shifted(sent(2, 2), side) + shifted(sent(9, 2), -side) * late
+    _, slot = dsp.track_users(LINK, noisy(rng, samples, 30), starts(2), side)
+    assert slot["cfo"][[2, 9]] == pytest.approx([side, -side], abs=0.002)
+    assert min(slot["snr"][[2, 9]]) > 10**2.8
+
+
+@pytest.mark.parametrize("jump", [-0.6, 0.9])
+def test_a_strong_user_whose_offset_jumps_is_not_left_on_an_alias(jump, rng):
+    offset = jump * (np.arange(len(sent(5, 6))) >= START + 3 * SLOT)
+    packets, _ = decode(LINK, noisy(rng, shifted(sent(5, 6), offset), 45))
+    assert [packet.cfo for packet in packets] == pytest.approx([0] * 3 + [jump] * 3, abs=0.002)
+
+
+@pytest.mark.parametrize(("n", "users"), [(60, 15), (512, 128), (297, 99)])
+def test_any_number_of_combs_is_separated(n, users, instruction_set, rng):
+    link, offsets = make_link(users, 1, fft_len=n, cp_len=8), rng.uniform(-0.15, 0.15, users)
+    samples = sum(
+        shifted(reference.Transmitter("p-ofdma-dft", n, users, 8, user).idle(), own * N / n)
+        for user, own in enumerate(offsets)
+    )
+    still = sum(
+        reference.Transmitter("p-ofdma-dft", n, users, 8, user).idle() for user in range(users)
+    )
+    found, truth = (dsp.track_users(link, each, [0])[0] for each in (samples, still))
+    assert found["cfo"] == pytest.approx(offsets, abs=1e-3)
+    assert abs(found["tones"]) == pytest.approx(abs(truth["tones"]), abs=0.03)
+
+
 @pytest.mark.parametrize("delay", [-PREFIX / 2, -7.25, 0, M - 0.5, PREFIX / 2, PREFIX / 2 + 6])
 def test_the_delay_meter_reads_up_to_half_the_prefix(delay, rng):
     samples = noisy(rng, delayed(sent(5, 1, oversample=2), 2 * delay), 20)

@@ -38,6 +38,7 @@ CASES = {
     ),
     "tone inside at +3 dB": Case(_beside(Tone(0.1037 * RATE, 3)), 0.01),
     "bursts at +20 dB": Case(_beside(Bursts(2e-4, 1e-2, 20)), 0.05),
+    "the same bursts, LDPC": Case(_beside(Bursts(2e-4, 1e-2, 20), fec="ldpc"), 0.01),
     "offset of +300 kHz": Case(_beside(common_offset=3e5 / SUBCARRIER_HZ), 0.005),
     "offset of -300 kHz": Case(_beside(common_offset=-3e5 / SUBCARRIER_HZ), 0.005),
     "TDLC300-100, 15 dB": Case(c300(100, 15), 0.02),
@@ -51,6 +52,26 @@ CASES = {
         c300(10, 20, 2, interference=[Neighbour(-RATE / 2, RATE / 2, 10)]), 0.05
     ),
 }
+
+
+def _as_in_5g(channel, doppler, modulation, code_rate, *snrs_db):
+    coding = {"modulation": modulation, "code_rate": code_rate, "fec": "ldpc"}
+    scenario = Scenario(snr_db=np.inf, channel=channel, doppler=doppler, rate=7.68e6, **coding)
+    return scenario, dict(zip((2, 4, 8), snrs_db, strict=True))
+
+
+# For each number of antennas, the SNR at which TS 38.104 asks for 70% of the throughput.
+YARDSTICK = {
+    "TDLB100-400": _as_in_5g("tdl-b100", 400, "qpsk", "1/5", -2.4, -5.7, -8.5),
+    "TDLC300-100": _as_in_5g("tdl-c300", 100, "16qam", "2/3", 10.0, 6.2, 3.0),
+    "TDLA30-10": _as_in_5g("tdl-a30", 10, "64qam", "1/2", 12.4, 8.6, 5.5),
+}
+
+
+def filling(link, scenario):
+    """The scenario with packets that fill one slot each."""
+    size = link.packet_bytes(1, scenario.modulation, scenario.code_rate, scenario.fec)
+    return replace(scenario, packet_bytes=size)
 
 
 def through_stock_fading(link, scenario, seed):

@@ -95,7 +95,7 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         const int doubt =
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
-        const auto offset = d_offset_search(d_cleaner.samples(), start, held);
+        const auto offset = d_offset_search(d_cleaner.samples(), start, held, d_faint);
         return offset ? std::optional(slot{start, *offset, doubt}) : std::nullopt;
     }
     if (!window_is_clean()) {
@@ -103,7 +103,8 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         d_clean_end = window(d_hop) + d_part_len;
     }
     const float plain = d_detector(d_cleaner.samples(), window(d_hop)),
-                strength = std::max(plain, d_faint_detector(d_detector));
+                strength = held ? plain : std::max(plain, d_faint_detector(d_detector));
+    d_faint = plain == 0 && (d_faint || d_strongest == 0);
     if (strength > d_strongest) {
         d_strongest = strength;
         d_strongest_hop = d_hop;

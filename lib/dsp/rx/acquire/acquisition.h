@@ -62,6 +62,8 @@ private:
     int64_t d_origin = 0, d_hop = 0, d_strongest_hop = 0;
     /// The detector's output at that hop, on either side of it, and at the latest.
     float d_strongest = 0, d_before = 0, d_after = 0, d_latest = 0;
+    /// Whether only the faint detector has heard that preamble.
+    bool d_faint = false;
 };
 
 } // namespace gr::pofdma::dsp

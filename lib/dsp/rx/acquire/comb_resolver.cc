@@ -2,15 +2,6 @@
 #include "comb_resolver.h"
 
 namespace gr::pofdma::dsp {
-namespace {
-
-/// The whole likelihood also shows how much of a user an offset leaves in its taps, which
-/// fades confuse. It counts by this share; anything from there to 1 does as well.
-constexpr float likelihood_share = 0.25f;
-/// A witness with less than this share of the best one's likelihood may be its leakage.
-constexpr float least_share = 0.25f;
-
-} // namespace
 
 comb_resolver::comb_resolver(const tone_grid& grid, int steps)
     : d_grid(grid),
@@ -67,6 +58,9 @@ comb_resolver::verdict comb_resolver::operator()(const cfloat* known, int offset
     for (int user = 0; user < d_grid.users; ++user)
         if (const doppler_match found = match(known, user, offset); found.evidence > 0) {
             best.evidence += found.evidence;
+            if (found.evidence > certain &&
+                found.shift * d_grid.layout.group_blocks() < slow)
+                return best;
             d_witnesses.push_back({found.likelihood, std::min(d_taps.snr(), most_snr),
                                    user, d_taps.taps()});
         }

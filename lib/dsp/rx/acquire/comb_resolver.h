@@ -21,7 +21,8 @@ public:
     /// Offsets are in steps.
     struct verdict {
         int offset = 0;
-        /// The sum of the users' doppler_match::evidence, where it is positive.
+        /// The sum of the users' doppler_match::evidence where it is positive, up to the
+        /// first that is certain.
         float evidence = 0;
     };
 
@@ -31,6 +32,16 @@ public:
     /// A witness counts with no more SNR in a tap than this, as the edges of a spectrum
     /// are not sharp.
     static constexpr float most_snr = 81;
+    /// The whole likelihood also shows how much of a user an offset leaves in its taps,
+    /// which fades confuse. It counts by this share; anything from there to 1 does as
+    /// well.
+    static constexpr float likelihood_share = 0.25f;
+    /// A witness with less than this share of the best one's likelihood may be its
+    /// leakage.
+    static constexpr float least_share = 0.25f;
+    /// A moved user cannot look this slow, in turns from pilot to pilot, with this much
+    /// evidence.
+    static constexpr float slow = 0.05f, certain = 100;
     /// Another offset must have a log-likelihood this much higher: more against the one
     /// that the receiver holds. Both are chosen.
     static constexpr float lead = 0.5f, lead_over_held = 10;

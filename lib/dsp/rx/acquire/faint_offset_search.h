@@ -13,7 +13,7 @@ namespace gr::pofdma::dsp {
 /// the users' power lies. That leaves few pairs of a user and an offset, and
 /// comb_resolver tries each of those coherently.
 ///
-/// Range: that of offset_search. One user is found from -6 dB with M = 16, and from
+/// Range: that of offset_search. One user is found from about -5 dB with M = 16, and from
 /// -3 dB with M = 4.
 class faint_offset_search
 {

@@ -4,7 +4,7 @@
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
-#include <numeric>
+#include <utility>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -31,6 +31,7 @@ faint_preamble_detector::faint_preamble_detector(const tone_grid& grid)
       d_sigma(std::sqrt(overlap * d_share / float(2 * d_members * d_antennas))),
       d_threshold(std::log(float(hops_per_block * grid.layout.blocks() * d_preamble))),
       d_sums(d_bins),
+      d_shared(d_antennas),
       d_values(d_preamble * d_antennas * d_members)
 {
     for (auto& powers : d_powers)
@@ -39,6 +40,15 @@ faint_preamble_detector::faint_preamble_detector(const tone_grid& grid)
         for (int block = 0; block < d_preamble; ++block)
             d_weights.push_back(slot_layout::cover(block) *
                                 phasor(0.5 * turn * block / d_preamble));
+}
+
+void faint_preamble_detector::restart()
+{
+    if (std::exchange(d_hop, 0) > 0)
+        for (auto& powers : d_powers)
+            std::fill(powers.begin(), powers.end(), 1.0f);
+    d_watched.reset();
+    d_hops_watched = 0;
 }
 
 // Half a bin on, a tone shows in two neighbours with opposite signs.
@@ -73,15 +83,18 @@ void faint_preamble_detector::choose_bins()
         for (int first = 0, end = span; first + d_spacing < d_bins;
              ++first, end = end + 1 < d_bins ? end + 1 : 0)
             d_sums[first + d_spacing] = d_sums[first] - powers[first] + powers[end];
-        const float mean =
-            std::reduce(powers, powers + d_bins) * float(d_members) / float(d_bins);
         const auto highest = std::max_element(d_sums.begin(), d_sums.end());
+        // The band need not be flat, so the mean is that of the places around.
+        const int first = int(highest - d_sums.begin()),
+                  around = std::min(d_spacing > 1 ? d_spacing : 8 * d_members, d_bins);
+        float mean = 0;
+        for (int i = first - around / 2; i < first - around / 2 + around; ++i)
+            mean += d_sums[wrap(i, d_bins)] / float(around);
         if (*highest / mean - 1 > most) {
             most = *highest / mean - 1;
-            best = {int(highest - d_sums.begin()), half};
+            best = {first, half};
         }
     }
-    d_excess = most;
     const bool worth_it =
         most > (d_watched ? dropped_sigmas : watched_sigmas) * d_sigma &&
         most < most_excess;
@@ -126,10 +139,15 @@ float faint_preamble_detector::correlate()
         return 0;
     const float ratio = -std::log(most / usual) -
                         (n - 1) * std::log(std::max(all - most, 0.0f) / (all - usual));
+    if (!(ratio * float(width) > d_threshold))
+        return 0;
     // The antennas' noise is independent, but a user's data are not.
-    const float shared = d_excess / (1 + d_excess),
-                freedom = float(width) / (1 + float(d_antennas - 1) * shared * shared);
-    return ratio * freedom > d_threshold ? (most - usual) * (most - usual) : 0;
+    d_shared.clear();
+    for (int block = 0; block < blocks; ++block)
+        d_shared.add(&d_values[block * width], d_members, d_members);
+    return ratio * float(width) > d_threshold * d_shared.overlap()
+               ? (most - usual) * (most - usual)
+               : 0;
 }
 
 float faint_preamble_detector::operator()(const preamble_detector& hop)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/rx/clean/whitener.h"
 #include "preamble_detector.h"
 
 #include <optional>
@@ -15,7 +16,7 @@ namespace gr::pofdma::dsp {
 /// far more sensitive, and costs nothing while the spectrum is flat.
 ///
 /// Range: any offset and level. With version 1's slot, nine preambles in ten are found at
-/// -3 dB, and about half at -5 dB.
+/// -4 dB with M = 16, and at -2 dB with M = 4.
 class faint_preamble_detector
 {
 public:
@@ -37,7 +38,7 @@ public:
     /// Takes the spectra of each hop, and returns a strength as preamble_detector does.
     float operator()(const preamble_detector& hop);
     /// Starts over, for windows that do not follow the earlier ones.
-    void restart() { d_hops_watched = 0; }
+    void restart();
 
 private:
     /// A user's bins start here, or half a bin further on.
@@ -63,8 +64,7 @@ private:
 
     int64_t d_hop = 0, d_hops_watched = 0;
     std::optional<place> d_watched;
-    /// Their mean power over that of all bins, less 1.
-    float d_excess = 0;
+    whitener d_shared;
     buffer<cfloat> d_spectra; // [hop of a preamble][antenna][bin, and the first again]
     buffer<cfloat> d_values;  // [block][antenna][member]
 };

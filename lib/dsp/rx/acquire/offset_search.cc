@@ -236,14 +236,13 @@ int offset_search::weigh_offsets(const pilot_book::page& page)
 }
 
 // Leaves the likeliest pilots in hand, and returns their best step.
-int offset_search::weigh_pages(bool held)
+int offset_search::weigh_pages(bool all)
 {
     int best = weigh_offsets(d_grid.known.data());
     float most = d_evidence[best];
     const pilot_book::page *likeliest = nullptr, *latest = nullptr;
-    // While an offset is held, only the link's own widths are worth the time.
     const auto& pages = d_grid.book.pages();
-    for (size_t i = 0; i < (held ? 1 : pages.size()); ++i) {
+    for (size_t i = 0; i < (all ? pages.size() : 1); ++i) {
         if (latest == likeliest && d_sure[best])
             break;
         if (pages[i].combs == d_grid.combs)
@@ -260,12 +259,15 @@ int offset_search::weigh_pages(bool held)
 }
 
 std::optional<double> offset_search::operator()(const sample_history& history,
-                                                int64_t start, std::optional<double> held)
+                                                int64_t start, std::optional<double> held,
+                                                bool faint)
 {
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
         measure_changes(history, start, antenna);
     sum_powers();
-    const int best = weigh_pages(held.has_value());
+    // While an offset is held, or for a faint slot, only the link's own widths are worth
+    // the time.
+    const int best = weigh_pages(!held && !faint);
     const auto held_step =
         held ? std::optional(int(std::lround(*held * steps_per_subcarrier)))
              : std::nullopt;
@@ -283,8 +285,8 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     if (!d_faint)
         d_faint.emplace(d_grid, steps_per_subcarrier, d_reach);
     const cfloat* const known = d_grid.known.data();
-    if (const auto faint = (*d_faint)(history, start, known, d_resolver, least))
-        return double(d_resolver(known, *faint, d_reach, held_step).offset) /
+    if (const auto step = (*d_faint)(history, start, known, d_resolver, least))
+        return double(d_resolver(known, *step, d_reach, held_step).offset) /
                steps_per_subcarrier;
     // A match that nothing confirms is worth a try, but not the loss of a grid.
     return held ? std::nullopt : found;

@@ -43,9 +43,10 @@ public:
 
     explicit offset_search(const tone_grid& grid);
 
-    /// Nothing if no user's pilots are there. `held` is the offset in use, if any.
+    /// Nothing if no user's pilots are there. `held` is the offset in use, if any. A
+    /// `faint` slot may well be noise.
     std::optional<double> operator()(const sample_history& history, int64_t start,
-                                     std::optional<double> held = {});
+                                     std::optional<double> held = {}, bool faint = false);
 
 private:
     void measure_changes(const sample_history& history, int64_t start, int antenna);
@@ -56,7 +57,7 @@ private:
     void add_user(int user);
     void judge_powers();
     int weigh_offsets(const cfloat* known);
-    int weigh_pages(bool held);
+    int weigh_pages(bool all);
     int weigh_offsets(const pilot_book::page& page);
 
     const tone_grid& d_grid;

@@ -18,7 +18,7 @@ namespace gr::pofdma::dsp {
 /// summed too, for many weak users.
 ///
 /// Range: any offset, timing and level. One user with M = 16 is found from 3 dB, and a
-/// full band from -7 dB. See faint_preamble_detector for fewer and weaker users.
+/// full band from -6 dB. See faint_preamble_detector for fewer and weaker users.
 class preamble_detector
 {
 public:

@@ -24,6 +24,18 @@ void whitener::add(const cfloat* rows, size_t stride, int n)
     d_count += n;
 }
 
+float whitener::overlap() const
+{
+    double squares = 0;
+    for (int a = 0; a < d_antennas; ++a)
+        for (int b = 0; b < a; ++b)
+            if (const double powers =
+                    d_covariance[a][a].real() * d_covariance[b][b].real();
+                powers > 0)
+                squares += std::norm(d_covariance[a][b]) / powers;
+    return float(1 + 2 * squares / d_antennas);
+}
+
 bool whitener::solve(double least)
 {
     auto lower = d_covariance;

@@ -43,6 +43,9 @@ public:
     {
         return float(d_covariance[antenna][antenna].real() / d_count);
     }
+    /// How many antennas hear the same, on average: 1 if they are independent. Likewise
+    /// until solve() is called.
+    float overlap() const;
     bool active() const { return d_active; }
     /// L, as [antenna][beam].
     const matrix& mixing() const { return d_mixing; }

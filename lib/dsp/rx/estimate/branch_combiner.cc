@@ -7,6 +7,14 @@
 #include <numeric>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+/// A user's offset, drift, delay and model are fitted to the noise too. That adds to the
+/// gains' energy, and takes as much from the tones: in all, this many times the noise of
+/// one tone, as measured from -5 to 0 dB.
+constexpr float fitted_noise = 8;
+
+} // namespace
 
 branch_combiner::branch_combiner(const tone_grid& grid)
     : d_grid(grid),
@@ -148,9 +156,14 @@ void branch_combiner::combine(int user, const cfloat* blocks, const float* burst
                    at(sums + block * m) * (at(scale) / (gain > 0 ? gain : gain + 1)));
         }
     });
+    const float seen = float(from_db(report.users[user].snr_db)) *
+                       float(m * layout.known_blocks()),
+                honest = std::sqrt(seen / (seen + fitted_noise));
     for (int j = 0; j < layout.payload_blocks(); ++j)
-        std::copy_n(snr + layout.payload_block(j) * m, m,
-                    &report.gains[size_t(j) * n + user * m]);
+        std::transform(snr + layout.payload_block(j) * m,
+                       snr + (layout.payload_block(j) + 1) * m,
+                       &report.gains[size_t(j) * n + user * m],
+                       [=](float gain) { return gain * honest; });
 }
 
 void branch_combiner::combine_users(const cfloat* blocks, const float* burst_noise,

@@ -18,6 +18,41 @@ constexpr float least_freedom = 0.7f;
 /// How much a term tells of a coefficient's power.
 float say(float term_power) { return term_power / (1 + term_power); }
 
+/// Among several antennas, one alone must stand out by this many times as much.
+constexpr float lone_margin = 2;
+/// The error of neighbours' turn, times this lag, stays under half a turn at any useful
+/// SNR.
+constexpr int far_lag = 5;
+
+/// The turn from branch to branch that the mean delay makes. Neighbours show it roughly,
+/// and branches further apart more exactly, as far as the echoes leave them alike.
+double mean_turn(const cfloat* gains, int known, int rows, const float* noise,
+                 int antennas)
+{
+    const int width = antennas * rows;
+    const auto correlation = [=](int lag) {
+        cfloat total;
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            total +=
+                simd::sum(rows - lag,
+                          [=, own = gains + antenna * rows](auto at) {
+                              typename decltype(at)::complex sum{};
+                              for (int row = 0; row < known * width; row += width)
+                                  sum = sum + at(own + row + lag) * conj(at(own + row));
+                              return sum;
+                          }) /
+                noise[antenna];
+        return total;
+    };
+    const cfloat near = correlation(1);
+    const int lag = std::min(rows / 3, far_lag);
+    if (lag < 2 || !std::isnormal(std::norm(near)))
+        return turns(near);
+    const cfloat far = correlation(lag) * phasor(-lag * turns(near));
+    const float weight = float(lag * lag) * std::norm(far);
+    return turns(near) + turns(far) / float(lag) * weight / (weight + std::norm(near));
+}
+
 } // namespace
 
 wiener_estimator::wiener_estimator(const tone_grid& grid)
@@ -96,17 +131,8 @@ void wiener_estimator::analyse()
             at.put(turned + row, at(observed + row) - at(residual + row) * at(doubt));
     });
 
-    cfloat step;
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-        step += simd::sum(rows - 1,
-                          [=, own = turned + antenna * rows](auto at) {
-                              typename decltype(at)::complex sum{};
-                              for (int row = 0; row < known * width; row += width)
-                                  sum = sum + at(own + row + 1) * conj(at(own + row));
-                              return sum;
-                          }) /
-                d_usual[antenna];
-    phase_ramp(0, turns(step), d_turn.data(), rows);
+    phase_ramp(0, mean_turn(turned, known, rows, d_usual, d_grid.antennas), d_turn.data(),
+               rows);
     simd::each(rows, [=, turn = d_turn.data()](auto at) {
         for (int row = 0; row < known * width; row += rows)
             at.put(turned + row, at(turned + row) * conj(at(turn)));
@@ -144,8 +170,16 @@ void wiener_estimator::choose_model()
     const int count = std::min(witnesses * (1 + d_grid.antennas), width);
     d_order.resize(width);
     std::iota(d_order.begin(), d_order.end(), 0);
+    // The antennas have the same echoes, so their sum shows best which degrees are
+    // strong.
+    std::fill(d_pooled.begin(), d_pooled.end(), 0.0f);
+    for (int i = 0; i < width; ++i)
+        d_pooled[i % d_rows] += d_powers[i];
     std::partial_sort(d_order.begin(), d_order.begin() + count, d_order.end(),
-                      [this](int a, int b) { return d_powers[a] > d_powers[b]; });
+                      [this](int a, int b) {
+                          return std::pair(d_pooled[a % d_rows], d_powers[a]) >
+                                 std::pair(d_pooled[b % d_rows], d_powers[b]);
+                      });
     for (int i = 0; i < count; ++i) {
         const float unit = 1 / std::sqrt(d_usual[d_order[i] / d_rows]);
         for (int j = 0; j < known; ++j)
@@ -208,7 +242,9 @@ void wiener_estimator::pool_powers(float least)
         const float share = all > 0 ? shares[antenna] / all : 0;
         for (int i = 0; i < rows; ++i) {
             float& power = d_powers[antenna * rows + i];
-            power = power > least ? power : d_pooled[i] * share;
+            power = power > least * (antennas > 1 ? lone_margin : 1)
+                        ? power
+                        : d_pooled[i] * share;
         }
     }
 }

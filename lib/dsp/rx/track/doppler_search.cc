@@ -180,9 +180,12 @@ doppler_match doppler_search::operator()(tap_finder& found,
     if (!std::isfinite(match.likelihood))
         return {};
     const doppler_likelihood& pilots = model(shift, level, true);
-    match.likelihood -= found.choices();
-    match.evidence = gained(explain_pilots(found, pilots, match.turn), found.pilots()) -
-                     float(count) * pilots.log_determinant - choices - found.choices();
+    const float of_pilots =
+                    gained(explain_pilots(found, pilots, match.turn), found.pilots()) -
+                    float(count) * pilots.log_determinant,
+                overlap = found.overlap(), all_choices = choices + found.choices();
+    match.likelihood = (match.likelihood + choices) / overlap - all_choices;
+    match.evidence = of_pilots / overlap - all_choices;
     return match;
 }
 

@@ -12,8 +12,8 @@ namespace gr::pofdma::dsp {
 /// up from slot to slot (Page's test), so a user heard lately needs less of it. Its
 /// offset is looked for near the last one, and its drift is averaged by a Kalman filter.
 ///
-/// Range: with version 1's slot, a steady user is held from -8 dB with M = 16, and from
-/// -5 dB with M = 4.
+/// Range: with version 1's slot, a steady user is held in 19 slots of 20 at -6 dB with M
+/// = 16, and at -5 dB with M = 4.
 class faint_tracker
 {
 public:

@@ -12,6 +12,7 @@ tap_finder::tap_finder(const tone_grid& grid)
       d_known(grid.layout.known_blocks()),
       d_delays(2 * grid.wf.symbols_per_user()),
       d_fft(fft::inverse, d_delays, grid.antennas * d_known),
+      d_shared(grid.antennas),
       d_combs(grid.users),
       d_padded(size_t(grid.antennas * d_known) * d_delays),
       d_responses(d_padded.size()),
@@ -137,6 +138,9 @@ bool tap_finder::choose(int count)
         return false;
     choose_taps(count);
     choose_antennas();
+    d_shared.clear();
+    if (d_grid.antennas > 1)
+        d_shared.add(d_padded.data(), d_known * d_delays, d_known * d_delays);
     // Images repeat foreign data, so only whole taps apart is that white.
     const int m = d_delays / 2, preamble = d_grid.layout.preamble_blocks();
     d_all = d_pilots = {};

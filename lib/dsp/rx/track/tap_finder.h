@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/base/fft.h"
+#include "dsp/rx/clean/whitener.h"
 #include "dsp/rx/tone_grid.h"
 
 namespace gr::pofdma::dsp {
@@ -66,6 +67,9 @@ public:
     /// In the units of series(): a value's noise power, and its mean SNR.
     float noise() const { return d_noise; }
     float snr() const { return d_snr; }
+    /// See whitener::overlap. Foreign data are the same at all antennas, and noise is
+    /// not.
+    float overlap() const { return d_shared.overlap(); }
     /// The logarithm of the number of choices that choose() had.
     float choices() const;
     drift_reading drift() const;
@@ -90,6 +94,7 @@ private:
     /// There are two delays to a tap.
     int d_known, d_delays;
     fft d_fft;
+    whitener d_shared;
     std::vector<comb> d_combs;
     const comb* d_comb = nullptr;
     buffer<cfloat> d_padded, d_responses, d_rotation, d_series;

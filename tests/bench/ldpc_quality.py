@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The parts of bench_quality.py for the SNRs that LDPC reaches."""
+
+from dataclasses import replace
+
+import numpy as np
+from gnuradio import pofdma
+from gnuradio.pofdma import link_sim
+from gnuradio.pofdma.sim import Scenario
+from real_air import YARDSTICK, filling, with_noise
+
+STEP_DB = 0.25
+# Slot, modulation, code rate, bytes or None to fill a slot, and an SNR that is too low.
+FORMATS = [
+    ("normal", "qpsk", "1/2", None, 1),
+    ("normal", "qpsk", "1/2", 100, 0),
+    ("normal", "qpsk", "1/5", None, -3.5),
+    ("normal", "qpsk", "1/5", 100, -4.5),
+    ("normal", "pi2bpsk", "1/5", None, -6),
+    ("short", "qpsk", "1/2", None, 2),
+    ("short", "qpsk", "1/3", None, -0.5),
+]
+LOADS = [(16, None), (16, [5]), (64, None), (64, [5])]
+TARGET_DB = 2.7
+MOST_LOST = 0.3
+
+
+def _needed_db(link, scenario, runs, snr_db, loss):
+    """The first SNR from there on at which 1% or less are lost. Each run starts anew."""
+    clean = link_sim.transmit(link, replace(scenario, start=0))
+    rng, length = np.random.default_rng(1), len(clean.samples) + link.slot_len
+    noise = rng.standard_normal(8 * length, "f").view("F")
+
+    def is_enough():
+        results, voltage = [], np.float32(10 ** (-snr_db / 20) / 2**0.5)
+        for first, start in rng.integers([3 * length, link.slot_len], size=(runs, 2)):
+            samples = noise[first:][:length] * (voltage * np.complex64(np.exp(1j * start)))
+            samples[start:][: len(clean.samples)] += clean.samples
+            results.append(link_sim.receive(link, replace(clean, samples=samples)))
+            if loss(results) * len(results) > 0.01 * runs:
+                return False
+        return True
+
+    while not is_enough():
+        snr_db += STEP_DB
+    return snr_db
+
+
+def white_noise(loss, require):
+    """A row for each format, from 1,280 packets of all users or 400 of one."""
+    for slot, modulation, rate, size, lowest_db in FORMATS:
+        row = [slot, modulation, rate, size or "full"]
+        for users, sending in LOADS:
+            link = pofdma.link(pofdma.waveform(n_users=users), slot=slot)
+            if size is None and link.packet_bytes(1, modulation, rate, "ldpc") == 0:
+                row.append("")
+                continue
+            packets, runs = (20, 20) if sending else (320 // users, 4)
+            scenario = Scenario(sending, packets, 100, modulation, rate, np.inf, fec="ldpc")
+            scenario = scenario if size else filling(link, scenario)
+            needed = _needed_db(link, scenario, runs, lowest_db, loss)
+            if (slot, rate, users, sending) == ("normal", "1/2", 16, None):
+                require(needed <= TARGET_DB, "QPSK 1/2 with LDPC in white noise")
+            row.append(f"{needed:g}")
+        yield row
+
+
+def yardstick(loss, require):
+    """A row for each channel and number of antennas, from 384 packets."""
+    link = pofdma.link(pofdma.waveform(n_users=16))
+    for name, (scenario, asked_db) in YARDSTICK.items():
+        scenario = filling(link, replace(scenario, packets=4, rx_antennas=8))
+        runs = [link_sim.transmit(link, scenario, seed) for seed in range(6)]
+        for antennas, snr_db in asked_db.items():
+            heard = [replace(run, samples=run.samples[:antennas]) for run in runs]
+            rng, snrs_db, shares = np.random.default_rng(1), [snr_db], []
+            while True:
+                noisy = (with_noise(run, snrs_db[-1], rng) for run in heard)
+                shares.append(loss([link_sim.receive(link, run) for run in noisy]))
+                if (shares[-1] > MOST_LOST) != (shares[0] > MOST_LOST):
+                    break
+                snrs_db.append(snrs_db[-1] + (1 if shares[0] > MOST_LOST else -1))
+            needed = np.interp(
+                MOST_LOST, *zip(*sorted(zip(shares[-2:], snrs_db[-2:], strict=True)), strict=True)
+            )
+            require(shares[0] <= MOST_LOST, f"{name}, {antennas} antennas")
+            yield [name, antennas, snr_db, f"{shares[0]:.1%}", f"{needed:.1f}"]
