@@ -14,6 +14,13 @@ parameters:
   label: User
   dtype: int
   default: 0
+- id: source
+  label: Input
+  dtype: enum
+  default: pdus
+  options: [pdus, bytes]
+  option_labels: [PDUs, Byte Stream]
+  hide: part
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -32,8 +39,28 @@ parameters:
   label: Code Rate
   dtype: string
   default: 1/2
-  options: [1/2, 3/4, '1']
-  option_labels: [1/2, 3/4, Uncoded]
+  options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
+  option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
+- id: fec
+  label: Code
+  dtype: string
+  default: auto
+  options: [auto, conv, ldpc]
+  option_labels: [LDPC if Needed, Convolutional, LDPC]
+  hide: part
+- id: reliable
+  label: Reliable
+  dtype: bool
+  default: 'False'
+- id: adapt
+  label: Adapt
+  dtype: bool
+  default: 'False'
+- id: headroom_db
+  label: Headroom (dB)
+  dtype: real
+  default: float('inf')
+  hide: part
 - id: gain
   label: Gain
   dtype: real
@@ -45,9 +72,13 @@ parameters:
   hide: part
 
 inputs:
+- domain: stream
+  dtype: byte
+  hide: ${ source != 'bytes' }
 - domain: message
   id: pdus
   optional: true
+  hide: ${ source == 'bytes' }
 - domain: message
   id: control
 - domain: message
@@ -68,7 +99,12 @@ asserts:
 - ${ 5e7 <= frequency <= 1e11 }
 - ${ not link or 0 <= user < link.wf.n_users }
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ pofdma.checks.spelled(code_rate, pofdma.CODE_RATES) }
+- ${ pofdma.checks.spelled(fec, ('auto', 'conv', 'ldpc')) }
+- ${ pofdma.checks.spelled(code_rate, pofdma.CODE_RATES + pofdma.LDPC_RATES) }
+- ${ 'This code rate needs LDPC' and (not pofdma.checks.spelled(fec, ['conv']) or pofdma.checks.spelled(code_rate, pofdma.CODE_RATES)) }
+- ${ 'Reliable, Adapt and Headroom need LDPC, at a rate below 1' and (not (reliable or adapt or headroom_db < float('inf')) or not (pofdma.checks.spelled(fec, ['conv']) or pofdma.checks.spelled(code_rate, ['1']))) }
+- ${ 'LDPC has no rate 1' and not (pofdma.checks.spelled(fec, ['ldpc']) and pofdma.checks.spelled(code_rate, ['1'])) }
+- ${ headroom_db >= 0 }
 - ${ 1 <= queue_limit <= 2**20 }
 - ${ 0 <= gain <= 1e9 }
 
@@ -77,7 +113,8 @@ templates:
   make: |-
     pofdma.ranging_transmitter(
         ${link}, ${user}, ${sample_rate}, ${frequency},
-        ${modulation}, ${code_rate}, ${gain}, ${queue_limit}
+        ${modulation}, ${code_rate}, ${gain}, ${queue_limit},
+        ${fec}, ${reliable}, ${adapt}, ${headroom_db}
     )
   callbacks:
   - "adjust('set_modulation', lambda: ${modulation})"
@@ -88,19 +125,25 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Frequency', lambda: ${frequency})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Gain', lambda: ${gain})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit', lambda: ${queue_limit})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Code', lambda: ${fec})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Reliable', lambda: ${reliable})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Adapt', lambda: ${adapt})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Headroom', lambda: ${headroom_db})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/ranging_transmitter.h>']
   declarations: pofdma::ranging_transmitter::sptr ${id};
   make: |-
-    this->${id} = pofdma::ranging_transmitter::make(${link}, ${user}, ${sample_rate}, ${frequency}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${queue_limit});
+    this->${id} = pofdma::ranging_transmitter::make(${link}, ${user}, ${sample_rate}, ${frequency}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${queue_limit}, ${fec.replace("'", '"')}, ${reliable}, ${adapt}, ${headroom_db.replace("float('inf')", 'HUGE_VAL')});
   callbacks:
   - set_modulation(${modulation.replace("'", '"')})
   - set_code_rate(${code_rate.replace("'", '"')})
+  translations: {'True': 'true', 'False': 'false'}
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
 documentation: >-
-  A Transmitter for a radio that shares no clock with the receiver.
+  A Transmitter for a radio that shares no clock with the receiver. It can send failed packets
+  again, and let the base station pick its coding and its width.
 
 file_format: 1

@@ -32,14 +32,16 @@ public:
     /// Returns false if the slot measured is too long ago to be remembered.
     bool correct(const correction& measured);
     /// Takes one bounded step towards the estimate, and returns the next slot's
-    /// adjustment.
-    const adjustment& next_slot();
+    /// adjustment. Its gain is no higher than given.
+    const adjustment& next_slot(double highest_gain_db = 0);
     double path_db() const { return d_path_db; }
 
 private:
     double d_largest_shift; // in one slot
     adjustment d_now, d_wanted;
     double d_path_db;
+    /// The path as last measured, and by how much that usually changes.
+    double d_latest_db, d_scatter_db = 0;
     std::vector<adjustment> d_history; // a ring, by slot number
     uint64_t d_slots = 0;
 };

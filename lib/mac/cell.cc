@@ -29,6 +29,13 @@ cell::cell(const link& settings, double sample_rate, double frequency)
     d_period = slot * ceil_div(2 * (longest_chirp + 1) * oversample, slot);
 }
 
+bool cell::carries(const coding& used) const
+{
+    return has_variant(d_link.wf(), used.precoder) &&
+           (d_link.pulse() != "gmsk" ||
+            (used.modulation == modulation::pi2bpsk && used.precoder == precoding::dft));
+}
+
 uint32_t cell::fingerprint() const
 {
     const waveform& wf = d_link.wf();
@@ -39,6 +46,10 @@ uint32_t cell::fingerprint() const
         text += " " + std::to_string(std::llround(value));
     if (d_link.pulse() != "rrc")
         text += " " + d_link.pulse();
+    if (d_link.slot() != "normal")
+        text += " " + d_link.slot();
+    for (const auto& [user, width] : d_link.widths())
+        text += " " + std::to_string(user) + ":" + std::to_string(width);
     uint32_t hash = 2166136261u; // FNV-1a
     for (unsigned char letter : text)
         hash = (hash ^ letter) * 16777619u;

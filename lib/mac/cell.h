@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/common.h"
+#include "dsp/frame/coding.h"
 
 #include <pofdma/link.h>
 
@@ -26,6 +26,10 @@ public:
     const link& settings() const { return d_link; }
     double sample_rate() const { return d_sample_rate; }
     double frequency() const { return d_frequency; }
+    /// The highest gain at which one comb cannot clip.
+    double full_gain() const { return d_link.with_widths({}).safe_gain(1); }
+    /// Whether the link's subcarriers and pulse go with that LDPC coding.
+    bool carries(const coding& used) const;
     /// Differs between cells whose users could not join each other.
     uint32_t fingerprint() const;
 

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
-#include <vector>
+#include "dsp/frame/coding.h"
+#include "dsp/waveform/allocation.h"
 
-// The two messages of the control channel, as docs/ranging.md specifies them.
+#include <variant>
+
+// The messages of the control channel. docs/ranging.md specifies request and correction,
+// which are version 1, and docs/cell.md report and grant, which are version 2.
 namespace gr::pofdma::dsp {
 
 using message_bytes = std::vector<uint8_t>;
 
-constexpr int control_version = 1;
 /// Levels beyond this are not valid in a message.
 constexpr double max_level_db = 400;
 
@@ -89,5 +90,79 @@ struct correction {
     /// Throws std::invalid_argument, naming the fault.
     static correction unpack(const uint8_t* bytes, size_t length);
 };
+
+/// From a user of frame version 2 to the base station, beside each request.
+struct report {
+    claim from;
+    /// On the sender's clock, modulo 2^32. It orders the reports, and their grants.
+    uint32_t time_ms = 0;
+    /// What it asks for.
+    bool reliable = false, adapt = false;
+    /// Of its next block.
+    dsp::coding coding{fec::ldpc};
+    /// How far above full gain its amplifier stays linear; max_level_db for no limit.
+    float headroom_db = max_level_db;
+    uint32_t backlog_bytes = 0;
+    /// The usual length of its packets.
+    int packet_bytes = 1;
+    /// It will never send a packet before this one again.
+    uint32_t oldest = 0;
+    uint32_t resent = 0;
+
+    message_bytes pack() const;
+    /// Throws std::invalid_argument, naming the fault.
+    static report unpack(const uint8_t* bytes, size_t length);
+};
+
+/// What a base station has of one user's packets.
+struct acknowledgement {
+    static constexpr size_t max_runs = 32;
+    struct run {
+        uint32_t first, end;
+    };
+
+    /// How many of the user's slots it has dealt with, from the first idle one on.
+    uint32_t slots = 0;
+    /// All packets before this one have been passed on.
+    uint32_t next = 0;
+    /// The earliest of the later packets that it holds.
+    std::vector<run> beyond;
+    /// A bit for each id under which it keeps a failed block.
+    uint32_t kept_ids = 0;
+};
+
+/// From the base station to a user, in answer to each report. It is a whole state, so the
+/// newest is all that counts.
+struct grant {
+    claim to;
+    /// Of the report.
+    uint32_t time_ms = 0;
+    /// Whether the user's slots are being received. Until then the rest means nothing.
+    bool heard = false;
+    bool reliable = false, adapt = false;
+    allocation combs = {};
+    /// Counts only with `adapt`.
+    dsp::coding coding{fec::ldpc};
+    /// Changes if the base station has forgotten what it acknowledged.
+    uint32_t stream = 0;
+    acknowledgement received = {};
+
+    message_bytes pack() const;
+    /// Throws std::invalid_argument, naming the fault.
+    static grant unpack(const uint8_t* bytes, size_t length);
+};
+
+using user_message = std::variant<request, report>;
+using base_message = std::variant<correction, grant>;
+
+/// Both throw std::invalid_argument unless it is a valid message from that end.
+user_message unpack_from_user(const uint8_t* bytes, size_t length);
+base_message unpack_from_base(const uint8_t* bytes, size_t length);
+
+template <class... Kinds>
+message_bytes pack(const std::variant<Kinds...>& message)
+{
+    return std::visit([](const auto& kind) { return kind.pack(); }, message);
+}
 
 } // namespace gr::pofdma::dsp

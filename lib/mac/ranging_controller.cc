@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ranging_controller.h"
 
-#include "dsp/base/check.h"
-
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -27,26 +25,10 @@ bool is_ranging(order action)
 
 } // namespace
 
-std::vector<user_report> reports_of(const std::vector<int>& users,
-                                    const std::vector<float>& cfo,
-                                    const std::vector<float>& delay,
-                                    const std::vector<float>& power_db)
-{
-    for (const auto* column : {&cfo, &delay, &power_db})
-        checked_int("the length of a slot's column", int64_t(column->size()),
-                    int64_t(users.size()), int64_t(users.size()));
-    std::vector<user_report> reports;
-    for (size_t i = 0; i < users.size(); ++i) {
-        const size_t user = checked_int("user", users[i], 0, link::max_users - 1);
-        reports.resize(std::max(reports.size(), user + 1));
-        reports[user] = {true, 0, power_db[i], cfo[i], delay[i]};
-    }
-    return reports;
-}
-
 ranging_controller::ranging_controller(const cell& shared, int64_t antennas)
     : d_cell(shared),
       d_detector(shared, antennas),
+      d_traffic(shared),
       d_members(shared.settings().wf().n_users())
 {
 }
@@ -87,9 +69,22 @@ void ranging_controller::vacate(member& m, int64_t free_at)
     d_seat_free_at[std::exchange(m.seat, -1)] = free_at;
 }
 
-void ranging_controller::stop(member& m)
+// Well over the time from an order to its effect on the samples.
+int64_t ranging_controller::effect_time(const member& m) const
+{
+    return std::min(2 * m.round_trip + d_cell.silence_limit() / 4, d_cell.patience());
+}
+
+void ranging_controller::end_attempt(member& m)
 {
     vacate(m, d_clock + d_cell.patience());
+    if (m.present)
+        d_traffic.end(m.asked.from.user, m.asked.from.sender, effect_time(m));
+}
+
+void ranging_controller::stop(member& m)
+{
+    end_attempt(m);
     tell(m, order::stop);
     d_outbox.push_back(m.told);
 }
@@ -138,7 +133,10 @@ bool ranging_controller::admit(member& m, const request& message)
         answer_rival(m, message);
         return false;
     }
-    vacate(m, d_clock + d_cell.patience());
+    end_attempt(m);
+    if (from.sender == held.sender && from.attempt > held.attempt)
+        d_traffic.confirm_end(from.sender, effect_time(m));
+    d_traffic.admit(from.user);
     if (from.sender != held.sender) {
         m.path_db.reset();
         m.challenger.reset();
@@ -154,12 +152,14 @@ void ranging_controller::receive(const request& message)
 {
     const bool leaving = message.state == sender_state::left;
     if (message.fingerprint != d_cell.fingerprint() ||
-        message.from.user >= int(d_members.size()))
+        message.from.user >= int(d_members.size()) ||
+        d_cell.settings().width(message.from.user) == 0)
         return leaving ? void() : answer(message, order::mismatch);
     member& m = d_members[message.from.user];
     if (leaving) {
         if (m.present && message.from.sender == m.asked.from.sender) {
-            vacate(m, d_clock + d_cell.patience());
+            end_attempt(m);
+            d_traffic.confirm_end(message.from.sender, effect_time(m));
             m.present = false;
             m.asked = message;
         }
@@ -181,14 +181,31 @@ void ranging_controller::receive(const request& message)
     d_outbox.push_back(m.told);
 }
 
+void ranging_controller::receive(const report& message)
+{
+    if (message.from.user >= int(d_members.size()))
+        return;
+    const member& m = d_members[message.from.user];
+    if (!m.present || !(message.from == m.asked.from))
+        return;
+    const double wanted_gain_db = std::min(m.path_db ? target_db() - *m.path_db : 0, 0.0);
+    if (auto reply = d_traffic.answer(message, wanted_gain_db))
+        d_outbox.push_back(std::move(*reply));
+}
+
+void ranging_controller::receive(const user_message& message)
+{
+    std::visit([this](const auto& kind) { receive(kind); }, message);
+}
+
 // The level at which a chirp is still heard if all the others start their data meanwhile.
 double ranging_controller::chirp_target_db(const chirp_detection& seen, int code) const
 {
     const auto present = std::count_if(d_members.begin(), d_members.end(),
                                        [](const member& m) { return m.present; });
-    const double floor_db =
-        std::max(seen.floor_db,
-                 target_db() + to_db(double(present - 1) / double(d_members.size())));
+    const double others = double(present - 1) / double(d_members.size()),
+                 filled = present > 1 && d_traffic.lends_combs() ? 1 : others;
+    const double floor_db = std::max(seen.floor_db, target_db() + to_db(filled));
     const double gain_db =
         to_db(double(d_cell.chirp_len(code)) / d_cell.settings().oversample());
     const double peak_db =
@@ -211,8 +228,9 @@ void ranging_controller::range(member& m, const chirp_detection& seen)
     d_detector.ignore(seen.code);
 
     // A ramp that overshot tells of a long delay, and so of other chirps that are still
-    // loud.
+    // loud. A user also goes on ranging while its comb is lent.
     if (probing || std::abs(seen.ppm) > settled_ppm ||
+        !d_traffic.may_start(m.asked.from.user) ||
         (loud && m.told.step == first_refinement)) {
         // A change of code shows which samples were made after this correction.
         m.told.code = (seen.code + cell::seats) % cell::codes;
@@ -265,6 +283,7 @@ void ranging_controller::observe(int64_t sample, const std::vector<user_report>&
             if (!m.first_slot) {
                 m.first_slot = sample;
                 vacate(m, d_clock);
+                d_traffic.begin(int(user), m.asked.from.sender);
             }
             m.latest_slot = sample;
             errors& sums = m.measured;
@@ -277,6 +296,10 @@ void ranging_controller::observe(int64_t sample, const std::vector<user_report>&
                    double(sample - m.latest_slot) > (missed_slots - 0.5) * slot_len) {
             stop(m);
         }
+        if (m.first_slot && m.told.action != order::stop)
+            d_traffic.observe(int(user),
+                              std::llround(double(sample - *m.first_slot) / slot_len),
+                              heard);
     }
 }
 
@@ -287,15 +310,13 @@ void ranging_controller::expire(member& m)
     // Longer than the sender's own limit, so that it is quiet before another takes its
     // place.
     if (d_clock - m.asked_at > 3 * limit / 2) {
-        vacate(m, d_clock + d_cell.patience());
+        end_attempt(m);
         m.present = false;
     } else if (stage == order::refine || stage == order::start || stage == order::track) {
         // Slots that began in the wrong place harm the others, and get little time to
         // show.
         const int64_t patience =
-            stage == order::start
-                ? std::min(2 * m.round_trip + limit / 4, d_cell.patience())
-                : d_cell.patience();
+            stage == order::start ? effect_time(m) : d_cell.patience();
         // With nobody else heard there are no reports, and there is nobody to disturb.
         if (m.first_slot ? d_clock - m.latest_slot > limit
                          : d_clock - m.told_at > patience)
@@ -313,6 +334,7 @@ void ranging_controller::push(antenna_rows rows, size_t n)
     for (member& m : d_members)
         if (m.present)
             expire(m);
+    d_traffic.advance(int64_t(n));
 }
 
 void ranging_controller::restart()
@@ -338,7 +360,8 @@ std::vector<member_status> ranging_controller::members() const
         const bool lost = m.present ? m.told.action == order::stop
                                     : m.asked.state != sender_state::left;
         known.push_back({m.asked.from.user, lost ? "lost" : name_of(m.asked.state),
-                         m.joins, m.clashes, m.asked.gain_db});
+                         m.joins, m.clashes, m.asked.gain_db, m.present});
+        d_traffic.describe(known.back());
     }
     return known;
 }

@@ -3,7 +3,7 @@
 
 #include "chirp_detector.h"
 #include "control_message.h"
-#include "dsp/rx/slot_report.h"
+#include "traffic_controller.h"
 
 #include <pofdma/ranging_status.h>
 
@@ -11,15 +11,9 @@
 
 namespace gr::pofdma::dsp {
 
-/// Turns the columns of a slot's summary back into what observe() takes. Throws
-/// std::invalid_argument if their lengths differ.
-std::vector<user_report> reports_of(const std::vector<int>& users,
-                                    const std::vector<float>& cfo,
-                                    const std::vector<float>& delay,
-                                    const std::vector<float>& power_db);
-
 /// The base station's side of ranging. It admits senders, measures their chirps, turns a
 /// receiver's measurements of their slots into corrections, and stops those it has lost.
+/// The reports of those it has admitted go to its traffic_controller.
 ///
 /// Its only clock is the count of samples pushed, and that is also the slot grid.
 class ranging_controller
@@ -28,6 +22,8 @@ public:
     explicit ranging_controller(const cell& shared, int64_t antennas = 1);
 
     int antennas() const { return d_detector.antennas(); }
+    traffic_controller& traffic() { return d_traffic; }
+    /// Passes on what a scheduler throws, after it has taken the samples.
     void push(antenna_rows rows, size_t n);
     /// Begins a new stream, and so a new grid. All users are told to join anew.
     void restart();
@@ -36,8 +32,11 @@ public:
     void observe(int64_t sample, const std::vector<user_report>& users);
     /// Every request is answered, except one that leaves.
     void receive(const request& message);
-    /// The corrections that are to be sent.
-    std::vector<correction> take() { return std::exchange(d_outbox, {}); }
+    /// A report counts only from the sender that holds the user number.
+    void receive(const report& message);
+    void receive(const user_message& message);
+    /// The corrections and grants that are to be sent.
+    std::vector<base_message> take() { return std::exchange(d_outbox, {}); }
 
     /// Of the users that have ever asked to join.
     std::vector<member_status> members() const;
@@ -74,7 +73,7 @@ private:
 
     void answer(const request& message, order action)
     {
-        d_outbox.push_back({message.from, action});
+        d_outbox.push_back(correction{message.from, action});
     }
     bool admit(member& m, const request& message);
     void answer_rival(member& m, const request& message);
@@ -82,6 +81,8 @@ private:
     void vacate(member& m, int64_t free_at);
     void tell(member& m, order action);
     void stop(member& m);
+    void end_attempt(member& m);
+    int64_t effect_time(const member& m) const;
     void range(member& m, const chirp_detection& seen);
     void track(member& m);
     void expire(member& m);
@@ -91,10 +92,11 @@ private:
 
     cell d_cell;
     chirp_detector d_detector;
+    traffic_controller d_traffic;
     std::vector<member> d_members;
     /// When each seat's codes will have left the air.
     std::array<int64_t, cell::seats> d_seat_free_at{};
-    std::vector<correction> d_outbox;
+    std::vector<base_message> d_outbox;
     int64_t d_clock = 0;
 };
 

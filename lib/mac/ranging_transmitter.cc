@@ -21,6 +21,8 @@ constexpr int requests_per_silence_limit = 20;
 /// prefix.
 constexpr double aligned_cfo = 0.05, aligned_delay = 0.25;
 constexpr double full_scale = 0.8;
+/// A base station that sends this many corrections and no grant knows no reports.
+constexpr int most_ungranted = 30;
 
 double amplitude(double db) { return from_db(db / 2); }
 
@@ -28,22 +30,62 @@ double amplitude(double db) { return from_db(db / 2); }
 
 ranging_transmitter::ranging_transmitter(const cell& shared, int64_t user,
                                          uint64_t sender, const std::string& modulation,
-                                         const std::string& rate, double gain)
+                                         const std::string& rate, double gain,
+                                         const traffic_options& traffic)
     : d_cell(shared),
-      d_claim{shared.settings().wf().checked_user(user), sender},
-      d_full_gain(
-          checked_real("gain", gain, 0, 1e9) > 0 ? gain : shared.settings().safe_gain(1)),
-      d_loudest_chirp_db(std::min(-cell::headroom_db,
-                                  2 * to_db(full_scale / shared.settings().safe_gain(1)) +
-                                      to_db(shared.settings().oversample()))),
-      d_link(shared.settings(), user, modulation, rate)
+      d_claim{shared.settings().checked_user(user), sender},
+      d_full_gain(checked_real("gain", gain, 0, 1e9) > 0 ? gain : shared.full_gain()),
+      d_loudest_chirp_db(
+          std::min(-cell::headroom_db, 2 * to_db(full_scale / shared.full_gain()) +
+                                           to_db(shared.settings().oversample()))),
+      d_link(shared.settings(), user, modulation, rate, 1,
+             traffic.code(shared.settings(), user, rate))
 {
     d_now.gain_db = first_probe_db;
+    if (d_link.coding().code == fec::ldpc)
+        d_traffic.emplace(shared, d_link, traffic);
 }
 
 sender_status ranging_transmitter::status() const
 {
-    return {name_of(d_state), d_error, d_joins, d_answers, d_now.ppm, d_now.gain_db};
+    sender_status now{name_of(d_state), d_error,   d_joins,
+                      d_answers,        d_now.ppm, d_now.gain_db};
+    now.width = d_link.combs().width;
+    now.scheme = variant_name(d_cell.settings().wf(), d_link.coding().precoder);
+    now.modulation = modulation_names()[int(d_link.coding().modulation)];
+    now.code_rate = name_of(d_link.coding().rate);
+    if (d_traffic) {
+        now.reliable = d_traffic->reliable();
+        now.resent = d_traffic->books().resent();
+        now.unacknowledged = d_traffic->books().unacknowledged();
+        now.stalled_s = double(d_traffic->stalled(d_clock)) / d_cell.sample_rate();
+    }
+    return now;
+}
+
+int ranging_transmitter::room(int packet_bytes) const
+{
+    if (!d_traffic)
+        return d_link.queued() == 0;
+    const int64_t lacking =
+        d_traffic->block_bytes(d_link, packet_bytes) - int64_t(d_link.waiting_bytes());
+    return ceil_div(std::max<int64_t>(lacking, 0), packet_bytes);
+}
+
+void ranging_transmitter::set_backlog(double bytes)
+{
+    if (d_traffic)
+        d_traffic->set_backlog(bytes);
+}
+
+bool ranging_transmitter::busy() const
+{
+    return d_link.busy() || (d_traffic && d_traffic->books().unacknowledged() > 0);
+}
+
+uint64_t ranging_transmitter::delivered() const
+{
+    return d_traffic && d_traffic->reliable() ? d_traffic->delivered() : d_link.sent();
 }
 
 void ranging_transmitter::range_again()
@@ -54,6 +96,13 @@ void ranging_transmitter::range_again()
 
 void ranging_transmitter::restart()
 {
+    if (d_traffic) {
+        d_traffic->restart(d_link);
+        if (ended())
+            d_traffic->reopen();
+    }
+    if (ended())
+        d_ungranted = 0;
     d_state = sender_state::waiting;
     d_error.clear();
     ++d_claim.attempt;
@@ -69,11 +118,34 @@ void ranging_transmitter::leave()
     d_request_at = d_clock;
 }
 
-void ranging_transmitter::refuse(const std::string& reason)
+void ranging_transmitter::give_up(const std::string& error)
 {
     d_state = sender_state::refused;
-    d_error =
-        "the base station refused user " + std::to_string(d_claim.user) + ": " + reason;
+    d_error = error;
+}
+
+void ranging_transmitter::refuse(const std::string& reason)
+{
+    give_up("the base station refused user " + std::to_string(d_claim.user) + ": " +
+            reason);
+}
+
+void ranging_transmitter::receive(const base_message& message)
+{
+    std::visit([this](const auto& kind) { receive(kind); }, message);
+}
+
+void ranging_transmitter::receive(const grant& message)
+{
+    if (!d_traffic || !(message.to == d_claim) || ended())
+        return;
+    d_ungranted.reset();
+    if (sending_slots())
+        d_traffic->receive(message, d_clock, d_link);
+    if (d_traffic->broken())
+        give_up("user " + std::to_string(d_claim.user) +
+                " cannot deliver everything: the base station has restarted, or served "
+                "another sender under that number, and what was sent before may be lost");
 }
 
 void ranging_transmitter::receive(const correction& message)
@@ -87,8 +159,13 @@ void ranging_transmitter::receive(const correction& message)
     else if (message.action == order::taken)
         refuse("another transmitter is sending as that user");
     else if (message.action == order::mismatch)
-        refuse("scheme, FFT length, users, prefix, oversampling, roll-off, sample rate "
-               "and frequency must be the same at both ends");
+        refuse("scheme, FFT length, users, prefix, oversampling, roll-off, slot, widths, "
+               "sample rate and frequency must be the same at both ends");
+    else if (d_traffic && d_ungranted && message.action != order::wait &&
+             ++*d_ungranted > most_ungranted)
+        refuse(
+            "it answers no reports, as release 0.1.0 does not; upgrade it, or send with "
+            "fec conv and without reliable, adapt and a headroom");
     else if (message.step > d_step)
         follow(message);
 }
@@ -181,23 +258,29 @@ void ranging_transmitter::write_chirps()
 double ranging_transmitter::write_slot()
 {
     const double shift_before = d_now.shift;
-    d_now = d_alignment->next_slot();
+    d_now = d_alignment->next_slot(d_traffic ? d_traffic->begin_slot(d_link) : 0);
     d_path_db = d_alignment->path_db();
     if (aligned())
         d_proven_gain_db = d_now.gain_db;
     d_link.hold(!aligned());
     d_link.set_gain(d_full_gain * amplitude(d_now.gain_db));
     d_link.next_slot(d_resampler.append(d_cell.settings().slot_len()), true);
+    if (d_traffic)
+        d_traffic->end_slot(d_link);
     d_tail_due = true;
     return (d_now.shift - shift_before) * d_cell.settings().oversample();
 }
 
-std::optional<request> ranging_transmitter::due_request()
+void ranging_transmitter::write_messages()
 {
+    d_piece.message.reset();
+    d_piece.report.reset();
     if (d_state == sender_state::refused || d_clock < d_request_at)
-        return {};
+        return;
     d_request_at = d_clock + d_cell.silence_limit() / requests_per_silence_limit;
-    return request{
+    if (d_traffic && !ended())
+        d_piece.report = d_traffic->make_report(d_claim, d_clock, d_link);
+    d_piece.message = request{
         d_claim,         d_state, d_cell.fingerprint(), d_step, float(d_now.gain_db),
         float(d_path_db)};
 }
@@ -209,6 +292,8 @@ const ranging_transmitter::piece& ranging_transmitter::next()
         range_again();
     if (d_state == sender_state::ranging && d_ramp_from_db &&
         d_clock - d_ramp_ends_at > d_cell.patience())
+        range_again();
+    if (d_traffic && d_traffic->lapsed(d_clock, d_link))
         range_again();
     if (!sending_slots() && std::exchange(d_tail_due, false))
         d_link.tail(d_resampler.append(d_link.tail_len()));
@@ -233,7 +318,7 @@ const ranging_transmitter::piece& ranging_transmitter::next()
     d_piece.samples.resize(n);
     d_resampler.read(d_piece.samples.data(), n);
     d_mixer(d_piece.samples.data(), d_piece.samples.data(), n);
-    d_piece.message = due_request();
+    write_messages();
     d_clock += n;
     return d_piece;
 }

@@ -4,6 +4,7 @@
 #include "alignment.h"
 #include "dsp/tx/link_transmitter.h"
 #include "dsp/tx/resampler.h"
+#include "traffic_sender.h"
 
 #include <pofdma/ranging_status.h>
 
@@ -14,6 +15,7 @@ namespace gr::pofdma::dsp {
 
 /// One user on a radio of its own: an unbroken stream of silence, chirps or slots, with
 /// carrier, sample rate, timing and power as the base station's corrections call for.
+/// With LDPC it also follows the base station's grants.
 ///
 /// Its only clock is the count of samples that it has made.
 class ranging_transmitter
@@ -24,6 +26,7 @@ public:
         buffer<cfloat> samples;
         /// What is to go to the base station now, if anything.
         std::optional<request> message;
+        std::optional<dsp::report> report;
         /// If the piece is a slot: where in the whole stream that begins.
         std::optional<double> slot_start;
     };
@@ -32,10 +35,21 @@ public:
     /// that cannot clip. `sender` must differ from that of every other transmitter.
     ranging_transmitter(const cell& shared, int64_t user, uint64_t sender,
                         const std::string& modulation = "qpsk",
-                        const std::string& rate = "1/2", double gain = 0);
+                        const std::string& rate = "1/2", double gain = 0,
+                        const traffic_options& traffic = {});
 
     /// Packets are queued here, and wait while it is not aligned().
     framer& packets() { return d_link; }
+    void set_peak_limit(double peak_limit) { d_link.set_peak_limit(peak_limit); }
+    /// How many more packets of that length the next block can take.
+    int room(int packet_bytes) const;
+    /// Counts these bytes as waiting too, behind the queue, when it asks for combs.
+    void set_backlog(double bytes);
+    /// Whether packets are queued, or not yet acknowledged.
+    bool busy() const;
+    /// The packets that are done with: acknowledged if it is reliable, and else sent.
+    uint64_t delivered() const;
+
     bool aligned() const { return d_state == sender_state::aligned; }
     /// Whether it has left or was refused.
     bool ended() const { return d_state >= sender_state::left; }
@@ -43,8 +57,10 @@ public:
     sender_status status() const;
     double full_gain() const { return d_full_gain; }
 
-    /// Corrections for other senders and earlier attempts are ignored.
+    /// Messages for other senders and earlier attempts are ignored.
     void receive(const correction& message);
+    void receive(const grant& message);
+    void receive(const base_message& message);
     /// Goes quiet and joins anew, as after an underrun.
     void range_again();
     /// The same, even after it has ended.
@@ -55,22 +71,25 @@ public:
 
     /// Valid until the next call.
     const piece& next();
+    const piece& latest() const { return d_piece; }
 
 private:
     bool sending_slots() const { return d_state == sender_state::aligning || aligned(); }
     void refuse(const std::string& reason);
+    void give_up(const std::string& error);
     void follow(const correction& message);
     void probe(int code, uint32_t round_trip_slots);
     void apply(const correction& measured, double highest_db);
     void start_slots(double delay);
     void write_chirps();
     double write_slot();
-    std::optional<request> due_request();
+    void write_messages();
 
     cell d_cell;
     claim d_claim;
     double d_full_gain, d_loudest_chirp_db;
     link_transmitter d_link;
+    std::optional<traffic_sender> d_traffic;
     resampler d_resampler;
     mixer d_mixer;
     piece d_piece;
@@ -79,6 +98,8 @@ private:
     std::string d_error;
     uint64_t d_joins = 0, d_answers = 0;
     uint32_t d_step = 0;
+    /// Corrections that came before any grant, and nothing once one has.
+    std::optional<int> d_ungranted = 0;
     adjustment d_now;
     double d_path_db = 0;
     std::optional<alignment> d_alignment;

@@ -3,6 +3,8 @@
 
 #include "dsp/base/check.h"
 
+#include <stdexcept>
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -42,7 +44,11 @@ cell_simulation::cell_simulation(const cell& shared, const options& chosen, air 
       d_buffer_len(samples_in("the buffer delay", chosen.buffer_s, shared.sample_rate()))
 {
     checked_int("packet_bytes", chosen.packet_bytes, 1, link::max_packet_bytes);
-    d_receiver.on_packet([this](const packet& arrived) { count(arrived); });
+    d_receiver.on_packet([this](const packet& p) {
+        d_controller.traffic().add_packet(
+            p.user, p.label.seq, p.length,
+            delivery{p.user, p.label, {p.payload, p.payload + p.length}});
+    });
     d_receiver.on_slot([this](const slot_report& slot) {
         d_controller.observe(slot.sample, slot.users);
     });
@@ -58,12 +64,15 @@ int cell_simulation::add_radio(int64_t user, const path_model& model, int precur
 {
     samples_in("start_s", start_s, d_cell.sample_rate());
     ranging_transmitter ranging(d_cell, user, d_random(), d_options.modulation,
-                                d_options.code_rate);
+                                d_options.code_rate, 0, d_options.traffic);
+    ranging.set_peak_limit(d_options.peak_limit);
     const double usual_gain = ranging.full_gain() * from_db(-cell::headroom_db / 2);
     std::optional<link_transmitter> uncorrected;
     if (!d_options.loop)
         uncorrected.emplace(settings(), user, d_options.modulation, d_options.code_rate,
-                            usual_gain);
+                            usual_gain,
+                            d_options.traffic.code(settings(), user, d_options.code_rate),
+                            d_options.peak_limit);
     const double start = start_s * d_cell.sample_rate();
     const int radio = d_simulator.add_path(model, std::ceil(start) - start);
     uplink_path& path = d_simulator.path(radio);
@@ -72,6 +81,37 @@ int cell_simulation::add_radio(int64_t user, const path_model& model, int precur
                           std::move(ranging), std::move(uncorrected)});
     d_stations.back().queue.underrun(int(std::ceil(start)));
     return radio;
+}
+
+void cell_simulation::offer(int radio, double bps)
+{
+    at(radio).offered_bps = checked_real("bps", bps, 0, HUGE_VAL);
+    at(radio).credit_bytes = 0;
+}
+
+void cell_simulation::send(int radio, std::vector<uint8_t> payload, bool last)
+{
+    checked_int("the packet length", int64_t(payload.size()), 1, link::max_packet_bytes);
+    station& s = at(radio);
+    if (s.closed)
+        throw std::logic_error("send() after close()");
+    offer(radio, 0);
+    s.fed = true;
+    s.backlog += payload.size();
+    s.given.emplace_back(std::move(payload), last);
+}
+
+void cell_simulation::close(int radio)
+{
+    offer(radio, 0);
+    at(radio).closed = true;
+}
+
+void cell_simulation::disturb_control(const network& faults)
+{
+    d_network = {checked_real("loss", faults.loss, 0, 1),
+                 checked_real("repeats", faults.repeats, 0, 1),
+                 checked_real("jitter_s", faults.jitter_s, 0, 100)};
 }
 
 void cell_simulation::switch_off(int radio)
@@ -84,6 +124,7 @@ void cell_simulation::drop(int radio, int64_t samples)
 {
     fill(radio, checked_int("samples", samples, 0, longest_gap));
     at(radio).queue.drop(int(samples));
+    at(radio).dropped_until = at(radio).position();
 }
 
 void cell_simulation::underrun(int radio, int64_t samples)
@@ -100,22 +141,58 @@ std::vector<uint8_t> cell_simulation::payload(int radio, uint32_t seq) const
     return bytes;
 }
 
-void cell_simulation::count(const packet& arrived)
+void cell_simulation::count(delivery arrived)
 {
     for (int radio = 0; radio < int(d_stations.size()); ++radio) {
         station& s = d_stations[radio];
-        if (s.user != arrived.user || arrived.label.seq < s.next_to_arrive ||
-            arrived.label.seq >= s.offered)
+        const uint32_t seq = arrived.label.seq;
+        if (s.user != arrived.user || seq < s.next_to_arrive || seq >= s.offered ||
+            (!s.fed && arrived.payload != payload(radio, seq)))
             continue;
-        const auto sent = payload(radio, arrived.label.seq);
-        if (std::equal(sent.begin(), sent.end(), arrived.payload,
-                       arrived.payload + arrived.length)) {
-            ++s.tally.received;
-            s.next_to_arrive = arrived.label.seq + 1;
-            return;
-        }
+        ++s.tally.received;
+        s.tally.bytes += arrived.payload.size();
+        s.tally.delivered_at_s = seconds();
+        s.next_to_arrive = seq + 1;
+        if (s.fed)
+            d_deliveries.push_back(std::move(arrived));
+        return;
     }
     ++d_wrong;
+}
+
+// The queue gets just the next block, so that little is left to drain.
+void cell_simulation::top_up(int radio)
+{
+    station& s = at(radio);
+    const int length =
+        s.given.empty() ? d_options.packet_bytes : int(s.given[0].first.size());
+    int room = s.uncorrected ? s.uncorrected->has_room() : s.ranging.room(length);
+    if (!d_offering || !(s.uncorrected || s.ranging.aligned()))
+        room = 0;
+    for (; room > 0 && !s.given.empty(); --room, ++s.offered, s.given.pop_front()) {
+        const auto& [bytes, last] = s.given.front();
+        s.packets().send(bytes.data(), bytes.size(), last);
+        s.backlog -= bytes.size();
+    }
+    for (; room > 0 && s.credit_bytes >= length; --room, s.credit_bytes -= length)
+        s.packets().send(payload(radio, s.offered++).data(), length, false);
+    const double made_up = length * std::floor(s.credit_bytes / length);
+    s.ranging.set_backlog(d_offering ? double(s.backlog) + made_up : 0);
+    if (s.closed && s.given.empty() && !s.ranging.busy())
+        s.ranging.leave();
+}
+
+void cell_simulation::post(mail& box, const message_bytes& bytes)
+{
+    // Not a distribution of the library's, which differ from one library to the next.
+    const auto draw = [this] { return double(d_random() >> 11) * 0x1p-53; };
+    const auto befalls = [&](double chance) { return chance > 0 && draw() < chance; };
+    const double jitter = d_network.jitter_s * d_cell.sample_rate();
+    for (int copies = 1 + befalls(d_network.repeats); copies > 0; --copies)
+        if (!befalls(d_network.loss))
+            box.emplace(d_clock + d_control_delay +
+                            int64_t(jitter > 0 ? jitter * draw() : 0),
+                        bytes);
 }
 
 // Lets a transmitter run ahead until its radio holds `wanted` samples.
@@ -123,33 +200,51 @@ void cell_simulation::fill(int radio, int64_t wanted)
 {
     station& s = at(radio);
     while (s.queue.size() < wanted) {
-        const bool may_send = s.uncorrected || s.ranging.aligned();
-        if (d_offering && may_send && s.packets().queued() == 0)
-            s.packets().send(payload(radio, s.offered++).data(), d_options.packet_bytes,
-                             false);
+        top_up(radio);
         if (s.uncorrected) {
             s.uncorrected->next_slot(d_slot.data(), true);
             s.queue.write(d_slot);
-            s.marks.push_back({double(s.written), 0});
+            s.marks.push_back({double(s.written), 0, true, {0, 0}});
             s.written += int64_t(d_slot.size());
             continue;
         }
         const auto& piece = s.ranging.next();
         s.queue.write(piece.samples);
         if (piece.message)
-            d_requests.push_back({d_clock + d_control_delay, piece.message->pack()});
-        if (s.ranging.aligned())
-            s.marks.push_back({*piece.slot_start, s.ranging.status().ppm});
+            post(d_to_base, piece.message->pack());
+        if (piece.report)
+            post(d_to_base, piece.report->pack());
+        if (piece.slot_start)
+            s.marks.push_back({*piece.slot_start, s.ranging.status().ppm,
+                               s.ranging.aligned(), s.packets().combs()});
     }
+}
+
+void cell_simulation::score_combs(int64_t slot, allocation combs)
+{
+    std::vector<bool>& occupied = d_occupied[slot];
+    occupied.resize(settings().wf().n_users());
+    for (int j = 0; j < combs.width; ++j) {
+        d_collisions += occupied[combs.comb(settings().wf(), j)];
+        occupied[combs.comb(settings().wf(), j)] = true;
+    }
+    const int64_t past = (d_clock - 2 * step_len) / settings().slot_len() - 2;
+    d_occupied.erase(d_occupied.begin(), d_occupied.lower_bound(past));
 }
 
 void cell_simulation::score_slots(station& s)
 {
-    for (; !s.marks.empty() && s.marks.front().position <= s.position();
+    for (; s.on && !s.marks.empty() && s.marks.front().position <= s.position();
          s.marks.pop_front()) {
-        const auto [position, ppm] = s.marks.front();
+        const auto [position, ppm, aligned, combs] = s.marks.front();
         const double arrived =
             double(d_clock + s.precursor) - (s.position() - position) / s.radio.ratio();
+        // The slots in what was dropped never reached the air.
+        if (position >= s.dropped_until)
+            score_combs(std::llround(arrived / settings().slot_len()), combs);
+        if (!aligned)
+            continue;
+        s.tally.max_width = std::max(s.tally.max_width, combs.width);
         const double delay =
             std::remainder(arrived, settings().slot_len()) / settings().oversample();
         const double cfo =
@@ -161,17 +256,21 @@ void cell_simulation::score_slots(station& s)
 
 void cell_simulation::deliver_mail()
 {
-    for (; !d_requests.empty() && d_requests.front().due <= d_clock;
-         d_requests.pop_front())
-        d_controller.receive(request::unpack(d_requests.front().bytes.data(),
-                                             d_requests.front().bytes.size()));
-    for (const correction& message : d_controller.take())
-        d_corrections.push_back({d_clock + d_control_delay, message.pack()});
+    const auto due = [this](const mail& box) {
+        return !box.empty() && box.begin()->first <= d_clock;
+    };
+    while (due(d_to_base)) {
+        const auto bytes = std::move(d_to_base.extract(d_to_base.begin()).mapped());
+        d_controller.receive(unpack_from_user(bytes.data(), bytes.size()));
+    }
+    for (const base_message& message : d_controller.take())
+        post(d_to_users, pack(message));
+    for (std::any& packet : d_controller.traffic().take_packets())
+        count(std::any_cast<delivery>(std::move(packet)));
 
-    for (; !d_corrections.empty() && d_corrections.front().due <= d_clock;
-         d_corrections.pop_front()) {
-        const auto message = correction::unpack(d_corrections.front().bytes.data(),
-                                                d_corrections.front().bytes.size());
+    while (due(d_to_users)) {
+        const auto bytes = std::move(d_to_users.extract(d_to_users.begin()).mapped());
+        const auto message = unpack_from_base(bytes.data(), bytes.size());
         for (station& s : d_stations) {
             if (!s.on || s.cut)
                 continue;
@@ -191,6 +290,8 @@ void cell_simulation::step()
         station& s = d_stations[radio];
         if (!s.on)
             continue;
+        if (s.uncorrected || s.ranging.aligned())
+            s.credit_bytes += s.offered_bps / 8 * step_len / d_cell.sample_rate();
         // A transmitter begins to run when its first sample is about to be sent.
         if (s.position() + step_len + spare > 0)
             fill(radio, d_buffer_len + step_len + spare);
@@ -220,13 +321,31 @@ void cell_simulation::run_until(double end_s)
 void cell_simulation::drain()
 {
     d_offering = false;
-    const int64_t slots =
-        settings().packet_slots(d_options.packet_bytes, d_options.modulation,
-                                d_options.code_rate) +
-        3;
-    run_until(
-        double(d_clock + d_buffer_len + 2 * step_len + slots * settings().slot_len()) /
-        d_cell.sample_rate());
+    const auto progress = [this] {
+        uint64_t packets = 0;
+        for (station& s : d_stations)
+            packets += s.packets().sent() + s.ranging.delivered();
+        return packets;
+    };
+    const auto working = [](station& s) {
+        if (s.uncorrected)
+            return s.on && s.uncorrected->busy();
+        // Only a reliable radio is waited for while it joins again.
+        return s.on && s.ranging.busy() && !s.ranging.ended() &&
+               (s.ranging.aligned() || s.ranging.status().reliable);
+    };
+    const int64_t slot_len = settings().slot_len(),
+                  longest = settings().packet_slots(d_options.packet_bytes, "pi2bpsk",
+                                                    "1/5", "ldpc"),
+                  patience = 2 * d_cell.patience() + longest * slot_len;
+    for (int64_t until = d_clock + patience;
+         d_clock < until && std::any_of(d_stations.begin(), d_stations.end(), working);) {
+        const uint64_t before = progress();
+        step();
+        until = progress() > before ? d_clock + patience : until;
+    }
+    run_until(double(d_clock + d_buffer_len + 2 * step_len + 3 * slot_len) /
+              d_cell.sample_rate());
 }
 
 cell_simulation::score cell_simulation::result(int radio)

@@ -8,12 +8,12 @@
 #include "simulator.h"
 
 #include <deque>
+#include <map>
 #include <random>
 
 namespace gr::pofdma::dsp {
 
-/// Transmitters on simulated radios, each always with a packet to send, and a base
-/// station.
+/// Transmitters on simulated radios, their traffic, and a base station.
 ///
 /// The two ends exchange samples and packed control messages, and nothing else. The truth
 /// about the radios serves only to score the result.
@@ -31,13 +31,33 @@ public:
         /// Without the loop, users send data from their start on, uncorrected.
         bool loop;
         uint64_t seed;
+        traffic_options traffic = {};
+        double peak_limit = 0;
+    };
+
+    /// What befalls each control message, beyond its delay.
+    struct network {
+        /// The chances that it is dropped, and that it comes twice.
+        double loss = 0, repeats = 0;
+        /// The most that it is late, by chance. Others overtake it meanwhile.
+        double jitter_s = 0;
+    };
+
+    /// A packet that the base station has passed on.
+    struct delivery {
+        int user;
+        packet_label label;
+        std::vector<uint8_t> payload;
     };
 
     struct score {
         sender_status status;
         /// From the radio's start to its first alignment, and the time of its latest.
         std::optional<double> join_s, aligned_at_s;
-        uint64_t sent = 0, received = 0;
+        uint64_t sent = 0, received = 0, bytes = 0;
+        /// When its latest packet was passed on.
+        double delivered_at_s = 0;
+        int max_width = 0;
         /// The true errors in the slots sent as aligned, in subcarriers and in samples
         /// before oversampling. The delay is that of the first tap.
         double max_cfo = 0, max_delay = 0;
@@ -50,8 +70,21 @@ public:
     /// Switches on a radio `start_s` from now, and returns its number. The first
     /// `precursor` of its taps come before time 0.
     int add_radio(int64_t user, const path_model& model, int precursor, double start_s);
+    /// The bit/s of seeded packets that it makes up while it is aligned. At first there
+    /// is no limit.
+    void offer(int radio, double bps);
+    /// Gives it the caller's packets in place of those. After close(), it leaves when it
+    /// is done.
+    void send(int radio, std::vector<uint8_t> payload, bool last);
+    void close(int radio);
+    /// Of the caller's packets, the bytes that the transmitter has yet to take.
+    size_t backlog(int radio) { return at(radio).backlog; }
+    /// Those of them that have arrived since the last call.
+    std::vector<delivery> take_packets() { return std::exchange(d_deliveries, {}); }
+
     void run_until(double seconds);
-    /// Offers no more packets, and runs until those on their way have arrived.
+    /// Offers no more packets, and runs until those on their way have arrived. It gives
+    /// up on a radio that gets nowhere for some round trips.
     void drain();
 
     // Faults.
@@ -60,6 +93,7 @@ public:
     void switch_off(int radio);
     /// While cut, the radio gets no corrections.
     void cut_control(int radio, bool cut) { at(radio).cut = cut; }
+    void disturb_control(const network& faults);
 
     const link& settings() const { return d_cell.settings(); }
     int antennas() const { return d_simulator.antennas(); }
@@ -67,17 +101,23 @@ public:
     score result(int radio);
     /// Packets that passed their CRC and were never sent, or came twice.
     uint64_t wrong() const { return d_wrong; }
+    /// The times that two radios sent a slot on one comb.
+    uint64_t collisions() const { return d_collisions; }
+    void set_scheduler(scheduler share)
+    {
+        d_controller.traffic().set_scheduler(std::move(share));
+    }
     const link_receiver& receiver() const { return d_receiver; }
     const ranging_controller& controller() const { return d_controller; }
 
 private:
-    struct letter {
-        int64_t due;
-        message_bytes bytes;
-    };
-    /// An aligned slot that is still in a radio's buffer.
+    /// By the sample at which they are due.
+    using mail = std::multimap<int64_t, message_bytes>;
+    /// A slot that is still in a radio's buffer.
     struct slot_mark {
         double position, ppm;
+        bool aligned;
+        allocation combs;
     };
     struct station {
         int user, precursor;
@@ -91,7 +131,13 @@ private:
         uint32_t offered = 0, next_to_arrive = 0;
         int64_t written = 0;
         std::deque<slot_mark> marks = {};
-        score tally = {};
+        score tally = score();
+        double offered_bps = HUGE_VAL, credit_bytes = 0;
+        /// Whether the caller gives the packets, and has given the last.
+        bool fed = false, closed = false;
+        std::deque<std::pair<std::vector<uint8_t>, bool>> given = {};
+        size_t backlog = 0;
+        double dropped_until = 0;
 
         double position() const { return queue.position(radio); }
         framer& packets() { return uncorrected ? *uncorrected : ranging.packets(); }
@@ -99,9 +145,12 @@ private:
 
     station& at(int radio);
     std::vector<uint8_t> payload(int radio, uint32_t seq) const;
+    void top_up(int radio);
+    void post(mail& box, const message_bytes& bytes);
     void fill(int radio, int64_t wanted);
     void score_slots(station& s);
-    void count(const packet& arrived);
+    void score_combs(int64_t slot, allocation combs);
+    void count(delivery arrived);
     void deliver_mail();
     void step();
 
@@ -112,13 +161,17 @@ private:
     link_receiver d_receiver;
     ranging_controller d_controller;
     std::deque<station> d_stations;
-    std::deque<letter> d_requests, d_corrections;
+    mail d_to_base, d_to_users;
+    network d_network;
+    std::vector<delivery> d_deliveries;
+    /// The combs in use, for the latest slots.
+    std::map<int64_t, std::vector<bool>> d_occupied;
     /// A row for each antenna.
     buffer<cfloat> d_heard;
     buffer<cfloat> d_slot;
     int64_t d_control_delay, d_buffer_len, d_clock = 0;
     bool d_offering = true;
-    uint64_t d_wrong = 0;
+    uint64_t d_wrong = 0, d_collisions = 0;
 };
 
 } // namespace gr::pofdma::dsp

@@ -63,6 +63,7 @@ void bind_link_estimators(py::module& dsp);
 void bind_link_kernels(py::module& dsp);
 void bind_ranging_blocks(py::module& module);
 void bind_ranging_kernels(py::module& dsp);
+void bind_traffic_kernels(py::module& dsp);
 void bind_simulator(py::module& module, py::module& dsp);
 
 } // namespace gr::pofdma::bindings

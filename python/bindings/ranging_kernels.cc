@@ -3,6 +3,7 @@
 #include "dsp/base/check.h"
 #include "mac/ranging_controller.h"
 #include "mac/ranging_transmitter.h"
+#include "mac/slot_columns.h"
 #include "ranging_values.h"
 
 // These keep the GIL, which also serves as their lock.
@@ -11,18 +12,22 @@ namespace {
 
 using dsp::cfloat;
 
-template <class Message>
-Message unpack(const py::buffer& data)
+dsp::user_message from_user(const py::buffer& data)
 {
     const auto bytes = payload_of(data);
-    return Message::unpack(bytes.data(), bytes.size());
+    return dsp::unpack_from_user(bytes.data(), bytes.size());
+}
+
+dsp::base_message from_base(const py::buffer& data)
+{
+    const auto bytes = payload_of(data);
+    return dsp::unpack_from_base(bytes.data(), bytes.size());
 }
 
 template <class Message>
-py::bytes pack(const Message& message)
+py::object packed(const std::optional<Message>& message)
 {
-    const auto bytes = message.pack();
-    return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+    return message ? py::object(bytes_of(message->pack())) : py::none();
 }
 
 array<cfloat> copy_of(const dsp::buffer<cfloat>& samples)
@@ -41,6 +46,7 @@ void bind_signal(py::module& module)
         .def_property_readonly("sample_rate", &cell::sample_rate)
         .def_property_readonly("frequency", &cell::frequency)
         .def_property_readonly("fingerprint", &cell::fingerprint)
+        .def_property_readonly("full_gain", &cell::full_gain)
         .def_property_readonly("period", &cell::period)
         .def_property_readonly("subcarriers_per_ppm", &cell::subcarriers_per_ppm)
         .def_property_readonly("reach_ppm", &cell::reach_ppm);
@@ -64,12 +70,17 @@ void bind_signal(py::module& module)
 
     module.def(
         "request_sender",
-        [](const py::buffer& data) { return unpack<dsp::request>(data).from.sender; },
-        "message"_a, "Who sent a request; ValueError if it is not valid.");
+        [](const py::buffer& data) {
+            return std::visit([](const auto& m) { return m.from.sender; },
+                              from_user(data));
+        },
+        "message"_a, "Who sent a request or report; ValueError if it is not valid.");
     module.def(
         "correction_sender",
-        [](const py::buffer& data) { return unpack<dsp::correction>(data).to.sender; },
-        "message"_a, "Whom a correction is for; ValueError if it is not valid.");
+        [](const py::buffer& data) {
+            return std::visit([](const auto& m) { return m.to.sender; }, from_base(data));
+        },
+        "message"_a, "Whom a correction or grant is for; ValueError if it is not valid.");
 }
 
 void bind_transmitter(py::module& module)
@@ -77,24 +88,36 @@ void bind_transmitter(py::module& module)
     using sender = dsp::ranging_transmitter;
     py::class_<sender>(module, "ranging_transmitter",
                        "One user that aligns itself with a base station.")
-        .def(py::init<const dsp::cell&, int64_t, uint64_t, const std::string&,
-                      const std::string&, double>(),
+        .def(py::init([](const dsp::cell& cell, int64_t user, uint64_t id,
+                         const std::string& modulation, const std::string& code_rate,
+                         double gain, const std::string& fec, bool reliable, bool adapt,
+                         double headroom_db) {
+                 return new sender(cell, user, id, modulation, code_rate, gain,
+                                   {fec, reliable, adapt, headroom_db});
+             }),
              "cell"_a, "user"_a, "sender"_a, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "gain"_a = 0.0)
+             "code_rate"_a = "1/2", "gain"_a = 0.0, "fec"_a = "auto",
+             "reliable"_a = false, "adapt"_a = false, "headroom_db"_a = HUGE_VAL)
         .def(
             "next",
             [](sender& self) {
                 const sender::piece& piece = self.next();
-                return py::make_tuple(copy_of(piece.samples),
-                                      piece.message ? py::object(pack(*piece.message))
-                                                    : py::none());
+                return py::make_tuple(copy_of(piece.samples), packed(piece.message));
             },
             "The next samples, and a request for the base station or None.")
         .def(
-            "receive",
-            [](sender& self, const py::buffer& data) {
-                self.receive(unpack<dsp::correction>(data));
+            "report", [](const sender& self) { return packed(self.latest().report); },
+            "With LDPC: the report that goes behind the latest request, or None.")
+        .def(
+            "send",
+            [](sender& self, const py::buffer& data, bool last) {
+                const auto payload = payload_of(data);
+                self.packets().send(payload.data(), payload.size(), last);
             },
+            "data"_a, "last"_a = false)
+        .def(
+            "receive",
+            [](sender& self, const py::buffer& data) { self.receive(from_base(data)); },
             "correction"_a)
         .def("leave", &sender::leave)
         .def("status", [](const sender& self) { return to_python(self.status()); });
@@ -102,12 +125,12 @@ void bind_transmitter(py::module& module)
 
 void observe(dsp::ranging_controller& self, const py::dict& slot)
 {
-    const auto column = [&](const char* name) {
-        return slot[name].cast<std::vector<float>>();
+    const auto column = [&](const char* name) -> std::optional<std::vector<double>> {
+        if (!slot.contains(name))
+            return {};
+        return slot[name].cast<std::vector<double>>();
     };
-    self.observe(slot["sample"].cast<int64_t>(),
-                 dsp::reports_of(slot["user"].cast<std::vector<int>>(), column("cfo"),
-                                 column("delay"), column("power_db")));
+    self.observe(slot["sample"].cast<int64_t>(), dsp::reports_of(column));
 }
 
 void bind_controller(py::module& module)
@@ -126,19 +149,47 @@ void bind_controller(py::module& module)
              "Takes an entry of link_receiver.take_slots().")
         .def(
             "receive",
-            [](base& self, const py::buffer& data) {
-                self.receive(unpack<dsp::request>(data));
-            },
+            [](base& self, const py::buffer& data) { self.receive(from_user(data)); },
             "request"_a)
         .def(
             "take",
             [](base& self) {
                 py::list messages;
-                for (const dsp::correction& message : self.take())
-                    messages.append(pack(message));
+                for (const dsp::base_message& message : self.take())
+                    messages.append(bytes_of(dsp::pack(message)));
                 return messages;
             },
-            "The corrections that are to be sent.")
+            "The corrections and grants that are to be sent.")
+        .def(
+            "require",
+            [](base& self, bool reliable, bool adapt) {
+                self.traffic().require(reliable, adapt);
+            },
+            "reliable"_a, "adapt"_a, "Turns these on for every user with LDPC.")
+        .def(
+            "set_scheduler",
+            [](base& self, const py::object& share) {
+                self.traffic().set_scheduler(scheduler_of(share));
+            },
+            "scheduler"_a)
+        .def(
+            "add_packet",
+            [](base& self, int64_t user, uint32_t seq, size_t bytes,
+               const py::object& packet) {
+                self.traffic().add_packet(user, seq, bytes, packet);
+            },
+            "user"_a, "seq"_a, "n_bytes"_a, "packet"_a,
+            "Takes a good packet, before the slot in which it ended.")
+        .def(
+            "take_packets",
+            [](base& self) {
+                py::list ready;
+                for (const std::any& packet : self.traffic().take_packets())
+                    ready.append(std::any_cast<py::object>(packet));
+                return ready;
+            },
+            "The packets that can be passed on: in order, for a reliable user.")
+        .def("misses_packets", [](base& self) { return self.traffic().misses_packets(); })
         .def("members", [](const base& self) { return to_python(self.members()); });
 }
 

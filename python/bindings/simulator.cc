@@ -136,8 +136,9 @@ py::dict result(simulation& self, int radio)
     const simulation::score s = self.result(radio);
     return py::dict("join_s"_a = s.join_s, "aligned_at_s"_a = s.aligned_at_s,
                     "packets"_a = s.received, "lost"_a = int64_t(s.sent - s.received),
-                    "max_cfo"_a = s.max_cfo, "max_delay"_a = s.max_delay,
-                    **to_python(s.status));
+                    "bytes"_a = s.bytes, "delivered_at_s"_a = s.delivered_at_s,
+                    "max_width"_a = s.max_width, "max_cfo"_a = s.max_cfo,
+                    "max_delay"_a = s.max_delay, **to_python(s.status));
 }
 
 void bind_cell_simulation(py::module& module)
@@ -148,24 +149,72 @@ void bind_cell_simulation(py::module& module)
                          const std::string& modulation, const std::string& code_rate,
                          const std::string& separation, int packet_bytes, double snr_db,
                          double control_delay_s, double buffer_s, bool loop,
-                         uint64_t seed) {
+                         uint64_t seed, const std::string& fec, bool reliable, bool adapt,
+                         std::optional<double> headroom_db, double peak_limit) {
                  air heard;
                  if (const auto* reference = std::get_if<oscillator>(&base))
                      heard.receiver.reference = *reference;
                  else
                      heard = std::get<air>(base);
-                 return new simulation(cell,
-                                       {modulation, code_rate, separation, packet_bytes,
-                                        snr_db, control_delay_s, buffer_s, loop, seed},
-                                       heard);
+                 return new simulation(
+                     cell,
+                     {modulation,
+                      code_rate,
+                      separation,
+                      packet_bytes,
+                      snr_db,
+                      control_delay_s,
+                      buffer_s,
+                      loop,
+                      seed,
+                      {fec, reliable, adapt, headroom_db.value_or(HUGE_VAL)},
+                      peak_limit},
+                     heard);
              }),
              "cell"_a, "base"_a, py::kw_only(), "modulation"_a, "code_rate"_a,
              "separation"_a, "packet_bytes"_a, "snr_db"_a, "control_delay_s"_a,
-             "buffer_s"_a, "loop"_a, "seed"_a)
+             "buffer_s"_a, "loop"_a, "seed"_a, "fec"_a = "auto", "reliable"_a = false,
+             "adapt"_a = false, "headroom_db"_a = py::none(), "peak_limit"_a = 0.0)
         .def("add_radio", &add_plain_radio, "user"_a, "oscillator"_a, "taps"_a,
              "start_s"_a)
         .def("add_path", &simulation::add_radio, "user"_a, "path"_a, "precursor"_a,
              "start_s"_a)
+        .def("offer", &simulation::offer, "radio"_a, "bps"_a,
+             "The rate of the packets that a radio makes up; at first it has no limit.")
+        .def(
+            "send",
+            [](simulation& self, int radio, const py::buffer& data, bool last) {
+                self.send(radio, payload_of(data), last);
+            },
+            "radio"_a, "data"_a, "last"_a = false,
+            "Gives a radio your packets in place of those.")
+        .def("close", &simulation::close, "radio"_a, "It leaves once it has sent them.")
+        .def("backlog", &simulation::backlog, "radio"_a,
+             "The bytes of yours that it has yet to take.")
+        .def(
+            "take_packets",
+            [](simulation& self) {
+                py::list packets;
+                for (const simulation::delivery& p : self.take_packets())
+                    packets.append(py::make_tuple(p.user, p.label.seq, p.label.last,
+                                                  bytes_of(p.payload)));
+                return packets;
+            },
+            "Those that have arrived since the last call, as (user, seq, last, data).")
+        .def(
+            "set_scheduler",
+            [](simulation& self, const py::object& share) {
+                self.set_scheduler(scheduler_of(share));
+            },
+            "scheduler"_a)
+        .def(
+            "disturb_control",
+            [](simulation& self, double loss, double repeats, double jitter_s) {
+                self.disturb_control({loss, repeats, jitter_s});
+            },
+            "loss"_a = 0.0, "repeats"_a = 0.0, "jitter_s"_a = 0.0,
+            "Drops and repeats that share of control messages, and delays each by up to "
+            "that.")
         .def("run_until", &simulation::run_until, "seconds"_a)
         .def("drain", &simulation::drain)
         .def("drop", &simulation::drop, "radio"_a, "samples"_a)
@@ -179,6 +228,7 @@ void bind_cell_simulation(py::module& module)
             "members",
             [](const simulation& self) { return to_python(self.controller().members()); })
         .def_property_readonly("seconds", &simulation::seconds)
+        .def_property_readonly("collisions", &simulation::collisions)
         .def_property_readonly("wrong", &simulation::wrong);
 }
 

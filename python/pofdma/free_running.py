@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A simulated cell of radios that share no clock, for `pofdma loopback --free-running`."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ WANDER_PERIOD_S = (60.0, 120.0)
 LINEWIDTH_HZ = 0.1
 # Radios are switched on within this time.
 START_SPREAD_S = 1.0
+_AS_SENT = ("width", "scheme", "modulation", "code_rate")
 # The arguments of Scenario that need no keyword.
 _IN_ORDER = (
     *("ppm", "power_spread_db", "snr_db", "n_taps", "control_delay_s", "buffer_s"),
@@ -31,6 +33,9 @@ class Scenario(sim.Scenario):
     Each oscillator is off by up to `ppm` either way, which by default is the radio's if it has
     one. The traffic is endless, and the offsets and delays are the radios' own, so the settings
     for those do not count. Rate and carrier are the cell's.
+
+    `reliable`, `adapt` and `headroom_db` are what every user asks for and declares, and each
+    brings LDPC with it. `control_loss` is the share of control messages that are dropped.
     """
 
     ppm: float = 25.0
@@ -39,6 +44,10 @@ class Scenario(sim.Scenario):
     buffer_s: float = 0.05
     separation: str = "joint"
     loop: bool = True
+    reliable: bool = False
+    adapt: bool = False
+    headroom_db: float | None = None
+    control_loss: float = 0.0
 
     def __init__(self, *values: Any, **named: Any) -> None:
         given = dict(zip(_IN_ORDER, values, strict=False))
@@ -48,6 +57,8 @@ class Scenario(sim.Scenario):
             *(n for n in named if n in given or n not in defaults),
         ]:
             raise TypeError(f"Scenario does not take {strays[0]!r}, or got it twice")
+        if named.get("reliable") or named.get("adapt") or named.get("headroom_db") is not None:
+            defaults["fec"] = "ldpc"
         vars(self).update(defaults | given | named)
         self.__post_init__()
         if "ppm" not in given | named and self.faults.ppm:
@@ -66,7 +77,7 @@ class Simulation(dsp.cell_simulation):
         )
         link = cell.link
         self._models = Models(scenario, link.wf, link.oversample, 1.0, seed)
-        self._full_gain = link.safe_gain(1)
+        self._full_gain = cell.full_gain
         self._rng = np.random.default_rng(seed)
         self._drawn: list[dict[str, float]] = []
         self._base = self._oscillator(base_ppm)
@@ -83,7 +94,14 @@ class Simulation(dsp.cell_simulation):
             buffer_s=scenario.buffer_s,
             loop=scenario.loop,
             seed=seed,
+            fec=scenario.fec,
+            peak_limit=scenario.peak_limit,
+            reliable=scenario.reliable,
+            adapt=scenario.adapt,
+            headroom_db=scenario.headroom_db,
         )
+        self.disturb_control(loss=scenario.control_loss)
+        self._before_drain: list[dict[str, Any]] = []
 
     def _draw(self, given: float | None, low: float, high: float) -> float:
         return self._rng.uniform(low, high) if given is None else given
@@ -104,10 +122,11 @@ class Simulation(dsp.cell_simulation):
         ppm: float | None = None,
         power_db: float | None = None,
         start_s: float | None = None,
+        load_bps: float = math.inf,
     ) -> int:
         """Adds a radio that starts `start_s` from now, and draws what is not given.
 
-        Returns the radio's number.
+        It makes up `load_bps` of packets. Returns the radio's number.
         """
         spread = self._scenario.power_spread_db
         oscillator = self._oscillator(ppm)
@@ -118,6 +137,7 @@ class Simulation(dsp.cell_simulation):
         path, number = sim.Path(taps, 0.0, 0.0, power_db), len(self._drawn)
         model = self._models.path(number, path, precursor, full_gain=self._full_gain, **oscillator)
         radio = self.add_path(user, model, precursor, start_s)
+        self.offer(radio, load_bps)
         self._drawn.append(
             {
                 "user": int(user),
@@ -128,12 +148,33 @@ class Simulation(dsp.cell_simulation):
         )
         return radio
 
+    def _traffic(self, radio: int) -> dict[str, Any]:
+        """The goodput counts from time 0, to now or to the end of a radio's packets."""
+        result = self.result(radio)
+        seconds = result["delivered_at_s"] if result["state"] == "left" else self.seconds
+        goodput = 8 * result["bytes"] / seconds if seconds else 0.0
+        return {"goodput_bps": goodput} | {key: result[key] for key in _AS_SENT}
+
+    def drain(self) -> None:
+        """Lets the packets on their way arrive. `radios()` keeps the goodputs from before."""
+        radios = range(len(self._drawn))
+        ended = [self.result(radio)["state"] == "left" for radio in radios]
+        before = [self._traffic(radio) for radio in radios]
+        super().drain()
+        self._before_drain = [{} if done else was for done, was in zip(ended, before, strict=True)]
+
+    def run_until(self, seconds: float) -> None:
+        self._before_drain = []
+        super().run_until(seconds)
+
     def radios(self) -> list[dict[str, Any]]:
         """What was drawn for each radio, how it fared, and what the receiver measured."""
         heard = {entry["user"]: entry for entry in self.stats()}
+        kept = dict(enumerate(self._before_drain))
         return [
             drawn
             | self.result(radio)
+            | (kept.get(radio) or self._traffic(radio))
             | {key: heard.get(drawn["user"], {}).get(key) for key in ("snr_db", "cfo", "delay")}
             for radio, drawn in enumerate(self._drawn)
         ]

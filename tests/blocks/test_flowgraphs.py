@@ -80,6 +80,19 @@ def test_simulated_uplink_shows_what_its_channel_does(compiled):
         assert 3 < app.papr_levels()[0] < 7
 
 
+def test_the_simulated_cell_gives_its_busy_user_half_the_band(compiled):
+    with window(compiled / "cell_sim.py") as app:
+
+        def shows(**cells):
+            app.until(lambda rows: rows and cells.items() <= rows[0].items(), "rows", "table")
+
+        app.until(lambda rows: str(rows).count("'aligned'") == 3, "rows", "table")
+        shows(Width="8", Lost="0")
+        app.ask("set", "snr_db", 4)
+        app.until(lambda rows: int(rows[0]["Resent"]) > 0, "rows", "table")
+        shows(Width="8", Lost="0")
+
+
 @pytest.mark.parametrize("name", ["first_chain", "first_pilots"])
 def test_the_first_examples_make_errors_only_in_noise(compiled, name):
     with window(compiled / f"{name}.py") as app:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two control messages: what is refused, and that nothing valid can derail either end."""
+"""The messages of ranging: what is refused, and that nothing valid can derail either end."""
 
 import math
 

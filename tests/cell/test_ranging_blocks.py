@@ -20,13 +20,13 @@ def stored(debug):
 
 
 class Cell(gr.top_block):
-    def __init__(self):
+    def __init__(self, noise=1e-3, scheduler="proportional-fair", **traffic):
         super().__init__()
-        self.user = pofdma.ranging_transmitter(LINK, 2, RATE, FREQ)
-        self.base = pofdma.ranging_controller(LINK, RATE, FREQ)
+        self.user = pofdma.ranging_transmitter(LINK, 2, RATE, FREQ, **traffic)
+        self.base = pofdma.ranging_controller(LINK, RATE, FREQ, scheduler=scheduler)
         self.receiver = pofdma.receiver(LINK, grid="fixed")
         self.packets, self.states = blocks.message_debug(), blocks.message_debug()
-        channel = channels.channel_model(1e-3, PPM * 1e-6 * FREQ / RATE, 1 + PPM * 1e-6, [0.5], 1)
+        channel = channels.channel_model(noise, PPM * 1e-6 * FREQ / RATE, 1 + PPM * 1e-6, [0.5], 1)
         self.connect(self.user, blocks.delay(8, 1234), channel, self.receiver)
         self.connect(channel, self.base)
         self.msg_connect(self.user, "control", self.base, "control")
@@ -51,6 +51,41 @@ def test_queued_packets_wait_for_alignment_and_all_arrive():
         "ranging",
         "aligning",
     ]
+
+
+def ordered(cell):
+    """Returns a store of the packets that the base station passes on."""
+    store = blocks.message_debug()
+    cell.msg_connect(cell.receiver, "pdus", cell.base, "pdus")
+    cell.msg_connect(cell.base, "pdus", store, "store")
+    return store
+
+
+def test_a_reliable_stream_of_bytes_arrives_whole_through_a_stock_channel(rng):
+    asked = []
+
+    def widest(users, combs):
+        asked.extend(users)
+        return [max(user.rates) for user in users]
+
+    # Too much noise for any block to decode at once.
+    cell = Cell(0.06, widest, modulation="64qam", code_rate="5/6", reliable=True)
+    sent, store = rng.bytes(60_000), ordered(cell)
+    cell.connect(blocks.vector_source_b(list(sent)), cell.user)
+    run_flowgraph(cell)
+    assert b"".join(bytes(pmt.u8vector_elements(pmt.cdr(pdu))) for pdu in stored(store)) == sent
+    assert cell.user.status()["resent"] > 0 and cell.user.sent() == 500
+    assert {user.width for user in asked} >= {1, 4}
+    assert max(pmt.to_python(m).get("goodput_bps", [0])[0] for m in stored(cell.states)) > 0
+
+
+def test_a_failing_scheduler_and_a_missing_wire_are_logged(capfd):
+    cell, log = Cell(scheduler=lambda users, combs: 1 / 0, reliable=True), []
+    cell.user.send(b"never acknowledged")
+    with running(cell):
+        for text in "ZeroDivisionError", "no acknowledgements until":
+            wait_until(lambda text=text: log.extend(capfd.readouterr()) or text in "".join(log))
+    assert cell.user.sent() == 0
 
 
 def test_an_underrun_message_makes_it_join_again_and_junk_does_nothing():

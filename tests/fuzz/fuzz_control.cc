@@ -9,7 +9,9 @@ namespace fuzz {
 namespace {
 
 using dsp::correction;
+using dsp::grant;
 using dsp::order;
+using dsp::report;
 using dsp::request;
 using dsp::sender_state;
 
@@ -50,11 +52,19 @@ bytes damaged(choices& choose, bytes data)
     return data;
 }
 
+dsp::coding any_coding(choices& choose)
+{
+    return {dsp::fec::ldpc, dsp::modulation(choose.below(4)),
+            dsp::code_rate(choose.below(7)), gr::pofdma::precoding(choose.below(3))};
+}
+
+uint32_t seq(choices& choose) { return count(choose, choose.below(8)) & 0x7fffffff; }
+
 /// At this rate the time limits are a few periods.
 const dsp::cell cell(gr::pofdma::link(waveform("p-ofdma-dft", 16, 2, 8), 2, 0.5), 1e5,
                      1e8);
 
-void check_stream(dsp::ranging_transmitter& user, dsp::claim& claim)
+void check_stream(dsp::ranging_transmitter& user, dsp::claim& claim, uint32_t& time_ms)
 {
     const auto& piece = user.next();
     const int length = int(piece.samples.size());
@@ -64,12 +74,45 @@ void check_stream(dsp::ranging_transmitter& user, dsp::claim& claim)
         REQUIRE(parsed<request>(piece.message->pack()).has_value());
         claim = piece.message->from;
     }
+    if (piece.report) {
+        REQUIRE(parsed<report>(piece.report->pack()).has_value());
+        time_ms = piece.report->time_ms;
+    }
+    REQUIRE(user.delivered() <= user.packets().sent() + user.packets().queued());
+}
+
+grant any_grant(choices& choose, const dsp::claim& claim, uint32_t time_ms)
+{
+    grant message{claim,
+                  choose.below(4) ? time_ms : count(choose, time_ms),
+                  choose.below(8) < 7,
+                  choose.below(2) == 1,
+                  choose.below(2) == 1,
+                  {choose.below(3), 1 + choose.below(3)},
+                  any_coding(choose),
+                  choose.below(16) / 15u,
+                  {count(choose, choose.below(8)), seq(choose), {}, count(choose, 3)}};
+    const int runs[] = {0, 0, 1, 2, 32, 33};
+    for (int n = choose.among(runs); n > 0; --n)
+        message.received.beyond.push_back({seq(choose), seq(choose)});
+    return message;
 }
 
 void forge_corrections(choices& choose)
 {
     dsp::claim claim{0, 1};
-    dsp::ranging_transmitter user(cell, claim.user, claim.sender);
+    const bool ldpc = choose.below(2);
+    dsp::ranging_transmitter user(cell, claim.user, claim.sender, "qpsk", "1/2", 0,
+                                  {ldpc ? "ldpc" : "conv", ldpc && choose.below(2), false,
+                                   ldpc && choose.below(2) ? 3 : HUGE_VAL});
+    uint32_t time_ms = 0;
+    // Random events would rarely align it.
+    const bool aligned = choose.below(2);
+    for (const order action : {order::probe, order::start, order::track})
+        if (aligned) {
+            user.receive(correction{claim, action, 0, uint32_t(action)});
+            check_stream(user, claim, time_ms);
+        }
     for (uint32_t step = 0, events = 0; events < most_events && choose.left(); ++events) {
         const correction message{claim,
                                  order(1 + choose.below(8)),
@@ -80,12 +123,21 @@ void forge_corrections(choices& choose)
                                  real(choose, 1 << 18),
                                  real(choose, dsp::max_level_db),
                                  real(choose, dsp::max_level_db)};
-        if (const auto valid = parsed<correction>(damaged(choose, message.pack())))
+        const bool granting = ldpc && choose.below(4);
+        if (granting) {
+            const bytes packet(1 + choose.below(200));
+            user.packets().send(packet.data(), packet.size(), false);
+            const bytes data = damaged(choose, any_grant(choose, claim, time_ms).pack());
+            if (const auto valid = parsed<grant>(data))
+                user.receive(*valid);
+        } else if (const auto valid =
+                       parsed<correction>(damaged(choose, message.pack()))) {
             user.receive(*valid);
+        }
         if (user.ended())
             user.restart();
-        if (choose.below(2))
-            check_stream(user, claim);
+        for (int pieces = choose.below(granting ? 8 : 2); pieces > 0; --pieces)
+            check_stream(user, claim, time_ms);
     }
 }
 
@@ -108,15 +160,15 @@ int64_t start_user(dsp::ranging_controller& base)
 {
     static const std::vector<cfloat> periods[] = {period_of(0),
                                                   period_of(dsp::cell::seats)};
-    base.receive({{0, 1}, sender_state::waiting, cell.fingerprint()});
-    correction told = base.take().back();
+    base.receive(request{{0, 1}, sender_state::waiting, cell.fingerprint()});
+    correction told = std::get<correction>(base.take().back());
     int64_t clock = 0;
     for (; told.action != order::start; clock += cell.period()) {
         REQUIRE(clock < cell.silence_limit());
         const cfloat* const heard = periods[told.code != 0].data();
         base.push(&heard, cell.period());
-        for (const correction& message : base.take())
-            told = message;
+        for (const dsp::base_message& message : base.take())
+            told = std::get<correction>(message);
     }
     return clock;
 }
@@ -136,17 +188,45 @@ void forge_requests(choices& choose)
             real(choose, dsp::max_level_db)};
         if (const auto valid = parsed<request>(damaged(choose, message.pack())))
             base.receive(*valid);
+        const report told{choose.below(4) ? dsp::claim{0, 1} : message.from,
+                          count(choose, events),
+                          choose.below(2) == 1,
+                          choose.below(2) == 1,
+                          any_coding(choose),
+                          std::abs(real(choose, dsp::max_level_db)),
+                          count(choose, 1000),
+                          choose.below(2) ? 1 + choose.below(200) : 4095,
+                          seq(choose),
+                          count(choose, 0)};
+        if (const auto valid = parsed<report>(damaged(choose, told.pack())))
+            base.receive(*valid);
+        base.traffic().add_packet(choose.below(2), seq(choose), 100, {});
 
         const int64_t samples[] = {clock, 0, clock * 1000, INT64_MAX, INT64_MIN};
         const int64_t sample = choose.among(samples);
-        base.observe(sample, {{choose.below(4) < 3, 0, real(choose, 100), real(choose, 1),
-                               real(choose, 100)}});
+        base.observe(sample, {{choose.below(4) < 3,
+                               0,
+                               real(choose, 100),
+                               real(choose, 1),
+                               real(choose, 100),
+                               0,
+                               0,
+                               {choose.below(2), 1 + choose.below(2)},
+                               real(choose, 50),
+                               dsp::block_outcome{choose.below(32), choose.below(4),
+                                                  choose.below(2) == 1,
+                                                  dsp::modulation(choose.below(4)),
+                                                  choose.below(4), real(choose, 6)}}});
         const size_t wait = choose.below(16) < 15 ? 16 : silence.size();
         const cfloat* const heard = silence.data();
         base.push(&heard, wait);
         clock += int64_t(wait);
-        for (const correction& answer : base.take())
-            REQUIRE(parsed<correction>(answer.pack()).has_value());
+        for (const dsp::base_message& answer : base.take()) {
+            const bytes data = dsp::pack(answer);
+            const auto granted = parsed<grant>(data);
+            REQUIRE(granted ? granted->combs.in_tree(cell.settings().wf())
+                            : parsed<correction>(data).has_value());
+        }
     }
     REQUIRE(base.members().size() <= 2);
 }
@@ -159,6 +239,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
     using namespace fuzz;
     parsed<request>({data, data + size});
     parsed<correction>({data, data + size});
+    parsed<report>({data, data + size});
+    parsed<grant>({data, data + size});
 
     choices choose(data, size);
     const int end = choose.below(4);

@@ -97,6 +97,32 @@ def test_three_users_join_one_is_killed_and_rejoins_and_intruders_change_nothing
     assert abs(sent["ppm"] + 50) < 0.05
 
 
+def test_a_reliable_file_outlasts_a_rejoin_and_both_ends_exit_when_it_is_whole(
+    bench, tmp_path, rng
+):
+    file, log, flags = tmp_path / "file", tmp_path / "log", ("--radio", "pluto", *CELL, "--json")
+    file.write_bytes(rng.bytes(200_000))
+    base_radio, radio = bench.pluto(), bench.pluto()
+    radio.ppm = 21.0
+    base = bench.start(
+        *("pofdma", "rx", *flags, "--device", base_radio.uri, "--control", 0, "--adapt"),
+        *("--out-dir", tmp_path, "--until-last", "--strict", "--log", log, "--interval", 0.1),
+    )
+    address = next(m[1] for line in base.stderr if (m := re.search(r"listening on (\S+)", line)))
+    user = bench.start(
+        *("pofdma", "tx", *flags, "--device", radio.uri, "--base", address, "--reliable"),
+        *("--user", 1, "--in", file, "--join-timeout", 100),
+    )
+    wait_until(lambda: log.exists() and re.search(r'"packets": [1-9]', log.read_text()))
+    bench.air.underrun(10_000)
+    (sent,) = json.loads(bench.finish(user).stdout)["users"]
+    (received,) = json.loads(bench.finish(base).stdout)["users"]
+    assert (tmp_path / "user-1.bin").read_bytes() == file.read_bytes()
+    assert sent["joins"] > 1 and sent["resent"] > 0 and sent["modulation"] == "64qam"
+    assert (received["lost"], received["packets"]) == (0, sent["packets"])
+    assert received["goodput_bps"] > 0 and received["resent"] > 0
+
+
 def test_a_user_without_a_base_station_stays_silent_and_says_so(bench):
     radio = bench.pluto()
     result = bench.run(

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The ranging signal and the control messages, written from docs/ranging.md alone."""
+"""The ranging signal and the control messages, written from docs/ranging.md and cell.md."""
 
 import math
 import struct
@@ -20,19 +20,42 @@ Correction = namedtuple(
     "user sender attempt action code step slot ppm delay level_db target_db",
     defaults=[0] * 11,
 )
-_LAYOUTS = {Request: (1, "<4sBBHQIBIIff"), Correction: (2, "<4sBBHQIBBIIffff")}
+RELIABLE, ADAPT, HEARD = 1, 2, 4
+Report = namedtuple(
+    "Report",
+    "user sender attempt time_ms flags modulation code_rate precoder headroom_db backlog_bytes"
+    " packet_bytes oldest resent",
+    defaults=[0, 0, 0, 0, 0, 1, 0, 2, 400, 0, 100, 0, 0],
+)
+Grant = namedtuple(
+    "Grant",
+    "user sender attempt time_ms flags first width modulation code_rate precoder stream slots next"
+    " kept_ids runs",
+    defaults=[0, 0, 0, 0, 0, 0, 1, 1, 0, 2, 0, 0, 0, 0, ()],
+)
+# Version, type and layout.
+_LAYOUTS = {
+    Request: (1, 1, "<4sBBHQIBIIff"),
+    Correction: (1, 2, "<4sBBHQIBBIIffff"),
+    Report: (2, 3, "<4sBBHQIIBBBBfIHII"),
+    Grant: (2, 4, "<4sBBHQIIBHHBBBIIII"),
+}
 
 
-def pack(message, version=1):
-    kind, layout = _LAYOUTS[type(message)]
-    return struct.pack(layout, b"POFC", version, kind, *message)
+def pack(message, version=None):
+    usual, kind, layout = _LAYOUTS[type(message)]
+    *fields, runs = message if isinstance(message, Grant) else (*message, ())
+    tail = b"".join(struct.pack("<II", *run) for run in runs)
+    return struct.pack(layout, b"POFC", version or usual, kind, *fields) + tail
 
 
 def unpack(kind, data):
-    number, layout = _LAYOUTS[kind]
-    magic, version, found, *fields = struct.unpack(layout, data)
-    assert (magic, version, found) == (b"POFC", 1, number)
-    return kind(*fields)
+    *expected, layout = _LAYOUTS[kind]
+    magic, version, found, *fields = struct.unpack_from(layout, data)
+    assert [magic, version, found] == [b"POFC", *expected]
+    runs = tuple(struct.iter_unpack("<II", data[struct.calcsize(layout) :]))
+    assert kind is Grant or not runs
+    return kind(*fields, runs) if kind is Grant else kind(*fields)
 
 
 def make_cell(n_users=16, freq=2.4e9, rate=RATE, scheme="p-ofdma-dft", fft_len=256, oversample=2):

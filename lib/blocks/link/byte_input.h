@@ -20,14 +20,14 @@ public:
     /// Queues the packets of up to `length` bytes that are due, and fit the next slot.
     /// With `closed`, it takes no more bytes and sends those that it holds.
     void feed(dsp::framer& queue, int length, bool closed);
+    /// The same for one packet, however full the queue. Returns whether one was due.
+    bool feed_one(dsp::framer& queue, int length, bool closed);
     /// How many of the offered bytes it has taken.
     int taken() const { return d_taken; }
     bool ended() const { return d_ends && d_taken == d_count && d_held.empty(); }
 
 private:
     using clock = std::chrono::steady_clock;
-
-    bool feed_one(dsp::framer& queue, int length, bool closed);
 
     const uint8_t* d_bytes = nullptr;
     int d_count = 0, d_taken = 0;

@@ -2,8 +2,21 @@
 #pragma once
 
 #include "dsp/waveform/allocation.h"
+#include "dsp/waveform/constellation.h"
+
+#include <optional>
 
 namespace gr::pofdma::dsp {
+
+/// How one transmission of a transport block fared.
+struct block_outcome {
+    int id, rv;
+    bool ok;
+    dsp::modulation modulation;
+    /// The slots that were received of it, and the block's bits over their data symbols.
+    int slots;
+    float bits_per_symbol;
+};
 
 /// One user in one slot, or before the deframer one comb. The figures mean nothing unless
 /// `active` is set.
@@ -24,6 +37,10 @@ struct user_report {
     float doppler = 0;
     /// Where the user sent. The deframer sets it.
     allocation combs = {};
+    /// In frame version 2 it also sets the SINR after the equaliser, as the steady one
+    /// that would carry as much, and the latest block that ended in this slot.
+    float sinr_db = NAN;
+    std::optional<block_outcome> ended = {};
 };
 
 /// user_report::doppler of gains whose RMS change in a block is that share of their size.

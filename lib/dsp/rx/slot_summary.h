@@ -27,6 +27,15 @@ struct slot_summary {
             delay.push_back(report.delay);
             drift_ppm.push_back(report.drift_ppm);
             doppler.push_back(report.doppler);
+            sinr_db.push_back(report.sinr_db);
+            const auto block =
+                report.ended.value_or(block_outcome{-1, 0, false, {}, 0, 0});
+            block_id.push_back(block.id);
+            block_rv.push_back(block.rv);
+            block_ok.push_back(block.ok);
+            block_modulation.push_back(int(block.modulation));
+            block_slots.push_back(block.slots);
+            block_bits.push_back(block.bits_per_symbol);
             packets.push_back(uint32_t(counters.stats(i).packets));
             lost.push_back(uint32_t(counters.stats(i).lost));
         }
@@ -52,6 +61,17 @@ struct slot_summary {
         visit("antenna_snr_db", antenna_snr_db);
         visit("packets", packets);
         visit("lost", lost);
+        // Only a user of frame version 2 has these.
+        if (std::all_of(sinr_db.begin(), sinr_db.end(),
+                        [](float x) { return std::isnan(x); }))
+            return;
+        visit("sinr_db", sinr_db);
+        visit("block_id", block_id);
+        visit("block_rv", block_rv);
+        visit("block_ok", block_ok);
+        visit("block_modulation", block_modulation);
+        visit("block_slots", block_slots);
+        visit("block_bits", block_bits);
     }
 
     int64_t sample;
@@ -65,6 +85,9 @@ struct slot_summary {
     std::vector<float> snr_db, power_db, cfo, delay, drift_ppm, doppler;
     /// They wrap, since pmt.to_python() takes no vector of 64-bit integers.
     std::vector<uint32_t> packets, lost;
+    /// See block_outcome. The id is -1 if no block ended.
+    std::vector<int32_t> block_id, block_rv, block_ok, block_modulation, block_slots;
+    std::vector<float> sinr_db, block_bits;
 
 private:
     void add_coding(const waveform& wf, const std::optional<coding>& heard)

@@ -124,6 +124,7 @@ void framer::send(const uint8_t* payload, size_t length, bool last)
 {
     checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
     d_queue.push_back({d_coding, {d_next_seq++, last}, {payload, payload + length}});
+    d_waiting_bytes += length;
 }
 
 int framer::slots_for(const dsp::coding& used, int length) const
@@ -205,6 +206,19 @@ void framer::resend(transport_block block, int rv)
     d_blocks.push_back({std::move(block), true});
 }
 
+void framer::shape_next_block(int slots, std::optional<int> id)
+{
+    d_block_slots = slots;
+    d_block_id = id.value_or(d_block_id);
+}
+
+void framer::recode(const dsp::coding& wanted)
+{
+    set_coding(wanted);
+    for (packet& waiting : d_queue)
+        waiting.coding = wanted;
+}
+
 transport_block framer::take_block()
 {
     const packet& first = d_queue.front();
@@ -218,18 +232,22 @@ transport_block framer::take_block()
         block.packets = 1;
         seal(d_user, header.id, first.label, first.payload.data(), length,
              block.bytes.data());
+        d_waiting_bytes -= length;
         d_queue.pop_front();
         return block;
     }
-    const int capacity = block_capacity(d_layout, d_writer.combs().width, header.coding,
-                                        slots_for(header.coding, length));
+    const int capacity =
+        block_capacity(d_layout, d_writer.combs().width, header.coding,
+                       std::max(slots_for(header.coding, length), d_block_slots));
     const auto belongs = [&](const packet& next) {
         return next.coding == header.coding &&
                next.label.seq == block.seq + block.packets &&
                block.size_with(next.payload.size()) <= capacity;
     };
-    for (; !d_queue.empty() && belongs(d_queue.front()); d_queue.pop_front())
+    for (; !d_queue.empty() && belongs(d_queue.front()); d_queue.pop_front()) {
         block.append(d_queue.front().payload, d_queue.front().label.last);
+        d_waiting_bytes -= d_queue.front().payload.size();
+    }
     header.id = d_block_id;
     d_block_id = (d_block_id + 1) % block_header::ids;
     block.close();

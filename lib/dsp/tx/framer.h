@@ -67,6 +67,15 @@ public:
     void resend(transport_block block, int rv);
     /// While paused, no new block begins.
     void pause(bool paused) { d_paused = paused; }
+    /// Whether a block is unfinished, or queued to be sent again.
+    bool within_block() const { return !d_blocks.empty(); }
+    /// Lets new LDPC blocks fill that many slots, and gives the next one that id.
+    void shape_next_block(int slots, std::optional<int> id);
+    /// As set_coding(), for the packets that are waiting too.
+    void recode(const dsp::coding& wanted);
+    /// Of the packets that are in no block yet.
+    size_t waiting_packets() const { return d_queue.size(); }
+    size_t waiting_bytes() const { return d_waiting_bytes; }
 
     /// Writes slot_symbols() symbols. With nothing queued, they are an idle slot if
     /// `beacon` is set, and otherwise zeros.
@@ -108,10 +117,11 @@ private:
     std::function<void(const transport_block&)> d_on_block;
     uint32_t d_next_seq = 0, d_random_packets = 0;
     uint64_t d_sent = 0;
+    size_t d_waiting_bytes = 0;
     /// Whether the writer is within the first of `d_blocks`.
     bool d_begun = false;
     bool d_held = false, d_paused = false, d_muted = false;
-    int d_idle_id = 0, d_block_id = 0;
+    int d_idle_id = 0, d_block_id = 0, d_block_slots = 1;
     int d_silent_slots = slot_layout::silence_before_opening;
 };
 

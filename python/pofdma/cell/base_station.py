@@ -3,6 +3,7 @@
 
 import contextlib
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..control.address import DEFAULT_ADDRESS
 from ..control.sockets import Server
 from ..pofdma_python import dsp
 from ..transfer.endpoints import Samples
+from . import schedulers
 
 
 class BaseStation(contextlib.AbstractContextManager):
@@ -19,6 +21,9 @@ class BaseStation(contextlib.AbstractContextManager):
     base station's `key_file`. Give it every received sample, in real time, through `push()` or
     `observe()`: it answers only during these calls. Other threads may read its figures meanwhile.
     With several `antennas`, the samples have a row for each.
+
+    A user with LDPC gets retransmission and a choice of coding if it asks, or if `reliable` and
+    `adapt` are set here. The `scheduler` gives it its width; see `schedulers`.
     """
 
     def __init__(
@@ -29,10 +34,17 @@ class BaseStation(contextlib.AbstractContextManager):
         address: str = DEFAULT_ADDRESS,
         key_file: str | Path | None = None,
         antennas: int = 1,
+        *,
+        reliable: bool = False,
+        adapt: bool = False,
+        scheduler: schedulers.Scheduler | str = "proportional-fair",
     ) -> None:
         self.link = link
         self.antennas = antennas
         self._controller = dsp.ranging_controller(dsp.cell(link, sample_rate, frequency), antennas)
+        self._controller.require(reliable, adapt)
+        self._controller.set_scheduler(schedulers.find(scheduler))
+        self._requires = reliable or adapt
         self._server = Server(address, key_file)
 
     @property
@@ -48,35 +60,58 @@ class BaseStation(contextlib.AbstractContextManager):
         return receiver
 
     def push(self, samples: Samples) -> list[Any]:
-        """Takes the next samples, and returns the packets that ended in them."""
-        packets = self.receiver.push(samples)
+        """Takes the next samples, and returns the packets that are ready.
+
+        Those of a reliable user come once each, and in order.
+        """
+        packets = self.order(self.receiver.push(samples))
         self.observe(samples, self.receiver.take_slots())
-        return packets
+        return packets + self.order([])
+
+    def order(self, packets: Sequence[Any]) -> list[Any]:
+        """Before `observe()`: acknowledges its receiver's packets, and returns those now ready."""
+        ready = self._controller.take_packets()
+        failures = not all(packet.ok for packet in packets)
+        reliable = {m["user"] for m in self.members() if m["reliable"]} if failures else set()
+        for packet in packets:
+            if packet.ok:
+                self._controller.add_packet(packet.user, packet.seq, len(packet.data), packet)
+                ready += self._controller.take_packets()
+            elif packet.user not in reliable:
+                ready.append(packet)
+        return ready
 
     def observe(self, samples: Samples, slots: list[dict[str, Any]]) -> None:
         """In place of `push()`, for a caller whose own fixed-grid receiver gave the `slots`."""
         self._controller.push(samples)
         for slot in slots:
             self._controller.observe(slot)
-        for request in self._server.receive():
-            self._controller.receive(request)
-        for correction in self._controller.take():
-            self._server.send(correction)
+        for message in self._server.receive():
+            self._controller.receive(message)
+        for answer in self._controller.take():
+            self._server.send(answer)
 
     def members(self) -> list[dict[str, Any]]:
-        """`user`, `state`, `joins`, `clashes` and `gain_db` of each user that has asked to join."""
+        """The figures of each user that has asked to join, as the ranging controller has them."""
         return self._controller.members()
 
     def user_states(self) -> dict[int, str]:
         return {member["user"]: member["state"] for member in self.members()}
 
     def warnings(self) -> list[str]:
-        clashes = [
+        found = [
             f"user {member['user']}: refused a second transmitter that claimed this number"
             for member in self.members()
             if member["clashes"]
         ]
-        return clashes + [trouble for trouble in [self._server.trouble()] if trouble]
+        found += [
+            f"user {member['user']}: retransmission and adaptation need a sender with LDPC"
+            for member in self.members()
+            if self._requires and member["packets"] and not member["modulation"]
+        ]
+        if self._controller.misses_packets():
+            found.append("reliable users get no acknowledgements: order() was given no packets")
+        return found + [trouble for trouble in [self._server.trouble()] if trouble]
 
     def finish(self) -> dict[str, Any]:
         """Its entries for the report of a `Reception` that it observes."""

@@ -12,6 +12,7 @@ from ..control.address import DEFAULT_ADDRESS, JOIN_TIMEOUT_S
 from ..control.blocks import control_client
 from ..errors import InputError, RunError
 from ..pofdma_python import dsp, ranging_transmitter
+from ..transfer.stream import packets
 
 _SETTLED = ("aligned", "left")
 
@@ -20,7 +21,8 @@ class Uplink(contextlib.AbstractContextManager):
     """The ranging transmitters of one radio, and their connection to the base station at `address`.
 
     `sample_rate` and `frequency` are the radio's, in hertz. An address beyond loopback needs the
-    users' `key_file`. `check()` gives up on a user after `join_timeout` seconds out of alignment.
+    users' `key_file`. `check()` gives up on a user after `join_timeout` seconds out of alignment,
+    or as long with none of its reliable packets acknowledged.
     """
 
     def __init__(
@@ -70,9 +72,10 @@ class Uplink(contextlib.AbstractContextManager):
         )
 
     def check(self, stopping: bool = False) -> None:
-        """Raises RunError if a user was refused or cannot join. Call it often while the graph runs.
+        """Raises RunError if a user was refused, cannot join or cannot deliver.
 
-        When `stopping`, users that are not aligned leave, since their queues may never empty.
+        Call it often while the graph runs. When `stopping`, users that are not aligned leave, since
+        their queues may never empty.
         """
         now, limit = time.monotonic(), self._join_timeout
         for user, block in self._blocks.items():
@@ -88,6 +91,12 @@ class Uplink(contextlib.AbstractContextManager):
             elif now - self._aligned_at.setdefault(user, now) > limit:
                 reason = self._why_not_aligned(status)
                 raise RunError(f"user {user} was not aligned for {limit:g} s: {reason}")
+            if status["stalled_s"] > limit:
+                raise RunError(
+                    f"user {user} had no acknowledgement for {limit:g} s, with"
+                    f" {packets(status['unacknowledged'])} outstanding; it needs more SNR, a"
+                    " stronger coding or --adapt"
+                )
 
     def close(self) -> None:
         """Ends the connection. Stop the flowgraph first."""

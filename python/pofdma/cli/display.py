@@ -30,6 +30,10 @@ _COLUMNS = {
     "snr_db": ("SNR dB", ".1f"),
     "cfo": ("offset", "+.3f"),
     "delay": ("delay", ".1f"),
+    "max_width": ("widest", "d"),
+    "coding": ("coding", "s"),
+    "resent": ("resent", "d"),
+    "kbps": ("kbit/s", ".1f"),
     "packets": ("packets", "d"),
     "lost": ("lost", "d"),
     "dropped": ("dropped", "d"),
@@ -50,6 +54,13 @@ def _cell(value: Any, spec: str) -> str:
         return format(0.0, spec)
     # A file's name must not steer the terminal.
     return text if text.isprintable() else ascii(text)
+
+
+def with_traffic(user: Mapping[str, Any], live: bool = False) -> dict[str, Any]:
+    """Adds the columns `coding` and `kbps` to a cell's user. While `live`, the rate is recent."""
+    coding = user.get("modulation") and f"{user['modulation']} {user['code_rate']}"
+    goodput = user.get("recent_bps" if live and "recent_bps" in user else "goodput_bps")
+    return {**user, "coding": coding, "kbps": None if goodput is None else goodput / 1e3}
 
 
 def user_table(

@@ -2,16 +2,24 @@
 """`pofdma loopback --free-running`: simulated radios that share no clock join a base station."""
 
 import argparse
+import contextlib
+import math
+import threading
 import time
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
 from .. import link_settings
+from ..control.address import JOIN_TIMEOUT_S
 from ..errors import InputError
 from ..free_running import WANDER_PPM, Scenario, Simulation
 from ..pofdma_python import dsp
-from . import emulation, options, unused_flags
-from .display import Display, user_table
+from ..transfer.destinations import UserFiles
+from ..transfer.payloads import Payload
+from ..transfer.simulated import SimulatedTransfer
+from . import emulation, options, ranging, unused_flags
+from .display import Display, user_table, with_traffic
 from .outcome import INTERRUPTED, Outcome
 from .parsing import units
 from .running import Interrupts
@@ -20,10 +28,24 @@ _FREQ, _SECONDS = Scenario.frequency, 10.0
 _STEP_S = 0.05
 # Flags, by their names in the namespace, and the fields of Scenario that they set.
 _FIELDS = {"ppm": "ppm", "control_delay": "control_delay_s", "buffer_delay": "buffer_s"}
-_UNITS = {"PPM": units.PPM, "HZ": units.HZ, "S": units.SECONDS}
-_ONLY_HERE = ("ppm", "seconds", "control_delay", "buffer_delay", "no_loop")
-_NOT_HERE = ("files", "bytes", "out_dir", "offset", "offset_spread", "delay_spread")
+_FIELDS |= {"control_loss": "control_loss"}
+_UNITS = {"PPM": units.PPM, "HZ": units.HZ, "S": units.SECONDS, "SHARE": units.SHARE}
+_NEED_LOOP = (*ranging.TRAFFIC_FLAGS, "control_loss", "files", "bytes")
+_ONLY_HERE = (*_FIELDS, "seconds", "no_loop", "traffic", *ranging.TRAFFIC_FLAGS)
+_NOT_HERE = ("offset", "offset_spread", "delay_spread")
 _COLUMNS = ("user", "state", "true_ppm", "path_db", "join_s", "max_cfo", "max_delay", "snr_db")
+_TRAFFIC_COLUMNS = ("user", "state", "join_s", "snr_db")
+_TRAFFIC_RESULTS = ("coding", "resent", "kbps", "packets", "lost")
+_LIVE_COLUMNS = ("user", "state", "snr_db", "width", "coding", "resent", "kbps", "packets")
+_BIT_RATE = units.Unit("bit/s", {"bps": 1}, slip="m")
+
+# Gives each sender's payload, for a link.
+OpenPayloads = Callable[[Any, contextlib.ExitStack], dict[int, Payload]]
+
+
+def _loads(text: str) -> list[float]:
+    rate = units.real(0, math.inf, _BIT_RATE)
+    return [math.inf if each.strip().lower() == "full" else rate(each) for each in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,12 +77,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         Scenario.ppm,
     )
     add("--freq", 5e7, 1e11, "HZ", "carrier frequency", _FREQ)
-    add("--seconds", 0.001, 1e6, "S", "signal time to simulate", _SECONDS)
+    add(
+        "--seconds",
+        0.001,
+        1e6,
+        "S",
+        "signal time to simulate; files take as long as they need",
+        _SECONDS,
+    )
     add("--control-delay", 0, 10, "S", "of control messages, each way", Scenario.control_delay_s)
+    add("--control-loss", 0, 1, "SHARE", "of control messages", Scenario.control_loss)
     add("--buffer-delay", 0, 10, "S", "from a transmitter to its antenna", Scenario.buffer_s)
     group.add_argument(
         "--no-loop", action="store_const", const=True, help="send without ranging or corrections"
     )
+    group.add_argument(
+        "--traffic",
+        type=_loads,
+        metavar="BPS,...",
+        help="what users 0, 1, ... offer, as in full,2k,2k; the rest stay off (default: all full)",
+    )
+    ranging.add_traffic_arguments(group, user=True, base=True)
 
 
 def wanted(args: argparse.Namespace) -> bool:
@@ -69,15 +106,27 @@ def wanted(args: argparse.Namespace) -> bool:
         if getattr(args, name) not in (None, []):
             verb = "does not go with" if args.free_running else "needs"
             unused_flags.refuse(args, f"{link_settings.flag(name)} {verb} --free-running", name)
-    return args.free_running
+    if not args.free_running:
+        return False
+    for name in _NEED_LOOP if args.no_loop else ():
+        if getattr(args, name) not in (None, []):
+            flag = "--in" if name == "files" else link_settings.flag(name)
+            unused_flags.refuse(args, f"{flag} does not go with --no-loop", name, "no_loop")
+    if args.traffic and (args.files or args.bytes):
+        unused_flags.refuse(args, "--traffic does not go with --in or --bytes", "traffic")
+    if args.out_dir and not (args.files or args.bytes):
+        unused_flags.refuse(args, "--out-dir needs --in or --bytes with --free-running", "out_dir")
+    return True
 
 
 def _scenario(args: argparse.Namespace, cell: Any) -> Scenario:
     given = {field: getattr(args, name) for name, field in _FIELDS.items()}
-    given |= emulation.settings(args)
+    given |= emulation.settings(args) | ranging.traffic(args)
     scenario = Scenario(
         modulation=options.modulation(args, cell.link),
         code_rate=args.code_rate,
+        fec=options.fec(args, cell.link),
+        peak_limit=args.peak_limit or 0,
         packet_bytes=options.packet_bytes(args, cell.link),
         separation=args.separation,
         loop=not args.no_loop,
@@ -91,71 +140,154 @@ def _scenario(args: argparse.Namespace, cell: Any) -> Scenario:
     return scenario
 
 
-def _describe(cell: Any, scenario: Scenario, data: dict[str, Any]) -> str:
+def _verdict(data: dict[str, Any], finite: bool) -> str:
+    users, lost = data["users"], data["lost"]
+    text = f"{lost:,} of {lost + data['packets']:,} packets were lost"
+    word = "held" if data["held"] else "NOT HELD"
+    if finite and data["intact"]:
+        word, text = "intact", f"all {sum(user['bytes'] for user in users):,} bytes arrived"
+    elif finite:
+        word = "NOT INTACT"
+        text += f", and {sum(not user['intact'] for user in users)} of {len(users)} are not whole"
+    return f"{word:12}{text}; simulated {data['seconds']:.1f} s in {data['elapsed_s']:.1f} s"
+
+
+def _describe(cell: Any, scenario: Scenario, data: dict[str, Any], finite: bool) -> str:
     users = data["users"]
     joined = [user["start_s"] + user["join_s"] for user in users if user["join_s"] is not None]
     aligned = f"{len(joined)} of {len(users)} users"
     if joined:
         aligned += f", the last at {max(joined):.2f} s"
-    lost, sent = data["lost"], data["lost"] + data["packets"]
+    coding = "adapted" if scenario.adapt else f"{scenario.modulation}, rate {scenario.code_rate}"
+    control = f"{1e3 * scenario.control_delay_s:g} ms each way"
+    if scenario.control_loss:
+        control += f", {100 * scenario.control_loss:g}% lost"
+    if scenario.fec == "ldpc" and scenario.loop:
+        columns = (*_TRAFFIC_COLUMNS, "max_width" if finite else "width", *_TRAFFIC_RESULTS)
+        table = [user_table([*map(with_traffic, users)], columns)]
+    else:
+        table = [
+            user_table(users, (*_COLUMNS, "packets", "lost")),
+            "From true ppm to worst delay, the figures are the simulator's. No radio sees them.",
+        ]
     return "\n".join(
         [
             f"link        {link_settings.describe(cell.link)}",
-            f"packets     {scenario.packet_bytes} bytes, {scenario.modulation},"
-            f" rate {scenario.code_rate}",
+            f"packets     {scenario.packet_bytes} bytes, {coding}"
+            + ", LDPC" * (scenario.fec == "ldpc")
+            + ", reliable" * scenario.reliable,
             f"radios      ±{scenario.ppm:g} ppm at {cell.frequency / 1e9:g} GHz and"
             f" {cell.sample_rate / 1e6:g} Msps",
             f"channel     {scenario.describe()}",
-            f"control     {1e3 * scenario.control_delay_s:g} ms each way,"
-            f" {1e3 * scenario.buffer_s:g} ms of buffers"
+            f"control     {control}, {1e3 * scenario.buffer_s:g} ms of buffers"
             if scenario.loop
             else "control     none",
             "",
-            user_table(users, (*_COLUMNS, "packets", "lost")),
-            "From true ppm to worst delay, the figures are the simulator's. No radio sees them.",
+            *table,
             "",
             f"joined      {aligned}",
-            f"{'held' if data['held'] else 'NOT HELD':12}{lost:,} of {sent:,} packets were lost;"
-            f" simulated {data['seconds']:.1f} s in {data['elapsed_s']:.1f} s",
+            _verdict(data, finite),
         ]
     )
 
 
 def _held(user: dict[str, Any]) -> bool:
-    return user["state"] == "aligned" and 100 * user["lost"] < user["packets"] + user["lost"]
+    few_lost = 100 * user["lost"] < max(user["packets"] + user["lost"], 1)
+    return user["state"] in ("aligned", "left") and few_lost
 
 
-def run(args: argparse.Namespace) -> Outcome:
+class _Interrupted(threading.Event):
+    """Tells a payload that waits for its pipe of Ctrl-C."""
+
+    def __init__(self, interrupts: Interrupts) -> None:
+        super().__init__()
+        self._interrupts = interrupts
+
+    def is_set(self) -> bool:
+        return self._interrupts.count > 0
+
+
+def _switch_on(simulation: Simulation, link: Any, loads: list[float] | None) -> None:
+    users = link.users
+    if loads and len(loads) > len(users):
+        raise InputError(f"--traffic lists {len(loads)} users, of {len(users)}; see --users")
+    for user, load in zip(users, loads or [math.inf] * len(users), strict=False):
+        simulation.switch_on(user, load_bps=load)
+
+
+def _simulate(
+    simulation: Simulation,
+    rate: float,
+    seconds: float,
+    transfer: SimulatedTransfer | None,
+    interrupts: Interrupts,
+) -> list[str]:
+    """Returns warnings."""
+
+    def live_table(width: int) -> str:
+        members = {member["user"]: member["recent_bps"] for member in simulation.members()}
+        users = [u | {"recent_bps": members.get(u["user"])} for u in simulation.radios()]
+        return user_table([with_traffic(user, live=True) for user in users], _LIVE_COLUMNS, width)
+
+    stalled = False
+    with Display(int(seconds * rate) if seconds < math.inf else None) as display:
+        while simulation.seconds < seconds and not interrupts.count:
+            if transfer:
+                transfer.collect()
+                transfer.feed()
+                if transfer.done or (stalled := transfer.stalled_s > JOIN_TIMEOUT_S):
+                    break
+            simulation.run_until(min(simulation.seconds + _STEP_S, seconds))
+            display.update(int(simulation.seconds * rate), live_table)
+        simulation.drain()
+    if transfer:
+        transfer.collect()
+    errors = [radio["error"] for radio in simulation.radios() if radio["error"]]
+    return errors + [f"gave up after {JOIN_TIMEOUT_S:g} s in which no packet arrived"] * stalled
+
+
+def run(args: argparse.Namespace, open_payloads: OpenPayloads) -> Outcome:
     cell = dsp.cell(options.make_link(args), options.rate(args), args.freq or _FREQ)
-    scenario, seconds = _scenario(args, cell), args.seconds or _SECONDS
+    scenario, finite = _scenario(args, cell), bool(args.files or args.bytes)
     unused_flags.warn(
         args,
         {
-            "--force with --free-running, which writes no files": args.force,
+            "--force without --out-dir": args.force and not args.out_dir,
             "--control-delay with --no-loop": args.no_loop and args.control_delay is not None,
+            "--scheduler without LDPC": args.scheduler and scenario.fec != "ldpc",
         },
     )
     started = time.monotonic()
     simulation = Simulation(cell, scenario, args.seed)
-    for user in range(cell.link.wf.n_users):
-        simulation.switch_on(user)
+    if args.scheduler:
+        simulation.set_scheduler(args.scheduler)
+    with contextlib.ExitStack() as cleanup:
+        interrupts = cleanup.enter_context(Interrupts())
+        transfer = files = None
+        if finite:
+            payloads = open_payloads(cell.link, cleanup)
+            if args.out_dir:
+                files = cleanup.enter_context(UserFiles(args.out_dir, args.force, args.files))
+            destinations, stop = [files] if files else [], _Interrupted(interrupts)
+            transfer = SimulatedTransfer(simulation, payloads, destinations, stop)
+        else:
+            _switch_on(simulation, cell.link, args.traffic)
+        seconds = args.seconds or (math.inf if finite else _SECONDS)
+        warnings = _simulate(simulation, cell.sample_rate, seconds, transfer, interrupts)
+        users = simulation.radios()
+        if transfer:
+            users = [user | {"intact": transfer.intact(user["user"])} for user in users]
+        if files:
+            warnings += files.finish(u["user"] for u in users if u["packets"] or u["intact"])
+            files.check()
 
-    def live_table(width: int) -> str:
-        return user_table(simulation.radios(), ("user", "state", "snr_db", "packets"), width)
-
-    with Interrupts() as interrupts, Display(int(seconds * cell.sample_rate)) as display:
-        while simulation.seconds < seconds and not interrupts.count:
-            simulation.run_until(min(simulation.seconds + _STEP_S, seconds))
-            display.update(int(simulation.seconds * cell.sample_rate), live_table)
-        simulation.drain()
-
-    users = simulation.radios()
     if not scenario.loop:
         users = [user | {"state": "uncorrected"} for user in users]
     held = all(map(_held, users)) and not simulation.wrong
+    whole = all(user.get("intact", held and not user["lost"]) for user in users)
     data = {
         "held": held,
-        "intact": held and not any(user["lost"] for user in users),
+        "intact": whole and not simulation.wrong,
         "link": link_settings.settings_of(cell.link),
         "scenario": asdict(scenario) | {"freq": cell.frequency, "rate": cell.sample_rate},
         "seconds": simulation.seconds,
@@ -163,7 +295,8 @@ def run(args: argparse.Namespace) -> Outcome:
         "packets": sum(user["packets"] for user in users),
         "lost": sum(user["lost"] for user in users),
         "wrong": simulation.wrong,
+        "collisions": simulation.collisions,
         "users": users,
     }
     status = INTERRUPTED if interrupts.count else int(not data["intact"])
-    return Outcome(_describe(cell, scenario, data), data, status)
+    return Outcome(_describe(cell, scenario, data, finite), data, status, warnings)

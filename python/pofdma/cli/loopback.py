@@ -4,6 +4,7 @@ link settings, and checks what arrived."""
 
 import argparse
 import contextlib
+import functools
 import sys
 import time
 from collections.abc import Sequence
@@ -78,6 +79,13 @@ def _open_payloads(
     return {u: PatternPayload(args.seed, u, plan.packet_bytes(u), sizes[u]) for u in users}
 
 
+def _payloads_for_cell(
+    args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack
+) -> dict[int, Payload]:
+    sending = first_users(link, len(args.files), "files") or link.users
+    return _open_payloads(args, options.plan(args, link, sending), sending, cleanup)
+
+
 def _advise(link: Any, n_senders: int, samples: int | None) -> None:
     """Says at once if a long run would spend most of its time on silent users' subcarriers."""
     wf = link.wf
@@ -148,7 +156,7 @@ def _summary(data: dict[str, Any], rate: float, n_users: int) -> list[str]:
 
 def run(args: argparse.Namespace) -> Outcome:
     if free_running.wanted(args):
-        return free_running.run(args)
+        return free_running.run(args, functools.partial(_payloads_for_cell, args))
     link, rate = options.make_link(args), options.rate(args)
     sending = first_users(link, len(args.files), "files") or link.users
     plan = options.plan(args, link, sending)

@@ -26,6 +26,9 @@ from .parsing import units
 from .parsing.units import integer, real
 
 PIPE = Path("-")
+_NEED_LDPC = ("reliable", "adapt", "headroom")
+# Short enough to fill the slots of any coding well.
+_ADAPTED_PACKET_BYTES = 120
 
 
 def output_path(text: str) -> Path:
@@ -194,7 +197,7 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
         "--fec",
         choices=native.FECS,
         help="the error-correcting code: ldpc is 5G's, and sends frame version 2"
-        " (default: conv, or ldpc with --widths, --slot short or --pulse gmsk)",
+        " (default: conv, or ldpc if another flag needs it)",
     )
     group.add_argument(
         "--code-rate",
@@ -207,7 +210,8 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
         "--packet-bytes",
         type=integer(1, native.link.max_packet_bytes, units.BYTES),
         metavar="N",
-        help=f"payload of a packet (default: {USUAL_PACKET_BYTES}, rounded up to whole slots)",
+        help=f"payload of a packet (default: {USUAL_PACKET_BYTES}, rounded up to whole slots;"
+        f" {_ADAPTED_PACKET_BYTES} with --adapt)",
     )
     group.add_argument(
         "--peak-limit",
@@ -220,9 +224,10 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
 
 def fec(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> str:
     """The code that `users`, or all, send with. It is checked against the link and the rate."""
-    if args.fec == "conv" and (need := needs_ldpc(link, users)):
+    in_cell = [f"--{name}" for name in _NEED_LDPC if getattr(args, name, None) is not None]
+    if args.fec == "conv" and (need := needs_ldpc(link, users) or " and ".join(in_cell)):
         raise InputError(f"--fec is conv; it must be ldpc for {need}")
-    chosen = args.fec or ("ldpc" if needs_ldpc(link) else "conv")
+    chosen = args.fec or ("ldpc" if needs_ldpc(link) or in_cell else "conv")
     try:
         return checked_code(chosen, args.code_rate)[0]
     except InputError as error:
@@ -236,8 +241,9 @@ def modulation(args: argparse.Namespace, link: Any) -> str:
 
 def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
     code = fec(args, link, users)
+    length = args.packet_bytes or (_ADAPTED_PACKET_BYTES if getattr(args, "adapt", None) else None)
     made = PacketPlan(
-        link, modulation(args, link), args.code_rate, args.packet_bytes, code, args.peak_limit or 0
+        link, modulation(args, link), args.code_rate, length, code, args.peak_limit or 0
     )
     with errors_naming_flags(["modulation", "peak_limit"]):
         # A transmitter knows what its pulse can carry.

@@ -11,12 +11,18 @@ from typing import TYPE_CHECKING, Any
 from ..control.address import DEFAULT_ADDRESS, JOIN_TIMEOUT_S
 from ..errors import InputError
 from ..pofdma_python import ranging_transmitter
+from ..transfer.payloads import Payload
+from ..transfer.plan import QUEUED_DATAGRAMS, PacketPlan
 from . import options, unused_flags
 from .parsing import units
 from .running import say
 
 if TYPE_CHECKING:
     from .. import cell
+
+_QUEUED_S = 0.06
+# By their names in the namespace.
+TRAFFIC_FLAGS = ("reliable", "adapt", "headroom", "scheduler")
 
 
 def _add_group(parser: argparse.ArgumentParser, flag: str, meaning: str, owner: str) -> Any:
@@ -37,10 +43,42 @@ def _add_group(parser: argparse.ArgumentParser, flag: str, meaning: str, owner: 
     return group
 
 
+def add_traffic_arguments(group: Any, user: bool, base: bool) -> None:
+    """The flags of docs/cell.md, for a command that is a user, a base station or both."""
+    whom = "" if user else ", for every user with LDPC"
+    group.add_argument(
+        "--reliable",
+        action="store_const",
+        const=True,
+        help=f"send failed packets again until all arrive, once and in order{whom}",
+    )
+    group.add_argument(
+        "--adapt",
+        action="store_const",
+        const=True,
+        help=f"let the base station pick modulation and code rate{whom}",
+    )
+    if user:
+        group.add_argument(
+            "--headroom",
+            type=units.real(0, 100, units.DB),
+            metavar="DB",
+            help="keep peaks within this much of the mean power at full gain (default: no limit)",
+        )
+    if base:
+        group.add_argument(
+            "--scheduler",
+            metavar="NAME",
+            help="shares the combs among users with LDPC: proportional-fair (default), max-rate,"
+            " fixed, or FILE.py:FUNCTION",
+        )
+
+
 def add_base_arguments(parser: argparse.ArgumentParser) -> None:
-    _add_group(
+    group = _add_group(
         parser, "--control", "be a base station: align the users that join here", "base station's"
     )
+    add_traffic_arguments(group, user=False, base=True)
 
 
 def add_user_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +87,31 @@ def add_user_arguments(parser: argparse.ArgumentParser) -> None:
         "--join-timeout",
         type=units.real(0.1, 1e9, units.SECONDS),
         metavar="S",
-        help=f"give up after this long without being aligned (default: {JOIN_TIMEOUT_S:g})",
+        help=f"give up after this long without being aligned, or acknowledged"
+        f" (default: {JOIN_TIMEOUT_S:g})",
     )
+    add_traffic_arguments(group, user=True, base=False)
+
+
+def traffic(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of a ranging transmitter or a scenario that the flags set."""
+    given = {"reliable": args.reliable, "adapt": args.adapt, "headroom_db": args.headroom}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def queue_limit(args: argparse.Namespace, plan: PacketPlan, payload: Payload, user: int) -> int:
+    """A user is given combs by its backlog, so its queue must be worth the whole band."""
+    link, limit = plan.link, plan.queue_limit(payload, user)
+    if plan.fec != "ldpc":
+        return limit
+    coding = (
+        ("64qam", "5/6")
+        if args.adapt and link.pulse != "gmsk"
+        else (plan.modulation, plan.code_rate)
+    )
+    band_bytes = link.wf.n_users * link.packet_bytes(1, *coding, "ldpc")
+    slots = max(_QUEUED_S * options.rate(args) / link.slot_len, 2)
+    return max(limit, min(int(slots * band_bytes / plan.packet_bytes(user)), QUEUED_DATAGRAMS))
 
 
 def wanted(args: argparse.Namespace, flag: str) -> bool:
@@ -60,7 +121,7 @@ def wanted(args: argparse.Namespace, flag: str) -> bool:
             return True
         message = f"--{flag} needs --radio and --freq; `loopback --free-running` simulates"
         unused_flags.refuse(args, message, flag)
-    for name in ("key", "join_timeout"):
+    for name in ("key", "join_timeout", *TRAFFIC_FLAGS):
         if getattr(args, name, None) is not None:
             unused_flags.refuse(args, f"--{name.replace('_', '-')} needs --{flag}", name)
     return False
@@ -71,7 +132,8 @@ def figures(transmitter: Any) -> dict[str, Any]:
     if not isinstance(transmitter, ranging_transmitter):
         return {}
     status = transmitter.status()
-    return {key: status[key] for key in ("state", "joins", "ppm", "gain_db")}
+    keys = ("state", "joins", "ppm", "gain_db", "width", "modulation", "code_rate", "reliable")
+    return {key: status[key] for key in (*keys, "resent", "unacknowledged")}
 
 
 def _cell() -> Any:
@@ -86,7 +148,15 @@ def open_base_station(
     args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack
 ) -> "cell.BaseStation":
     base = _cell().BaseStation(
-        link, options.rate(args), args.freq, args.control, args.key, args.rx_antennas or 1
+        link,
+        options.rate(args),
+        args.freq,
+        args.control,
+        args.key,
+        args.rx_antennas or 1,
+        reliable=bool(args.reliable),
+        adapt=bool(args.adapt),
+        scheduler=args.scheduler or "proportional-fair",
     )
     cleanup.enter_context(base)
     say(f"base station: listening on {base.address}")

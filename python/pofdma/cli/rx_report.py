@@ -10,7 +10,7 @@ from .. import link_settings
 from ..output import check_target
 from ..transfer.reception import Reception
 from ..transfer.stream import packets
-from .display import REPORT_WIDTH, user_table
+from .display import REPORT_WIDTH, user_table, with_traffic
 from .outcome import to_json
 
 _MAX_USERS_WARNED_OF = 8
@@ -54,9 +54,9 @@ class Report(contextlib.AbstractContextManager):
             **({"states": states} if states else {}),
         }
 
-    def table(self, width: int = REPORT_WIDTH) -> str:
+    def table(self, width: int = REPORT_WIDTH, live: bool = True) -> str:
         rows = {u: {"user": u, "state": s} for u, s in self._reception.user_states().items()}
-        rows |= {user["user"]: user for user in self.users()}
+        rows |= {u["user"]: with_traffic(u, live) if "resent" in u else u for u in self.users()}
         return user_table([rows[user] for user in sorted(rows)], width=width) or "no user heard"
 
     def log(self, final: bool = False) -> None:
@@ -89,7 +89,9 @@ class Report(contextlib.AbstractContextManager):
             f" in {n_samples:,} samples ({n_samples / self.rate:.2f} s"
             f" at {self.rate / 1e6:g} Msps)"
         )
-        return "\n".join([link_settings.describe(self._reception.link), self.table(), summary])
+        return "\n".join(
+            [link_settings.describe(self._reception.link), self.table(live=False), summary]
+        )
 
     def warnings(self, ends_matter: bool) -> list[str]:
         faults = {user["user"]: self._reception.faults(user, ends_matter) for user in self.users()}

@@ -154,7 +154,7 @@ class Session:
             self._heard_slots, self._heard_at = slots, n_samples
         silent = n_samples - self._heard_at > _SILENT_SLOTS * self.reception.link.slot_len
         ended = len(users) >= len(self._picked) and all(user["ended"] for user in users)
-        return bool(users) and (silent or ended)
+        return bool(users) and (silent or ended) and not self.reception.owes_acknowledgements()
 
     def wants_more(self) -> bool:
         if (

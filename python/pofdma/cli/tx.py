@@ -23,7 +23,7 @@ from ..transfer.plan import PacketPlan
 from ..transfer.sending import Sender
 from ..transfer.stream import packets
 from . import emulation, options, radio_options, ranging, tx_payloads, unused_flags
-from .display import Display, user_table
+from .display import REPORT_WIDTH, Display, user_table, with_traffic
 from .outcome import INTERRUPTED, Outcome
 from .parsing import units
 from .running import Interrupts, open_pipe, run_senders, say
@@ -176,7 +176,9 @@ def _build(
             "queue_limit": plan.queue_limit(payload, user),
         }
         if uplink:
-            block = uplink.transmitter(graph, user, **settings)
+            settings["queue_limit"] = ranging.queue_limit(args, plan, payload, user)
+            settings |= ranging.traffic(args)
+            block = uplink.transmitter(graph, user, fec=plan.fec, **settings)
         else:
             block = transmitter(link, user, idle=_idling(args, payload), fec=plan.fec, **settings)
         if plan.peak_limit:
@@ -190,7 +192,10 @@ def _build(
     return senders, antennas
 
 
-def _figures(sender: Sender) -> dict[str, Any]:
+def _figures(sender: Sender, seconds: float) -> dict[str, Any]:
+    in_cell = ranging.figures(sender.transmitter)
+    if in_cell:
+        in_cell["goodput_bps"] = 8 * sender.bytes_done / seconds if seconds else 0.0
     return {
         "user": sender.user,
         "payload": sender.payload.name,
@@ -198,17 +203,22 @@ def _figures(sender: Sender) -> dict[str, Any]:
         "bytes": sender.bytes,
         "dropped": sender.dropped,
         "complete": sender.complete,
-        **ranging.figures(sender.transmitter),
+        **in_cell,
     }
+
+
+def _table(users: Sequence[Mapping[str, Any]], width: int = REPORT_WIDTH) -> str:
+    return user_table([with_traffic(u) if "resent" in u else u for u in users], width=width)
 
 
 def _report(
     plan: PacketPlan, senders: Sequence[Sender], samples: int, rate: float, sink: Mapping[str, Any]
 ) -> Outcome:
     users = [
-        _figures(sender) | {"unsent": sender.unsent} | plan.figures(sender.user)
+        plan.figures(sender.user) | _figures(sender, samples / rate) | {"unsent": sender.unsent}
         for sender in senders
     ]
+    reliable = [user for user in users if user.get("reliable")]
     cut_short = [s for s in senders if not s.complete and not s.payload.endless]
     warnings = [f"user {s.user}: stopped before the end of {s.payload.name}" for s in cut_short]
     warnings += [
@@ -218,7 +228,8 @@ def _report(
         if sender.dropped
     ]
     if unsent := sum(sender.unsent for sender in senders):
-        warnings.append(f"stopped with {packets(unsent)} queued and not sent")
+        fate = "acknowledged" if reliable else "sent"
+        warnings.append(f"stopped with {packets(unsent)} queued and not {fate}")
     warnings += sink.get("warnings", [])
     summary = (
         f"sent {packets(sum(user['packets'] for user in users))} in {samples:,} samples"
@@ -228,7 +239,7 @@ def _report(
         summary += f" to {sink['recording']}"
     lines = [
         f"{link_settings.describe(plan.link)}; {plan.describe()}",
-        user_table(users),
+        _table(users),
         summary,
     ]
     data = {
@@ -241,7 +252,8 @@ def _report(
         "users": users,
         "warnings": warnings,
     }
-    return Outcome("\n".join(lines), data, INTERRUPTED if cut_short else 0, warnings)
+    failed = any(user["unsent"] or user["dropped"] or user["unacknowledged"] for user in reliable)
+    return Outcome("\n".join(lines), data, INTERRUPTED if cut_short else int(failed), warnings)
 
 
 def run(args: argparse.Namespace) -> Outcome:
@@ -281,9 +293,10 @@ def run(args: argparse.Namespace) -> Outcome:
             if uplink:
                 uplink.check(stopping=interrupts.count > 0)
                 ranging.show_changes(uplink.user_states(), shown)
+            seconds = counter.nitems_read(0) / options.rate(args)
             display.update(
                 counter.nitems_read(0),
-                lambda width: user_table([*map(_figures, senders)], width=width),
+                lambda width: _table([_figures(sender, seconds) for sender in senders], width),
             )
 
         try:
@@ -297,8 +310,9 @@ def run(args: argparse.Namespace) -> Outcome:
         samples = (
             sink.writer.n_samples if isinstance(sink, RecordingSink) else counter.nitems_read(0)
         )
-        if cut:
-            for sender in senders:
+        for sender in senders:
+            # What was acknowledged has arrived, whatever the buffers held.
+            if cut and not ranging.figures(sender.transmitter).get("reliable"):
                 sender.cut(plan, samples, idles=_idling(args, sender.payload) != "fill")
         if isinstance(sink, RecordingSink):
             sink.writer.ends_marked = all(sender.complete for sender in senders)

@@ -18,7 +18,7 @@ _PORT = pmt.intern("control")
 _SYSTEM = pmt.intern("system")
 _POLL_S = 0.005
 _EXIT_PATIENCE_S = 2.0
-# A base station sends one for each request, and one more when the stage changes.
+# A base station sends one for each request or report, and one more when the stage changes.
 _CORRECTIONS_PER_REQUEST = 4
 
 

@@ -690,11 +690,14 @@ class ranging_controller(gr.basic_block):
     """Makes a receiver with a fixed grid into a base station.
 
     It aligns users on radios that share no clock. Give it the same stream as a receiver whose grid
-    is "fixed".
+    is "fixed". For users with LDPC it also acknowledges packets, picks codings and shares out the
+    combs.
 
     Ports:
         in: complex samples, on an input for each antenna.
         slots: messages from that receiver.
+        pdus: in from that receiver, and out again; a reliable user's once each and in order. Only
+            reliable users need them.
         control: messages in and out, wired to a control_server or straight to ranging transmitters.
         states: optional messages for user_table. A user is waiting, ranging, aligning, aligned,
             lost or left.
@@ -704,9 +707,15 @@ class ranging_controller(gr.basic_block):
         sample_rate, frequency: the radio's, in samples a second and in Hz. Both ends must have the
             same.
         antennas: as many as the receiver has.
+        reliable, adapt: turn these on for every user with LDPC, whatever it asks for.
+        scheduler: "proportional-fair", "max-rate", "fixed", "FILE.py:FUNCTION", or a function of the
+            users' demands and the number of combs that returns their widths. If it fails, the block
+            logs why and goes on with proportional fair.
 
     Methods:
-        members(): for each user that has asked to join: user, state, joins, clashes and gain_db.
+        members(): for each user that has asked to join: user, state, present, joins, clashes and
+            gain_db; width, scheme, modulation, code_rate, reliable and resent; the packets and bytes
+            passed on, and their rate since it joined and lately, goodput_bps and recent_bps.
 
     Example:
         >>> link = pofdma.link()
@@ -716,7 +725,7 @@ class ranging_controller(gr.basic_block):
         >>> controller.members()
         []
     """
-    def __init__(self, link: _top.link, sample_rate: float, frequency: float, antennas: int = 1) -> None: ...
+    def __init__(self, link: _top.link, sample_rate: float, frequency: float, antennas: int = 1, reliable: bool = False, adapt: bool = False, scheduler: Any = 'proportional-fair') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def members(self) -> list[Any]:
@@ -728,9 +737,10 @@ class ranging_transmitter(gr.basic_block):
     It is a transmitter for a radio that shares no clock with the receiver. It is silent until a
     base station answers, ranges with weak chirps, and then keeps correcting its own carrier, sample
     rate, timing and power. Packets wait in the queue while it is not aligned. If the base station
-    refuses it, it logs why and ends its stream.
+    refuses it, it logs why and ends its stream. With LDPC, the base station also sets its width.
 
     Ports:
+        in: an optional stream of bytes, which waits for room and is cut into packets of 120.
         pdus: optional PDUs of bytes.
         control: messages in and out, wired to a control_client or straight to a ranging_controller.
         underrun: any message makes it range again at once; otherwise the base station notices.
@@ -742,12 +752,20 @@ class ranging_transmitter(gr.basic_block):
             same.
         gain: the most that power control may use; users send 10 dB below it on average. 0 means
             link.safe_gain(1).
+        fec: "conv", "ldpc", or "auto" for LDPC only if another setting needs it, as the next three do.
+        reliable: sends failed packets again until all have arrived. sent() then counts those that were
+            acknowledged, and the stream ends only when all were.
+        adapt: lets the base station pick modulation, code rate and precoder.
+        headroom_db: how far above its mean power at full gain the amplifier stays linear. It keeps
+            its peaks under that.
 
     Methods:
         send(), close(), the setters and the counters: as in the transmitter, without set_gain().
             send() also raises RuntimeError after a refusal, and between leave() and the end of the
             stream.
-        status(): state, error, joins, answers, and the present corrections ppm and gain_db.
+        status(): state, error, joins, answers, and the present corrections ppm and gain_db; width,
+            scheme, modulation and code_rate; reliable, the blocks resent, the packets unacknowledged,
+            and stalled_s, the seconds for which none has been.
         range_again(): goes quiet and joins anew.
         leave(): gives up the user number and ends the stream, whatever is queued.
 
@@ -756,7 +774,7 @@ class ranging_transmitter(gr.basic_block):
         >>> tx.status()["answers"]
         0
     """
-    def __init__(self, link: _top.link, user: int, sample_rate: float, frequency: float, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, queue_limit: int = 4096) -> None: ...
+    def __init__(self, link: _top.link, user: int, sample_rate: float, frequency: float, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, queue_limit: int = 4096, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -773,6 +791,7 @@ class ranging_transmitter(gr.basic_block):
     def dropped(self) -> int: ...
     def queued(self) -> int: ...
     def status(self) -> dict[str, Any]: ...
+    def set_peak_limit(self, peak_limit: float) -> None: ...
     def range_again(self) -> None:
         """Goes quiet and joins anew."""
     def leave(self) -> None:
@@ -843,6 +862,8 @@ class receiver(gr.basic_block):
             vectors user, width, comb (s32), snr_db, power_db, cfo, delay, drift_ppm, doppler (f32;
             subcarriers), packets and lost (u32). Each user's latest data has code_rate (f32), and
             scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1.
+            If a user sends LDPC there are also sinr_db, after the equaliser, and for the ranging
+            controller the vectors block_*, on each transport block that ended.
         symbols: PDUs of the watched user's equalised symbols, for a Constellation Sink of type
             Complex Message.
 

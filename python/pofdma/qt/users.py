@@ -19,6 +19,7 @@ ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.Al
 NOT_MEASURED = "\N{EN DASH}"
 _PRECODERS = dict(zip(SCHEMES, ("plain", "DCT", "DFT", "plain", "DFT"), strict=True))
 _FORM = {"width": int, "scheme": int, "modulation": int, "fec": int, "code_rate": float}
+TRAFFIC_HEADINGS = ["Resent", "Goodput\n(kbit/s)"]
 
 
 class Figures(NamedTuple):
@@ -39,6 +40,18 @@ def _coding(scheme: int, modulation: int, fec: int, code_rate: float) -> str:
         return NOT_MEASURED
     precoder, symbols, code = (known[index] for known, index in names)
     return f"{_PRECODERS[precoder]} {symbols} {code} {Fraction(code_rate).limit_denominator(16)}"
+
+
+class Traffic(NamedTuple):
+    """One user's further entries in a message on "states", in a cell with LDPC."""
+
+    resent: float
+    goodput_bps: float
+    # The packets of a reliable user, each counted once; otherwise -1.
+    delivered: float
+
+    def cells(self) -> list[str]:
+        return [f"{self.resent:.0f}", f"{self.goodput_bps / 1e3:.1f}"]
 
 
 def _check_users(users: list[int]) -> None:
@@ -64,6 +77,7 @@ class user_table(display):
     Ports:
         slots: messages from a receiver or deframer.
         states: optional dictionaries with the sequences "user" and "state", which add a column.
+            A ranging controller also sends each user's repeats and goodput here.
 
     Args:
         title: above the table.
@@ -83,6 +97,7 @@ class user_table(display):
         self._forms: dict[int, list[str]] = {}
         self._heard_at: dict[int, float] = {}
         self._states: dict[int, str] = {}
+        self._traffic: dict[int, Traffic] = {}
         self._add_input("slots", self._store_slot)
         self._add_input("states", self._store_states)
 
@@ -120,8 +135,12 @@ class user_table(display):
     def _store_states(self, message: pmt.pmt_base) -> None:
         users, states = columns(message, user=int, state=str)
         _check_users(users)
+        traffic = []
+        if pmt.dict_has_key(message, pmt.intern("resent")):
+            traffic = [*map(Traffic, *columns(message, user=int, **Traffic.__annotations__)[1:])]
         with self._lock:
             self._states.update(zip(users, states, strict=True))
+            self._traffic.update(zip(users, traffic, strict=False))
 
     def _cells(self, figures: Figures) -> list[str]:
         spacing = self._spacing_hz
@@ -143,10 +162,14 @@ class user_table(display):
 
     def refresh(self) -> None:
         with self._lock:
-            figures, states = dict(self._figures), dict(self._states)
+            figures, states, traffic = dict(self._figures), dict(self._states), dict(self._traffic)
             forms = dict(self._forms)
             since = time.monotonic() - SILENT_AFTER_S
             active = {user for user, heard in self._heard_at.items() if heard > since}
+        # The receiver counts a repeat as a packet, and the gap before it as a loss.
+        for user, flow in traffic.items():
+            if user in figures and 0 <= flow.delivered < math.inf:
+                figures[user] = figures[user]._replace(packets=int(flow.delivered), lost=0)
         users = sorted(figures | states)
         headings = self._headings()
         unheard = [NOT_MEASURED] * (len(headings) - 1)
@@ -154,6 +177,8 @@ class user_table(display):
             headings += ["Width", "Coding"]
         if states:
             headings.append("State")
+        if traffic:
+            headings += TRAFFIC_HEADINGS
         self._table.setRowCount(len(users))
         self._table.setColumnCount(len(headings))
         self._table.setHorizontalHeaderLabels(headings)
@@ -163,6 +188,9 @@ class user_table(display):
                 cells += forms.get(user, [NOT_MEASURED] * 2)
             if states:
                 cells.append(states.get(user, NOT_MEASURED))
+            if traffic:
+                unknown = [NOT_MEASURED] * len(TRAFFIC_HEADINGS)
+                cells += traffic[user].cells() if user in traffic else unknown
             self._show_row(row, cells, user in active)
         self._share_width()
 

@@ -15,15 +15,20 @@ from .pattern import PatternCounter
 from .stream import Stream
 
 _CODING = ("scheme", "modulation", "fec", "code_rate")
+_OF_MEMBER = ("reliable", "resent", "goodput_bps", "recent_bps")
 
 
 class Observer(Protocol):
     """Sees what the receiver sees."""
 
+    def order(self, packets: Sequence[Any]) -> list[Any]:
+        """Gets each chunk's packets first, and returns those that are to be delivered now."""
+
     def observe(self, samples: Samples, slots: list[dict[str, Any]]) -> None:
         """Gets each chunk after the receiver, with the slots that ended in it."""
 
-    def user_states(self) -> dict[int, str]: ...
+    def members(self) -> list[dict[str, Any]]:
+        """Its figures for each user, as those of a base station."""
 
     def finish(self) -> dict[str, Any]:
         """Returns entries for the report."""
@@ -80,6 +85,8 @@ class Reception:
         self._lock = threading.Lock()
 
     def _deliver(self, packets: Sequence[Any], slots: Sequence[dict[str, Any]]) -> None:
+        for observer in self._observers:
+            packets = observer.order(packets)
         if not self._opening.over:
             self._opening.observe(slots, packets)
             self._receiver.keep_slots(bool(self._observers) or not self._opening.over)
@@ -148,7 +155,8 @@ class Reception:
     def users(self) -> list[dict[str, Any]]:
         """The figures of each picked user that was heard, in order."""
         with self._lock:
-            return [self._figures(s) for s in self._receiver.stats() if s["user"] in self.picked]
+            members, heard = self._members(), self._receiver.stats()
+            return [self._figures(s, members) for s in heard if s["user"] in self.picked]
 
     def heard(self) -> set[int]:
         """The users heard, picked or not."""
@@ -165,14 +173,27 @@ class Reception:
     def user_states(self) -> dict[int, str]:
         """What the observers say of each user, heard or not."""
         with self._lock:
-            states = (entry for each in self._observers for entry in each.user_states().items())
-            return {user: state for user, state in states if user in self.picked}
+            return {user: member["state"] for user, member in self._members().items()}
 
-    def _figures(self, stats: dict[str, Any]) -> dict[str, Any]:
+    def owes_acknowledgements(self) -> bool:
+        """Whether a reliable user is there, who may not know yet that its packets have arrived."""
+        with self._lock:
+            members = self._members().values()
+            return any(member["reliable"] and member["present"] for member in members)
+
+    def _members(self) -> dict[int, dict[str, Any]]:
+        members = (member for each in self._observers for member in each.members())
+        return {member["user"]: member for member in members if member["user"] in self.picked}
+
+    def _figures(self, stats: dict[str, Any], members: dict[int, Any]) -> dict[str, Any]:
         user = stats["user"]
         stream = self._streams[user]
         # The receiver also counts packets of which it saw only a part.
         seen = stats["lost"] if self._lost_when_cut is None else self._lost_when_cut.get(user, 0)
+        if member := members.get(user):
+            stats = stats | {key: member[key] for key in _OF_MEMBER}
+            if member["reliable"]:
+                stats, seen = stats | {key: member[key] for key in ("packets", "bytes")}, 0
         lost = max(seen - (user in self._opening.mid_packet), stream.lost(self._must_end))
         figures = stats | {key: getattr(self._latest.get(user), key, None) for key in _CODING}
         figures |= {

@@ -10,11 +10,11 @@ from typing import Protocol
 
 from ..errors import RunError
 from .payloads import Payload
-from .plan import OPENING_SLOTS, QUEUED_DATAGRAMS, PacketPlan
+from .plan import OPENING_SLOTS, PacketPlan
 
 _PATIENCE_S = 0.2
-# More packets than a queue and a flowgraph's buffers hold together.
-_REMEMBERED = 8 * QUEUED_DATAGRAMS
+# More packets than a queue, a flowgraph's buffers and retransmission hold together.
+_REMEMBERED = 1 << 20
 
 
 class Transmitter(Protocol):
@@ -131,6 +131,11 @@ class Sender:
     def complete(self) -> bool:
         """Whether the payload went out to its end."""
         return self._exhausted and not self.unsent and self.transmitter.sent() >= self.packets
+
+    @property
+    def bytes_done(self) -> float:
+        """About how many of `bytes` have left the queue; exact after `settle`."""
+        return self.bytes * min(self.transmitter.sent() / max(self.packets, 1), 1)
 
     @property
     def dropped(self) -> int:

@@ -8,6 +8,7 @@ as a delay without bound. Here the transmitters wait for it.
 import time
 from fractions import Fraction
 
+import numpy as np
 from gnuradio.pofdma import dsp
 
 from .air import PATIENCE, Air, now
@@ -35,6 +36,11 @@ class FreeAir(Air):
         super().__init__()
         self._freq, self._clocks = freq, {}
         self._heard_to, self._heard_at = None, 0.0
+        self._gap = 0
+
+    def underrun(self, samples):
+        """Puts that many zeros before the next that any transmitter sends."""
+        self._gap = samples
 
     def begin(self, rate, freq, at=None):
         with self.changed:
@@ -49,6 +55,7 @@ class FreeAir(Air):
                 if burst.end < self._heard_to + LEAD:
                     break
                 self.changed.wait(0.1)
+            samples, self._gap = np.pad(samples, (self._gap, 0)), 0
         super().append(burst, self._clocks[burst](samples))
 
     def listen(self, first, count, rate, freq):

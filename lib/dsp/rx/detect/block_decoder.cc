@@ -21,12 +21,11 @@ void block_decoder::begin(const block_header& header)
     bool combined = false;
     for (auto kept = d_kept.begin(); own.kept > 0 && kept != d_kept.end();) {
         const block_header& earlier = kept->header;
-        if (earlier.user != header.user || (earlier.id - header.id) % kept_ids != 0) {
+        if (earlier.user != header.user || earlier.id != header.id) {
             ++kept;
             continue;
         }
-        combined = header.rv > 0 && earlier.id == header.id &&
-                   earlier.size == header.size &&
+        combined = header.rv > 0 && earlier.size == header.size &&
                    earlier.coding.rate == header.coding.rate;
         if (combined)
             own.soft = std::move(kept->soft);

@@ -17,9 +17,9 @@ namespace gr::pofdma::dsp {
 class block_decoder
 {
 public:
-    /// A user's failed block is kept until its id is this far behind. All users' together
-    /// have at most that many bytes, and the oldest go first.
-    static constexpr int kept_ids = block_header::ids / 2, most_kept_bytes = 1 << 20;
+    /// A user's failed block is kept until its id comes again. All users' together
+    /// have at most this many bytes, and the oldest go first.
+    static constexpr int most_kept_bytes = 1 << 20;
 
     explicit block_decoder(int users) : d_users(users) {}
 

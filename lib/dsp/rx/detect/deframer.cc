@@ -148,12 +148,18 @@ bool deframer::read_block_part(int user)
     const bool begins = !d_blocks.open(user);
     if (header)
         own.coding = header->coding;
+    const bool readable = d_demapper.can_read(own.combs, own.coding.precoder);
+    if (readable && (header || !begins))
+        d_slot->users[user].sinr_db =
+            float(to_db(d_demapper.effective_sinr(own.combs, own.coding.precoder)));
     if (begins && (!header || header->size == 0))
         return header;
-    if (!d_demapper.can_read(own.combs, own.coding.precoder))
+    if (!readable)
         return false;
-    if (begins)
+    if (begins) {
         d_blocks.begin(*header);
+        own.slots = own.symbols = 0;
+    }
 
     soft_symbols& part = d_demapper.data(own.combs, own.coding);
     d_demapper.allow_for_fades(own.combs, own.coding, d_slot->tone_snr.data());
@@ -161,6 +167,8 @@ bool deframer::read_block_part(int user)
         d_blocks.add(user, header ? std::optional(header->part) : std::nullopt,
                      part.ratios.data(), int(part.ratios.size()));
     keep_part(user, first_bit, begins, part);
+    ++own.slots;
+    own.symbols += int(part.symbols.size());
     if (d_blocks.is_complete(user))
         end_block(user);
     return true;
@@ -171,6 +179,12 @@ void deframer::end_block(int user)
     const block_header header = *d_blocks.open(user);
     const bool ok = d_blocks.decode(user);
     const uint8_t* const bytes = d_blocks.bytes().data();
+    d_slot->users[user].ended = {header.id,
+                                 header.rv,
+                                 ok,
+                                 header.coding.modulation,
+                                 d_users[user].slots,
+                                 8 * float(header.size) / float(d_users[user].symbols)};
     if (d_on_block)
         d_on_block(header, ok);
     d_users[user].tally.failed(!ok && header.rv == 0);
@@ -199,6 +213,10 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
     d_deliver = &deliver;
     d_demapper.set_slot(symbols);
     find_senders(slot);
+    for (user_report& report : slot.users) {
+        report.sinr_db = NAN;
+        report.ended.reset();
+    }
     d_comb_reports = slot.users;
     for (int user = 0; user < d_wf.n_users(); ++user) {
         user_state& own = d_users[user];

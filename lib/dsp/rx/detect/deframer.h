@@ -70,6 +70,8 @@ private:
         dsp::coding coding = {};
         const any_header* header = nullptr;
         std::optional<dsp::coding> data_coding = {};
+        /// Received of its open block.
+        int slots = 0, symbols = 0;
     };
 
     void find_senders(const slot_report& slot);

@@ -108,6 +108,20 @@ soft_symbols& soft_demapper::data(allocation combs, const coding& used)
                  d_maps.of_coding(combs.width, used).data);
 }
 
+// From a few symbols all over the slot and the band, whose product fits a double.
+float soft_demapper::effective_sinr(allocation combs, precoding precoder)
+{
+    constexpr size_t picks = 36, tone_step = 7;
+    const auto& sinr = payload(combs, precoder).sinr;
+    const size_t blocks = d_layout.payload_blocks(), m = sinr.size() / blocks;
+    double product = 1;
+    for (size_t i = 0; i < picks; ++i) {
+        const size_t tone = (i * tone_step + i * m / picks) % m;
+        product *= 1 + std::clamp(sinr[i * blocks / picks * m + tone], 1e-3f, 1e8f);
+    }
+    return float(std::pow(product, 1.0 / picks) - 1);
+}
+
 // The header's points are none of 16-QAM or 64-QAM, so its blocks stay as they are.
 void soft_demapper::allow_for_fades(allocation combs, const coding& used,
                                     const float* tone_snr)

@@ -25,6 +25,8 @@ public:
     /// Both results hold until the next call of either, and the caller may change them.
     soft_symbols& header(allocation combs, precoding precoder, int form);
     soft_symbols& data(allocation combs, const coding& used);
+    /// The steady SINR with the capacity of the payload's symbols.
+    float effective_sinr(allocation combs, precoding precoder);
     /// For version 2, after data(): better ratios where one of the user's few subcarriers
     /// has faded out. `tone_snr` has all N. See list_detector.
     void allow_for_fades(allocation combs, const coding& used, const float* tone_snr);

@@ -1,0 +1,142 @@
+#!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Carries IP from a cell's users to its base station, through Linux's TUN devices.
+
+The radio link goes one way, so give the replies a route over the network. Making a device needs
+root, or a user namespace. docs/cell.md has the addresses and routes for a first try.
+"""
+
+import argparse
+import contextlib
+import fcntl
+import os
+import select
+import socket
+import struct
+import sys
+import time
+
+from gnuradio import pofdma
+from gnuradio.pofdma import dsp
+from gnuradio.pofdma.free_running import Scenario, Simulation
+
+# From linux/if_tun.h: a device of bare IP packets.
+TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
+LONGEST = pofdma.link.max_packet_bytes
+# Past this backlog, packets wait in the system's queue. TCP slows down when that overflows.
+BACKLOG_BYTES = 32_000
+STEP_S = 0.005
+
+
+def open_tun(name: str) -> int:
+    if not 0 < len(name.encode()) < 16:
+        raise ValueError(f"the device's name is {name!r}; it must have 1 to 15 bytes")
+    try:
+        device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
+        fcntl.ioctl(device, TUNSETIFF, struct.pack("16sH22x", name.encode(), IFF_TUN | IFF_NO_PI))
+    except OSError as error:
+        raise ValueError(f"cannot make the TUN device {name}: {error.strerror}") from None
+    return device
+
+
+def read_packet(device: int) -> bytes | None:
+    """The next packet that the link can carry, if one waits."""
+    with contextlib.suppress(BlockingIOError):
+        while len(packet := os.read(device, LONGEST + 1)) > LONGEST:
+            print(f"dropped a packet; set the device's MTU to {LONGEST} or less", file=sys.stderr)
+        return packet
+    return None
+
+
+def write_packet(device: int, packet: bytes) -> None:
+    # The system refuses what is not IP, and everything while the device is down.
+    with contextlib.suppress(OSError):
+        os.write(device, packet)
+
+
+def user(args: argparse.Namespace) -> None:
+    """Beside `pofdma tx --base --udp PORT`."""
+    device, to_radio = open_tun(args.name), socket.socket(type=socket.SOCK_DGRAM)
+    print(f"ready: {args.name}", flush=True)
+    while select.select([device], [], []):
+        if packet := read_packet(device):
+            to_radio.sendto(packet, ("127.0.0.1", args.port))
+
+
+def base(args: argparse.Namespace) -> None:
+    """Beside `pofdma rx --control --udp PORT`, which sends user U's packets to PORT + U."""
+    device = open_tun(args.name)
+    from_radio = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(args.users)]
+    for number, listener in enumerate(from_radio):
+        listener.bind(("127.0.0.1", args.port + number))
+    print(f"ready: {args.name}", flush=True)
+    while True:
+        for listener in select.select(from_radio, [], [])[0]:
+            write_packet(device, listener.recv(LONGEST))
+
+
+def simulate(args: argparse.Namespace) -> None:
+    """Both ends and the simulator, in real time. User U's device is NAME-U."""
+    cell = dsp.cell(pofdma.link(pofdma.waveform(n_users=args.users)), args.rate, 2.4e9)
+    scenario = Scenario(
+        snr_db=args.snr,
+        power_spread_db=0,
+        channel=args.channel,
+        doppler=args.doppler,
+        radio="pluto",
+        control_delay_s=args.control_delay,
+        reliable=True,
+        adapt=True,
+    )
+    simulation = Simulation(cell, scenario, args.seed)
+    sink = open_tun(args.name)
+    sources = {
+        simulation.switch_on(number, start_s=0, load_bps=0): open_tun(f"{args.name}-{number}")
+        for number in range(args.senders)
+    }
+    started, joined = time.monotonic(), False
+    while True:
+        for radio, device in sources.items():
+            while simulation.backlog(radio) < BACKLOG_BYTES and (packet := read_packet(device)):
+                simulation.send(radio, packet)
+        simulation.run_until(simulation.seconds + STEP_S)
+        for *_, packet in simulation.take_packets():
+            write_packet(sink, packet)
+        if not joined and (joined := all(simulation.result(radio)["joins"] for radio in sources)):
+            print(f"ready: {args.name}, with {args.senders} users aligned", flush=True)
+        # A computer that falls behind does not make up for it.
+        started = max(started, time.monotonic() - simulation.seconds - 2 * STEP_S)
+        time.sleep(max(started + simulation.seconds - time.monotonic(), 0))
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    modes = parser.add_subparsers(required=True, dest="mode")
+    for run in user, base, simulate:
+        mode = modes.add_parser(
+            run.__name__, help=run.__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+        )
+        mode.set_defaults(run=run)
+        mode.add_argument("--name", default="pofdma", help="of the device")
+        if run is not user:
+            mode.add_argument("--users", type=int, default=16, help="K, the cell's combs")
+        if run is not simulate:
+            mode.add_argument("--port", type=int, required=True, help="as given to --udp")
+    mode.add_argument("--senders", type=int, default=2, help="users that are switched on")
+    mode.add_argument("--rate", type=float, default=2.5e6, help="samples a second")
+    mode.add_argument("--snr", type=float, default=20, help="in dB")
+    mode.add_argument("--channel", default="tdl-c300", help="the profile of echoes")
+    mode.add_argument("--doppler", type=float, default=10, help="in Hz")
+    mode.add_argument("--control-delay", type=float, default=0.005, help="seconds, each way")
+    mode.add_argument("--seed", type=int, default=1, help="of all that is random")
+    return parser.parse_args()
+
+
+if __name__ == "__main__":
+    chosen = arguments()
+    try:
+        chosen.run(chosen)
+    except (ValueError, OverflowError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        pass

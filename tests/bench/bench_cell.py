@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The cell in simulation: adaptation against hindsight, widths by need, and ranging in fading."""
+
+import argparse
+import functools
+import math
+import sys
+from fractions import Fraction
+
+from gnuradio import pofdma
+from gnuradio.pofdma import dsp
+from gnuradio.pofdma.free_running import Scenario, Simulation
+
+FADING = {"channel": "tdl-c300", "doppler": 10}
+BITS = dict(zip(pofdma.MODULATIONS, (1, 2, 4, 6), strict=True))
+# Each carries more than the one before. The others carry no more, and need a higher SNR.
+LADDER = [
+    *(("pi2bpsk", rate) for rate in ("1/5", "1/3")),
+    *(("qpsk", rate) for rate in pofdma.LDPC_RATES),
+    *(("16qam", rate) for rate in ("1/2", "2/3", "3/4", "5/6")),
+    *(("64qam", rate) for rate in ("2/3", "3/4", "5/6")),
+]
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def cell_of(n_combs):
+    return dsp.cell(pofdma.link(pofdma.waveform(n_users=n_combs)), 2.5e6, 2.4e9)
+
+
+def started(loads, seed, n_combs=16, **settings):
+    """With the command's packet lengths."""
+    cell, scenario = cell_of(n_combs), Scenario(**settings)
+    coding = scenario.modulation, scenario.code_rate, scenario.fec
+    filled = cell.link.packet_bytes(cell.link.packet_slots(200, *coding), *coding)
+    length = 120 if scenario.adapt else filled
+    simulation = Simulation(cell, Scenario(packet_bytes=length, **settings), seed)
+    for user, load in enumerate(loads):
+        simulation.switch_on(user, load_bps=load)
+    return simulation
+
+
+def join(simulation, limit=10):
+    while simulation.seconds < limit and not all(r["joins"] for r in simulation.radios()):
+        simulation.run_until(simulation.seconds + 0.05)
+    return simulation.seconds
+
+
+def goodputs(simulation, seconds):
+    before, start = [radio["bytes"] for radio in simulation.radios()], simulation.seconds
+    simulation.run_until(start + seconds)
+    gained = (r["bytes"] - b for r, b in zip(simulation.radios(), before, strict=True))
+    return [8 * each / (simulation.seconds - start) for each in gained]
+
+
+def steady_goodput(seed, seconds, **settings):
+    """Of two users on one comb each, from a second after they have joined."""
+    simulation = started([math.inf] * 2, seed, fec="ldpc", power_spread_db=0, **settings)
+    simulation.set_scheduler("fixed")
+    simulation.run_until(join(simulation) + 1)
+    return sum(goodputs(simulation, seconds)) / 2
+
+
+def hindsight(measure, snr_db, reliable):
+    """Climbs the ladder from the capacity, until two more steps each way bring nothing."""
+    efficiency = [BITS[modulation] * Fraction(rate) for modulation, rate in LADDER]
+    capacity = math.log2(1 + 10 ** (snr_db / 10 - 0.3))
+    best = min(range(len(LADDER)), key=lambda i: abs(efficiency[i] - capacity))
+    tried = functools.cache(lambda i: measure(modulation=LADDER[i][0], code_rate=LADDER[i][1]))
+    while True:
+        near = range(max(best - 2, 0), min(best + 3, len(LADDER)))
+        # With repeats, a coding that always needs two or three transmissions may do best.
+        far = [i for i in (best + 4, len(LADDER) - 1) if reliable and i < len(LADDER)]
+        if (better := max([best, *near, *far], key=tried)) == best:
+            return " ".join(LADDER[best]), tried(best)
+        best = better
+
+
+def adaptation(args):
+    heading("channel", "reliable", "SNR dB", "best fixed", "its kbit/s", "adapted", "share")
+    shares = []
+    for name, channel, seconds in ("white noise", {}, 1.5), ("TDLC300-10", FADING, 6):
+        for reliable in True, False:
+            for snr_db in args.snr:
+                settings = {"snr_db": snr_db, "reliable": reliable, **channel}
+                measure = functools.partial(steady_goodput, args.seed, seconds, **settings)
+                coding, fixed = hindsight(measure, snr_db, reliable)
+                adapted = measure(adapt=True)
+                shares.append(adapted / fixed)
+                rates = f"{fixed / 1e3:.1f}", f"{adapted / 1e3:.1f}", f"{shares[-1]:.0%}"
+                row(name, "yes" if reliable else "no", f"{snr_db:g}", coding, *rates)
+    return min(shares) >= 0.85
+
+
+def widths(args):
+    heading("settings", "one comb, kbit/s", "after 2 s", "ratio", "least of the others", "lost")
+    met = True
+    for name, settings in {
+        "QPSK 1/2": {"fec": "ldpc"},
+        "reliable, adapted": {"reliable": True, "adapt": True},
+        "the same in TDLC300-10": {"reliable": True, "adapt": True, **FADING},
+    }.items():
+        results = []
+        for scheduler in "fixed", "proportional-fair":
+            simulation = started([0, 5000, 5000, 5000], args.seed, **settings)
+            simulation.set_scheduler(scheduler)
+            simulation.run_until(join(simulation) + 1)
+            simulation.offer(0, math.inf)
+            goodputs(simulation, 1.5)
+            results.append(goodputs(simulation, 3 if "channel" in settings else 0.5)[0])
+        others = min(goodputs(simulation, 3)[1:])
+        simulation.drain()
+        lost, ratio = sum(r["lost"] for r in simulation.radios()), results[1] / results[0]
+        kbps = [f"{each / 1e3:,.1f}" for each in (*results, others)]
+        row(name, *kbps[:2], f"{ratio:.1f}", f"{kbps[2]} of 5", lost)
+        met &= ratio >= 6 and others > 4000 and not lost and not simulation.collisions
+    return met
+
+
+def fading(args):
+    heading("Pluto preset in TDLC300-10", "measured", "target")
+    settings = {"radio": "pluto", **FADING}
+    simulation = started([math.inf] * 16, args.seed, snr_db=15, **settings)
+    joined = join(simulation)
+    simulation.run_until(joined + 60)
+    radios = simulation.radios()
+    again = sum(radio["joins"] - 1 for radio in radios)
+    row("16 radios at 15 dB: all aligned after, s", f"{joined:.2f}", 5)
+    row("times that one had to range again in the next minute", again, 0)
+    row("worst offset, subcarriers", f"{max(radio['max_cfo'] for radio in radios):.3f}", 0.05)
+    settings |= {"snr_db": 10, "reliable": True, "adapt": True}
+    simulation = started([math.inf] * 8, args.seed, 8, **settings)
+    simulation.run_until(12)
+    simulation.drain()
+    least = min(radio["goodput_bps"] for radio in simulation.radios())
+    lost = sum(radio["lost"] for radio in simulation.radios())
+    row("8 users at 10 dB, reliable and adapted: least kbit/s over 12 s", f"{least / 1e3:.0f}", 25)
+    row("packets lost", lost, 0)
+    return joined < 5 and not again and least >= 25e3 and not lost
+
+
+def main():
+    parts = {part.__name__: part for part in (adaptation, widths, fading)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--snr", type=float, nargs="+", default=range(0, 31, 6), metavar="DB")
+    args = parser.parse_args()
+    met = [part(args) for name, part in parts.items() if args.only in (None, name)]
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

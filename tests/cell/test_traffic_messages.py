@@ -1,0 +1,178 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Reports and grants: their format, whom they count for, and release 0.1.0 at the other end."""
+
+import math
+
+import numpy as np
+import pytest
+import ranging_reference as ref
+from gnuradio.pofdma import dsp
+from ranging_reference import HEARD, RELIABLE, Correction, Grant, Report, Request, make_cell
+
+CELL = make_cell(4)
+SLOT = CELL.link.slot_len
+REPORT, GRANT = Report(1, 7), Grant(1, 7, runs=((3, 5), (9, 10)))
+PARSERS = {Report: dsp.request_sender, Grant: dsp.correction_sender}
+# What release 0.1.0 sent in this cell as user 1 and sender 7, and what its base station answered.
+RELEASED_REQUESTS = [
+    bytes.fromhex("504f46430101010007000000000000000000000000559ae80b0000000000005cc200000000"),
+    bytes.fromhex("504f46430101010007000000000000000000000001559ae80b0100000096ec58c200000000"),
+]
+RELEASED_PROBE = bytes.fromhex("504f464301020100070000000000000000000000010001" + "00" * 23)
+
+
+def next_request(sender):
+    while not (request := sender.next()[1]):
+        pass
+    return request
+
+
+def test_plain_ranging_is_the_releases_byte_for_byte():
+    sender, controller = dsp.ranging_transmitter(CELL, 1, 7), dsp.ranging_controller(CELL)
+    controller.require(reliable=True, adapt=True)
+    for released in RELEASED_REQUESTS:
+        assert next_request(sender) == released and sender.report() is None
+        controller.receive(released)
+        assert controller.take() == [RELEASED_PROBE]
+        sender.receive(RELEASED_PROBE)
+
+
+def test_a_sender_that_needs_grants_says_so_if_the_base_station_is_the_releases():
+    sender = dsp.ranging_transmitter(CELL, 1, 7, reliable=True)
+    assert next_request(sender) == RELEASED_REQUESTS[0]
+    for _ in range(31):
+        sender.receive(RELEASED_PROBE)
+    assert "answers no reports" in sender.status()["error"]
+
+
+@pytest.mark.parametrize(
+    ("message", "field", "value"),
+    [
+        *((REPORT, "flags", 4), (REPORT, "modulation", 4), (REPORT, "code_rate", 2)),
+        *((REPORT, "precoder", 3), (REPORT, "headroom_db", -1), (REPORT, "headroom_db", math.nan)),
+        *((REPORT, "packet_bytes", 0), (REPORT, "packet_bytes", 4096), (REPORT, "oldest", 2**31)),
+        *((GRANT, "flags", 8), (GRANT, "first", 512), (GRANT, "width", 0)),
+        *((GRANT, "code_rate", 7), (GRANT, "next", 2**31)),
+    ],
+)
+def test_a_value_out_of_range_is_named(message, field, value):
+    with pytest.raises(ValueError, match=f"^{field} is"):
+        PARSERS[type(message)](ref.pack(message._replace(**{field: value})))
+
+
+@pytest.mark.parametrize("message", [REPORT, GRANT._replace(runs=((1, 2),) * 32)])
+def test_other_lengths_versions_and_directions_are_refused(message):
+    parse, data = PARSERS[type(message)], ref.pack(message)
+    assert parse(data) == 7
+    cut = [data[:n] for n in range(len(data)) if n < 48 or n % 8]
+    other = ref.pack(GRANT if message is REPORT else REPORT)
+    for bad in [*cut, data + bytes(8), other, ref.pack(message, 1), ref.pack(message, 3)]:
+        with pytest.raises(ValueError, match="control message"):
+            parse(bad)
+
+
+@pytest.fixture
+def base():
+    """A base station that hears users 0 and 1, whose senders are 100 and 101."""
+    controller = dsp.ranging_controller(CELL)
+    for user in 0, 1:
+        controller.receive(ref.pack(Request(user, 100 + user, fingerprint=CELL.fingerprint)))
+    for code in 0, 16, 0:
+        signals = (ref.arriving(CELL, code + user, 3 * CELL.period) for user in (0, 1))
+        controller.push(sum(signals).astype(np.complex64))
+    zeros = {key: [0, 0] for key in ("cfo", "delay", "power_db")}
+    controller.observe({"sample": 9 * CELL.period, "user": [0, 1], **zeros})
+    controller.take()
+    return controller
+
+
+def grants(controller, *fields, **named):
+    controller.receive(ref.pack(Report(*fields, **named)))
+    return [ref.unpack(Grant, data) for data in controller.take()]
+
+
+def test_a_grant_tells_which_packets_have_arrived(base):
+    (first,) = grants(base, 1, 101, time_ms=1, flags=RELIABLE)
+    assert first[:7] == (1, 101, 0, 1, RELIABLE | HEARD, 1, 1)
+    for seq in 1, 0, 0, 4, 5, 9:
+        base.add_packet(1, seq, 10, seq)
+    (second,) = grants(base, 1, 101, time_ms=2, flags=RELIABLE)
+    assert (second.next, second.runs, second.slots) == (2, ((4, 6), (9, 10)), 1)
+    assert second.stream == first.stream and base.take_packets() == [0, 1]
+    assert grants(base, 1, 101, time_ms=2) == grants(base, 1, 101, time_ms=1) == []
+
+
+@pytest.mark.parametrize("claim", [(1, 100, 0), (1, 101, 1), (1, 7, 0), (2, 101, 0), (9, 101, 0)])
+def test_nobody_can_report_for_another(base, claim):
+    grants(base, 1, 101, time_ms=1, flags=RELIABLE)
+    base.add_packet(1, 5, 10, "early")
+    before = base.members()
+    assert grants(base, *claim, time_ms=9, oldest=1000, backlog_bytes=10**6, resent=5) == []
+    assert base.take_packets() == [] and base.members() == before
+    assert grants(base, 1, 101, time_ms=2, flags=RELIABLE)[0].next == 0
+
+
+def aligned_sender(cell=CELL, **options):
+    """It has sent five packets, and had a grant."""
+    sender = dsp.ranging_transmitter(cell, 1, 7, reliable=True, **options)
+    for step, action in enumerate((ref.PROBE, ref.START, ref.TRACK), 1):
+        sender.receive(ref.pack(Correction(1, 7, action=action, step=step)))
+        sender.next()
+    sender.receive(ref.pack(Grant(1, 7, flags=HEARD, first=1)))
+    for _ in range(5):
+        sender.send(bytes(100))
+    for _ in range(3):
+        sender.next()
+    assert sender.status()["unacknowledged"] == 5
+    return sender
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        *({"user": 0}, {"sender": 8}, {"attempt": 1}, {"time_ms": 0}, {"time_ms": 10**6}),
+        *({"flags": 0}, {"first": 2}, {"width": 3}),
+    ],
+)
+def test_a_sender_follows_only_its_own_newest_possible_grant(change):
+    sender, grant = aligned_sender(), Grant(1, 7, 0, 1, HEARD, first=0, width=2, next=5)
+    for message, expected in (grant._replace(**change), (5, 1)), (grant, (0, 2)):
+        sender.receive(ref.pack(message))
+        assert (sender.status()["unacknowledged"], sender.status()["width"]) == expected
+
+
+def test_a_sender_is_told_when_the_base_station_has_forgotten_its_packets():
+    sender = aligned_sender()
+    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=1, stream=1, next=5)))
+    assert "cannot deliver everything" in sender.status()["error"]
+    assert sender.status()["unacknowledged"] == 5
+
+
+def test_borrowed_combs_are_given_up_three_seconds_after_the_last_grant():
+    sender = aligned_sender()
+    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=0, width=4)))
+    slots = 6
+    while sender.status()["state"] == "aligned":
+        sender.receive(ref.pack(Correction(1, 7, action=ref.TRACK)))
+        samples, slots = sender.next()[0], slots + 1
+    assert slots * SLOT / ref.RATE == pytest.approx(3, abs=0.06)
+    assert sender.status()["width"] == 1 and not samples[SLOT // 2 :].any()
+
+
+@pytest.mark.parametrize("scheme", ["p-ofdma-dft", "p-ofdma", "sc-fdma"])
+@pytest.mark.parametrize(("width", "headroom_db"), [(1, 3), (4, 3), (4, math.inf)])
+def test_a_wide_sender_neither_clips_nor_passes_its_headroom(rng, scheme, width, headroom_db):
+    cell = make_cell(4, scheme=scheme)
+    sender = aligned_sender(cell, modulation="64qam", headroom_db=headroom_db)
+    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=0, width=width, next=5)))
+    for step in range(4, 90):
+        sender.receive(ref.pack(Correction(1, 7, 0, ref.TRACK, 0, step, step - 2, target_db=99)))
+        for _ in range(2 * (step > 75)):
+            sender.send(rng.bytes(4000))
+        power = abs(sender.next()[0]) ** 2
+    assert power.max() < 0.8**2
+    full = cell.full_gain**2 / 4 / cell.link.oversample
+    if headroom_db < math.inf:
+        assert 10 * np.log10(np.quantile(power, 0.999) / full) == pytest.approx(3, abs=0.7)
+    else:
+        assert -3 < 10 * np.log10(power.mean() / full) < 0.3
