@@ -28,9 +28,11 @@ parameters:
   dtype: string
   hide: all
 
-value: ${ pofdma.waveform(scheme, fft_len, n_users, cp_len) }
+# While a flowgraph loads, GRC first takes the ID of a chooser for text.
+value: ${ pofdma.waveform(pofdma.checks.spelled(scheme, pofdma.SCHEMES) or 'p-ofdma', fft_len, n_users, cp_len) }
 
 asserts:
+- ${ pofdma.checks.spelled(scheme, ('p-ofdma', 'p-ofdma-dct', 'p-ofdma-dft', 'ofdma', 'sc-fdma')) }
 - "${ 1 <= n_users <= fft_len and fft_len % n_users == 0  # K must divide N }"
 - ${ 0 <= cp_len <= fft_len }
 

@@ -39,7 +39,7 @@ LAYOUTS = {
     6: "radio_demo samp_rate wf link tx_gain / device freq carrier brief turn_down /"
     " tx3 air sink . table / tx4 . source receiver points",
 }
-WINDOWS = {1: (700, 480), 3: (1000, 540), 4: (760, 700)}
+WINDOWS = {1: (700, 480), 3: (1000, 540), 4: (860, 700)}
 
 
 def lay_out(graph: Any, layout: str) -> None:
@@ -124,6 +124,12 @@ def follow_the_tutorial(folder: Path) -> None:
                 time.sleep(3)
                 app.ask("screenshot", str(path))
             shrink(path)
+    programs.grcc(folder, ROOT / "apps" / "uplink_sim.grc")
+    with programs.window(folder / "uplink_sim.py") as app:
+        app.ask("set", "width", 4)
+        app.users_with_packets(4, 150)
+        app.ask("screenshot", str(HERE / "display.png"))
+    shrink(HERE / "display.png")
     command = sys.executable, __file__, *files, ROOT / "apps" / "uplink_sim.grc"
     subprocess.run(command, env=programs.environment(folder), check=True, timeout=60)
 

@@ -11,6 +11,7 @@ from command_helpers import SMALL, SMALL_LINK, by_user, ended, random_file, samp
 from gnuradio import pofdma
 from gnuradio.pofdma.errors import InputError
 from gnuradio.pofdma.recording import create_recording, open_recording
+from gnuradio.pofdma.transfer.plan import OPENING_SLOTS, PacketPlan
 from helpers import pofdma_json, run_pofdma
 
 
@@ -158,3 +159,17 @@ def test_symbols_of_users_that_differ_and_of_shared_slots(tmp_path, out):
         assert first.symbols.shape == (SMALL_LINK.data_symbols(fec="ldpc", width=width),)
         assert first.channel.shape == (1, 16 * width) and np.isfinite(first.channel).all()
         assert (second.slots, second.symbols.size, second.sample) == (0, 0, first.sample)
+
+
+@pytest.mark.parametrize("slot", pofdma.SLOTS)
+def test_the_plan_counts_the_slots_that_a_transmitter_takes(rng, slot):
+    for _ in range(20):
+        link = pofdma.link(SMALL_LINK.wf, 1, slot=slot, widths={0: 2 ** int(rng.integers(3))})
+        coding = rng.choice(pofdma.MODULATIONS), rng.choice(pofdma.LDPC_RATES)
+        plan = PacketPlan(link, *coding, int(rng.integers(100)), "ldpc")
+        sender, slots = pofdma.dsp.link_transmitter(link, 0, **plan.sending), 0
+        for _ in range(30):
+            sender.send(bytes(plan.packet_bytes(0)))
+        while sender.busy:
+            slots += len(sender.next_slot()) // link.slot_len
+        assert slots == OPENING_SLOTS + plan.slots({plan.packet_bytes(0): 30}, 0)
