@@ -1,7 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A billion samples through the receiver block, with users coming and going."""
+"""Long runs in which users come, go and change width, at two antennas beside other signals.
 
+"link" sends both frame versions through the Receiver block. "cell" runs free-running radios with
+retransmission and adaptation.
+"""
+
+import argparse
 import hashlib
+import math
 import os
 import resource
 import sys
@@ -9,17 +15,25 @@ import sys
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, pofdma
-from gnuradio.pofdma import dsp
+from gnuradio.pofdma import dsp, free_running, multipath
+from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone
+from gnuradio.pofdma.sim.models import Models
+from gnuradio.pofdma.sim.scenario import Path
 
 LINK = pofdma.link(pofdma.waveform("p-ofdma-dft", 256, 16, 32))
-SAMPLES = 10**9
-SNR_DB = 25
-# Chances in each slot: that a user leaves, and that one arrives. Some phases are silent.
-LEAVING, ARRIVING = 0.05, (0, 0.002, 0.02, 0.2)
-PHASE_SLOTS = 100
+RATE, ANTENNAS, USERS = 2.5e6, 2, 4
+BURSTS = Bursts(2e-4, 1e-2, 15)
+OTHERS = [(), (), (), (Tone(2.6e5, 3),), (Neighbour(1.05e6, 1.2e6, 15),), (BURSTS,)]
+# Chances in each slot: that a user leaves, that one arrives, and that its width changes.
+LEAVING, ARRIVING, WIDENING = 0.02, (0.005, 0.05, 0.2), 0.1
+EPISODE_SLOTS = 200
 ALLOWED_GROWTH_MB = 2
 
 rng = np.random.default_rng(1)
+
+
+def pick(choices):
+    return choices[rng.integers(len(choices))]
 
 
 def payload(user, seq, length):
@@ -31,35 +45,62 @@ def resident_mb():
         return int(sizes.read().split()[1]) * resource.getpagesize() / 1e6
 
 
+def is_flat(memory):
+    """The first two tenths are for buffers to reach their size."""
+    tenths = [part.max() for part in np.array_split(memory, 10)]
+    print("peak resident MB in each tenth of the run:", *(f"{mb:.1f}" for mb in tenths))
+    return max(tenths[2:]) - max(tenths[:2]) < ALLOWED_GROWTH_MB
+
+
 class User:
-    """Comes back each time with another offset, power and format."""
+    """Comes back each time with another frame version and coding."""
 
     def __init__(self, number):
-        self.number, self.present = number, False
+        self.number, self.present, self.ldpc = number, False, False
         self.sender = dsp.link_transmitter(LINK, number)
 
     def arrive(self):
-        self.present = True
-        self.sender.set_modulation(rng.choice(["pi2bpsk", "qpsk", "16qam"]))
-        self.sender.set_code_rate(rng.choice(["1/2", "3/4"]))
-        self.step = 2j * np.pi * (7.7 + rng.uniform(-0.2, 0.2)) / (256 * LINK.oversample)
-        self.ramp = np.complex64(
-            rng.uniform(0.7, 1.4) * np.exp(self.step * np.arange(LINK.slot_len))
-        )
+        self.present, self.ldpc = True, rng.random() < 0.6
+        self.sender.set_width(1)
+        self.sender.set_scheme("p-ofdma-dft")
+        self.sender.set_modulation(pick(["pi2bpsk", "qpsk", "16qam"]))
+        rates = pofdma.LDPC_RATES if self.ldpc else ("1/2", "3/4")
+        self.sender.set_code("ldpc" if self.ldpc else "conv", pick(rates))
+        self.sender.set_scheme(pick(pofdma.SCHEMES[:3]) if self.ldpc else "p-ofdma-dft")
 
-    def add_slot(self, samples, arriving):
+    def next_slot(self, arriving):
         if not self.sender.busy:
             if self.present:
-                self.present = rng.random() > LEAVING
+                self.present = arriving > 0 and rng.random() > LEAVING
             elif rng.random() < arriving:
                 self.arrive()
-            if self.present:
-                self.sender.send(payload(self.number, self.sender.sent, int(rng.integers(1, 600))))
-        active, own = self.sender.busy, self.sender.next_slot()
-        if active:
-            own *= self.ramp
-            samples += own
-            self.ramp *= np.complex64(np.exp(self.step * LINK.slot_len))
+            for seq in range(self.sender.sent, self.sender.sent + 2 * self.present):
+                self.sender.send(payload(self.number, seq, int(rng.integers(1, 300))))
+        if self.ldpc and rng.random() < WIDENING:
+            self.sender.set_width(pick([1, 2, 4]))
+        return self.sender.next_slot()
+
+
+def episode(users):
+    """Yields slots of one draw of the air. All users have left by its end."""
+    channel, doppler = pick([("exponential", 0), ("tdl-c300", 10), ("tdl-a30", 60)])
+    air = {"channel": channel, "doppler": doppler, "interference": pick(OTHERS)}
+    scenario = Scenario(snr_db=25, n_taps=3, rx_antennas=ANTENNAS, **air)
+    models = Models(scenario, LINK.wf, LINK.oversample, 1.0, int(rng.integers(1 << 32)), True)
+    users = [user for user in users if rng.random() < 0.55]
+    simulator = dsp.simulator(models.air([0.0] * USERS))
+    for user in users:
+        taps = multipath.draw_taps(rng, multipath.exponential_profile(3))
+        path = Path(taps, 7.7 + rng.uniform(-0.15, 0.15), 0, rng.uniform(-3, 3))
+        simulator.add_path(models.path(user.number, path, multipath.INTERPOLATOR_HALF_LEN))
+    arriving, slots, quiet = pick(ARRIVING), 0, 0
+    # After nine silent slots the users open anew, as after any change of place.
+    while slots < EPISODE_SLOTS or quiet < 9:
+        slots += 1
+        for number, user in enumerate(users):
+            simulator.write(number, user.next_slot(arriving * (slots < EPISODE_SLOTS)))
+        quiet = 0 if any(user.present for user in users) else quiet + 1
+        yield simulator.read(LINK.slot_len)
 
 
 class Checker(gr.basic_block):
@@ -81,34 +122,73 @@ class Checker(gr.basic_block):
         self.wrong += not right
 
 
-def main():
+def soak_link(samples):
     reading, writing = os.pipe()
-    top, receiver, checker = gr.top_block(), pofdma.receiver(LINK), Checker()
-    top.connect(blocks.file_descriptor_source(gr.sizeof_gr_complex, reading), receiver)
+    top, checker = gr.top_block(), Checker()
+    receiver = pofdma.receiver(LINK, antennas=ANTENNAS)
+    antennas = blocks.vector_to_streams(gr.sizeof_gr_complex, ANTENNAS)
+    top.connect(blocks.file_descriptor_source(ANTENNAS * gr.sizeof_gr_complex, reading), antennas)
+    for port in range(ANTENNAS):
+        top.connect((antennas, port), (receiver, port))
     top.msg_connect(receiver, "pdus", checker, "in")
-    users, memory = [User(number) for number in range(LINK.wf.n_users)], []
-    noise = rng.standard_normal(1 << 23, "f").view("F") * np.float32(10 ** (-SNR_DB / 20) / 2**0.5)
-    slots = -(-SAMPLES // LINK.slot_len)
+    users, memory, done = [User(number) for number in range(USERS)], [], 0
     top.start()
     with open(writing, "wb") as pipe:
-        for slot in range(slots):
-            if slot % PHASE_SLOTS == 0:
-                arriving = rng.choice(ARRIVING)
-                memory.append(resident_mb())
-            first = rng.integers(len(noise) - LINK.slot_len)
-            samples = noise[first : first + LINK.slot_len].copy()
-            for user in users:
-                user.add_slot(samples, arriving)
-            pipe.write(samples)
+        while done < samples or len(memory) < 10:
+            for rows in episode(users):
+                pipe.write(np.column_stack(rows))
+                done += LINK.slot_len
+            memory.append(resident_mb())
     top.wait()
 
     sent = sum(user.sender.sent for user in users)
-    print(f"{slots * LINK.slot_len:,} samples, {receiver.status()['acquisitions']} acquisitions")
+    print(
+        f"link: {done:,} samples at each antenna, {receiver.status()['acquisitions']} acquisitions"
+    )
     print(f"packets: {sent} sent, {checker.good} delivered, {checker.wrong} wrong")
-    tenths = [part.max() for part in np.array_split(memory, 10)]
-    print("peak resident MB in each tenth of the run:", *(f"{mb:.1f}" for mb in tenths))
-    flat = max(tenths[2:]) - tenths[1] < ALLOWED_GROWTH_MB
-    return 0 if flat and checker.wrong == 0 and checker.good >= 0.99 * sent else 1
+    return is_flat(memory) and checker.wrong == 0 and checker.good >= 0.99 * sent
+
+
+def soak_cell(samples):
+    air = {"channel": "tdl-c300", "doppler": 10, "rx_antennas": ANTENNAS, "interference": [BURSTS]}
+    scenario = free_running.Scenario(snr_db=12, reliable=True, adapt=True, control_loss=0.05, **air)
+    cell = free_running.Simulation(dsp.cell(LINK, RATE, 2.4e9), scenario, 1)
+    radios = [cell.switch_on(user) for user in range(USERS)]
+    memory, widths = [], set()
+    for second in range(1, max(math.ceil(samples / RATE), 10) + 1):
+        radio = pick(radios)
+        cell.offer(radio, pick([0, 2e4, math.inf]))
+        # Without answers a user falls silent, and joins again when they are back.
+        if second % 3 == 0:
+            for other in radios:
+                cell.cut_control(other, other == radio and rng.random() < 0.3)
+        if rng.random() < 0.03:
+            cell.underrun(radio, 5000)
+        cell.run_until(second)
+        widths |= {member["width"] for member in cell.members()}
+        memory.append(resident_mb())
+    for radio in radios:
+        cell.cut_control(radio, False)
+    cell.run_until(cell.seconds + 10)
+    cell.drain()
+
+    total = {
+        key: sum(r[key] for r in cell.radios()) for key in ("packets", "lost", "resent", "joins")
+    }
+    print(f"cell: {cell.seconds * RATE:,.0f} samples at each antenna, widths {sorted(widths)}")
+    print(*(f"{count} {key}," for key, count in total.items()), end=" ")
+    print(f"{cell.wrong} wrong, {cell.collisions} slots with two users on a comb")
+    return is_flat(memory) and total["lost"] == cell.wrong == cell.collisions == 0
+
+
+def main():
+    parts = {"link": soak_link, "cell": soak_cell}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--samples", type=float, default=1e9, help="for each part")
+    args = parser.parse_args()
+    passed = [soak(args.samples) for name, soak in parts.items() if args.only in (None, name)]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":
