@@ -58,6 +58,7 @@ asserts:
 - ${ not link or 0 <= user < link.wf.n_users }
 - "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
+- "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"
 - ${ pofdma.checks.spelled(fec, pofdma.FECS) }
 - "${ pofdma.checks.spelled(code_rate, pofdma.LDPC_RATES if pofdma.checks.spelled(fec, ['ldpc']) else pofdma.CODE_RATES)  # 1/5, 1/3, 2/3 and 5/6 need LDPC, and Uncoded needs Convolutional }"
 - "${ not link or pofdma.checks.spelled(fec, ['ldpc']) or not pofdma.link_settings.needs_ldpc(link, [user])  # this link needs FEC set to LDPC }"

@@ -14,10 +14,18 @@ parameters:
   label: Oversample
   dtype: int
   default: 2
+- id: pulse
+  label: Pulse
+  dtype: string
+  default: rrc
+  options: [rrc, gmsk]
+  option_labels: [RRC, GMSK]
+  hide: ${ 'part' if pulse == 'rrc' else 'none' }
 - id: rolloff
   label: Roll-off
   dtype: real
   default: 0.5
+  hide: ${ 'all' if pulse == 'gmsk' else 'none' }
 - id: slot
   label: Slot
   dtype: string
@@ -35,7 +43,7 @@ parameters:
   dtype: string
   hide: all
 
-value: ${ pofdma.link(wf, oversample, rolloff, slot, widths) }
+value: ${ pofdma.link(wf, oversample, rolloff, slot, widths, pulse) }
 
 asserts:
 - ${ 'Add a P-OFDMA Waveform block, and set its ID to wf' and type(wf) is pofdma.waveform }
@@ -44,11 +52,12 @@ asserts:
 templates:
   imports: from gnuradio import pofdma
   var_make: |-
-    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths})
+    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse})
     pofdma.live_link.add_link(self, ${id}, ${wf})
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Waveform', lambda: ${wf})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Oversample', lambda: ${oversample})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Pulse', lambda: ${pulse})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Roll-off', lambda: ${rolloff})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot', lambda: ${slot})"
   - "pofdma.live_link.set_widths(self, ${repr(id)}, self.${id}, lambda: ${widths})"
@@ -57,7 +66,7 @@ cpp_templates:
   includes: ['#include <gnuradio/pofdma/grc_variables.h>']
   var_make: |-
     ${id}_id = {};
-        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})});
+        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})}, ${pulse.replace("'", '"')});
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
@@ -67,6 +76,7 @@ documentation: >-
 
 
   Widths gives some users more of the band, as in {0: 4, 1: 2}, and a widget may change it during
-  a run. Widths and short slots need senders whose FEC is LDPC.
+  a run. Widths and short slots need senders whose FEC is LDPC. So does the GMSK pulse, which has
+  a constant envelope and carries only pi/2-BPSK.
 
 file_format: 1

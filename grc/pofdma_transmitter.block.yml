@@ -42,6 +42,13 @@ parameters:
   label: Gain
   dtype: real
   default: 0.0
+- id: peak_limit
+  label: Peak Limit (dB)
+  dtype: real
+  default: 0
+  options: [0]
+  option_labels: [None]
+  hide: ${ 'none' if peak_limit else 'part' }
 - id: idle
   label: When Idle
   dtype: string
@@ -84,6 +91,9 @@ asserts:
 - "${ not link or pofdma.checks.spelled(fec, ['ldpc']) or not pofdma.link_settings.needs_ldpc(link, [user])  # this link needs FEC set to LDPC }"
 - ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'fill', 'random')) }
 - ${ 1 <= queue_limit <= 2**20 }
+- "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"
+- ${ 0 <= peak_limit <= 20 }
+- "${ not (link and peak_limit) or (link.oversample > 1 and link.pulse == 'rrc')  # a peak limit needs oversampling, and no GMSK }"
 - ${ 0 <= gain <= 1e9 }
 - ${ 0 <= packet_bytes <= 4095 }
 
@@ -94,11 +104,13 @@ templates:
         ${link}, ${user}, ${modulation}, ${code_rate}, ${gain}, ${idle}, ${queue_limit}, ${fec}
     )
     pofdma.live_link.add_sender(self, self.${id}, ${link}, [${user}])
+    self.${id}.set_peak_limit(${peak_limit})
     self.${id}.set_packet_bytes(${packet_bytes})
   callbacks:
   - "adjust('set_modulation', lambda: ${modulation})"
   - "adjust('set_code', lambda: (${fec}, ${code_rate}))"
   - "adjust('set_gain', lambda: ${gain})"
+  - "adjust('set_peak_limit', lambda: ${peak_limit})"
   - "adjust('set_packet_bytes', lambda: ${packet_bytes})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'User', lambda: ${user})"
@@ -110,11 +122,13 @@ cpp_templates:
   declarations: pofdma::transmitter::sptr ${id};
   make: |-
     this->${id} = pofdma::transmitter::make(${link}, ${user}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${idle.replace("'", '"')}, ${queue_limit}, ${fec.replace("'", '"')});
+    this->${id}->set_peak_limit(${peak_limit});
     this->${id}->set_packet_bytes(${packet_bytes});
   callbacks:
   - set_modulation(${modulation.replace("'", '"')})
   - set_code(${fec.replace("'", '"')}, ${code_rate.replace("'", '"')})
   - set_gain(${gain})
+  - set_peak_limit(${peak_limit})
   - set_packet_bytes(${packet_bytes})
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]

@@ -160,3 +160,21 @@ def test_a_widget_changes_what_it_can_and_is_told_of_the_rest(compiled, capfd):
         app.until(lambda rows: float(rows[0]["SNR (dB)"]) < 8, "rows", "table")
     program.unlink()
     assert capfd.readouterr().out.count("Scheme of wf cannot change while") == 1
+
+
+def test_a_loud_neighbour_drowns_bands_and_spares_combs(compiled):
+    def weak_snrs(rows):
+        return [float(row["SNR (dB)"]) for row in rows if row["User"] != "2"]
+
+    def clean(rows):
+        return weak_snrs(rows) == pytest.approx([20, 20], abs=1.5)
+
+    with window(compiled / "loud_neighbour.py") as app:
+        app.until(clean, "rows", "table_band")
+        app.ask("set", "drive_db", 6)
+        app.until(lambda rows: all(int(row["Lost"]) > 2 for row in rows[::2]), "rows", "table_band")
+        before = app.until(clean, "rows", "table_comb")
+        more = int(before[0]["Packets"]) + 10
+        rows = app.until(lambda rows: int(rows[0]["Packets"]) > more, "rows", "table_comb")
+        # The jump itself steps user 2's level within a block, which may cost a packet or two.
+        assert clean(rows) and all(int(row["Lost"]) <= 2 for row in rows)

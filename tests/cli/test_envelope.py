@@ -6,8 +6,9 @@ import json
 import numpy as np
 import pytest
 from command_helpers import SMALL, SMALL_LINK, random_file, samples_of
+from companion.programs import run_program
 from gnuradio import pofdma
-from helpers import pofdma_json, run_pofdma
+from helpers import ROOT, pofdma_json, run_pofdma
 from link_helpers import block_peaks_db
 
 
@@ -76,3 +77,18 @@ def test_what_cannot_work_is_refused_and_writes_nothing(tmp_path, flags, reason)
         in run_pofdma("tx", "--pattern", "--packets", 1, *out, *flags.split(), status=2).stderr
     )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("scheme", "backoff", "arriving"),
+    [("sc-fdma", 15, 4), ("sc-fdma", -6, 0), ("p-ofdma-dft", -6, 4)],
+)
+def test_the_recipe_for_two_radios_works_on_simulated_ones(tmp_path, scheme, backoff, arriving):
+    page = (ROOT / "docs/radios.md").read_text().split("Save this as `neighbour.py`")[1]
+    (script := tmp_path / "neighbour.py").write_text(page.split("```")[1].removeprefix("python"))
+    link = f"--scheme {scheme} --users 16 --oversample 4 --user 3 --pattern --packets 5"
+    radio = f"--amplifier {backoff} --snr 50 --taps 1 --offset 2.3 --clock-spread 20"
+    pofdma_json(
+        "tx", *link.split(), *radio.split(), "--out", recording := tmp_path / "x.sigmf-data"
+    )
+    assert run_program(script, scheme, recording).stdout == f"{arriving} of 4 weak packets\n"

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim, sim
-from link_helpers import contents, decode
-from scipy import fft, signal
+from link_helpers import aclr_db, after_the_dac, contents, decode
 
 CODING = {"modulation": "pi2bpsk", "fec": "ldpc"}
 SCENARIO = sim.Scenario(packets=4, packet_bytes=50, **CODING)
@@ -22,25 +21,9 @@ def gmsk(users=16, oversample=2, fft_len=256, cp_len=32, **more):
     return pofdma.link(wf, oversample, pulse="gmsk", **more)
 
 
-def after_the_dac(samples, factor=4):
-    padded = np.pad(samples, (64, fft.next_fast_len(len(samples) + 128) - len(samples) - 64))
-    return signal.resample(padded, factor * len(padded))[64 * factor :][: factor * len(samples)]
-
-
 def transmission(link, user):
     size = link.packet_bytes(1, **CODING, width=link.width(user)) or 20
     return link_sim.send(link, user, [np.random.default_rng(user).bytes(size)], **CODING)
-
-
-def aclr_db(samples, rate, band=1.1):
-    """Against the worse neighbour, in channels that the band fills to 90%."""
-    frequency, density = signal.welch(
-        samples, rate, nperseg=4096, return_onesided=False, detrend=False
-    )
-    lower, own, upper = (
-        density[abs(frequency - n * band / 0.9) < band / 2].sum() for n in (-1, 0, 1)
-    )
-    return 10 * np.log10(own / max(lower, upper))
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,22 @@ def block_peaks_db(link, samples):
     return 10 * np.log10(power.max(axis=1) / power.mean())
 
 
+def after_the_dac(samples, factor=4):
+    padded = np.pad(samples, (64, fft.next_fast_len(len(samples) + 128) - len(samples) - 64))
+    return signal.resample(padded, factor * len(padded))[64 * factor :][: factor * len(samples)]
+
+
+def aclr_db(samples, rate, band=1.1):
+    """Against the worse neighbour, in channels that the band fills to 90%."""
+    frequency, density = signal.welch(
+        samples, rate, nperseg=4096, return_onesided=False, detrend=False
+    )
+    lower, own, upper = (
+        density[abs(frequency - n * band / 0.9) < band / 2].sum() for n in (-1, 0, 1)
+    )
+    return 10 * np.log10(own / max(lower, upper))
+
+
 def emission_db(link, samples):
     """The highest spectral density beyond 1.1 times the shaped bandwidth, over the mean inside.
 

@@ -22,7 +22,9 @@ def _leads(best: Table) -> list[str]:
     lines = [" " * width + "".join(f"{name:>9}" for name in best.distinct("modulation"))]
     for case, rows in best.groups("case"):
         leads = rows.where(scheme="sc-fdma")["budget_db"] - rows.where(scheme=COMB)["budget_db"]
-        lines.append(f"{case['case']:{width}}" + "".join(f"{lead:+9.1f}" for lead in leads))
+        lines.append(
+            f"{case['case']:{width}}" + "".join(f"{round(lead, 1) + 0.0:+9.1f}" for lead in leads)
+        )
     return lines
 
 

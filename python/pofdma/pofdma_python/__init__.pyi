@@ -370,6 +370,8 @@ class link:
         slot: "normal", or "short" for less delay and less data. Short slots need LDPC.
         widths: {user: width}, for users that take the combs of several. A width is a power of two,
             and multiplies the user's data rate. A wide user needs LDPC.
+        pulse: "rrc", or "gmsk" for a constant envelope. That needs "p-ofdma-dft", and senders with
+            "pi2bpsk" and LDPC. It takes no roll-off.
 
     Methods:
         block_len, slot_len, filter_delay: attributes, in samples after oversampling.
@@ -509,7 +511,8 @@ class multiuser_transmitter(gr.basic_block):
     Args:
         link: the link.
         users: a list of them; by default link.users.
-        modulation, code_rate, gain, idle, queue_limit, fec: as in the transmitter, for each user.
+        modulation, code_rate, gain, idle, queue_limit, fec, peak_limit: as in the transmitter, for
+            each user.
         output: "bus" is a vector with one sample of each user. It goes to a multiuser_channel with
             `bus` set, or to Vector to Streams. "sum" is plain samples, for a radio.
 
@@ -658,7 +661,7 @@ class pilot_insert(gr.basic_block):
 class pulse_shaper(gr.basic_block):
     """Oversamples and shapes one user's stream.
 
-    The filter is a root-raised cosine in the periodic schemes, and is fitted to the user's own band
+    The filter is the link's pulse in the periodic schemes, and is fitted to the user's own band
     in the baselines.
 
     Ports:
@@ -670,6 +673,7 @@ class pulse_shaper(gr.basic_block):
         user: from 0 to K - 1.
         gain: multiplies the samples. 0 means link.safe_gain(K), at which all K users together stay
             under 0.8. For n users on one radio, use link.safe_gain(n).
+        peak_limit: as in the transmitter. The input must then be whole blocks from a framer's symbols.
 
     Methods:
         set_gain(gain): changes it during a run.
@@ -1006,6 +1010,8 @@ class transmitter(gr.basic_block):
         queue_limit: the most packets that may wait.
         fec: the error-correcting code. "conv" is convolutional, in frame version 1. "ldpc" is 5G's,
             in frame version 2; it works in more noise, and is the one to choose.
+        peak_limit: keeps the envelope within that many dB of its mean power, at some distortion. 2
+            suits QPSK, and 4 16-QAM. 0 means no limit.
 
     Methods:
         send(data, last=False, timeout=None): waits for room, and gives False after `timeout`
@@ -1015,7 +1021,7 @@ class transmitter(gr.basic_block):
             on. The receiver reads them from the header.
         set_scheme(scheme): likewise, with LDPC, for a scheme that differs only in its precoder.
         set_widths(widths): with LDPC, applies from the next slot. The receiver follows by itself.
-        set_gain(gain): applies from the next slot.
+        set_gain(gain), set_peak_limit(peak_limit): apply from the next slot.
         set_packet_bytes(n): the length of packets from the byte input. The default, 0, is 500 bytes
             and whatever more fits the same slots.
         sent(), dropped(), queued(): counts of packets.

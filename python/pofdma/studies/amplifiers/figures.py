@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..plots import by_scheme
-from ..style import MODULATION_NAMES, SCHEME_STYLES, label, line_style, panels
+from ..style import MODULATION_NAMES, label, line_style, panels
 from ..table import Table
 from .senders import COMB
 
@@ -34,7 +34,7 @@ def _sinr_curves(axes: Axes, points: Table, x: str, title: str) -> None:
 
 def neighbours(by_backoff: Mapping[str, Table], by_spread: Mapping[str, Table]) -> Figure:
     """A column for each amplifier."""
-    figure, grid = panels(2, len(by_backoff), size=(3.7, 3.1), sharey=True)
+    figure, grid = panels(2, len(by_backoff), size=(3.7, 3.1), sharey="row")
     for (upper, lower), name in zip(grid.T, by_backoff, strict=True):
         spread, drive = by_backoff[name]["near_far_db"][0], by_spread[name]["input_backoff_db"][0]
         title = f"{name}\nthe others {spread:g} dB stronger"
@@ -60,19 +60,24 @@ def verdict(by_spread: Table, cases: Mapping[str, Table]) -> Figure:
     figure, ((left, right),) = panels(1, 2, size=(5.2, 3.9))
     shown = by_spread.take(np.isin(by_spread["scheme"], ["ofdma", "sc-fdma", COMB]))
     _sinr_curves(left, shown, "near_far_db", "Saturated amplifiers drown bands and spare combs")
-    pitch = 0.84 / len(cases)
+    pitch = 0.9 / len(cases)
     for index, (name, best) in enumerate(cases.items()):
         saved = best.where(scheme="sc-fdma")["budget_db"] - best.where(scheme=COMB)["budget_db"]
         x = np.arange(len(saved)) + pitch * (index - (len(cases) - 1) / 2)
-        color = ("0.7", SCHEME_STYLES[COMB][0], "#7a4600")[index]
+        color = ("0.72", "#4a7fb5", "#a9cbe8", "#20364d")[index]
         bars = right.bar(x, saved, 0.92 * pitch, color=color, label=f"_{name}")
-        right.bar_label(bars, fmt="%.1f", padding=2, fontsize=8)
-    right.legend(right.containers, list(cases), fontsize=8, framealpha=1)
+        right.bar_label(
+            bars, [f"{round(db, 1) + 0.0:.1f}" for db in saved], padding=2, fontsize=7.5
+        )
+    right.legend(
+        right.containers, list(cases), fontsize=8, framealpha=1, loc="lower center", ncol=2
+    )
     names = [MODULATION_NAMES[name] for name in best.distinct("modulation")]
     right.set_xticks(range(len(names)), names)
     right.axhline(0, color="k", linewidth=0.8)
     right.grid(False, axis="x")
-    right.margins(y=0.12)
+    right.margins(x=0.02, y=0.1)
+    right.set_ylim(bottom=min(right.get_ylim()[0], -2.9))  # room for the legend
     title = "Link budget at the same bit rate, each scheme at its best"
     label(right, title, "", "P-OFDMA-DFT's lead over SC-FDMA (dB)")
     return figure

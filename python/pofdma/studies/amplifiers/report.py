@@ -23,12 +23,13 @@ _AMPLIFIERS: dict[str, dict[str, Any]] = {
     "With memory: 1 dB in 32 samples": {"droop_db": 1, "memory": 32},
 }
 _SATURATED_DB = -3
-# Each changes one thing in link_budget()'s defaults. The first three are in the figure.
+# Each changes one thing in link_budget()'s defaults. The figure shows the first few.
+_SHOWN = 4
 CASES: dict[str, dict[str, Any]] = {
     "no fading": {"channel": "awgn"},
     "fading": {},
-    "fading, 35 dB between users": {"emission_db": -35},
     "fading, no hopping": {"hopping": False},
+    "fading, leakage under -35 dB": {"emission_db": -35},
     "fading, 1% lost": {"loss": 0.01},
     "fading, two antennas": {"antennas": 2},
     "flat fading": {"channel": "tdl-a30"},
@@ -83,7 +84,7 @@ def run_all(
         {"blocks": 256},
         {"blocks": 1, "draws": 300, "thorough": False, "modulation": MODULATIONS[:2]},
     )
-    chosen = list(CASES.items())[: pick(None, 3)]
+    chosen = list(CASES.items())[: pick(None, _SHOWN)]
     budgets = {name: link_budget(**case, **length, **running) for name, case in chosen}
     best = {name: each.where(best=True) for name, each in budgets.items()}
 
@@ -94,7 +95,7 @@ def run_all(
         "link_budget": _with_column("case", budgets),
     }
     pictures = {
-        VERDICT: figures.verdict(next(iter(by_spread.values())), dict(list(best.items())[:3])),
+        VERDICT: figures.verdict(next(iter(by_spread.values())), dict(list(best.items())[:_SHOWN])),
         "near_far.png": figures.neighbours(by_backoff, by_spread),
         "near_far_memory.png": figures.memory(by_memory),
     }

@@ -125,7 +125,9 @@ class Sender:
         frequency = np.arange(0.0025, 1, 0.005)
         share = np.cumsum(_pulse_gain(self.shaping, self.amount, frequency) ** 2)
         least = 0.01 * float(np.searchsorted(share, 0.99 * share[-1]) + 1)
-        return [round(least + extra, 2) for extra in (0, 0.05, 0.15)]
+        # GMSK has power beyond that band, and there its leakage falls steeply.
+        extras = (0, 0.05, 0.07, 0.09, 0.15) if self.shaping == "gmsk" else (0, 0.05, 0.15)
+        return [round(least + extra, 2) for extra in extras]
 
     def _blocks(self, rng: np.random.Generator, count: int) -> Samples:
         signal, lines = self.signal, self.lines()

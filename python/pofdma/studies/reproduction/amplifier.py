@@ -118,7 +118,8 @@ def build(job: Job) -> Section:
             f"The limits follow those of a 5G handset: an EVM of {limits}, and an adjacent-channel"
             f" leakage ratio (ACLR) of {ACLR_LIMIT_DB:g} dB for every user. Each signal fills"
             f" {OCCUPANCY:.0%} of its channel, so a shaped comb has a wider channel. No in-band"
-            " emission mask is applied.",
+            " emission mask is applied. The command pofdma amplifier compares the schemes at"
+            " equal bit rates, with that mask, in fading, and with each one's best tools.",
             "The two kinds of scheme meet different limits. A comb spans the channel, so its"
             " distortion spills into the next one, and leakage sets its back-off. A user on a few"
             " adjacent subcarriers distorts only its neighbours, so EVM sets its back-off."

@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the GMSK pulse and the peak limit gain and cost: the figures in docs/envelope.md."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from gnuradio import pofdma
+from gnuradio.pofdma import dsp, link_sim, sim
+from gnuradio.pofdma.cli.outcome import table
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from link_helpers import aclr_db, after_the_dac, block_peaks_db, emission_db, make_link
+
+CODING = {"modulation": "pi2bpsk", "fec": "ldpc"}
+SCENARIO = sim.Scenario(**CODING)
+LIMITER = sim.Radio(backoff_db=-20, smoothness=100)
+misses = []
+
+
+def require(met, what):
+    if not met:
+        misses.append(what)
+
+
+def show(title, headings, rows):
+    print(title, table(headings, rows), "", sep="\n", flush=True)
+
+
+def link_of(pulse, users=16):
+    return pofdma.link(pofdma.waveform(n_users=users), pulse=pulse)
+
+
+def packets(link, user, slots, **coding):
+    size = link.packet_bytes(1, **coding, width=link.width(user))
+    return [np.random.default_rng([user, n]).bytes(size) for n in range(slots)]
+
+
+def envelopes():
+    rows = []
+    for pulse, users in ("rrc", 16), ("gmsk", 16), ("gmsk", 64):
+        peaks, aclrs = [], []
+        for width in 2 ** np.arange(users.bit_length() if pulse == "gmsk" else 1):
+            for user in range(users // width):
+                link = link_of(pulse, users).with_widths({user: width})
+                sent = link_sim.send(link, user, packets(link, user, 1, **CODING), **CODING)
+                peaks.append(block_peaks_db(link, sent).max())
+                dense = after_the_dac(sent)[8 * link.filter_delay : -4 * link.block_len]
+                aclrs.append(aclr_db(np.exp(1j * np.angle(dense)), 8))
+        rows.append([pulse, users, f"{max(peaks):.2f}", f"{min(aclrs):.1f}"])
+        require(pulse == "rrc" or (max(peaks) <= 0.8 and min(aclrs) >= 30), "GMSK's envelope")
+    show("Worst user and width, dB", ["pulse", "K", "peak", "ACLR when limited"], rows)
+
+
+def loss(link, scenario, runs):
+    return np.mean([link_sim.run(link, scenario, seed=seed).loss for seed in range(runs)])
+
+
+def snr_for(link, scenario, allowed, runs, snr_db, step_db):
+    """The first SNR, going up, at which no more than that share is lost."""
+    while loss(link, replace(scenario, snr_db=snr_db), runs) > allowed:
+        snr_db += step_db
+    return snr_db
+
+
+def sensitivity():
+    fading = replace(SCENARIO, channel="tdl-c300", doppler=100, packets=5)
+    rows = []
+    for name, users, scenario, *search in (
+        ("white noise, 1%", 16, SCENARIO, 0.01, 3, -2.5, 0.25),
+        ("white noise, 1%", 64, replace(SCENARIO, packets=3), 0.01, 2, -2.25, 0.25),
+        ("TDLC300-100, 10%", 16, fading, 0.1, 4, 1.5, 0.25),
+    ):
+        rrc, gmsk = (snr_for(link_of(pulse, users), scenario, *search) for pulse in pofdma.PULSES)
+        rows.append([name, users, rrc, gmsk])
+        require(gmsk - rrc <= 1.5, "GMSK's cost in SNR")
+    show("SNR in dB for that loss", ["channel", "K", *pofdma.PULSES], rows)
+
+
+def near_far():
+    scenario = replace(SCENARIO, snr_db=3, near_far_db=20, radio=LIMITER)
+    share = loss(link_of("gmsk"), scenario, 10)
+    print(f"All hard-limited, half at 3 dB and half at 23: {share:.2%} of 1,600 packets lost\n")
+    require(share <= 0.01, "weak users beside limited ones")
+
+
+def peak_limits():
+    link, rows = make_link(16, 2), []
+    limits = {"qpsk": (0, 2.5, 2, 1.5, 1), "16qam": (0, 4.5, 4, 3.5, 3, 2), "64qam": (0, 5, 4)}
+    for modulation, limit in ((name, each) for name, own in limits.items() for each in own):
+        figures, coding = [], {"modulation": modulation, "fec": "ldpc"}
+        for user in 0, 5, 10, 15:
+            sent = link_sim.send(
+                link, user, packets(link, user, 6, **coding), **coding, peak_limit=limit
+            )
+            receiver = dsp.link_receiver(link)
+            receiver.keep_symbols([user])
+            errors = [p.kept["evm"] ** 2 for p in receiver.push(sent) + receiver.flush()]
+            peak_db = block_peaks_db(link, sent).max()
+            figures.append([peak_db, 10 * np.log10(np.mean(errors)), emission_db(link, sent)])
+        peak_db, evm_db, leak_db = np.max(figures, axis=0)
+        rows.append(
+            [modulation, limit or "none", f"{peak_db:.2f}", f"{evm_db:.1f}", f"{leak_db:.1f}"]
+        )
+        if (modulation, limit) == ("qpsk", 2):
+            require(peak_db <= 2.2 and evm_db < -22 and leak_db < -40, "QPSK at a limit of 2 dB")
+    show("Worst of four users, dB", ["modulation", "limit", "peak", "EVM", "emission"], rows)
+
+
+if __name__ == "__main__":
+    for part in envelopes, sensitivity, near_far, peak_limits:
+        part()
+    for what in dict.fromkeys(misses):
+        print("MISSED:", what)
+    sys.exit(bool(misses))
