@@ -65,6 +65,13 @@ parameters:
   label: Gain
   dtype: real
   default: 0.0
+- id: peak_limit
+  label: Peak Limit (dB)
+  dtype: real
+  default: 0
+  options: [0]
+  option_labels: [None]
+  hide: ${ 'none' if peak_limit else 'part' }
 - id: queue_limit
   label: Queue Limit
   dtype: int
@@ -106,6 +113,9 @@ asserts:
 - ${ 'LDPC has no rate 1' and not (pofdma.checks.spelled(fec, ['ldpc']) and pofdma.checks.spelled(code_rate, ['1'])) }
 - ${ headroom_db >= 0 }
 - ${ 1 <= queue_limit <= 2**20 }
+- "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"
+- ${ 0 <= peak_limit <= 20 }
+- "${ not (link and peak_limit) or (link.oversample > 1 and link.pulse == 'rrc')  # a peak limit needs oversampling, and no GMSK }"
 - ${ 0 <= gain <= 1e9 }
 
 templates:
@@ -116,7 +126,9 @@ templates:
         ${modulation}, ${code_rate}, ${gain}, ${queue_limit},
         ${fec}, ${reliable}, ${adapt}, ${headroom_db}
     )
+    self.${id}.set_peak_limit(${peak_limit})
   callbacks:
+  - "adjust('set_peak_limit', lambda: ${peak_limit})"
   - "adjust('set_modulation', lambda: ${modulation})"
   - "adjust('set_code_rate', lambda: ${code_rate})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
@@ -135,7 +147,9 @@ cpp_templates:
   declarations: pofdma::ranging_transmitter::sptr ${id};
   make: |-
     this->${id} = pofdma::ranging_transmitter::make(${link}, ${user}, ${sample_rate}, ${frequency}, ${modulation.replace("'", '"')}, ${code_rate.replace("'", '"')}, ${gain}, ${queue_limit}, ${fec.replace("'", '"')}, ${reliable}, ${adapt}, ${headroom_db.replace("float('inf')", 'HUGE_VAL')});
+    this->${id}->set_peak_limit(${peak_limit});
   callbacks:
+  - set_peak_limit(${peak_limit})
   - set_modulation(${modulation.replace("'", '"')})
   - set_code_rate(${code_rate.replace("'", '"')})
   translations: {'True': 'true', 'False': 'false'}
