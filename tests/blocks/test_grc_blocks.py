@@ -189,6 +189,7 @@ def test_grc_refuses_exactly_what_the_block_refuses(name):
             errors = editor.edit(block, **{key: text})
             assert builds(block) == (not errors), f"{key} = {text}: {errors}"
             needs_ldpc = str(text).strip("'") in {*pofdma.LDPC_RATES} - {*pofdma.CODE_RATES}
+            needs_ldpc &= name != "ranging_transmitter"  # which picks its code by itself
             assert text not in options or bool(errors) == needs_ldpc, f"{key} = {text}: {errors}"
         editor.edit(block, **{key: parameter["default"]})
 
