@@ -46,7 +46,7 @@ parameters:
   dtype: string
   default: auto
   options: [auto, conv, ldpc]
-  option_labels: [LDPC if Needed, Convolutional, LDPC]
+  option_labels: [Auto, Convolutional, LDPC]
   hide: part
 - id: reliable
   label: Reliable
