@@ -126,6 +126,7 @@ templates:
         ${modulation}, ${code_rate}, ${gain}, ${queue_limit},
         ${fec}, ${reliable}, ${adapt}, ${headroom_db}
     )
+    pofdma.live_link.add_sender(self, self.${id}, ${link}, [${user}])
     self.${id}.set_peak_limit(${peak_limit})
   callbacks:
   - "adjust('set_peak_limit', lambda: ${peak_limit})"

@@ -47,9 +47,8 @@ def test_a_recording_of_wide_users_in_short_slots_needs_no_flags(tmp_path, out):
     assert users[1]["slots"] < 0.55 * users[0]["slots"]
     assert all((tmp_path / f"user-{u}.bin").read_bytes() == file.read_bytes() for u in users)
 
-    raw = "rx", "--in", "-", "--format", "cf32", *SMALL[:2], *SMALL[4:]
-    unaware = run_pofdma(*raw, input=samples_of(out).tobytes(), text=False, status=2)
-    assert b"users are heard with --users 4 --slot short" in unaware.stderr
+    misled = run_pofdma("rx", "--in", out, "--slot", "normal", "--seconds", 0.02, status=2)
+    assert "users are heard with --slot short" in misled.stderr
 
 
 def test_only_what_0_1_0_cannot_read_is_of_the_new_version(tmp_path, out):

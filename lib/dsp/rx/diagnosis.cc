@@ -8,17 +8,24 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-uint64_t slots_heard(const link& settings, const std::vector<cfloat>& samples)
+struct hearing {
+    uint64_t slots = 0, packets = 0, lost = 0;
+
+    bool decodes() const { return packets > 2 * lost; }
+};
+
+hearing listen_with(const link& settings, const std::vector<cfloat>& samples)
 {
     if (size_t(settings.slot_len()) > samples.size())
-        return 0;
+        return {};
     link_receiver receiver(settings);
     receiver.push(samples.data(), samples.size());
     receiver.flush();
-    uint64_t slots = 0;
+    hearing total;
     for (const user_stats& user : receiver.stats())
-        slots += user.slots;
-    return slots;
+        total = {total.slots + user.slots, total.packets + user.packets,
+                 total.lost + user.lost};
+    return total;
 }
 
 std::vector<link> likely_links(const link& used, bool thorough)
@@ -38,6 +45,7 @@ std::vector<link> likely_links(const link& used, bool thorough)
     const std::string& scheme = used.wf().scheme();
     const int n = used.wf().fft_len(), k = used.wf().n_users(), cp = used.wf().cp_len(),
               oversample = used.oversample();
+    add(scheme, n, k, cp, oversample, true);
     for (int users = 1; users <= 256; users *= 2)
         add(scheme, n, users, cp, oversample);
     for (const std::string& other : waveform::schemes())
@@ -48,7 +56,6 @@ std::vector<link> likely_links(const link& used, bool thorough)
     } catch (const std::invalid_argument&) {
         // This waveform has no constant envelope.
     }
-    add(scheme, n, k, cp, oversample, true);
     if (!thorough)
         return links;
     for (int users = 1; users <= 256; users *= 2)
@@ -76,25 +83,29 @@ diagnosis diagnose(const link& settings, std::vector<cfloat> samples, bool thoro
                    const std::atomic<bool>& cancelled)
 {
     diagnosis found;
-    found.slots_heard = slots_heard(settings, samples);
+    found.slots_heard = listen_with(settings, samples).slots;
     // One valid header can be chance.
     const uint64_t least = std::max<uint64_t>(2 * found.slots_heard, 1);
-    uint64_t most = least;
+    const auto mirror = [&] {
+        for (cfloat& sample : samples)
+            sample = std::conj(sample);
+    };
+    mirror();
+    hearing best = listen_with(settings, samples);
+    mirror();
+    found.mirrored = best.slots > least;
     for (const link& other : likely_links(settings, thorough)) {
         if (cancelled)
             return {};
-        if (const uint64_t heard = other == settings ? 0 : slots_heard(other, samples);
-            heard > most) {
-            most = heard;
+        // Wrong settings cost the most time, and none of them would do better.
+        if (best.slots > least && best.decodes())
+            break;
+        const hearing heard = other == settings ? hearing() : listen_with(other, samples);
+        if (heard.slots > std::max(best.slots, least)) {
+            best = heard;
+            found.mirrored = false;
             found.better = other;
         }
-    }
-    for (cfloat& sample : samples)
-        sample = std::conj(sample);
-    if (const uint64_t heard = slots_heard(settings, samples);
-        heard > least && heard >= most) {
-        found.mirrored = true;
-        found.better.reset();
     }
     return found;
 }
