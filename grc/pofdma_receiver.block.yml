@@ -43,6 +43,13 @@ parameters:
   dtype: int
   default: 1
   hide: part
+- id: threads
+  label: Threads
+  dtype: int
+  default: 0
+  options: [0, 1, 2]
+  option_labels: [Automatic, One, Two]
+  hide: part
 
 inputs:
 - domain: stream
@@ -70,11 +77,12 @@ asserts:
 - ${ not link or 0 <= watched_user < link.wf.n_users }
 - ${ not link or all(0 <= user < link.wf.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
+- ${ 0 <= threads <= 2 }
 
 templates:
   imports: from gnuradio import pofdma
   make: |-
-    pofdma.receiver(${link}, ${separation}, ${grid}, ${antennas})
+    pofdma.receiver(${link}, ${separation}, ${grid}, ${antennas}, ${threads})
     self.${id}.set_watched_user(${watched_user})
     self.${id}.set_deliver_failed(${deliver_failed})
     self.${id}.keep_symbols(${keep_symbols})
@@ -86,12 +94,13 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Separation', lambda: ${separation})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot Grid', lambda: ${grid})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${antennas})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Threads', lambda: ${threads})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/receiver.h>']
   declarations: pofdma::receiver::sptr ${id};
   make: |-
-    this->${id} = pofdma::receiver::make(${link}, ${separation.replace("'", '"')}, ${grid.replace("'", '"')}, ${antennas});
+    this->${id} = pofdma::receiver::make(${link}, ${separation.replace("'", '"')}, ${grid.replace("'", '"')}, ${antennas}, ${threads});
     this->${id}->set_watched_user(${watched_user});
     this->${id}->set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')});
     this->${id}->keep_symbols({${', '.join(map(str, keep_symbols()))}});

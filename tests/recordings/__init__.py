@@ -4,6 +4,10 @@
 Each folder here is named after the release whose `pofdma tx` wrote it, with
 `--user all --pattern --seed 7 --packets 2 --format ci8`. Together they hold every scheme,
 modulation and code rate, with and without shaping, and packets that span slots.
+
+Those in `frame-2` are of frame version 2, with `--fec ldpc` too: wide users, short slots, the GMSK
+pulse, and packets that share a slot. `reference` is from the tests' own second transmitter, and
+changes its precoder and width between the packets.
 """
 
 import hashlib
@@ -20,6 +24,10 @@ STORED = [
         ("0.1.0/p-ofdma", 2, 30),
         ("0.1.0/sc-fdma", 2, 100),
         ("0.1.0/ofdma", 2, 100),
+        ("frame-2/widths", 2, 20),
+        ("frame-2/short", 2, 40),
+        ("frame-2/gmsk", 2, 20),
+        ("frame-2/reference", 2, 100),
     ]
 ]
 

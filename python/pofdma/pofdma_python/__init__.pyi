@@ -878,6 +878,8 @@ class receiver(gr.basic_block):
         grid: "acquire" finds and tracks the slot timing, and a common offset of up to N / 4
             subcarriers. "fixed" takes slots to start at sample 0, with no common offset.
         antennas: from 1 to 8. They are combined so as to reject interference.
+        threads: 2 decodes one slot while it separates the next, and 1 does not. 0 picks 2 if there is
+            a second core. The results are the same.
 
     Methods:
         stats(): for each user heard: user, packets, lost, bytes, slots, snr_db, cfo, delay and width.

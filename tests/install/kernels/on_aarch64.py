@@ -52,6 +52,7 @@ def check_recordings(folder):
     for meta, users, packet_bytes in STORED:
         settings = json.loads(meta.read_text())["global"]
         link = [str(settings[f"pofdma:{name}"]) for name in LINK]
+        link += [settings.get("pofdma:slot", "normal"), settings.get("pofdma:pulse", "rrc")]
         samples = meta.with_suffix(".sigmf-data").read_bytes()
         received = dict.fromkeys(range(users), b"")
         for line in output_of("qemu-aarch64", folder / "decode", *link, input=samples).splitlines():
