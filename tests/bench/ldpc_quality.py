@@ -18,7 +18,8 @@ FORMATS = [
     ("normal", "qpsk", "1/5", 100, -4.5),
     ("normal", "pi2bpsk", "1/5", None, -6),
     ("short", "qpsk", "1/2", None, 2),
-    ("short", "qpsk", "1/3", None, -0.5),
+    ("short", "qpsk", "1/2", 100, 0.5),
+    ("short", "qpsk", "1/5", 100, -3.5),
 ]
 LOADS = [(16, None), (16, [5]), (64, None), (64, [5])]
 TARGET_DB = 2.7

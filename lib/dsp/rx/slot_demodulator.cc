@@ -28,8 +28,9 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
         d_dc.emplace_back(grid, antenna);
 }
 
-void slot_demodulator::restart(double offset, bool follow)
+void slot_demodulator::restart(double offset, bool follow, bool may_have_tone)
 {
+    d_may_have_tone = may_have_tone;
     for (dc_tracker& dc : d_dc)
         dc.forget();
     d_fit.forget();
@@ -159,7 +160,7 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
 {
     const auto clean = [&] {
         d_slots_uncleaned = 0;
-        return d_foreign = d_cleaner.clean(common_offset());
+        return d_foreign = d_cleaner.clean(common_offset(), d_may_have_tone);
     };
     select(history, start);
     const bool due = d_foreign || d_earlier_snr == HUGE_VALF ||
@@ -277,6 +278,7 @@ void slot_demodulator::next_slot(int shift)
     d_fit.next_slot();
     d_earlier_snr = d_snr;
     ++d_slots_uncleaned;
+    d_may_have_tone = true;
     d_offsets.next_slot();
     d_delays.next_slot(float(shift) / float(d_grid.oversample));
 }

@@ -48,7 +48,8 @@ public:
     slot_demodulator(tone_grid& grid, bool joint);
 
     /// Forgets everything, and expects the users near `offset`; see offset_tracker.
-    void restart(double offset, bool follow);
+    /// The first slot is searched for tones only if it may have one.
+    void restart(double offset, bool follow, bool may_have_tone = true);
     /// How far measure() would read beyond the slot's last window.
     int margin() const { return d_foreign ? d_cleaner.margin() : 0; }
     /// Separates and measures the users. Returns their mean linear SNR, or 0 if nobody is
@@ -93,6 +94,7 @@ private:
     /// Whether the latest slot had tones or neighbours, and how many ago they were
     /// sought.
     bool d_foreign = false;
+    bool d_may_have_tone = true;
     int d_slots_uncleaned = 0;
     /// Geometric means over the users. Infinite after a restart, and 0 for nobody.
     float d_earlier_snr = HUGE_VALF, d_snr = 0;

@@ -88,8 +88,12 @@ bool synchronizer::mistimed()
 bool synchronizer::snr_is_poor() const
 {
     const uint64_t held = d_status.slots - d_acquired_at;
-    const bool due =
-        held % slots_between_checks == 0 || held == 1 || held == 4 || held == 16;
+    const user_fits& fits = d_demodulator.fits();
+    const bool few = std::count_if(fits.begin(), fits.end(),
+                                   [](const user_fit&fit) { return fit.active; }) <
+                     enough_users,
+               due = held % slots_between_checks == 0 ||
+                     (few && (held == 1 || held == 4 || held == 16));
     const float usual = std::max(d_earlier_snr[0], d_earlier_snr[1]);
     return d_snr < std::min(due ? HUGE_VALF : usual / sudden_fall, clean_snr) ||
            (std::isfinite(usual) && d_snr * deep_fall < usual) ||
@@ -124,7 +128,7 @@ void synchronizer::search()
                                           ? std::optional(d_demodulator.common_offset())
                                           : std::nullopt);
     if (found && !confirms(*found)) {
-        d_demodulator.restart(found->offset, true);
+        d_demodulator.restart(found->offset, true, found->may_have_tone);
         d_start = found->start;
         d_moves = d_silent_slots = 0;
         d_searched = true;
@@ -215,8 +219,10 @@ bool synchronizer::drain()
 {
     if (!d_stream_end)
         d_stream_end = d_history.end();
-    // Zeros complete any slot that began in the stream.
-    feed(nullptr, 0, size_t(*d_stream_end + d_slot_len - d_history.end()));
+    // Zeros complete any slot of which the stream holds more than the preamble.
+    const int64_t end =
+        *d_stream_end + d_slot_len - d_grid.layout.preamble_blocks() * d_grid.block_len;
+    feed(nullptr, 0, size_t(end - d_history.end()));
     if (!ready())
         reset(d_wants_fixed);
     return ready();

@@ -21,11 +21,13 @@ class synchronizer
 {
 public:
     /// An SNR is poor if it has fallen by 8 dB, as on an alias. Under 13 dB it is poor if
-    /// it has fallen by 2.3 dB, over four times the scatter of its measurement, and in a
-    /// grid's 1st, 4th and 16th slot and every 64th. Those numbers are chosen, not
+    /// it has fallen by 2.3 dB, over four times the scatter of its measurement, and in
+    /// every 64th slot of a grid. Fewer than four users may have misled the search, so
+    /// with them it is in the 1st, 4th and 16th too. Those numbers are chosen, not
     /// derived.
     static constexpr float deep_fall = 6.3f, clean_snr = 20, sudden_fall = 1.7f;
     static constexpr uint64_t slots_between_checks = 64;
+    static constexpr int enough_users = 4;
     /// Under 1 dB it is also poor unless the faint users have this much evidence between
     /// them, twice what one needs.
     static constexpr float min_snr = 1.25f, sure_evidence = 2 * faint_tracker::needed;

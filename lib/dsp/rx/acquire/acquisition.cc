@@ -64,11 +64,12 @@ int64_t acquisition::needs() const
                              : window(d_hop) + d_part_len + d_cleaner.margin();
 }
 
-void acquisition::clean(const sample_history& history, int64_t from, int n)
+void acquisition::clean(const sample_history& history, int64_t from, int n,
+                        bool seek_tones)
 {
     d_cleaner.select(history, from, n);
     if (!d_cleaner.looks_white())
-        d_cleaner.clean({});
+        d_cleaner.clean({}, seek_tones);
     if (d_grid.antennas == 1)
         return;
     const sample_history& samples = d_cleaner.samples();
@@ -85,7 +86,9 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
                                                    std::optional<double> held)
 {
     if (peak_is_final()) {
-        clean(history, position() - d_grid.block_len, d_candidate_len);
+        // The latest part lies within the slot.
+        const bool may_have_tone = !d_cleaner.has_no_tone();
+        clean(history, position() - d_grid.block_len, d_candidate_len, may_have_tone);
         d_clean_end = INT64_MIN;
         const float hops =
             peak_between(std::sqrt(d_before), std::sqrt(d_strongest), std::sqrt(d_after));
@@ -96,10 +99,11 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
         const auto offset = d_offset_search(d_cleaner.samples(), start, held, d_faint);
-        return offset ? std::optional(slot{start, *offset, doubt}) : std::nullopt;
+        return offset ? std::optional(slot{start, *offset, doubt, may_have_tone})
+                      : std::nullopt;
     }
     if (!window_is_clean()) {
-        clean(history, window(d_hop), d_part_len);
+        clean(history, window(d_hop), d_part_len, true);
         d_clean_end = window(d_hop) + d_part_len;
     }
     const float plain = d_detector(d_cleaner.samples(), window(d_hop)),

@@ -19,6 +19,8 @@ public:
         double offset;
         /// How far the start may be off: a prefix if those were found, else half a block.
         int doubt;
+        /// False if the search has ruled out that a tone fills the slot.
+        bool may_have_tone;
     };
 
     /// Antennas are whitened above this squared correlation: an interferer as strong as
@@ -47,7 +49,7 @@ private:
     int64_t start_of(int64_t hop) const;
     bool peak_is_final() const;
     bool window_is_clean() const;
-    void clean(const sample_history& history, int64_t from, int n);
+    void clean(const sample_history& history, int64_t from, int n, bool seek_tones);
 
     const tone_grid& d_grid;
     int d_part_len, d_candidate_len;

@@ -84,11 +84,12 @@ float preamble_detector::judge(const cfloat* sums, const float* variances) const
 {
     // An offset splits a user between two neighbouring groups.
     const int groups = d_groups;
-    float excess = 0, strength = 0, band_variance = 0;
+    float excess = 0, strength = 0, band_variance = 0, squares = 0;
     cfloat band;
     for (int group = 0; group < groups; ++group) {
         band += sums[group];
         band_variance += variances[group];
+        squares += variances[group] * variances[group];
         const int next = group + 1 < groups ? group + 1 : 0;
         const float squared = std::norm(sums[group] + sums[next]);
         const float variance =
@@ -98,8 +99,10 @@ float preamble_detector::judge(const cfloat* sums, const float* variances) const
             strength += squared;
         }
     }
-    const bool all =
-        std::norm(band) > band_threshold * band_variance && band_variance > 0;
+    // A few strong users leak into their neighbours' groups, which then are not
+    // independent.
+    const bool all = squares > 0 && std::norm(band) * band_variance >
+                                        band_threshold * squares * float(groups);
     return (excess > threshold ? strength : 0) + (all ? std::norm(band) : 0);
 }
 

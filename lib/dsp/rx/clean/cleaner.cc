@@ -17,7 +17,7 @@ void cleaner::select(const sample_history& raw, int64_t from, int n)
     d_raw = &raw;
     d_from = from;
     d_len = n;
-    d_copied = false;
+    d_copied = d_no_tone = false;
     d_removed = 0;
 }
 
@@ -38,9 +38,9 @@ sample_history& cleaner::edit()
     return *d_copy;
 }
 
-bool cleaner::clean(std::optional<double> offset)
+bool cleaner::clean(std::optional<double> offset, bool seek_tones)
 {
-    if (!d_tones)
+    if (seek_tones && !d_tones)
         d_tones.emplace(d_grid, d_shortest);
     // Tones and neighbours end where the stream does.
     const int64_t first = std::max<int64_t>(d_from - margin(), 0);
@@ -48,11 +48,13 @@ bool cleaner::clean(std::optional<double> offset)
     if (n <= 0)
         return false;
     bool found = false;
+    d_no_tone = true;
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         cfloat* const samples = edit().edit(first, antenna);
         const float before = energy(samples, n);
-        const bool tones = (*d_tones)(samples, n),
+        const bool tones = seek_tones && (*d_tones)(samples, n),
                    bands = d_filter.design(samples, n, offset);
+        d_no_tone = d_no_tone && !tones;
         if (bands)
             d_filter(samples, n);
         if (tones || bands) {

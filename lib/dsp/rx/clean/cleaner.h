@@ -22,8 +22,10 @@ public:
     bool looks_white();
     /// Removes what is foreign, and returns whether there was any; see band_filter for
     /// `offset`.
-    bool clean(std::optional<double> offset);
-    /// The mean power that this removed.
+    bool clean(std::optional<double> offset, bool seek_tones = true);
+    /// Whether that has searched this span, and found no tone.
+    bool has_no_tone() const { return d_no_tone; }
+    /// The mean power that it removed.
     float removed() const { return d_removed; }
 
     /// The span as it now is.
@@ -41,7 +43,7 @@ private:
     const sample_history* d_raw = nullptr;
     int64_t d_from = 0;
     int d_len = 0;
-    bool d_copied = false;
+    bool d_copied = false, d_no_tone = false;
     float d_removed = 0;
 };
 

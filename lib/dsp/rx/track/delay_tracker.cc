@@ -26,12 +26,20 @@ delay_tracker::common_error(const std::vector<delay_reading>& readings) const
     return {weights > 0 ? errors / weights : 0, 1 / weights};
 }
 
+// Most must be. A faded user is not worth the time, unless it is as uncertain as a new
+// one.
 bool delay_tracker::is_settled(const user_fits& fits) const
 {
-    return std::equal(fits.begin(), fits.end(), d_users.begin(),
-                      [](const user_fit& fit, const state& user) {
-                          return !fit.active || user.variance < settled_variance;
-                      });
+    constexpr float as_if_new = 5 * settled_variance;
+    int votes = 0;
+    for (size_t i = 0; i < fits.size(); ++i) {
+        if (!fits[i].active)
+            continue;
+        if (!(d_users[i].variance < as_if_new))
+            return false;
+        votes += d_users[i].variance < settled_variance ? 1 : -1;
+    }
+    return votes > 0;
 }
 
 bool delay_tracker::expects(const std::vector<delay_reading>& readings) const

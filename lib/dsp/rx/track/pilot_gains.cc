@@ -126,10 +126,10 @@ void pilot_gains::weigh_antennas()
     const float all = std::reduce(d_shares.begin(), d_shares.end());
     for (float& share : d_shares)
         share = all > 0 ? share / all : 1;
-    simd::each(stacked, [=, weights = d_weights.data()](auto at) {
-        for (size_t j = 0; j < size_t(known); ++j)
-            at.put(observed + j * stacked, at(observed + j * stacked) * at(weights));
-    });
+    for (cfloat* row = observed; row < observed + size_t(known) * stacked; row += stacked)
+        simd::each(stacked, [row, weights = d_weights.data()](auto at) {
+            at.put(row, at(row) * at(weights));
+        });
 }
 
 void pilot_gains::sum_energies()
