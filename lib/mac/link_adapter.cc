@@ -23,7 +23,7 @@ constexpr double waterfall = 0.06;
 /// After this many transmissions a sender starts a block anew.
 constexpr int most_transmissions = 4;
 /// A repeat counts as this many transmissions, for the delay that it brings.
-constexpr double repeat_cost = 1.15;
+constexpr double repeat_cost = 1.05;
 /// A repeat meets the channel this many slots later: a round trip, and a prime.
 constexpr size_t repeat_stride = 17;
 /// The odds of a header's failing fall by e with each step of this size.
