@@ -50,7 +50,9 @@ void receive(const gr::pofdma::link& settings, const std::string& path, int pass
         }
     };
 
-    pass();
+    // Some parts are made when they are first used, up to 32 slots in.
+    for (int i = 0; i < 3; ++i)
+        pass();
     packets = 0;
     const long allocations = bench::allocations;
     const double start = bench::cpu_seconds();

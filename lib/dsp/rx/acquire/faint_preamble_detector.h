@@ -16,7 +16,7 @@ namespace gr::pofdma::dsp {
 /// far more sensitive, and costs nothing while the spectrum is flat.
 ///
 /// Range: any offset and level. With version 1's slot, nine preambles in ten are found at
-/// -4 dB with M = 16, and at -2 dB with M = 4.
+/// -3 dB with M = 16, and at -2 dB with M = 4.
 class faint_preamble_detector
 {
 public:
