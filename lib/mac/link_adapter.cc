@@ -149,10 +149,22 @@ link_adapter::outlook link_adapter::play(const coding& used, const traffic& sent
         return {used};
     const block_shape shape(d_link, used, sent.width, sent.packet_bytes);
     const size_t span = std::min<size_t>(shape.slots, n);
-    std::vector<double> means(n);
+    const double least_db =
+        header_sinr_db(d_link.layout(), sent.width, used) + sent.shortfall_db(used);
+    std::vector<double> read(n), means(n);
+    double unread = 0;
+    for (size_t i = 0; i < n; ++i) {
+        const double margin_db =
+                         d_history[i].sinr_db + d_history[i].shortfall_db - least_db,
+                     failing =
+                         1 / (1 + std::exp(std::min(margin_db / header_slope_db, 40.0)));
+        unread += failing / double(n);
+        // Without repeats, a block whose header fails would have failed too.
+        read[i] = sent.reliable ? bits[i] * (1 - failing) : bits[i];
+    }
     for (size_t start = 0; start < n; ++start)
         for (size_t i = 0; i < span; ++i)
-            means[start] += bits[(start + i) % n] / double(span);
+            means[start] += read[(start + i) % n] / double(span);
 
     double failures = 0, delivered = 0, cost = 0;
     for (size_t start = 0; start < n; ++start) {
@@ -167,20 +179,9 @@ link_adapter::outlook link_adapter::play(const coding& used, const traffic& sent
         }
         delivered += 1 - failing;
     }
-
-    const double least_db =
-        header_sinr_db(d_link.layout(), sent.width, used) + sent.shortfall_db(used);
-    double unread = 0;
-    for (const slot& past : d_history)
-        unread += 1 /
-                  (1 + std::exp(std::min((past.sinr_db + past.shortfall_db - least_db) /
-                                             header_slope_db,
-                                         40.0))) /
-                  double(n);
-    // Without repeats, a block whose header fails would have failed too.
-    const double heard =
-        (sent.reliable ? 1 - unread : 1) / (1 + rejoin_slots * std::pow(unread, 3));
-    return {used, heard * delivered / cost * shape.payload_bytes / shape.slots, failures};
+    const double aligned = 1 / (1 + rejoin_slots * std::pow(unread, 3));
+    return {used, aligned * delivered / cost * shape.payload_bytes / shape.slots,
+            failures};
 }
 
 link_adapter::outlook link_adapter::predict(const coding& used, const traffic& sent) const
@@ -190,9 +191,9 @@ link_adapter::outlook link_adapter::predict(const coding& used, const traffic& s
 
 link_adapter::outlook link_adapter::choose(const traffic& sent) const
 {
-    // A loss that stays costs the user more than its bytes.
+    // A loss that stays costs the user a little more than its bytes.
     const auto merit = [&](const outlook& o) {
-        return o.bytes_per_slot * (sent.reliable ? 1 : 1 - o.failures / 2);
+        return o.bytes_per_slot * (sent.reliable ? 1 : 1 - o.failures / 8);
     };
     outlook best{
         {fec::ldpc, modulation::pi2bpsk, code_rate::fifth, d_link.wf().precoder()}};

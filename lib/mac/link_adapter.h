@@ -34,8 +34,8 @@ struct block_shape {
 class link_adapter
 {
 public:
-    /// About two seconds of the usual slots: 40 fades at walking speed.
-    static constexpr size_t memory = 96;
+    /// About four seconds of the usual slots: 80 fades at walking speed.
+    static constexpr size_t memory = 192;
 
     struct outlook {
         dsp::coding coding;
