@@ -191,9 +191,9 @@ link_adapter::outlook link_adapter::predict(const coding& used, const traffic& s
 
 link_adapter::outlook link_adapter::choose(const traffic& sent) const
 {
-    // A loss that stays costs the user a little more than its bytes.
+    // A loss that stays costs the user more than its bytes.
     const auto merit = [&](const outlook& o) {
-        return o.bytes_per_slot * (sent.reliable ? 1 : 1 - o.failures / 8);
+        return o.bytes_per_slot * (sent.reliable ? 1 : 1 - o.failures / 2);
     };
     outlook best{
         {fec::ldpc, modulation::pi2bpsk, code_rate::fifth, d_link.wf().precoder()}};
