@@ -75,7 +75,7 @@ def test_simulated_uplink_shows_what_its_channel_does(compiled):
         app.until(lambda ink: ink < sixteen_points / 2, "ink", "constellation")
         app.ask("set", "spread", 0)
         app.until(lambda rows: rows[0]["Offset (subcarriers)"] == "+5.300", "rows", "table")
-        app.ask("set", "snr_db", 3)
+        app.ask("set", "snr_db", -2)
         app.until(lambda rows: all(float(row["Loss (%)"]) > 0 for row in rows), "rows", "table")
         assert 3 < app.papr_levels()[0] < 7
 
