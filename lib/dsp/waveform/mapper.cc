@@ -66,10 +66,14 @@ demapper::demapper(const waveform& wf)
 {
     for (int bin : wf.bins(0))
         d_row_starts.push_back(wrap(-bin, wf.fft_len()));
+    if (demapper_64x4::suits(wf))
+        d_fused.emplace();
 }
 
 void demapper::operator()(const cfloat* samples, cfloat* tones)
 {
+    if (d_fused && (*d_fused)(samples, tones))
+        return;
     const float factor = 1 / std::sqrt(float(d_wf.fft_len()));
     d_fft(samples, d_spectrum.data());
     if (d_wf.periodic())

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "demapper_64x4.h"
 #include "precoder.h"
 
 namespace gr::pofdma::dsp {
@@ -51,6 +52,7 @@ private:
     fft d_fft;
     buffer<cfloat> d_spectrum;
     std::vector<int> d_row_starts; // user 0's tones in d_spectrum; the others follow
+    std::optional<demapper_64x4> d_fused;
 };
 
 } // namespace gr::pofdma::dsp
