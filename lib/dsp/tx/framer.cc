@@ -137,6 +137,14 @@ int framer::filled_length(int length) const
     return dsp::filled_length(d_layout, d_writer.combs().width, d_coding, length);
 }
 
+// The bytes that the waiting packets leave of such a block; negative if they overfill it.
+int64_t framer::room_left(const dsp::coding& used, int slots) const
+{
+    return block_capacity(d_layout, d_writer.combs().width, used, slots) -
+           transport_block::size_for(0, 0) -
+           int64_t(d_waiting_bytes + d_queue.size() * transport_block::length_bytes);
+}
+
 bool framer::block_is_settled() const
 {
     if (!d_blocks.empty() || d_queue.empty())
@@ -144,24 +152,17 @@ bool framer::block_is_settled() const
     const packet& first = d_queue.front();
     if (first.coding.code == fec::conv || d_queue.back().label.last)
         return true;
-    int room = block_capacity(d_layout, d_writer.combs().width, first.coding,
-                              slots_for(first.coding, int(first.payload.size()))) -
-               transport_block::size_for(0, 0);
-    for (auto next = d_queue.begin(); next != d_queue.end() && room > 0; ++next)
-        room -= transport_block::length_bytes + int(next->payload.size());
-    return room <= transport_block::length_bytes;
+    const int slots = slots_for(first.coding, int(first.payload.size()));
+    return room_left(first.coding, slots) <= transport_block::length_bytes;
 }
 
 bool framer::has_room() const
 {
     if (d_coding.code == fec::conv || !d_blocks.empty())
         return queued() == 0;
-    int room = block_capacity(d_layout, d_writer.combs().width, d_coding, 1) -
-               transport_block::size_for(0, 0);
-    for (auto next = d_queue.begin(); next != d_queue.end() && room > 0; ++next)
-        room -= transport_block::length_bytes + int(next->payload.size());
     return d_queue.empty() ||
-           room >= transport_block::length_bytes + int(d_queue.back().payload.size());
+           room_left(d_coding, 1) >=
+               transport_block::length_bytes + int(d_queue.back().payload.size());
 }
 
 void framer::send_random()

@@ -99,6 +99,7 @@ private:
 
     void check(const dsp::coding& used, allocation combs) const;
     int slots_for(const dsp::coding& used, int length) const;
+    int64_t room_left(const dsp::coding& used, int slots) const;
     transport_block take_block();
     void write_idle(cfloat* symbols);
     void write_part(cfloat* symbols);

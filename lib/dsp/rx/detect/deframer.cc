@@ -185,8 +185,6 @@ void deframer::end_block(int user)
                                  header.coding.modulation,
                                  d_users[user].slots,
                                  8 * float(header.size) / float(d_users[user].symbols)};
-    if (d_on_block)
-        d_on_block(header, ok);
     d_users[user].tally.failed(!ok && header.rv == 0);
     if (!ok && !d_deliver_failed)
         return;

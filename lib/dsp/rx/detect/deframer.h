@@ -22,8 +22,6 @@ struct packet : decoded_packet {
 };
 
 using packet_handler = std::function<void(const packet&)>;
-/// Takes a transport block's header, and whether its CRC holds.
-using block_handler = std::function<void(const block_header&, bool)>;
 
 /// Turns slots of equalised symbols into every user's packets, in either frame version.
 /// It only joins its parts, which demap, decode the headers, reassemble, decode the data,
@@ -40,8 +38,6 @@ public:
     /// Counts unfinished packets as lost.
     void finish();
 
-    /// Called for each block of version 2, before its packets.
-    void on_block(block_handler handler) { d_on_block = std::move(handler); }
     /// Whether packets that fail their CRC reach the handler too.
     void set_deliver_failed(bool deliver) { d_deliver_failed = deliver; }
     /// The users whose packets come with their symbols, from each one's next packet on.
@@ -89,7 +85,6 @@ private:
     block_decoder d_blocks;
     symbol_keeper d_keeper;
     std::vector<user_state> d_users;
-    block_handler d_on_block;
     bool d_deliver_failed = false;
     uint64_t d_unsupported = 0, d_bad_headers = 0;
 
