@@ -1,37 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "soft_demapper.h"
 
-#include "dsp/base/simd.h"
+#include <numeric>
 
 namespace gr::pofdma::dsp {
-namespace {
-
-/// Copies `count` of one user's values, from its value number `first` on. It has m in
-/// each row of n, and a row serves for `repeats` blocks.
-template <class T>
-void copy_own(const T* own, int n, int m, int repeats, int first, int count, T* out)
-{
-    simd::run([=](auto bytes) {
-        constexpr int wide = bytes / sizeof(T), narrow = 16 / sizeof(T);
-        const T* row = own + first / m / repeats * n;
-        int served = first / m % repeats, i = first % m;
-        for (T *to = out, *last = out + count; to < last; i = 0) {
-            const int end = int(std::min<ptrdiff_t>(m, i + (last - to)));
-            for (; i + wide <= end; i += wide, to += wide)
-                std::memcpy(to, row + i, bytes);
-            for (; i + narrow <= end; i += narrow, to += narrow)
-                std::memcpy(to, row + i, 16);
-            for (; i < end; ++i)
-                *to++ = row[i];
-            if (++served == repeats) {
-                served = 0;
-                row += n;
-            }
-        }
-    });
-}
-
-} // namespace
 
 soft_demapper::soft_demapper(const slot_layout& layout)
     : d_layout(layout),
@@ -48,23 +20,12 @@ void soft_demapper::set_slot(const equalized_slot& slot)
     ++d_slots;
 }
 
-void soft_demapper::copy(int comb, int first, int count, soft_symbols& out) const
+soft_demapper::user_rows soft_demapper::rows_of(allocation combs, precoding precoder)
 {
-    const int n = d_layout.wf().fft_len(), m = d_layout.wf().symbols_per_user();
-    out.symbols.resize(count);
-    out.sinr.resize(count);
-    copy_own(d_slot.symbols + comb * m, n, m, 1, first, count, out.symbols.data());
-    copy_own(d_slot.sinr + comb * m, n, m, d_slot.blocks_per_row, first, count,
-             out.sinr.data());
-}
-
-const soft_symbols& soft_demapper::payload(allocation combs, precoding precoder)
-{
-    if (is_ready(combs, precoder)) {
-        copy(combs.first, 0, d_layout.payload_blocks() * combs.subcarriers(d_layout.wf()),
-             d_payload);
-        return d_payload;
-    }
+    const int m = combs.subcarriers(d_layout.wf()), first = combs.first * m;
+    if (is_ready(combs, precoder))
+        return {d_slot.symbols + first, d_slot.sinr + first, d_layout.wf().fft_len(),
+                d_slot.blocks_per_row};
     own_payload& own = d_own[combs.first];
     if (own.slot != d_slots || own.width != combs.width || own.precoder != precoder) {
         d_equalizer(d_slot, combs, precoder, own);
@@ -72,52 +33,60 @@ const soft_symbols& soft_demapper::payload(allocation combs, precoding precoder)
         own.width = combs.width;
         own.precoder = precoder;
     }
-    return own;
+    return {own.symbols.data(), own.sinr.data(), m, 1};
 }
 
-soft_symbols& soft_demapper::demap(allocation combs, precoding precoder, modulation m,
-                                   const std::vector<int>& places)
+void soft_demapper::pick(allocation combs, precoding precoder, int form, part which,
+                         soft_symbols& out)
+{
+    const user_rows rows = rows_of(combs, precoder);
+    const std::tuple key{combs.width, form, which, rows.stride, rows.blocks_per_row};
+    auto picker = d_pickers.find(key);
+    if (picker == d_pickers.end()) {
+        const payload_map& map = d_maps.of_form(combs.width, form);
+        std::vector<int> all(map.header.size() + map.data.size());
+        std::iota(all.begin(), all.end(), 0);
+        const std::vector<int>* const places[] = {&map.header, &map.data, &all};
+        picker = d_pickers
+                     .try_emplace(key, *places[int(which)], rows.stride,
+                                  combs.subcarriers(d_layout.wf()), rows.blocks_per_row)
+                     .first;
+    }
+    picker->second(rows.symbols, rows.sinr, out);
+}
+
+soft_symbols& soft_demapper::demodulated(modulation m)
 {
     auto& [symbols, sinr, ratios] = d_result;
-    const int count = int(places.size());
-    if (is_ready(combs, precoder) && places.back() - places.front() < count) {
-        copy(combs.first, places.front(), count, d_result);
-    } else {
-        const soft_symbols& all = payload(combs, precoder);
-        symbols.resize(count);
-        sinr.resize(count);
-        for (int i = 0; i < count; ++i) {
-            symbols[i] = all.symbols[places[i]];
-            sinr[i] = all.sinr[places[i]];
-        }
-    }
-    ratios.resize(count * bits_per_symbol(m));
-    soft_demodulate(m, symbols.data(), sinr.data(), ratios.data(), count);
+    ratios.resize(symbols.size() * bits_per_symbol(m));
+    soft_demodulate(m, symbols.data(), sinr.data(), ratios.data(), int(symbols.size()));
     return d_result;
 }
 
 soft_symbols& soft_demapper::header(allocation combs, precoding precoder, int form)
 {
-    const payload_map& map = d_maps.of_form(combs.width, form);
-    return demap(combs, precoder, map.header_modulation, map.header);
+    pick(combs, precoder, form, part::header, d_result);
+    return demodulated(d_maps.of_form(combs.width, form).header_modulation);
 }
 
 soft_symbols& soft_demapper::data(allocation combs, const coding& used)
 {
-    return demap(combs, used.precoder, used.modulation,
-                 d_maps.of_coding(combs.width, used).data);
+    pick(combs, used.precoder, header_form(d_layout, combs.width, used), part::data,
+         d_result);
+    return demodulated(used.modulation);
 }
 
 // From a few symbols all over the slot and the band, whose product fits a double.
 float soft_demapper::effective_sinr(allocation combs, precoding precoder)
 {
-    constexpr size_t picks = 36, tone_step = 7;
-    const auto& sinr = payload(combs, precoder).sinr;
-    const size_t blocks = d_layout.payload_blocks(), m = sinr.size() / blocks;
+    constexpr int picks = 36, tone_step = 7;
+    const user_rows rows = rows_of(combs, precoder);
+    const int blocks = d_layout.payload_blocks(), m = combs.subcarriers(d_layout.wf());
     double product = 1;
-    for (size_t i = 0; i < picks; ++i) {
-        const size_t tone = (i * tone_step + i * m / picks) % m;
-        product *= 1 + std::clamp(sinr[i * blocks / picks * m + tone], 1e-3f, 1e8f);
+    for (int i = 0; i < picks; ++i) {
+        const int row = i * blocks / picks / rows.blocks_per_row,
+                  tone = (i * tone_step + i * m / picks) % m;
+        product *= 1 + std::clamp(rows.sinr[row * rows.stride + tone], 1e-3f, 1e8f);
     }
     return float(std::pow(product, 1.0 / picks) - 1);
 }
@@ -131,10 +100,10 @@ void soft_demapper::allow_for_fades(allocation combs, const coding& used,
     const float* const own_snr = tone_snr + combs.first * m;
     if (!is_ready(combs, used.precoder) || !d_list.helps(own_snr, used))
         return;
-    const soft_symbols& all = payload(combs, used.precoder);
-    const size_t total = all.symbols.size();
+    pick(combs, used.precoder, header_form(d_layout, 1, used), part::all, d_payload);
+    const size_t total = d_payload.symbols.size();
     d_payload.ratios.resize(total * bits);
-    d_list(own_snr, used.modulation, all.symbols.data(), all.sinr.data(),
+    d_list(own_snr, used.modulation, d_payload.symbols.data(), d_payload.sinr.data(),
            d_payload.ratios.data(), int(total));
 
     const payload_map& map = d_maps.of_coding(1, used);

@@ -3,7 +3,7 @@
 
 #include "dsp/frame/payload_map.h"
 #include "list_detector.h"
-#include "user_equalizer.h"
+#include "symbol_picker.h"
 
 namespace gr::pofdma::dsp {
 
@@ -37,19 +37,27 @@ private:
         int width = 0;
         precoding precoder = precoding::none;
     };
+    /// Where a user's payload lies; see symbol_picker.
+    struct user_rows {
+        const cfloat* symbols;
+        const float* sinr;
+        int stride, blocks_per_row;
+    };
+    enum class part { header, data, all };
 
     bool is_ready(allocation combs, precoding precoder) const
     {
         return combs.width == 1 && precoder == d_layout.wf().precoder() &&
                !d_layout.gmsk();
     }
-    void copy(int comb, int first, int count, soft_symbols& out) const;
-    const soft_symbols& payload(allocation combs, precoding precoder);
-    soft_symbols& demap(allocation combs, precoding precoder, modulation m,
-                        const std::vector<int>& places);
+    user_rows rows_of(allocation combs, precoding precoder);
+    void pick(allocation combs, precoding precoder, int form, part which,
+              soft_symbols& out);
+    soft_symbols& demodulated(modulation m);
 
     slot_layout d_layout;
     payload_maps d_maps;
+    std::map<std::tuple<int, int, part, int, int>, symbol_picker> d_pickers;
     user_equalizer d_equalizer;
     list_detector d_list;
     equalized_slot d_slot{};

@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "user_equalizer.h"
+
+namespace gr::pofdma::dsp {
+
+/// Copies some of a user's symbols, and their SINR, out of rows that hold other users
+/// too.
+class symbol_picker
+{
+public:
+    /// `places` count through the user's own symbols, of which a row of n has m. A row of
+    /// SINR holds for `blocks_per_row` rows of symbols.
+    symbol_picker(const std::vector<int>& places, int n, int m, int blocks_per_row);
+
+    /// Both point to the user's first value in the first row.
+    void operator()(const cfloat* symbols, const float* sinr, soft_symbols& out) const;
+
+private:
+    struct offsets {
+        int symbol, sinr;
+    };
+
+    template <int Run>
+    void copy(const cfloat* symbols, const float* sinr, soft_symbols& out) const;
+
+    /// The places come in runs of this many neighbours: 1, 2 or 4.
+    int d_run;
+    std::vector<offsets> d_runs;
+};
+
+} // namespace gr::pofdma::dsp
