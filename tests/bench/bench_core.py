@@ -94,6 +94,12 @@ def compare_receivers(n, k):
     return compare(wf, ours, stock, noise(64, wf.block_len))
 
 
+def copying_rate():
+    """The most that a chain of three blocks can do: each of these only copies its input."""
+    chains = ([blocks.copy(SAMPLE_BYTES) for _ in range(3)] for _ in range(ROUNDS))
+    return max(stream_rate(with_large_buffers(*c), noise(64, WF.block_len)) for c in chains)
+
+
 def channel_rate(engine, inputs=16):
     """Samples of all inputs together per CPU-second, each input on its own path."""
     count = {"gr-channels": 1 << 19, "native": 1 << 22}[engine]
@@ -125,6 +131,7 @@ def main():
     chains = receive | {"transmit": transmit}
     chains["channel, 16 users"] = channel_rate("native"), channel_rate("gr-channels")
     rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
+    rows.append(["three copies", "", round(copying_rate() / 1e6)])
     print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
 
     timed = program_json("bench_core")

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "fft.h"
 #include "simd.h"
 
 namespace gr::pofdma::dsp {
@@ -15,27 +14,27 @@ Floats halves(Floats a, Floats b, std::integer_sequence<int, I...>)
     return simd::shuffle<((I & 4 ? count : 0) + (I & ~4) + 4 * Half)...>(a, b);
 }
 
-template <fft::kind Kind, class Floats, int... I>
-void dft4(Floats& a, Floats& b, std::integer_sequence<int, I...> floats)
+template <class Floats, int... I>
+void inverse_dft4(Floats& a, Floats& b, std::integer_sequence<int, I...> floats)
 {
-    constexpr int count = sizeof...(I), negated = Kind == fft::inverse ? 2 : 3;
+    constexpr int count = sizeof...(I);
     const Floats x01 = halves<0>(a, b, floats), x23 = halves<1>(a, b, floats);
     const Floats sums = x01 + x23, differences = x01 - x23;
-    // (x0 + x2, x0 - x2) and (x1 + x3, j (x1 - x3)), with -j in the forward transform.
+    // (x0 + x2, x0 - x2) and (x1 + x3, j (x1 - x3)).
     const Floats even = simd::shuffle<(I & 2 ? count + I - 2 : I)...>(sums, differences);
     const Floats odd =
         simd::shuffle<(I & 2 ? count + (I ^ 1) : I + 2)...>(sums, differences) *
-        Floats{(I % 4 == negated ? -1.0f : 1.0f)...};
+        Floats{(I % 4 == 2 ? -1.0f : 1.0f)...};
     a = halves<0>(even + odd, even - odd, floats);
     b = halves<1>(even + odd, even - odd, floats);
 }
 
 /// Transforms each run of 4 complex numbers. Taking two registers at once spares most of
 /// the slow shuffles, those that cross 128 bits.
-template <fft::kind Kind, int Count>
-void dft4(simd::pack<Count>& a, simd::pack<Count>& b)
+template <int Count>
+void inverse_dft4(simd::pack<Count>& a, simd::pack<Count>& b)
 {
-    dft4<Kind>(a.v, b.v, std::make_integer_sequence<int, 2 * Count>{});
+    inverse_dft4(a.v, b.v, std::make_integer_sequence<int, 2 * Count>{});
 }
 
 } // namespace gr::pofdma::dsp

@@ -23,8 +23,7 @@ void share_planner_lock(std::mutex& lock) { planner_lock = &lock; }
 fft::fft(kind transform, int size, int count, layout along)
     : d_in(size_t(size) * count), d_out(d_in.size())
 {
-    const int stride = along == rows ? 1 : count;
-    const int distance = along == rows ? size : 1;
+    const bool rows_in = along == rows, rows_out = along != columns;
     const unsigned flags = FFTW_ESTIMATE | FFTW_PRESERVE_INPUT;
 
     std::lock_guard lock(*planner_lock);
@@ -32,8 +31,8 @@ fft::fft(kind transform, int size, int count, layout along)
     [[maybe_unused]] static const int threads_ready = fftwf_init_threads();
     // The thread count is global state, which a stock FFT block may have raised.
     fftwf_plan_with_nthreads(1);
-    const fftwf_iodim shape{size, stride, stride};
-    const fftwf_iodim batch{count, distance, distance};
+    const fftwf_iodim shape{size, rows_in ? 1 : count, rows_out ? 1 : count};
+    const fftwf_iodim batch{count, rows_in ? size : 1, rows_out ? size : 1};
     const int sign = transform == forward ? FFTW_FORWARD : FFTW_BACKWARD;
     d_plan.reset(fftwf_plan_guru_dft(1, &shape, 1, &batch, as_fftw(d_in.data()),
                                      as_fftw(d_out.data()), sign, flags));

@@ -21,8 +21,9 @@ class fft
 {
 public:
     enum kind { forward, inverse };
-    /// Whether each transform is a row or a column of a row-major matrix.
-    enum layout { rows, columns };
+    /// Whether each transform is a row or a column of a row-major matrix. FFTW is
+    /// quickest when it reads columns and writes rows.
+    enum layout { rows, columns, columns_to_rows };
 
     fft(kind transform, int size, int count = 1, layout along = rows);
 

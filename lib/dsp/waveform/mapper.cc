@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "mapper.h"
 
+#include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
@@ -58,28 +59,36 @@ void remove_prefix(const waveform& wf, const cfloat* in, cfloat* out)
     std::copy_n(in + wf.cp_len(), wf.fft_len(), out);
 }
 
-// An inverse FFT gives the spectrum backwards, which puts the combs in the users' order.
 demapper::demapper(const waveform& wf)
-    : d_wf(wf),
-      d_fft(wf.periodic() ? fft::inverse : fft::forward, wf.fft_len()),
+    : d_fft(wf.periodic() ? fft(fft::inverse, wf.n_users(), wf.symbols_per_user(),
+                                fft::columns_to_rows)
+                          : fft(fft::forward, wf.fft_len())),
       d_spectrum(wf.fft_len())
 {
-    for (int bin : wf.bins(0))
-        d_row_starts.push_back(wrap(-bin, wf.fft_len()));
-    if (demapper_64x4::suits(wf))
-        d_fused.emplace();
+    if (!wf.periodic())
+        return;
+    const int n = wf.fft_len(), users = wf.n_users();
+    d_period_fft.emplace(fft::forward, wf.symbols_per_user(), users,
+                         fft::columns_to_rows);
+    for (int i = 0; i < n; ++i)
+        d_twiddles.push_back(phasor(double(i / users) * (i % users) / n) /
+                             std::sqrt(float(n)));
 }
 
 void demapper::operator()(const cfloat* samples, cfloat* tones)
 {
-    if (d_fused && (*d_fused)(samples, tones))
-        return;
-    const float factor = 1 / std::sqrt(float(d_wf.fft_len()));
+    const int n = int(d_spectrum.size());
     d_fft(samples, d_spectrum.data());
-    if (d_wf.periodic())
-        transpose(d_spectrum.data(), d_row_starts, d_wf.n_users(), factor, tones);
-    else
-        scale(d_spectrum.data(), factor, tones, d_wf.fft_len());
+    if (!d_period_fft)
+        return scale(d_spectrum.data(), 1 / std::sqrt(float(n)), tones, n);
+    // The processor does not foresee the FFTs' strided reads and writes. The next block
+    // usually follows this one, and an address that holds none does no harm.
+    simd::each(n, [=, y = d_spectrum.data(), twiddles = d_twiddles.data()](auto at) {
+        __builtin_prefetch(samples + n + at.index);
+        __builtin_prefetch(tones + n + at.index, 1);
+        at.put(y, at(y) * at(twiddles));
+    });
+    (*d_period_fft)(d_spectrum.data(), tones);
 }
 
 } // namespace gr::pofdma::dsp

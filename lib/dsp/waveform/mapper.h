@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "demapper_64x4.h"
 #include "precoder.h"
 
 namespace gr::pofdma::dsp {
@@ -41,6 +40,10 @@ void add_prefix(const waveform& wf, const cfloat* in, cfloat* out);
 void remove_prefix(const waveform& wf, const cfloat* in, cfloat* out);
 
 /// Turns N samples into user 0's M subcarriers, then user 1's, and so on.
+///
+/// With w(x) = exp(j 2 pi x), subcarrier i of comb k is the sum over m of w(-m i / M)
+/// w(m k / N) y[m, k], and y[m, k] the sum over n of w(n k / K) x[M n + m]. So these two
+/// halves of an FFT leave the combs in the users' order.
 class demapper
 {
 public:
@@ -48,11 +51,10 @@ public:
     void operator()(const cfloat* samples, cfloat* tones);
 
 private:
-    waveform d_wf;
+    /// Over K points in the periodic schemes, and N in the others.
     fft d_fft;
-    buffer<cfloat> d_spectrum;
-    std::vector<int> d_row_starts; // user 0's tones in d_spectrum; the others follow
-    std::optional<demapper_64x4> d_fused;
+    std::optional<fft> d_period_fft;
+    buffer<cfloat> d_spectrum, d_twiddles;
 };
 
 } // namespace gr::pofdma::dsp

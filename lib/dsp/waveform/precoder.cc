@@ -18,7 +18,7 @@ bool weighted_inverse_dft4(const cfloat* in, const cfloat* weights, cfloat* out,
             for (int i = 0; i < n; i += 2 * count) {
                 const simd::cursor<count> first{i}, second{i + count};
                 auto a = first(in) * first(weights), b = second(in) * second(weights);
-                dft4<fft::inverse>(a, b);
+                inverse_dft4(a, b);
                 first.put(out, a);
                 second.put(out, b);
             }
@@ -66,7 +66,12 @@ void precoder::weighted(const cfloat* in, const cfloat* weights, cfloat* out)
     // The default size, at which a pass through memory costs more than the transform.
     if (d_is_dft4 && weighted_inverse_dft4(in, weights, out, n))
         return;
-    multiply(in, weights, d_scaled.data(), n);
+    // As in the demapper, the next block is asked for ahead of the FFT.
+    simd::each(n, [=, scaled = d_scaled.data()](auto at) {
+        __builtin_prefetch(in + n + at.index);
+        __builtin_prefetch(out + n + at.index, 1);
+        at.put(scaled, at(in) * at(weights));
+    });
     prescaled(d_scaled.data(), out);
 }
 
