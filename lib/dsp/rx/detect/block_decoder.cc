@@ -5,11 +5,11 @@
 
 namespace gr::pofdma::dsp {
 
-block_decoder::kept_list::iterator block_decoder::forget(kept_list::iterator kept)
+void block_decoder::forget(kept_list::iterator kept)
 {
     --d_users[kept->header.user].kept;
     d_kept_bytes -= kept->header.size;
-    return d_kept.erase(kept);
+    d_kept.erase(kept);
 }
 
 void block_decoder::begin(const block_header& header)
@@ -18,22 +18,18 @@ void block_decoder::begin(const block_header& header)
     own.header = header;
     own.open = true;
     own.bits = own.next_part = 0;
-    bool combined = false;
-    for (auto kept = d_kept.begin(); own.kept > 0 && kept != d_kept.end();) {
-        const block_header& earlier = kept->header;
-        if (earlier.user != header.user || earlier.id != header.id) {
-            ++kept;
-            continue;
-        }
-        combined = header.rv > 0 && earlier.size == header.size &&
-                   earlier.coding.rate == header.coding.rate;
-        if (combined)
-            own.soft = std::move(kept->soft);
-        forget(kept);
-        break;
-    }
-    if (!combined)
+    const auto same_id = [&](const auto& kept) {
+        return kept.header.user == header.user && kept.header.id == header.id;
+    };
+    const auto kept =
+        own.kept > 0 ? std::find_if(d_kept.begin(), d_kept.end(), same_id) : d_kept.end();
+    if (kept != d_kept.end() && header.rv > 0 && kept->header.size == header.size &&
+        kept->header.coding.rate == header.coding.rate)
+        own.soft = std::move(kept->soft);
+    else
         own.soft.reset(header.size, fraction_of(header.coding.rate).value());
+    if (kept != d_kept.end())
+        forget(kept);
 }
 
 int block_decoder::add(int user, std::optional<int> part, float* ratios, int n)

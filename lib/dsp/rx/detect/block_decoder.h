@@ -18,7 +18,8 @@ class block_decoder
 {
 public:
     /// A user's failed block is kept until its id comes again. All users' together
-    /// have at most this many bytes, and the oldest go first.
+    /// have at most this many bytes, and the oldest go first. The soft values of a byte
+    /// take 16 bytes over the code rate.
     static constexpr int most_kept_bytes = 1 << 20;
 
     explicit block_decoder(int users) : d_users(users) {}
@@ -57,7 +58,7 @@ private:
     };
     using kept_list = std::list<reception>;
 
-    kept_list::iterator forget(kept_list::iterator kept);
+    void forget(kept_list::iterator kept);
 
     std::vector<user_state> d_users;
     kept_list d_kept;
