@@ -179,3 +179,14 @@ def test_a_link_keeps_its_pulse():
 def test_what_cannot_be_constant_is_refused_with_the_reason(make, reason):
     with pytest.raises(ValueError, match=reason):
         make()
+
+
+@pytest.mark.parametrize("widths", [(1, 4), (4, 1)])
+def test_a_weak_users_earlier_width_leaves_no_trace(widths):
+    weak = replace(SCENARIO, users=[0], packet_bytes=100, snr_db=5, n_taps=3)
+    earlier, later = (link_sim.transmit(gmsk(widths={0: w}), weak).samples for w in widths)
+    fresh, _ = decode(gmsk(), later)
+    _, receiver = decode(gmsk(), earlier)
+    again = receiver.push(later) + receiver.flush()
+    assert len(fresh) == 4
+    assert [p.snr_db for p in again] == pytest.approx([p.snr_db for p in fresh], abs=1e-3)

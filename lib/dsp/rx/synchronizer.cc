@@ -42,6 +42,7 @@ void synchronizer::reset(bool fixed)
 {
     d_fixed = fixed;
     d_history.clear();
+    d_grid.divide(d_grid.book.pages().front().combs);
     d_stream_end.reset();
     d_acquisition.restart(-lead_in_blocks * d_grid.block_len);
     d_demodulator.restart(0, !d_fixed);

@@ -4,6 +4,8 @@
 #include "antennas.h"
 #include "pilot_book.h"
 
+#include <optional>
+
 #include <pofdma/link.h>
 
 namespace gr::pofdma::dsp {
@@ -37,6 +39,11 @@ struct tone_grid {
     /// The gain of the sender's filter at an occupied element. With GMSK it includes the
     /// pilots' level there, so it depends on `combs`.
     double pulse(int element) const;
+    /// What a comb's pulse() depends on. A table of it holds while this stays the same.
+    allocation pulse_of(int comb) const
+    {
+        return layout.gmsk() ? combs[comb] : allocation{comb};
+    }
     /// Sets `combs`, and with it `known`.
     void divide(const partition& wanted);
     /// Writes one comb's column of a table like `known`.

@@ -86,7 +86,7 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
                                                    std::optional<double> held)
 {
     if (peak_is_final()) {
-        // The latest part lies within the slot.
+        // The latest part overlaps the slot's start.
         const bool may_have_tone = !d_cleaner.has_no_tone();
         clean(history, position() - d_grid.block_len, d_candidate_len, may_have_tone);
         d_clean_end = INT64_MIN;

@@ -96,7 +96,7 @@ void wiener_estimator::observe(const cfloat* blocks, const std::vector<int>& kno
 
 void wiener_estimator::prepare(int user)
 {
-    user_basis& basis = d_bases[user];
+    user_basis& basis = d_bases[user] = {d_grid.pulse_of(user), {}, {}};
     const std::vector<int> own = d_grid.elements_of(user);
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
         for (int element : own)
@@ -377,7 +377,7 @@ void wiener_estimator::measure_errors()
 
 void wiener_estimator::operator()(int user)
 {
-    if (d_bases[user].branches.empty())
+    if (d_bases[user].pulse_of != d_grid.pulse_of(user))
         prepare(user);
     d_user = &d_bases[user];
     d_width = int(branches().size());

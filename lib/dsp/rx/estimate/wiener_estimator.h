@@ -72,6 +72,7 @@ private:
         buffer<cfloat> analysis, synthesis;
     };
     struct user_basis {
+        std::optional<allocation> pulse_of;
         std::vector<int> branches;
         std::vector<band> bands;
     };

@@ -112,7 +112,9 @@ void delay_tracker::update(const std::vector<delay_reading>& readings,
 void delay_tracker::next_slot(float shift)
 {
     for (state& user : d_users) {
-        user.delay += user.drift - shift;
+        // One that was never heard would gather every shift, for ever.
+        if (std::isfinite(user.variance))
+            user.delay += user.drift - shift;
         user.variance += user.growth;
         user.best = user.delay;
         user.growth = silent_growth;

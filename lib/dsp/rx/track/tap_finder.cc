@@ -29,8 +29,10 @@ const tap_finder::comb& tap_finder::start(int user)
     std::fill(d_padded.begin(), d_padded.end(), cfloat());
     comb& own = d_combs[user];
     d_comb = &own;
-    if (!own.elements.empty())
+    if (own.pulse_of == d_grid.pulse_of(user))
         return own;
+    own = {};
+    own.pulse_of = d_grid.pulse_of(user);
     own.weights.resize(d_delays);
     own.frequency.resize(d_delays);
     const std::vector<int> elements = d_grid.elements_of(user);

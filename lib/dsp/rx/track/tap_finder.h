@@ -76,6 +76,7 @@ public:
 
 private:
     struct comb {
+        std::optional<allocation> pulse_of;
         std::vector<int> elements, places;
         /// By place. The weights are the pulse's, and their squares add up to 1.
         buffer<float> weights, frequency;
