@@ -3,7 +3,8 @@
 include(CMakePackageConfigHelpers)
 
 set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-pofdma)
-write_basic_package_version_file(gnuradio-pofdmaConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+# A program written for an earlier release still builds.
+write_basic_package_version_file(gnuradio-pofdmaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(EXPORT gnuradio-pofdmaTargets NAMESPACE gnuradio:: DESTINATION ${config_dir})
 install(FILES cmake/gnuradio-pofdmaConfig.cmake
