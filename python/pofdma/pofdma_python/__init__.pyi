@@ -323,8 +323,8 @@ class framer(gr.basic_block):
     """One user's packets to slots of symbols.
 
     It adds the preamble, pilots, header and code. Follow it with the mapper, phase rotator, cp_add
-    and pulse shaper. Its queue and its methods are the transmitter's, but its width is fixed. For a
-    wide user, give the mapper link.waveform_of(user), and the rotator link.combs(user)[0].
+    and pulse shaper. Its width is fixed. For a wide user, give the mapper link.waveform_of(user),
+    and the rotator link.combs(user)[0].
 
     Ports:
         pdus: optional PDUs of bytes.
@@ -332,6 +332,10 @@ class framer(gr.basic_block):
 
     Args:
         link, user, modulation, code_rate, idle, queue_limit, fec: as in the transmitter.
+
+    Methods:
+        send(), close(), set_modulation(), set_code_rate(), set_code(), set_scheme() and the
+            counters: as in the transmitter.
 
     Example:
         >>> framer = pofdma.framer(pofdma.link(), user=3)
@@ -764,9 +768,9 @@ class ranging_transmitter(gr.basic_block):
             its peaks under that.
 
     Methods:
-        send(), close(), the setters and the counters: as in the transmitter, without set_gain().
-            send() also raises RuntimeError after a refusal, and between leave() and the end of the
-            stream.
+        send(), close(), the setters and the counters: as in the transmitter, without set_gain(),
+            set_widths() and set_packet_bytes(). send() also raises RuntimeError after a refusal, and
+            between leave() and the end of the stream.
         status(): state, error, joins, answers, and the present corrections ppm and gain_db; width,
             scheme, modulation and code_rate; reliable, the blocks resent, the packets unacknowledged,
             and stalled_s, the seconds for which none has been.
@@ -918,8 +922,8 @@ class slot_estimator(gr.basic_block):
     """Estimates channel and noise in each slot, for the equalizer.
 
     It reads the preamble and the pilots. Its outputs are scaled to a noise power of 1, so set the
-    equalizer's to 1. With several antennas, a burst or a fast channel, the synchronizer has had to
-    estimate the gains already, and they are taken from its tag.
+    equalizer's to 1. With weak users, a burst, an interferer or fast fading, the synchronizer has
+    had to estimate the gains already, and they are taken from its tag.
 
     Ports:
         in: the synchronizer's vectors.
@@ -1019,6 +1023,7 @@ class transmitter(gr.basic_block):
         send(data, last=False, timeout=None): waits for room, and gives False after `timeout`
             seconds. It raises RuntimeError after close(), or after a second's wait on a stream that
             has ended.
+        close(): ends the output once the queued packets have gone.
         set_modulation(), set_code_rate(), set_code(fec, code_rate): apply to packets queued from then
             on. The receiver reads them from the header.
         set_scheme(scheme): likewise, with LDPC, for a scheme that differs only in its precoder.
