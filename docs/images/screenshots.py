@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Takes the pictures of GRC and of the tutorial's windows.
+"""Takes the pictures of GRC, and of the windows of the tutorial and the examples.
 
 usage: ./run exec xvfb-run -a -s "-screen 0 1600x1000x24" \
            build/venv/bin/python docs/images/screenshots.py
 """
 
+import contextlib
 import os
 import subprocess
 import sys
@@ -58,6 +59,11 @@ def lay_out(graph: Any, layout: str) -> None:
 def shrink(path: Path) -> None:
     picture = Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
     picture.save(path, optimize=True)
+
+
+def snap(app: Any, name: str) -> None:
+    app.ask("screenshot", str(HERE / f"{name}.png"))
+    shrink(HERE / f"{name}.png")
 
 
 def photograph(files: list[str]) -> None:
@@ -118,20 +124,62 @@ def follow_the_tutorial(folder: Path) -> None:
         program = tutorial.generate(graph, folder)
         files.append(program.with_suffix(".grc").rename(folder / f"tutorial_{step}.grc"))
         if step in WINDOWS:
-            path = HERE / f"tutorial_{step}_run.png"
             with programs.window(program) as app:
                 app.ask("resize", *WINDOWS[step])
                 time.sleep(3)
-                app.ask("screenshot", str(path))
-            shrink(path)
-    programs.grcc(folder, ROOT / "apps" / "uplink_sim.grc")
-    with programs.window(folder / "uplink_sim.py") as app:
-        app.ask("set", "width", 4)
-        app.users_with_packets(4, 150)
-        app.ask("screenshot", str(HERE / "display.png"))
-    shrink(HERE / "display.png")
+                snap(app, f"tutorial_{step}_run")
     command = sys.executable, __file__, *files, ROOT / "apps" / "uplink_sim.grc"
     subprocess.run(command, env=programs.environment(folder), check=True, timeout=60)
+
+
+def run_the_simulations(folder: Path) -> None:
+    from companion.programs import grcc, window
+
+    # A slider does not follow its variable, so the drive is changed in a copy of the flowgraph.
+    apps, loud = ROOT / "apps", folder / "loud_neighbour.grc"
+    loud.write_text((apps / loud.name).read_text().replace("value: '-12'", "value: '3'"))
+    grcc(folder, apps / "uplink_sim.grc", loud, apps / "cell_sim.grc")
+    with window(folder / "uplink_sim.py") as app:
+        app.ask("set", "width", 4)
+        app.users_with_packets(4, 150)
+        snap(app, "display")
+    with window(folder / "loud_neighbour.py") as app:
+        app.ask("resize", 1400, 760)
+        app.until(lambda rows: rows and int(rows[0]["Packets"]) >= 100, "rows", "table_comb")
+        snap(app, "loud_neighbour")
+    with window(folder / "cell_sim.py") as app:
+        app.ask("resize", 1100, 700)
+        app.until(lambda rows: rows and len(rows[0]["Packets"]) > 3, "rows", "table")
+        time.sleep(5)
+        snap(app, "cell")
+
+
+def run_a_base_station(folder: Path) -> None:
+    """Its radios are the tests' stand-ins, in a network namespace with only loopback."""
+    from companion.programs import grcc, window
+    from standins import Bench
+    from standins.free_air import FreeAir
+
+    def join(user: int, ppm: float, state: str) -> None:
+        radio = bench.pluto()
+        radio.ppm = ppm
+        flags = "--base", "--fec", "ldpc", "--pattern", "--user", user
+        bench.start("pofdma", "tx", "--radio", "pluto", "--device", radio.uri, *cell, *flags)
+        wanted = {"User": str(user), "State": state}.items()
+        app.until(lambda rows: any(wanted <= row.items() for row in rows), "rows", "table")
+
+    cell = "--freq", 915e6, "--rate", 6e5, "--users", 16
+    grcc(folder, ROOT / "apps" / "pluto_base.grc")
+    with contextlib.closing(Bench()) as bench:
+        bench.air = FreeAir(915e6)
+        device = "--device", bench.pluto().uri
+        with window(folder / "pluto_base.py", *cell, *device, bench=bench) as app:
+            app.ask("resize", 1200, 700)
+            join(1, 12.0, "aligned")
+            join(2, -20.0, "aligned")
+            time.sleep(5)
+            join(7, 5.0, "ranging")
+            snap(app, "base_station")
 
 
 if sys.argv[1:]:
@@ -139,3 +187,5 @@ if sys.argv[1:]:
 else:
     with tempfile.TemporaryDirectory() as temporary:
         follow_the_tutorial(Path(temporary))
+        run_the_simulations(Path(temporary))
+        run_a_base_station(Path(temporary))
