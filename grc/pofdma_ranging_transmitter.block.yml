@@ -42,7 +42,7 @@ parameters:
   options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
   option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
 - id: fec
-  label: Code
+  label: FEC
   dtype: string
   default: auto
   options: [auto, conv, ldpc]

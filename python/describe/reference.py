@@ -71,7 +71,7 @@ def _markdown(paragraph: str) -> str:
     if heading == "Example:" and ">>>" in body:
         return f"```pycon\n{body}\n```"
     if heading in ("Ports:", "Args:", "Methods:"):
-        items = re.sub(r"^(\S.*?): ", r"- `\1`: ", body, flags=re.MULTILINE)
+        items = re.sub(r"^(\S(?:.|\n    )*?): ", r"- `\1`: ", body, flags=re.MULTILINE)
         return f"{heading.replace('Args', 'Arguments')}\n\n" + items.replace("\n    ", "\n  ")
     return paragraph.replace("Example:\n    ", "Example: ").replace("::", ":")
 

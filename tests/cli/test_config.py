@@ -43,6 +43,7 @@ def values(args):
             "loopback --in a b --phase-noise 1:-2 3:-4",
             'in = ["a", "b"]\nphase-noise = ["1:-2", "3:-4"]',
         ),
+        ("amplifier --out-dir x --quick", 'users = 4\n[amplifier]\nout-dir = "x"\nquick = true'),
         ("ber --snr -2 0:4:2 --users 4", 'snr = [-2, "0:4:2"]\nusers = 4\ngain = 3'),
         (
             "rx --in x --gain 2",

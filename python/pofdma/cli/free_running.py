@@ -155,7 +155,7 @@ def _verdict(data: dict[str, Any], finite: bool) -> str:
 def _describe(cell: Any, scenario: Scenario, data: dict[str, Any], finite: bool) -> str:
     users = data["users"]
     joined = [user["start_s"] + user["join_s"] for user in users if user["join_s"] is not None]
-    aligned = f"{len(joined)} of {len(users)} users"
+    aligned = f"{len(joined)} of {len(users)} user{'s' * (len(users) > 1)}"
     if joined:
         aligned += f", the last at {max(joined):.2f} s"
     coding = "adapted" if scenario.adapt else f"{scenario.modulation}, rate {scenario.code_rate}"

@@ -139,7 +139,7 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         "cp_len",
         "cyclic prefix, in samples",
         type=integer(limits.min_cp_len, limits.max_fft_len, units.SAMPLES),
-        metavar="L",
+        metavar="C",
     )
     add(
         "oversample",

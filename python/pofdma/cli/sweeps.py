@@ -104,7 +104,7 @@ class StudyFlags:
         self.names("--modulation", "modulation", ", ".join(dsp.MODULATIONS))
         self.numbers("--fft-len", "fft_len", "N", "subcarriers")
         self.numbers("--users", "n_users", "K", "users that share them; must divide N")
-        self.numbers("--cp-len", "cp_len", "L", "cyclic prefix, in samples")
+        self.numbers("--cp-len", "cp_len", "C", "cyclic prefix, in samples")
 
 
 def given(args: argparse.Namespace, study: Callable[..., Table]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from ...errors import InputError
 from .parser import Parser, nearest
 
 FLAG = "--config"
-COMMANDS = ("tx", "rx", "loopback", "ber", "papr", "paper")
+COMMANDS = ("tx", "rx", "loopback", "ber", "papr", "paper", "amplifier")
 _NO_KEYS = (FLAG, "--help")
 _TAKES_TABLE = "--widths"
 
