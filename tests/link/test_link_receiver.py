@@ -156,6 +156,14 @@ def test_clock_error_and_dc_cost_no_packet(scheme, users, oversample):
     check_loss(link_sim.receive(link, replace(uplink, samples=with_dc(uplink.samples))), 0)
 
 
+@pytest.mark.parametrize("scheme", ["p-ofdma-dct", "p-ofdma-dft"])
+def test_a_drift_that_fades_the_tone_at_the_bands_edge_is_not_motion(scheme):
+    link = make_link(16, 1, scheme)
+    uplink = link_sim.transmit(link, Scenario(users=[0, 1], packets=120, modulation="16qam"))
+    samples = with_clock_error(uplink.samples, 50)
+    check_loss(link_sim.receive(link, replace(uplink, samples=samples)), 0)
+
+
 def test_a_wandering_common_offset_is_followed():
     link = make_link()
     uplink = link_sim.transmit(link, Scenario(packets=30, offset_spread=0.1, common_offset=-5))

@@ -32,8 +32,7 @@ tone_grid::tone_grid(const link& settings, int64_t antennas)
                  elements);
         const double f = double(2 * bin < elements ? bin : bin - elements) / n;
         bins.push_back(bin);
-        // Without oversampling, the band-edge tone is at both edges at once.
-        frequency.push_back(oversample == 1 && 2 * bin == n ? 0 : float(f));
+        frequency.push_back(is_at_both_edges(element) ? 0 : float(f));
         if (layout.gmsk())
             occupied.push_back(std::abs(f - gmsk_carrier(wf, {user}).frequency()) <
                                0.5 + 0.5 / n);

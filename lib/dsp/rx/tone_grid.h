@@ -32,6 +32,11 @@ struct tone_grid {
     {
         return (bins[element] + elements / 2) % elements - elements / 2;
     }
+    /// Without oversampling, the tone at one edge of the band is at the other too.
+    bool is_at_both_edges(int element) const
+    {
+        return oversample == 1 && 2 * bins[element] == elements;
+    }
     /// A user's occupied elements at the first antenna, by rising frequency.
     std::vector<int> elements_of(int user) const;
     /// totals[user] is the sum of that user's column, through the whole stack.

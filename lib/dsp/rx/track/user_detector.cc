@@ -19,6 +19,8 @@ user_detector::user_detector(const tone_grid& grid, const pilot_gains& gains,
       d_roughness(grid.users),
       d_slopes((grid.layout.groups() + 1) * grid.users)
 {
+    for (int element = 0; element < grid.stacked; ++element)
+        d_shows_motion.push_back(!grid.is_at_both_edges(element));
 }
 
 void user_detector::average()
@@ -55,6 +57,7 @@ void user_detector::measure_smoothness()
     simd::each(users, [=, group_step = d_group_step.data(),
                        occupied = d_grid.occupied.data(),
                        elements = size_t(d_grid.elements), slopes = d_slopes.data(),
+                       shows_motion = d_shows_motion.data(),
                        roughness = d_roughness.data()](auto at) {
         typename decltype(at)::complex steps{}, energies{};
         for (int j = 0; j < pilots; ++j) {
@@ -71,7 +74,7 @@ void user_detector::measure_smoothness()
             for (size_t row = 0; j > 0 && row < stacked; row += users) {
                 const auto step =
                     at(gains + row) - at(gains + row - stacked) * at(group_step + row);
-                steps.v += step.v * step.v;
+                steps.v += step.v * step.v * at(shows_motion + row);
             }
         }
         at.put(roughness,

@@ -62,6 +62,8 @@ private:
     /// For each user: the squared steps from pilot to pilot, with the energy of
     /// neighbouring elements as imaginary part. Then their products, as [pilot][user].
     buffer<cfloat> d_roughness, d_slopes;
+    /// 0 for a tone at both edges of the band, which a mere drift makes fade. Else 1.
+    buffer<float> d_shows_motion;
 };
 
 } // namespace gr::pofdma::dsp
