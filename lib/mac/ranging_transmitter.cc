@@ -160,7 +160,7 @@ void ranging_transmitter::receive(const correction& message)
         refuse("another transmitter is sending as that user");
     else if (message.action == order::mismatch)
         refuse("scheme, FFT length, users, prefix, oversampling, roll-off, slot, widths, "
-               "sample rate and frequency must be the same at both ends");
+               "pulse, sample rate and frequency must be the same at both ends");
     else if (d_traffic && d_ungranted && message.action != order::wait &&
              ++*d_ungranted > most_ungranted)
         refuse(

@@ -150,7 +150,8 @@ def _summary(data: dict[str, Any], rate: float, n_users: int) -> list[str]:
         verdict = f"stopped after {total['bytes']:,} bytes, with none lost"
     else:
         verdict = f"{total['lost']:,} of {total['sent']:,} packets were lost, by"
-        verdict += f" {sum(not user['intact'] for user in users)} of {len(users)} user{'s' * (len(users) > 1)}"
+        hurt = sum(not user["intact"] for user in users)
+        verdict += f" {hurt} of {len(users)} user{'s' * (len(users) > 1)}"
     return [*lines, f"{'intact' if data['intact'] else 'NOT INTACT':12}{verdict}"]
 
 
