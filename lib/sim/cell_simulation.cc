@@ -60,19 +60,20 @@ cell_simulation::station& cell_simulation::at(int radio)
 }
 
 int cell_simulation::add_radio(int64_t user, const path_model& model, int precursor,
-                               double start_s)
+                               double start_s, bool ranging_only)
 {
     samples_in("start_s", start_s, d_cell.sample_rate());
+    const traffic_options traffic =
+        ranging_only ? traffic_options{"conv"} : d_options.traffic;
     ranging_transmitter ranging(d_cell, user, d_random(), d_options.modulation,
-                                d_options.code_rate, 0, d_options.traffic);
+                                d_options.code_rate, 0, traffic);
     ranging.set_peak_limit(d_options.peak_limit);
     const double usual_gain = ranging.full_gain() * from_db(-cell::headroom_db / 2);
     std::optional<link_transmitter> uncorrected;
     if (!d_options.loop)
-        uncorrected.emplace(settings(), user, d_options.modulation, d_options.code_rate,
-                            usual_gain,
-                            d_options.traffic.code(settings(), user, d_options.code_rate),
-                            d_options.peak_limit);
+        uncorrected.emplace(
+            settings(), user, d_options.modulation, d_options.code_rate, usual_gain,
+            traffic.code(settings(), user, d_options.code_rate), d_options.peak_limit);
     const double start = start_s * d_cell.sample_rate();
     const int radio = d_simulator.add_path(model, std::ceil(start) - start);
     uplink_path& path = d_simulator.path(radio);

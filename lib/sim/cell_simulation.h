@@ -68,8 +68,10 @@ public:
     cell_simulation(const cell_simulation&) = delete;
 
     /// Switches on a radio `start_s` from now, and returns its number. The first
-    /// `precursor` of its taps come before time 0.
-    int add_radio(int64_t user, const path_model& model, int precursor, double start_s);
+    /// `precursor` of its taps come before time 0. With `ranging_only` it sends
+    /// frame version 1, and asks for none of the options' traffic.
+    int add_radio(int64_t user, const path_model& model, int precursor, double start_s,
+                  bool ranging_only = false);
     /// The bit/s of seeded packets that it makes up while it is aligned. At first there
     /// is no limit.
     void offer(int radio, double bps);

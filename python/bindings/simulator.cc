@@ -178,7 +178,7 @@ void bind_cell_simulation(py::module& module)
         .def("add_radio", &add_plain_radio, "user"_a, "oscillator"_a, "taps"_a,
              "start_s"_a)
         .def("add_path", &simulation::add_radio, "user"_a, "path"_a, "precursor"_a,
-             "start_s"_a)
+             "start_s"_a, "ranging_only"_a = false)
         .def("offer", &simulation::offer, "radio"_a, "bps"_a,
              "The rate of the packets that a radio makes up; at first it has no limit.")
         .def(

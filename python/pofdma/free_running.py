@@ -123,10 +123,12 @@ class Simulation(dsp.cell_simulation):
         power_db: float | None = None,
         start_s: float | None = None,
         load_bps: float = math.inf,
+        ranging_only: bool = False,
     ) -> int:
         """Adds a radio that starts `start_s` from now, and draws what is not given.
 
-        It makes up `load_bps` of packets. Returns the radio's number.
+        It makes up `load_bps` of packets. With `ranging_only` it sends frame version 1, and is
+        neither reliable nor adapted, whatever the scenario. Returns the radio's number.
         """
         spread = self._scenario.power_spread_db
         oscillator = self._oscillator(ppm)
@@ -136,7 +138,7 @@ class Simulation(dsp.cell_simulation):
         precursor = multipath.INTERPOLATOR_HALF_LEN if self._scenario.fades else 0
         path, number = sim.Path(taps, 0.0, 0.0, power_db), len(self._drawn)
         model = self._models.path(number, path, precursor, full_gain=self._full_gain, **oscillator)
-        radio = self.add_path(user, model, precursor, start_s)
+        radio = self.add_path(user, model, precursor, start_s, ranging_only)
         self.offer(radio, load_bps)
         self._drawn.append(
             {

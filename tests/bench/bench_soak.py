@@ -2,7 +2,7 @@
 """Long runs in which users come, go and change width, at two antennas beside other signals.
 
 "link" sends both frame versions through the Receiver block. "cell" runs free-running radios with
-retransmission and adaptation.
+retransmission and adaptation, beside one that sends frame version 1.
 """
 
 import argparse
@@ -153,7 +153,7 @@ def soak_cell(samples):
     air = {"channel": "tdl-c300", "doppler": 10, "rx_antennas": ANTENNAS, "interference": [BURSTS]}
     scenario = free_running.Scenario(snr_db=12, reliable=True, adapt=True, control_loss=0.05, **air)
     cell = free_running.Simulation(dsp.cell(LINK, RATE, 2.4e9), scenario, 1)
-    radios = [cell.switch_on(user) for user in range(USERS)]
+    radios = [cell.switch_on(user, ranging_only=user == USERS - 1) for user in range(USERS)]
     memory, widths = [], set()
     for second in range(1, max(math.ceil(samples / RATE), 10) + 1):
         radio = pick(radios)
@@ -172,13 +172,14 @@ def soak_cell(samples):
     cell.run_until(cell.seconds + 10)
     cell.drain()
 
-    total = {
-        key: sum(r[key] for r in cell.radios()) for key in ("packets", "lost", "resent", "joins")
-    }
+    *reliable, plain = cell.radios()
+    total = {key: sum(r[key] for r in reliable) for key in ("packets", "lost", "resent", "joins")}
     print(f"cell: {cell.seconds * RATE:,.0f} samples at each antenna, widths {sorted(widths)}")
-    print(*(f"{count} {key}," for key, count in total.items()), end=" ")
+    print("reliable users:", ", ".join(f"{count} {key}" for key, count in total.items()))
+    print("frame version 1:", ", ".join(f"{plain[key]} {key}" for key in total))
     print(f"{cell.wrong} wrong, {cell.collisions} slots with two users on a comb")
-    return is_flat(memory) and total["lost"] == cell.wrong == cell.collisions == 0
+    faults = total["lost"] + cell.wrong + cell.collisions
+    return is_flat(memory) and faults == 0 and plain["packets"] > plain["lost"]
 
 
 def main():

@@ -205,3 +205,14 @@ def test_a_schedulers_bad_answer_is_named(widths, text):
     simulation.set_scheduler(lambda users, combs: widths)
     with pytest.raises(ValueError, match=f"the scheduler gave.*{text}"):
         goodputs(simulation, 1)
+
+
+def test_a_wide_user_makes_room_for_one_that_sends_frame_version_1():
+    simulation = joined([math.inf], reliable=True, adapt=True)
+    run_until(simulation, lambda: simulation.radios()[0]["width"] == 4)
+    simulation.switch_on(2, start_s=0, ranging_only=True)
+    run_until(simulation, lambda: simulation.radios()[1]["packets"] > 50)
+    wide, plain = simulation.radios()
+    assert (wide["width"], plain["width"]) == (2, 1)
+    assert plain["modulation"] == "qpsk" != wide["modulation"]
+    assert_nothing_lost(simulation)
