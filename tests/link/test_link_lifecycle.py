@@ -40,15 +40,17 @@ def handles():
 
 
 def assert_no_growth(cycle):
-    heap = []
+    readings = []
     for index in range(WARM_UP + CYCLES):
         cycle(index)
         if index % WARM_UP == WARM_UP - 1:
             gc.collect()
-            heap.append(heap_bytes())
+        readings.append(heap_bytes())
         if index == WARM_UP - 1:
             before = handles()
     wait_until(lambda: all(np.less_equal(handles(), before)), deadline=20)
+    # A running flowgraph holds more at some moments, so a stretch counts by its least.
+    heap = np.reshape(readings, (-1, WARM_UP)).min(axis=1)
     # A leak grows in every stretch; a table that doubles once does not move the median.
     assert np.median(np.diff(heap)) < ALLOWED_GROWTH * WARM_UP, heap
 
