@@ -18,6 +18,8 @@ WANDER_PERIOD_S = (60.0, 120.0)
 LINEWIDTH_HZ = 0.1
 # Radios are switched on within this time.
 START_SPREAD_S = 1.0
+# The transmit buffers of a radio that states none.
+BUFFER_S = 0.05
 _AS_SENT = ("width", "scheme", "modulation", "code_rate")
 # The arguments of Scenario that need no keyword.
 _IN_ORDER = (
@@ -31,8 +33,9 @@ class Scenario(sim.Scenario):
     """The simulator's scenario, with the settings of the control loop.
 
     Each oscillator is off by up to `ppm` either way, which by default is the radio's if it has
-    one. The traffic is endless, and the offsets and delays are the radios' own, so the settings
-    for those do not count. Rate and carrier are the cell's.
+    one. So is `buffer_s`, the delay from a transmitter to its antenna. The traffic is endless, and
+    the offsets and delays are the radios' own, so the settings for those do not count. Rate and
+    carrier are the cell's.
 
     `reliable`, `adapt` and `headroom_db` are what every user asks for and declares, and each
     brings LDPC with it. `control_loss` is the share of control messages that are dropped.
@@ -41,7 +44,7 @@ class Scenario(sim.Scenario):
     ppm: float = 25.0
     power_spread_db: float = 10.0
     control_delay_s: float = 0.1
-    buffer_s: float = 0.05
+    buffer_s: float | None = None
     separation: str = "joint"
     loop: bool = True
     reliable: bool = False
@@ -63,6 +66,11 @@ class Scenario(sim.Scenario):
         self.__post_init__()
         if "ppm" not in given | named and self.faults.ppm:
             vars(self)["ppm"] = self.faults.ppm
+
+    @property
+    def transmit_delay_s(self) -> float:
+        """`buffer_s` if it was given, else the radio's, else 50 ms."""
+        return (self.faults.buffer_s or BUFFER_S) if self.buffer_s is None else self.buffer_s
 
 
 class Simulation(dsp.cell_simulation):
@@ -91,7 +99,7 @@ class Simulation(dsp.cell_simulation):
             or link.filled_bytes(1, scenario.modulation, scenario.code_rate),
             snr_db=scenario.snr_db,
             control_delay_s=scenario.control_delay_s,
-            buffer_s=scenario.buffer_s,
+            buffer_s=scenario.transmit_delay_s,
             loop=scenario.loop,
             seed=seed,
             fec=scenario.fec,

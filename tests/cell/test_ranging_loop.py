@@ -200,6 +200,19 @@ def test_a_packet_that_comes_twice_is_received_once():
     assert result["packets"] + simulation.wrong == simulation.stats()[0]["packets"]
 
 
+def test_a_presets_buffers_hold_a_number_of_samples_and_delay_the_join():
+    def join_s(**settings):
+        simulation = Simulation(make_cell(2, rate=1e6), Scenario(**settings), seed=2)
+        radio = simulation.switch_on(0, start_s=0)
+        run_until_aligned(simulation, [radio])
+        return simulation.result(radio)["join_s"]
+
+    delay = Scenario(radio="pluto", rate=1e6).transmit_delay_s
+    assert delay == pytest.approx(2.5 * Scenario(radio="pluto").transmit_delay_s)
+    assert join_s(radio="pluto") == join_s(radio="pluto", buffer_s=delay)
+    assert join_s(radio="pluto") > join_s(radio="pluto", buffer_s=0) + delay
+
+
 def test_a_scenario_keeps_its_order_of_arguments_and_takes_a_presets_tolerance():
     assert Scenario(3, 4, 5) == Scenario(snr_db=5, power_spread_db=4, ppm=3)
     assert [s.ppm for s in (Scenario(), Scenario(radio="b210"), Scenario(7, radio="b210"))] == [

@@ -214,10 +214,9 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         ):
             unused_flags.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
     frequency = args.freq or USUAL.frequency
+    preset = sim.RADIOS[args.radio_model or "ideal"](frequency, options.rate(args))
     return chosen(_SCENARIO_FIELDS) | {
-        "radio": replace(
-            sim.RADIOS[args.radio_model or "ideal"](frequency), **chosen(_RADIO_FIELDS)
-        ),
+        "radio": replace(preset, **chosen(_RADIO_FIELDS)),
         "interference": [source for name in _SIGNALS for source in getattr(args, name) or ()],
         "rate": options.rate(args),
         "frequency": frequency,

@@ -13,7 +13,7 @@ from typing import Any
 from .. import link_settings
 from ..control.address import JOIN_TIMEOUT_S
 from ..errors import InputError
-from ..free_running import WANDER_PPM, Scenario, Simulation
+from ..free_running import BUFFER_S, WANDER_PPM, Scenario, Simulation
 from ..pofdma_python import dsp
 from ..transfer.destinations import UserFiles
 from ..transfer.payloads import Payload
@@ -87,7 +87,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--control-delay", 0, 10, "S", "of control messages, each way", Scenario.control_delay_s)
     add("--control-loss", 0, 1, "SHARE", "of control messages", Scenario.control_loss)
-    add("--buffer-delay", 0, 10, "S", "from a transmitter to its antenna", Scenario.buffer_s)
+    add(
+        "--buffer-delay",
+        0,
+        10,
+        "S",
+        "from a transmitter to its antenna; a --radio-model has its own",
+        BUFFER_S,
+    )
     group.add_argument(
         "--no-loop", action="store_const", const=True, help="send without ranging or corrections"
     )
@@ -179,7 +186,7 @@ def _describe(cell: Any, scenario: Scenario, data: dict[str, Any], finite: bool)
             f"radios      ±{scenario.ppm:g} ppm at {cell.frequency / 1e9:g} GHz and"
             f" {cell.sample_rate / 1e6:g} Msps",
             f"channel     {scenario.describe()}",
-            f"control     {control}, {1e3 * scenario.buffer_s:g} ms of buffers"
+            f"control     {control}, {1e3 * scenario.transmit_delay_s:.4g} ms of buffers"
             if scenario.loop
             else "control     none",
             "",
@@ -289,7 +296,8 @@ def run(args: argparse.Namespace, open_payloads: OpenPayloads) -> Outcome:
         "held": held,
         "intact": whole and not simulation.wrong,
         "link": link_settings.settings_of(cell.link),
-        "scenario": asdict(scenario) | {"freq": cell.frequency, "rate": cell.sample_rate},
+        "scenario": asdict(scenario)
+        | {"freq": cell.frequency, "rate": cell.sample_rate, "buffer_s": scenario.transmit_delay_s},
         "seconds": simulation.seconds,
         "elapsed_s": time.monotonic() - started,
         "packets": sum(user["packets"] for user in users),

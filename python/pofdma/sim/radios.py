@@ -15,6 +15,9 @@ Mask = tuple[tuple[float, float], ...]
 _AD9361_JITTER = (0.8e9, 2.4e9, 5.5e9), (0.13, 0.37, 0.59)
 # The data sheet gives only that total. This corner is a usual synthesiser's loop bandwidth.
 _LOOP_BANDWIDTH_HZ = 1e5
+# Samples between a transmitter block and the antenna: in the flowgraph, and beyond it.
+_FLOWGRAPH_SAMPLES = 32_768
+_PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768, 32_768
 _OPTIONAL = "image_db", "leak_db", "backoff_db"
 _LIMITS = {
     "ppm": (0, 99),
@@ -27,6 +30,7 @@ _LIMITS = {
     "phase_deg": (-180, 180),
     "droop_db": (0, 6),
     "memory_s": (0, 1),
+    "buffer_s": (0, 10),
 }
 
 
@@ -44,6 +48,8 @@ class Radio:
     bits: of the converters at both ends, whose full scale is 14 dB above the mean power.
     phase_deg: how far the amplifier turns the phase in deep saturation.
     droop_db, memory_s: how far its gain sags at full load, and the time constant of that.
+    buffer_s: how long a sample waits in buffers, from a transmitter block to the antenna. Like
+        `ppm`, it counts only where radios run free.
     """
 
     ppm: float = 0.0
@@ -58,6 +64,7 @@ class Radio:
     phase_deg: float = 0.0
     droop_db: float = 0.0
     memory_s: float = 2e-5
+    buffer_s: float = 0.0
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
@@ -108,26 +115,34 @@ def _checked_mask(points: Mask) -> Mask:
     return tuple(mask)
 
 
-def _ad9361(frequency: float) -> Radio:
+def _ad9361(frequency: float, rate: float, buffered: int) -> Radio:
     jitter = math.radians(np.interp(frequency, *_AD9361_JITTER))
     # Flat to the corner and then 20 dB a decade: each side holds twice the flat part's power.
     level = 10 * math.log10(jitter**2 / (4 * _LOOP_BANDWIDTH_HZ))
     mask = (_LOOP_BANDWIDTH_HZ, level), (10 * _LOOP_BANDWIDTH_HZ, level - 20)
-    return Radio(drift_ppm_per_s=0.2 / 3600, phase_noise=mask, leak_db=-50.0, bits=12)
+    delay = (_FLOWGRAPH_SAMPLES + buffered) / real("rate", rate, 1, 1e12)
+    return Radio(
+        drift_ppm_per_s=0.2 / 3600,
+        phase_noise=mask,
+        leak_db=-50.0,
+        bits=12,
+        buffer_s=min(delay, _LIMITS["buffer_s"][1]),
+    )
 
 
-def pluto(frequency: float = 2.4e9) -> Radio:
-    """A warm ADALM-Pluto at full power, on that carrier."""
-    return replace(_ad9361(frequency), ppm=25.0, image_db=-45.0)
+def pluto(frequency: float = 2.4e9, rate: float = 2.5e6) -> Radio:
+    """A warm ADALM-Pluto at full power, on that carrier and at that sample rate."""
+    return replace(_ad9361(frequency, rate, _PLUTO_SAMPLES), ppm=25.0, image_db=-45.0)
 
 
-def b210(frequency: float = 2.4e9) -> Radio:
-    """A USRP B210 on its own oscillator, on that carrier."""
-    return replace(_ad9361(frequency), ppm=2.0, image_db=-35.0)
+def b210(frequency: float = 2.4e9, rate: float = 2.5e6) -> Radio:
+    """A USRP B210 on its own oscillator, on that carrier and at that sample rate."""
+    return replace(_ad9361(frequency, rate, _B210_SAMPLES), ppm=2.0, image_db=-35.0)
 
 
-RADIOS: dict[str, Callable[[float], Radio]] = {
-    "ideal": lambda frequency: Radio(),
+# Each takes the carrier and the sample rate.
+RADIOS: dict[str, Callable[..., Radio]] = {
+    "ideal": lambda frequency=2.4e9, rate=2.5e6: Radio(),
     "pluto": pluto,
     "b210": b210,
 }

@@ -92,7 +92,9 @@ class Scenario:
     @property
     def faults(self) -> Radio:
         """`radio`, with a preset's name looked up."""
-        return self.radio if isinstance(self.radio, Radio) else RADIOS[self.radio](self.frequency)
+        if isinstance(self.radio, Radio):
+            return self.radio
+        return RADIOS[self.radio](self.frequency, self.rate)
 
     def gain_db(self, user: int, draw: float) -> float:
         """A user's power, for a draw from -1 to 1."""
