@@ -4,6 +4,8 @@
 #include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
 
+#include <stdexcept>
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -14,6 +16,7 @@ const air& checked(const air& heard)
 {
     checked_real("the sample rate", heard.sample_rate, 1, 1e12);
     checked_real("the carrier frequency", heard.frequency, 0, 1e12);
+    checked_real("start_s", heard.start_s, 0, 1e12);
     checked_int("rx_antennas", heard.antennas, 1, air::max_antennas);
     return heard;
 }
@@ -38,8 +41,10 @@ simulator::simulator(const air& heard)
 
 int simulator::add_path(const path_model& model, double advance)
 {
-    d_on.push_back(&d_paths.emplace_back(model, d_air, d_time, advance, d_seeds()));
-    return int(d_paths.size()) - 1;
+    const auto added =
+        d_paths.try_emplace(d_paths_added, model, d_air, d_time, advance, d_seeds());
+    d_on.push_back(&added.first->second);
+    return d_paths_added++;
 }
 
 void simulator::switch_off(int64_t number)
@@ -47,9 +52,23 @@ void simulator::switch_off(int64_t number)
     d_on.erase(std::remove(d_on.begin(), d_on.end(), &path(number)), d_on.end());
 }
 
+void simulator::remove(int64_t number)
+{
+    switch_off(number);
+    d_paths.erase(number);
+}
+
 uplink_path& simulator::path(int64_t number)
 {
-    return d_paths[checked_int("path", number, 0, int64_t(d_paths.size()) - 1)];
+    const auto found = d_paths.find(checked_int("path", number, 0, d_paths_added - 1));
+    if (found == d_paths.end())
+        throw std::invalid_argument("path " + std::to_string(number) + " was removed");
+    return found->second;
+}
+
+void simulator::set_gain(double gain)
+{
+    d_gain = float(checked_real("the gain", gain, 0, 1e30));
 }
 
 void simulator::set_noise_voltage(double voltage)
@@ -75,8 +94,11 @@ void simulator::read_chunk(cfloat* const* outputs, int count)
         for (int antenna = 0; turn && antenna < antennas(); ++antenna)
             multiply(outputs[antenna] + done, turn, outputs[antenna] + done, n);
     }
-    for (int antenna = 0; antenna < antennas(); ++antenna)
+    for (int antenna = 0; antenna < antennas(); ++antenna) {
+        if (d_gain != 1)
+            scale(outputs[antenna], d_gain, outputs[antenna], count);
         d_front_end.receive(outputs[antenna], count);
+    }
     d_time += count;
 }
 

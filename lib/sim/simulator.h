@@ -4,7 +4,7 @@
 #include "interference.h"
 #include "uplink_path.h"
 
-#include <deque>
+#include <map>
 
 namespace gr::pofdma::dsp {
 
@@ -20,9 +20,13 @@ public:
     int add_path(const path_model& model, double advance = 0);
     /// It is silent from now on, and costs nothing.
     void switch_off(int64_t number);
+    /// The same, and it is forgotten. No other path gets its number.
+    void remove(int64_t number);
     /// Throws std::invalid_argument unless there is such a path.
     uplink_path& path(int64_t number);
     void set_noise_voltage(double voltage);
+    /// The receiver's, as an amplitude. It acts on the noise too, before the converter.
+    void set_gain(double gain);
 
     int antennas() const { return d_air.antennas; }
     /// Gives each antenna's next samples. On entry `outputs` hold whatever else the
@@ -38,8 +42,10 @@ private:
     front_end d_front_end;
     std::vector<gaussian_noise> d_noise;
     std::vector<interference> d_interference;
-    std::deque<uplink_path> d_paths;
+    std::map<int64_t, uplink_path> d_paths;
+    int d_paths_added = 0;
     std::vector<uplink_path*> d_on;
+    float d_gain = 1;
     int64_t d_time = 0;
 };
 

@@ -24,6 +24,7 @@ uplink_path::uplink_path(const path_model& model, const air& heard, int64_t star
     : d_reference(model.radio.reference),
       d_receivers_reference(heard.receiver.reference),
       d_sample_rate(heard.sample_rate),
+      d_start_s(heard.start_s),
       d_carrier_over_rate(heard.frequency / heard.sample_rate),
       d_clock_error(clock_speed(model.radio) / clock_speed(heard.receiver)),
       d_front_end(model.radio),
@@ -41,7 +42,7 @@ uplink_path::uplink_path(const path_model& model, const air& heard, int64_t star
 // middle of the interpolator's band. So its frequency is per sample of this radio.
 void uplink_path::retune()
 {
-    const double seconds = double(d_start + d_written) / d_sample_rate;
+    const double seconds = d_start_s + double(d_start + d_written) / d_sample_rate;
     const double speed =
         speed_of(d_reference, seconds) / speed_of(d_receivers_reference, seconds);
     d_ratio = speed * d_clock_error;

@@ -33,7 +33,7 @@ private:
     void retune();
 
     oscillator d_reference, d_receivers_reference;
-    double d_sample_rate, d_carrier_over_rate, d_clock_error;
+    double d_sample_rate, d_start_s, d_carrier_over_rate, d_clock_error;
     front_end d_front_end;
     carrier d_carrier;
     /// Null if it runs on the receiver's clock.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/base/check.h"
 #include "ranging_values.h"
+#include "sim/band_converter.h"
 #include "sim/cell_simulation.h"
 
 #include <gnuradio/pofdma/path_combiner.h>
@@ -19,7 +20,9 @@ void bind_models(py::module& module)
         .def(py::init<double, double, double, double, double, double>(), "ppm"_a = 0.0,
              "wander_ppm"_a = 0.0, "wander_period_s"_a = 60.0, "wander_phase"_a = 0.0,
              "linewidth_hz"_a = 0.0, "drift_ppm_per_s"_a = 0.0)
-        .def_readonly("ppm", &oscillator::ppm);
+        .def_readonly("ppm", &oscillator::ppm)
+        .def("speed", &dsp::speed_of, "seconds"_a,
+             "Its true frequency over the nominal one, at that time.");
     using mask = decltype(radio_model::phase_noise);
     py::class_<radio_model>(module, "radio_model", "A radio's faults; see air.h.")
         .def(py::init<oscillator, double, mask, cfloat, cfloat, double, double, int,
@@ -38,19 +41,23 @@ void bind_models(py::module& module)
              "power"_a, "burst_s"_a = 0.0, "period_s"_a = 0.0);
     py::class_<air>(module, "air", "The receiver and its surroundings; see air.h.")
         .def(py::init<double, double, int, double, radio_model, std::vector<interferer>,
-                      uint64_t>(),
+                      uint64_t, double>(),
              "sample_rate"_a = 1.0, "frequency"_a = 0.0, "antennas"_a = 1,
              "noise_voltage"_a = 0.0, "receiver"_a = radio_model(),
-             "interferers"_a = std::vector<interferer>(), "seed"_a = 0);
+             "interferers"_a = std::vector<interferer>(), "seed"_a = 0,
+             "start_s"_a = 0.0);
 }
 
 constexpr int max_simulated_samples = 1 << 28;
 
+int length_of(const array<cfloat>& samples, int most = max_simulated_samples)
+{
+    return dsp::checked_int("the number of samples", samples.size(), 0, most);
+}
+
 void write_path(dsp::simulator& self, int64_t path, const array<cfloat>& samples)
 {
-    self.path(path).write(samples.data(),
-                          dsp::checked_int("the number of samples", samples.size(), 0,
-                                           max_simulated_samples));
+    self.path(path).write(samples.data(), length_of(samples));
 }
 
 array<cfloat> read_antennas(dsp::simulator& self, int64_t n,
@@ -87,6 +94,11 @@ void bind_simulator_kernel(py::module& module)
         .def(py::init<const air&>(), "air"_a = air())
         .def("add_path", &dsp::simulator::add_path, "path"_a, "advance"_a = 0.0,
              "Adds a transmitter that starts now, and returns its number.")
+        .def("remove", &dsp::simulator::remove, "path"_a, "Takes a transmitter away.")
+        .def("set_gain", &dsp::simulator::set_gain, "gain"_a,
+             "The receiver's, as an amplitude.")
+        .def("set_noise_voltage", &dsp::simulator::set_noise_voltage, "voltage"_a,
+             "The root of the noise power at each antenna.")
         .def("write", &write_path, "path"_a, "samples"_a, "Sends samples.")
         .def(
             "available",
@@ -98,6 +110,31 @@ void bind_simulator_kernel(py::module& module)
              "A row of samples for each antenna, on top of `background`.");
     module.def("propagate", &propagate, "samples"_a, "taps"_a, "offset"_a = 0.0,
                "Convolves with the taps, then shifts by `offset` cycles per sample.");
+}
+
+void bind_radio_parts(py::module& module)
+{
+    py::class_<dsp::front_end>(module, "front_end",
+                               "A simulated radio's converter, modulator and amplifier.")
+        .def(py::init<const radio_model&>(), "radio"_a)
+        .def(
+            "transmit",
+            [](dsp::front_end& self, const array<cfloat>& samples) {
+                array<cfloat> out(length_of(samples), samples.data());
+                self.transmit(out.mutable_data(), int(out.size()));
+                return out;
+            },
+            "samples"_a, "What leaves the amplifier.");
+    py::class_<dsp::band_converter>(module, "band_converter",
+                                    "Takes a signal to another rate and tuning.")
+        .def(py::init<double, double, double>(), "in_rate"_a, "out_rate"_a, "shift_hz"_a)
+        .def(
+            "convert",
+            [](dsp::band_converter& self, const array<cfloat>& samples) {
+                const auto out = self(samples.data(), length_of(samples, 1 << 20));
+                return array<cfloat>(out.size(), out.data());
+            },
+            "samples"_a, "The output's next samples.");
 }
 
 void bind_channel_parts(py::module& module)
@@ -238,6 +275,7 @@ void bind_simulator(py::module& module, py::module& dsp)
 {
     bind_models(dsp);
     bind_simulator_kernel(dsp);
+    bind_radio_parts(dsp);
     bind_cell_simulation(dsp);
     bind_channel_parts(module);
 }

@@ -77,6 +77,8 @@ struct air {
     radio_model receiver;
     std::vector<interferer> interferers;
     uint64_t seed = 0;
+    /// How long the oscillators have run at the receiver's first sample.
+    double start_s = 0;
 };
 
 } // namespace gr::pofdma

@@ -22,7 +22,7 @@ def add_prefix(wf: _top.waveform, blocks: ArrayLike) -> NDArray[Any]: ...
 
 class air:
     """The receiver and its surroundings; see air.h."""
-    def __init__(self, sample_rate: float = 1.0, frequency: float = 0.0, antennas: int = 1, noise_voltage: float = 0.0, receiver: dsp.radio_model = ..., interferers: Sequence[dsp.interferer] | NDArray[Any] = [], seed: int = 0) -> None: ...
+    def __init__(self, sample_rate: float = 1.0, frequency: float = 0.0, antennas: int = 1, noise_voltage: float = 0.0, receiver: dsp.radio_model = ..., interferers: Sequence[dsp.interferer] | NDArray[Any] = [], seed: int = 0, start_s: float = 0.0) -> None: ...
 
 class arq_receiver:
     """Passes on packets once and in order."""
@@ -50,6 +50,12 @@ class arq_sender:
     def unacknowledged(self) -> int: ...
     @property
     def resent(self) -> int: ...
+
+class band_converter:
+    """Takes a signal to another rate and tuning."""
+    def __init__(self, in_rate: float, out_rate: float, shift_hz: float) -> None: ...
+    def convert(self, samples: ArrayLike) -> NDArray[Any]:
+        """The output's next samples."""
 
 def bit_information(modulation: str, sinr_db: float) -> float:
     """The bits that a symbol can carry, as adaptation takes them."""
@@ -166,6 +172,12 @@ def find_choice(value: str, choices: Sequence[str] | NDArray[Any]) -> str | None
 def fit_pilots(link: _top.link, samples: ArrayLike, start: int, offset: float = 0.0) -> dict[str, Any]:
     """Who is in a slot near that common offset, with each user's offset, linear SNR and drift."""
 
+class front_end:
+    """A simulated radio's converter, modulator and amplifier."""
+    def __init__(self, radio: dsp.radio_model) -> None: ...
+    def transmit(self, samples: ArrayLike) -> NDArray[Any]:
+        """What leaves the amplifier."""
+
 def instruction_sets() -> list[str]:
     """Those this processor runs, slowest first."""
 
@@ -250,6 +262,8 @@ class oscillator:
     def __init__(self, ppm: float = 0.0, wander_ppm: float = 0.0, wander_period_s: float = 60.0, wander_phase: float = 0.0, linewidth_hz: float = 0.0, drift_ppm_per_s: float = 0.0) -> None: ...
     @property
     def ppm(self) -> float: ...
+    def speed(self, seconds: float) -> float:
+        """Its true frequency over the nominal one, at that time."""
 
 class packet:
     """A received packet, and what was measured in its last slot."""
@@ -365,6 +379,12 @@ class simulator:
     def __init__(self, air: dsp.air = ...) -> None: ...
     def add_path(self, path: dsp.path_model, advance: float = 0.0) -> int:
         """Adds a transmitter that starts now, and returns its number."""
+    def remove(self, path: int) -> None:
+        """Takes a transmitter away."""
+    def set_gain(self, gain: float) -> None:
+        """The receiver's, as an amplitude."""
+    def set_noise_voltage(self, voltage: float) -> None:
+        """The root of the noise power at each antenna."""
     def write(self, path: int, samples: ArrayLike) -> None:
         """Sends samples."""
     def available(self, path: int) -> int:
