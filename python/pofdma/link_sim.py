@@ -15,7 +15,7 @@ from . import multipath
 from .checks import MAX_SEED, whole
 from .pofdma_python import dsp
 from .pofdma_python import link as Link
-from .sim.models import Models
+from .sim.models import Models, draw_path
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 
 _STEP = 1 << 15
@@ -45,16 +45,6 @@ class Result:
     @property
     def loss(self) -> float:
         return 1 - self.received / self.sent
-
-
-def _draw_path(rng: np.random.Generator, scenario: Scenario, user: int) -> Path:
-    offset, delay, gain = rng.uniform([-1, 0, -1], 1)
-    return Path(
-        taps=multipath.draw_taps(rng, multipath.exponential_profile(scenario.n_taps)),
-        offset=scenario.common_offset + offset * scenario.offset_spread,
-        delay=delay * scenario.delay_spread,
-        gain_db=scenario.gain_db(user, gain),
-    )
 
 
 def _slots(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> Iterator[NDArray]:
@@ -106,7 +96,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     payloads, paths = {}, {}
     for user in users:
         own = np.random.default_rng([seed, user, 1])
-        paths[user] = _draw_path(own, scenario, user)
+        paths[user] = draw_path(own, scenario, user)
         payloads[user] = [own.bytes(sizes[user]) for _ in range(scenario.packets)]
     heard = np.zeros((scenario.rx_antennas, precursor + length), np.complex64)
     for antenna in heard:

@@ -23,6 +23,7 @@ COMMANDS = {
     "loopback": "send from all users through channel models to one receiver",
     "tx": "transmit files, datagrams or a test pattern",
     "rx": "receive and decode every user",
+    "air": "be the air between programs that use --radio sim",
     "keygen": "make the key for a base station and its users",
     "doctor": "check the installation, and say how to mend it",
     "paper": "reproduce the paper, and measure what it leaves open",

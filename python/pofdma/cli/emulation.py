@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flags that describe the simulator's scenario, for `loopback` and `tx`."""
+"""The flags that describe the simulator's scenario, for `loopback`, `tx` and `air`."""
 
 import argparse
 import math
@@ -57,7 +57,12 @@ def _numbers(form: str, make: Callable[..., Any], *of: units.Unit) -> dict[str, 
     return {"type": parse, "metavar": form}
 
 
-def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser,
+    optional: bool = False,
+    usual: sim.Scenario = USUAL,
+    radios: str = "They are perfect unless set here.",
+) -> None:
     group = parser.add_argument_group("emulated channel")
     if optional:
         group.add_argument(
@@ -68,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> No
 
     def add(flag: str, kind: Any, metavar: str, meaning: str) -> None:
         if field := _SCENARIO_FIELDS.get(flag[2:].replace("-", "_")):
-            meaning += f" (default: {getattr(USUAL, field):g})"
+            meaning += f" (default: {getattr(usual, field):g})"
         group.add_argument(flag, type=kind, metavar=metavar, help=meaning)
 
     add("--snr", real(-100, math.inf, units.DB), "DB", "Es/N0 on one subcarrier; inf for no noise")
@@ -116,7 +121,7 @@ def add_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> No
     add("--power-spread", real(0, 60, units.DB), "DB", "each user's power, within ± this")
     add("--near-far", real(0, 60, units.DB), "DB", "the odd users arrive this much stronger")
 
-    group = parser.add_argument_group("emulated radios", "They are perfect unless set here.")
+    group = parser.add_argument_group("emulated radios", radios)
     group.add_argument(
         "--radio-model", choices=sim.RADIOS, help="a preset, which the flags below change"
     )
@@ -196,13 +201,18 @@ def given(args: argparse.Namespace) -> bool:
     return any(getattr(args, name) is not None for name in names)
 
 
+def _chosen(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
+    values = {field: getattr(args, name) for name, field in names.items()}
+    return {field: value for field, value in values.items() if value is not None}
+
+
+def faults(args: argparse.Namespace) -> dict[str, Any]:
+    """The fields of a radio that the flags set."""
+    return _chosen(args, _RADIO_FIELDS)
+
+
 def settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of a scenario that the flags set."""
-
-    def chosen(names: dict[str, str]) -> dict[str, Any]:
-        values = {field: getattr(args, name) for name, field in names.items()}
-        return {field: value for field, value in values.items() if value is not None}
-
     if args.taps is not None and args.channel not in (None, "exponential"):
         message = f"--taps does not go with --channel {args.channel}, which has its own"
         unused_flags.refuse(args, message, "taps", "channel")
@@ -215,8 +225,8 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
             unused_flags.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
     frequency = args.freq or USUAL.frequency
     preset = sim.RADIOS[args.radio_model or "ideal"](frequency, options.rate(args))
-    return chosen(_SCENARIO_FIELDS) | {
-        "radio": replace(preset, **chosen(_RADIO_FIELDS)),
+    return _chosen(args, _SCENARIO_FIELDS) | {
+        "radio": replace(preset, **faults(args)),
         "interference": [source for name in _SIGNALS for source in getattr(args, name) or ()],
         "rate": options.rate(args),
         "frequency": frequency,

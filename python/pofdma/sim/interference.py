@@ -5,6 +5,7 @@ Frequencies count from the link's carrier. Each signal comes from one direction:
 it, each with a phase of its own.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +38,11 @@ class Tone:
         at = real("a tone's frequency", self.frequency_hz, -rate / 2, rate / 2)
         return dsp.interferer(at, at, _power(self.level_db, users_power))
 
+    def heard(self, shift_hz: float, rate: float) -> "Tone | None":
+        """As a receiver at that rate has it, if the carrier is `shift_hz` above its tuning."""
+        at = self.frequency_hz + shift_hz
+        return Tone(at, self.level_db) if abs(at) <= rate / 2 else None
+
     def __str__(self) -> str:
         return f"a tone at {self.frequency_hz / 1e3:g} kHz, {self.level_db:+g} dB"
 
@@ -61,6 +67,16 @@ class Neighbour:
         low = real("a neighbour's lower edge", self.low_hz, -rate / 2, rate / 2)
         high = real("a neighbour's upper edge", self.high_hz, low, rate / 2)
         return dsp.interferer(low, high, _power(self.level_db, users_power))
+
+    def heard(self, shift_hz: float, rate: float) -> "Neighbour | Tone | None":
+        """The part that a receiver at that rate has; see `Tone.heard`."""
+        if self.low_hz == self.high_hz:
+            return Tone(self.low_hz, self.level_db).heard(shift_hz, rate)
+        low, high = max(self.low_hz + shift_hz, -rate / 2), min(self.high_hz + shift_hz, rate / 2)
+        if low >= high:
+            return None
+        share = (high - low) / (self.high_hz - self.low_hz)
+        return Neighbour(low, high, max(self.level_db + 10 * math.log10(share), -200))
 
     def __str__(self) -> str:
         band = f"{self.low_hz / 1e3:g} to {self.high_hz / 1e3:g} kHz"
@@ -88,6 +104,10 @@ class Bursts:
         length = real("a burst's length", self.length_s, 1 / rate, period)
         power = _power(self.level_db, users_power)
         return dsp.interferer(-rate / 2, rate / 2, power, length, period)
+
+    def heard(self, shift_hz: float, rate: float) -> "Bursts":
+        """They fill any receiver's band."""
+        return self
 
     def __str__(self) -> str:
         timing = f"{1e3 * self.length_s:g} ms every {1e3 * self.period_s:g} ms"

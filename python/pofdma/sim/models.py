@@ -3,7 +3,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,44 @@ _FULL_SCALE = 0.8
 _NOISE_CREST = 7
 # A Rayleigh gain passes this multiple of its RMS value one time in e^9.
 _FADING_CREST = 3
+
+
+def amplitude(db: float | None) -> float:
+    return 0.0 if db is None else 10 ** (db / 20)
+
+
+def draw_path(rng: np.random.Generator, scenario: Scenario, user: int) -> Path:
+    offset, delay, gain = rng.uniform([-1, 0, -1], 1)
+    return Path(
+        taps=multipath.draw_taps(rng, multipath.exponential_profile(scenario.n_taps)),
+        offset=scenario.common_offset + offset * scenario.offset_spread,
+        delay=delay * scenario.delay_spread,
+        gain_db=scenario.gain_db(user, gain),
+    )
+
+
+def transmitter_model(
+    radio: Radio,
+    phases: Sequence[float],
+    level: float,
+    full_scale: float,
+    rate: float,
+    **clock: Any,
+) -> Any:
+    """Leak and back-off count from `level`. `phases` are the image's and the leak's, over π."""
+    return dsp.radio_model(
+        **clock,
+        phase_noise=radio.phase_noise,
+        image=amplitude(radio.image_db) * np.exp(1j * np.pi * phases[0]),
+        leak=level * amplitude(radio.leak_db) * np.exp(1j * np.pi * phases[1]),
+        saturation=level * amplitude(radio.backoff_db),
+        smoothness=radio.smoothness,
+        bits=radio.bits or 0,
+        full_scale=full_scale,
+        phase_deg=radio.phase_deg,
+        droop_db=radio.droop_db,
+        memory=radio.memory_s * rate,
+    )
 
 
 class Models:
@@ -118,26 +156,17 @@ class Models:
         skipped = multipath.INTERPOLATOR_HALF_LEN - precursor
         return [np.trim_zeros(response[skipped:], "b") for response in responses]
 
-    def _transmitter(self, number: int, rms: float, reference: dict[str, float]) -> Any:
-        radio = self._radio
-        clock, drift, *turns = np.random.default_rng([self._seed, number, 3]).uniform(-1, 1, 4)
-
-        def amplitude(db: float | None) -> float:
-            return 0.0 if db is None else 10 ** (db / 20)
-
-        return dsp.radio_model(
-            dsp.oscillator(drift_ppm_per_s=drift * radio.drift_ppm_per_s, **reference),
-            clock * radio.clock_spread_ppm,
-            radio.phase_noise,
-            image=amplitude(radio.image_db) * np.exp(1j * np.pi * turns[0]),
-            leak=rms * amplitude(radio.leak_db) * np.exp(1j * np.pi * turns[1]),
-            saturation=rms * amplitude(radio.backoff_db),
-            smoothness=radio.smoothness,
-            bits=radio.bits or 0,
-            full_scale=_CREST * rms,
-            phase_deg=radio.phase_deg,
-            droop_db=radio.droop_db,
-            memory=radio.memory_s * self._scenario.rate,
+    def channel(
+        self, transmitter: Any, number: int, path: Path, precursor: int, factor: complex
+    ) -> Any:
+        """The model of that `transmitter` and its channel, which is multiplied by `factor`."""
+        factor = factor * amplitude(path.gain_db)
+        filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
+        return dsp.path_model(
+            transmitter,
+            doppler_hz=self._scenario.doppler,
+            offset=path.offset / (self._wf.fft_len * self._oversample),
+            **{"rays" if self._scenario.fades else "taps": filters},
         )
 
     def path(
@@ -155,14 +184,14 @@ class Models:
         Under power control, a radio's levels count from its `full_gain`.
         """
         rms = self._rms * math.sqrt(width) * (1 if full_gain is None else full_gain / self._gain)
-        factor = factor * 10 ** (path.gain_db / 20) * self._radio.makeup_gain
-        filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
-        return dsp.path_model(
-            self._transmitter(number, rms, reference),
-            doppler_hz=self._scenario.doppler,
-            offset=path.offset / (self._wf.fft_len * self._oversample),
-            **{"rays" if self._scenario.fades else "taps": filters},
+        radio = self._radio
+        clock, drift, *turns = np.random.default_rng([self._seed, number, 3]).uniform(-1, 1, 4)
+        transmitter = transmitter_model(
+            *(radio, turns, rms, _CREST * rms, self._scenario.rate),
+            reference=dsp.oscillator(drift_ppm_per_s=drift * radio.drift_ppm_per_s, **reference),
+            clock_ppm=clock * radio.clock_spread_ppm,
         )
+        return self.channel(transmitter, number, path, precursor, factor * radio.makeup_gain)
 
 
 def safe_gain(scenario: Scenario, link: Any, n_users: int) -> float:

@@ -16,7 +16,7 @@ _AD9361_JITTER = (0.8e9, 2.4e9, 5.5e9), (0.13, 0.37, 0.59)
 # The data sheet gives only that total. This corner is a usual synthesiser's loop bandwidth.
 _LOOP_BANDWIDTH_HZ = 1e5
 # Samples between a transmitter block and the antenna: in the flowgraph, and beyond it.
-_FLOWGRAPH_SAMPLES = 32_768
+FLOWGRAPH_SAMPLES = 32_768
 _PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768, 32_768
 _OPTIONAL = "image_db", "leak_db", "backoff_db"
 _LIMITS = {
@@ -120,7 +120,7 @@ def _ad9361(frequency: float, rate: float, buffered: int) -> Radio:
     # Flat to the corner and then 20 dB a decade: each side holds twice the flat part's power.
     level = 10 * math.log10(jitter**2 / (4 * _LOOP_BANDWIDTH_HZ))
     mask = (_LOOP_BANDWIDTH_HZ, level), (10 * _LOOP_BANDWIDTH_HZ, level - 20)
-    delay = (_FLOWGRAPH_SAMPLES + buffered) / real("rate", rate, 1, 1e12)
+    delay = (FLOWGRAPH_SAMPLES + buffered) / real("rate", rate, 1, 1e12)
     return Radio(
         drift_ppm_per_s=0.2 / 3600,
         phase_noise=mask,
