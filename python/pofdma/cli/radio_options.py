@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser, exclusive: Any, transmit: boo
     group.add_argument(
         "--device",
         metavar="ADDRESS",
-        help="UHD or SoapySDR arguments, or a libiio URI"
+        help="UHD or SoapySDR arguments, a libiio URI, or HOST:PORT of `pofdma air`"
         f" (default: the first USRP, or the Pluto at {PLUTO_FACTORY_ADDRESS})",
     )
     group.add_argument(

@@ -37,6 +37,8 @@ class Device:
     # What to do when samples are late or lost.
     slip_advice = "lower the rate, or free the computer"
     gains: Gains
+    # The link that it will carry, set before `open`.
+    link: Any
 
     def __init__(self, settings: Settings, transmit: bool, occupied: float) -> None:
         """`occupied` is the share of the sample rate that the signal takes."""

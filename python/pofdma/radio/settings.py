@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..checks import MAX_ANTENNAS
 from ..errors import InputError
 
-KINDS = ("usrp", "pluto", "soapy")
+KINDS = ("usrp", "pluto", "soapy", "sim")
 PLUTO_FACTORY_ADDRESS = "ip:192.168.2.1"
 MAX_TEXT = 256
 MAX_PPM = 100.0

@@ -18,17 +18,19 @@ from .pluto import Pluto
 from .settings import Settings, quantity
 from .soapy import Soapy
 from .usrp import Usrp
+from .virtual import Virtual
 
 # Seconds without a sample, after which a radio counts as gone.
 STALL_TIMEOUT = 5.0
 # Above this a transmitter makes spurs, and a receiver is about to clip.
 TX_FULL_SCALE, RX_FULL_SCALE = 0.8, 0.95
 
-_DRIVERS = {"usrp": Usrp, "pluto": Pluto, "soapy": Soapy}
+_DRIVERS = {"usrp": Usrp, "pluto": Pluto, "soapy": Soapy, "sim": Virtual}
 _HINTS = {
     "usrp": "check its cable and power, and that uhd_images_downloader has been run",
     "pluto": "check its cable and address",
     "soapy": "check its cable, and that its SoapySDR module is installed",
+    "sim": "check that `pofdma air` is running there",
 }
 # What drivers raise. UHD's own errors arrive as RuntimeError.
 _DRIVER_ERRORS = (RuntimeError, OSError, ValueError, LookupError)
@@ -57,6 +59,7 @@ def _explained(device: Device) -> Iterator[None]:
 def _open(settings: Settings, link: Any, transmit: bool) -> Device:
     occupied = min(1.0, (1 + link.rolloff) / link.oversample)
     device = _DRIVERS[settings.kind](settings, transmit, occupied)
+    device.link = link
     with _explained(device):
         device.open()
     return device
