@@ -19,12 +19,13 @@ from ..control.address import Address
 from ..errors import InputError, RunError
 from ..sim.air import protocol
 from ..sim.air.protocol import Message, message_frame
-from ..sim.air.radios import MAX_BUFFER_BYTES, Samples
+from ..sim.air.radios import MAX_BUFFER_BYTES, PATIENCE_S, Samples
 
 # Seconds for the air to answer a radio that opens, or to take what it is sent.
 ANSWER_TIMEOUT_S = 10.0
-# A block waits no longer than this at a time, so that its flowgraph can stop.
-_WAIT_S = 0.05
+# A block waits no longer than this at a time, so that its flowgraph can stop. GNU Radio lets a
+# source that gave nothing sleep, so this is longer than the air ever pauses.
+_WAIT_S = 2 * PATIENCE_S
 _READ_BYTES = 1 << 18
 _WORK_DONE = -1
 
@@ -207,10 +208,9 @@ class AirSource(gr.sync_block):
 
     def _next_frame(self) -> bool:
         air, antennas = self._air, len(self._rest)
-        if not air.frames:
-            air.receive(_WAIT_S)
-        if not air.frames:
-            return False
+        while not air.frames:
+            if not air.receive(_WAIT_S):
+                return False
         frame = air.frames.popleft()
         (index,) = protocol.INDEX.unpack_from(frame)
         self._rest = np.frombuffer(frame, np.complex64, offset=protocol.INDEX.size).reshape(
