@@ -8,7 +8,7 @@ dependencies:
   - gnuradio>=3.10,<3.11
   - matplotlib-base
   - numpy
-  - pylibiio
+  - pylibiio <1
   - pyzmq
   # Later builds are for Qt 6, and abort every QT GUI sink of GNU Radio 3.10.
   - qwt=6.3.0=*_0

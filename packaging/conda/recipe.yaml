@@ -40,7 +40,7 @@ requirements:
     - ${{ pin_compatible('gnuradio-core', upper_bound='x.x.x') }}
     - matplotlib-base
     - numpy
-    - pylibiio
+    - pylibiio <1
     - python
     - pyzmq
     - scipy

@@ -84,9 +84,11 @@ def _check_usrp_gain(usrp: Any, gain: float) -> None:
     gains, lowest = gains_of(usrp, transmit), transmit and gain == 0
     try:
         chosen = gains.choose(None if lowest else gain)
-    except ValueError:
+    except ValueError as error:
         set_gain(usrp, gains, gains.lowest)  # it may be at full power by now
-        raise
+        raise ValueError(
+            f"{error}" + ", other than 0, which here stands for none" * lowest
+        ) from None
     actual = set_gain(usrp, gains, chosen)
     if lowest:
         gains.check_turned_down(actual)

@@ -129,10 +129,10 @@ def test_a_usrp_without_its_reference_sends_nothing(bench, compiled, tmp_path):
 
 def test_a_usrp_whose_highest_gain_is_0_starts_at_its_lowest(bench, compiled):
     radio, device = plug_in(bench, "usrp")
-    radio.settings |= {"tx_lowest_gain": -20.0, "tx_highest_gain": 0.0}
+    radio.settings |= {"tx_lowest_gain": -70.0, "tx_highest_gain": 0.0}
     with window(compiled / "usrp_tx.py", device, f"--freq={FREQ}", bench=bench) as app:
         app.until(lambda _: radio.bursts, "ink", "spectrum")
-        assert radio.settings["tx_gain"] == -20
+        assert radio.settings["tx_gain"] == -70
 
 
 def test_a_hackrf_that_uhd_takes_for_a_usrp_runs_with_its_amplifiers_off(bench, compiled):

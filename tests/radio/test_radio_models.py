@@ -3,11 +3,13 @@
 
 import json
 import signal
+import subprocess
 import sys
 import time
 from fractions import Fraction
 
 import pytest
+from gnuradio.pofdma import sim
 from helpers import wait_until
 from standins import fake
 from standins.commands import (
@@ -147,27 +149,34 @@ def test_carrier_leakage_falls_on_user_0_until_the_oscillator_is_moved(bench):
     assert snr[0][0] < 25 and min(snr[0][1], *snr[RATE / 4]) > 40
 
 
-def test_an_underflow_is_passed_on_while_the_radio_sends(bench):
+@pytest.mark.parametrize(
+    ("kind", "preset", "own"), [("usrp", sim.b210, 1), ("pluto", sim.pluto, 4)]
+)
+def test_the_flowgraphs_buffers_are_short_and_the_presets_count_them(bench, kind, preset, own):
+    """The radio stands still, so that every buffer fills. `own` is its own, in 32,768 samples."""
     program = """
-import sys, time
+import os, sys, time
 from gnuradio import gr, pofdma
 from gnuradio.pofdma import radio
-link, heard = pofdma.link(pofdma.waveform()), []
-with radio.open_sink(radio.Settings("usrp", 915e6, 1e6, sys.argv[1]), link) as sink:
-    sink.on_underflow(lambda: heard.append(sink.report()["underflows"]))
-    graph = gr.top_block()
-    graph.connect(sender := pofdma.transmitter(link, 1, idle="beacon"), sink)
-    graph.start()
-    while not heard:
-        sink.check()
-        time.sleep(0.02)
-    sink.check()
-    graph.stop()
-    graph.wait()
-sys.exit(heard != [1])
+link, graph = pofdma.link(pofdma.waveform()), gr.top_block()
+sink = radio.open_sink(radio.Settings(sys.argv[1], 915e6, 2.5e6, sys.argv[2]), link)
+sender, total = pofdma.transmitter(link, 1, idle="beacon"), pofdma.combiner()
+graph.connect(sender, total, sink)
+sink.fed_by(sender, total)
+graph.start()
+while input():
+    print(sender.nitems_written(0), flush=True)
 """
-    radio = bench.fake()
-    sending = bench.start(sys.executable, "-c", program, radio.uhd_args)
-    wait_until(lambda: radio.bursts)
-    radio.report(fake.UNDERFLOW)
-    bench.finish(sending)
+    radio = radio_for(bench, kind)
+    radio.frozen = True
+    command = sys.executable, "-c", program, kind, radio.address(kind)
+    sending = bench.start(*command, stdin=subprocess.PIPE)
+
+    def written():
+        print("?", file=sending.stdin, flush=True)
+        return int(sending.stdout.readline())
+
+    expected = preset(rate=RATE).buffer_s * RATE - own * 32_768
+    wait_until(lambda: written() > 0.95 * expected)
+    time.sleep(0.2)
+    assert written() < 1.05 * expected

@@ -23,7 +23,7 @@ def test_any_range_gives_a_safe_default_or_a_refusal(transmit, spans):
         assert "gain" in str(error)
     else:
         assert low <= gain <= min(high, 40)
-        assert not transmit or (gain == low <= 0 and gain < high)
+        assert not transmit or (gain == low <= 0 and high - gain >= 60)
 
 
 @pytest.mark.parametrize(("transmit", "unamplified", "step"), [(False, 102, 2), (True, 47, 1)])

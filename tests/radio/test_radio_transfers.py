@@ -68,7 +68,7 @@ def test_through_two_plutos_at_the_ends_of_their_tolerance(bench, files):
     assert heard["radio"]["gain_db"] == receiver.settings["in_voltage0_hardwaregain"]
     assert sent["radio"]["gain_db"] == -20.25
     assert receiver.values("in_voltage_quadrature_tracking_en") == [1]
-    assert not receiver.values("tx_buffer") + receiver.values("out_voltage0_hardwaregain")
+    assert not receiver.bursts and receiver.values("out_voltage0_hardwaregain") == [-89.75]
     # 12 bits out and 12 bits in, each at its own scale.
     assert 0.1 < sent["radio"]["peak"] <= 0.8
     assert abs(sender.sent.view(np.float32)).max() == pytest.approx(sent["radio"]["peak"], abs=1e-3)

@@ -33,7 +33,8 @@ public:
           d_multiple(multiple)
     {
         set_tag_propagation_policy(TPP_DONT);
-        prefer_buffer_size(*this, 1 << 19);
+        // A transmitter's buffer is delay.
+        prefer_buffer_size(*this, 1 << 17);
         on_message("events",
                    [this](const pmt::pmt_t& message) { count_events(message); });
     }

@@ -113,6 +113,10 @@ class RadioEndpoint:
             "sending with" if sends else "listening with", self.stream.describe(), file=sys.stderr
         )
 
+    def fed_by(self, *blocks: Any) -> None:
+        if isinstance(self.stream, radio.Sink):
+            self.stream.fed_by(*blocks)
+
     def check(self) -> None:
         self.stream.check()
 

@@ -81,7 +81,11 @@ def _uhd() -> Facts:
 def _libiio() -> Facts:
     if not hasattr(_libraries_of("iio"), "ad9361_set_bb_rate"):
         raise RuntimeError("this gr-iio was built without libad9361")
-    return {"version": "{}.{}".format(*importlib.import_module("iio").version)}
+    from gnuradio.pofdma.radio.pluto import check_libiio
+
+    libiio = importlib.import_module("iio")
+    check_libiio(libiio)
+    return {"version": "{}.{}".format(*libiio.version)}
 
 
 def _libraries_of(component: str) -> ctypes.CDLL:

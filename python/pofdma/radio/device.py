@@ -34,6 +34,10 @@ class Device:
     # Zeros that push the last sample out of the radio, and the size of what its sink takes.
     tail = 4096
     multiple = 1
+    # Samples that wait before `port`, to ride out a pause of the computer. They are also delay.
+    queue_len = 16384
+    # Whether the times that come with received samples tell how many were lost.
+    true_times = True
     # What to do when samples are late or lost.
     slip_advice = "lower the rate, or free the computer"
     gains: Gains
@@ -87,10 +91,13 @@ class Device:
         """The underflows or overflows so far, where only the device can tell."""
         return None
 
-    def close(self) -> None:
-        """An idle transmitter still leaks its carrier, so it is left at its lowest gain."""
+    def turn_down(self) -> None:
+        """An idle transmitter still leaks its carrier. `apply_gain` undoes this."""
         if self.transmit:
             self.set_gain(self.gains.lowest)
+
+    def close(self) -> None:
+        self.turn_down()
 
     @property
     def mixed_offset(self) -> float:

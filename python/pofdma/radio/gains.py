@@ -11,6 +11,8 @@ from .settings import MAX_GAIN, within
 Span = tuple[float, float]
 
 MAX_DEFAULT_RX_GAIN = 40
+# A radio gives up to +20 dBm, so its lowest gain is quiet only this many dB below its highest.
+QUIET_SPAN = 60
 # How many dB above its lowest gain a transmitter may say it is, having been set to the lowest.
 READBACK_ERROR = 3
 
@@ -71,10 +73,20 @@ class Gains:
                 f"{self._name} goes no lower than {self._floor:g} dB, which is too high for a "
                 f"default; give a gain from {self.lowest:g} to {self.highest:g} dB"
             )
+        if self._transmit and (span := self.highest - self.lowest) < QUIET_SPAN:
+            raise InputError(
+                f"{self._name} spans only {span:g} dB, so even its lowest is loud; "
+                f"give a gain from {self.lowest:g} to {self.highest:g} dB"
+            )
         if self._transmit:
             return self.lowest
         middle = round((self.lowest + self.highest) / 2)
         return min(max(self.lowest, middle), self.highest, MAX_DEFAULT_RX_GAIN)
+
+    @property
+    def highest_unamplified(self) -> float:
+        """The highest gain that leaves a HackRF's fragile amplifier off."""
+        return self._unamplified if self.hackrf else self.highest
 
     def hackrf_stages(self, gain: float) -> dict[str, int]:
         """Each stage's share. The amplifier is on only for a gain that the others cannot make."""

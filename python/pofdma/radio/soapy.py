@@ -1,19 +1,19 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Any radio with a SoapySDR driver, through gr-soapy."""
 
+import contextlib
 import ctypes
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError
+from . import hackrf
 from .device import Device
 from .drivers import import_driver, libraries_of
 from .gains import Gains, Span
 from .settings import MAX_PPM, Ranges, one_of, quantity
 
-# A HackRF takes any rate in this range, and lists only the whole megahertz.
-HACKRF_RATES = [(1e6, 20e6)]
 # Hz. A driver may also count its correction in ppm into the frequency that it reports.
 MAX_TUNING_ERROR = 1e3
 
@@ -31,21 +31,44 @@ def _spans(ranges: Iterable[Any]) -> Ranges:
 class Soapy(Device):
     label = "SoapySDR radio"
     # gr-soapy cannot end a burst of unknown length, so a driver may keep back a part-filled
-    # transfer. This is twice a HackRF's, the largest.
+    # transfer.
     tail = 1 << 18
 
-    def open(self) -> None:
-        soapy = import_driver("gnuradio.soapy")
-        settings = self.settings
-        make = soapy.sink if self.transmit else soapy.source
-        count = len(self.channels)
+    @contextlib.contextmanager
+    def _bare_device(self) -> Iterator[tuple[ctypes.CDLL, ctypes.c_void_p]]:
+        """For what gr-soapy leaves out. SoapySDR gives one open device to all who ask for it."""
+        library = libraries_of("soapy")
+        library.SoapySDRDevice_makeStrArgs.restype = ctypes.c_void_p
+        library.SoapySDRDevice_getDriverKey.restype = ctypes.c_char_p
+        library.SoapySDRDevice_lastError.restype = ctypes.c_char_p
+        device = ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(self.settings.address.encode()))
+        if not device:
+            raise RuntimeError(library.SoapySDRDevice_lastError().decode(errors="replace"))
         try:
-            radio = make(settings.address, "fc32", count, "", "", [""] * count, [""] * count)
+            yield library, device
+        finally:
+            library.SoapySDRDevice_unmake(device)
+
+    def _make_block(self, soapy: Any, driver: bytes) -> None:
+        stream_args, count = "", len(self.channels)
+        if self.transmit and driver == b"HackRF":
+            ring = hackrf.ring_for(self.settings.rate)
+            stream_args, self.tail = f"buffers={ring}", hackrf.tail(ring)
+        # SoapyRTLSDR 0.3.3 counts bytes as samples.
+        self.true_times = driver != b"RTLSDR"
+        make, none = soapy.sink if self.transmit else soapy.source, [""] * count
+        try:
+            self.block = make(self.settings.address, "fc32", count, "", stream_args, none, none)
         except ValueError as error:
             if count > 1 and "channels" in str(error):
                 raise self._lacks_channels("fewer") from None
             raise
-        self.block = self.port = radio
+
+    def open(self) -> None:
+        soapy, settings = import_driver("gnuradio.soapy"), self.settings
+        with self._bare_device() as (library, device):
+            self._make_block(soapy, library.SoapySDRDevice_getDriverKey(device))
+        radio = self.port = self.block
         stages = {name: _span(radio.get_gain_range(0, name)) for name in radio.list_gains(0)}
         self.gains = Gains(self.label, self.transmit, _span(radio.get_gain_range(0)), stages)
         if self.transmit:
@@ -61,14 +84,15 @@ class Soapy(Device):
             port = one_of(self._its("antenna"), settings.antenna, radio.list_antennas(0))
             self._on_all(radio.set_antenna, port)
         self._choose_sources()
-        rates = HACKRF_RATES if self.gains.hackrf else _spans(radio.get_sample_rate_range(0))
+        rates = hackrf.RATES if self.gains.hackrf else _spans(radio.get_sample_rate_range(0))
         self._choose_rate(rates, self._take_rate)
         self._open_filter()
+        ppm_left = settings.ppm
         if settings.ppm and radio.has_frequency_correction(0):
             self._on_all(radio.set_frequency_correction, settings.ppm)
-        else:
-            lo /= 1 + settings.ppm * 1e-6
-        self._tune(lo)
+            # An RTL-SDR takes only whole numbers.
+            ppm_left -= radio.get_frequency_correction(0)
+        self._tune(lo / (1 + ppm_left * 1e-6))
         if settings.iq_tracking is not None and not self.transmit:
             if radio.has_iq_balance_mode(0):
                 self._on_all(radio.set_iq_balance_mode, settings.iq_tracking)
@@ -98,14 +122,10 @@ class Soapy(Device):
         return self.block.get_sample_rate(0)
 
     def _set_unlisted_rate(self, rate: float) -> None:
-        """gr-soapy refuses it. SoapySDR gives the open device to whoever asks for it again."""
-        library = libraries_of("soapy")
-        library.SoapySDRDevice_makeStrArgs.restype = ctypes.c_void_p
-        device = ctypes.c_void_p(library.SoapySDRDevice_makeStrArgs(self.settings.address.encode()))
-        if device:
+        """gr-soapy refuses it."""
+        with self._bare_device() as (library, device):
             direction, channel = 0 if self.transmit else 1, ctypes.c_size_t(0)
             library.SoapySDRDevice_setSampleRate(device, direction, channel, ctypes.c_double(rate))
-            library.SoapySDRDevice_unmake(device)
 
     def _tune(self, lo: float) -> None:
         """Many drivers only log a frequency that they refuse, and stay where they were."""

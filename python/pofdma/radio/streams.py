@@ -3,6 +3,8 @@
 
 import contextlib
 import logging
+import math
+import mmap
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -14,6 +16,7 @@ from ..pofdma_python import _radio
 from . import timing
 from .device import Device
 from .drivers import gnuradio_is_old, needs_newer_gnuradio, one_line
+from .gains import Gains
 from .pluto import Pluto
 from .settings import Settings, quantity
 from .soapy import Soapy
@@ -24,6 +27,10 @@ from .virtual import Virtual
 STALL_TIMEOUT = 5.0
 # Above this a transmitter makes spurs, and a receiver is about to clip.
 TX_FULL_SCALE, RX_FULL_SCALE = 0.8, 0.95
+# Samples that may wait after each block that feeds a sink, and the same in seconds at high rates.
+FEED_SAMPLES, FEED_S = 8192, 0.002
+# GNU Radio's buffers are whole pages of memory, and this long by default.
+_PAGE_SAMPLES, _DEFAULT_SAMPLES = mmap.PAGESIZE // gr.sizeof_gr_complex, 8192
 
 _DRIVERS = {"usrp": Usrp, "pluto": Pluto, "soapy": Soapy, "sim": Virtual}
 _HINTS = {
@@ -54,6 +61,15 @@ def _explained(device: Device) -> Iterator[None]:
         if not gnuradio_is_old():
             raise
         raise needs_newer_gnuradio(device.name, one_line(error)) from None
+
+
+def _size_buffer(block: Any, samples: int, rate: float) -> None:
+    samples = math.ceil(max(samples, FEED_S * rate) / _PAGE_SAMPLES) * _PAGE_SAMPLES
+    # GNU Radio heeds one of the two, and each only moves its default one way.
+    if samples > _DEFAULT_SAMPLES:
+        block.set_min_output_buffer(0, samples)
+    else:
+        block.set_max_output_buffer(0, samples)
 
 
 def _open(settings: Settings, link: Any, transmit: bool) -> Device:
@@ -104,13 +120,31 @@ class _Stream(gr.hier_block2):
             except OSError as error:
                 self._lose(f"has stopped answering ({error.strerror})")
 
+    @property
+    def gains(self) -> Gains:
+        """The radio's range, from `lowest` to `highest` in dB."""
+        return self._device.gains
+
+    def set_gain(self, gain: float | None) -> float:
+        """Returns the gain that the radio took. Raises InputError for one that it lacks."""
+        self._device.gain = self.gains.choose(gain)
+        self._device.apply_gain()
+        return self._device.gain
+
+    def turn_down(self) -> None:
+        """Makes a transmitter as quiet as it can be, until the next `set_gain`."""
+        self._quieten(self._device.turn_down)
+
     def close(self) -> None:
-        """Turns a transmitter down to its lowest gain."""
+        """Turns a transmitter down for good."""
+        self._quieten(self._device.close)
+        self._closed = True
+
+    def _quieten(self, action: Callable[[], None]) -> None:
         if self._closed:
             return
-        self._closed = True
         try:
-            self._device.close()
+            action()
         except _DRIVER_ERRORS as error:
             if not self._gone:
                 log.warning("could not turn down %s: %s", self._device.name, one_line(error))
@@ -158,6 +192,9 @@ class Sink(_Stream):
         rate = device.settings.rate
         self._burst = _radio.radio_burst(rate, device.tail, device.multiple)
         super().__init__("radio_sink", device, self._burst)
+        _size_buffer(self._burst, device.queue_len, rate)
+        for converter in self._converters:
+            _size_buffer(converter, _PAGE_SAMPLES, rate)
         # The mixer comes first because the burst's last sample must keep its place and its tag.
         self.connect(self, *self._converters, self._burst, device.port)
         self._first_slot: int | None = None
@@ -173,6 +210,18 @@ class Sink(_Stream):
     def on_underflow(self, listener: Callable[[], None]) -> None:
         """Has `check()` call it after an underflow. A ranging transmitter must `range_again`."""
         self._listeners.append(listener)
+
+    def fed_by(self, *blocks: Any) -> None:
+        """Readies the blocks before this sink, before the flowgraph starts.
+
+        It shortens their buffers, which are delay, and has a ranging transmitter among them range
+        again after an underflow.
+        """
+        for block in blocks:
+            if not isinstance(block, gr.hier_block2):
+                _size_buffer(block, FEED_SAMPLES, self._device.rate)
+            if hasattr(block, "range_again"):
+                self.on_underflow(block.range_again)
 
     def _align(self, slot_len: int, rate: float) -> None:
         self._first_slot, lead = timing.start_on_grid(
@@ -236,6 +285,9 @@ class Source(_Stream):
         rate = device.rate
         period = max(1.0, slot_len * rate / device.settings.rate)
         longest = min(round(rate), 2**31 - 1)
+        if not device.true_times:
+            # No gap is short enough to fill, and none leaves a remainder.
+            period, longest = 1.0, 0
         fillers = [_radio.gap_filler(rate, period, longest=longest) for _ in device.channels]
         # The channels are one stream of the radio's, so the first speaks for all.
         self._fillers, self._filler = fillers, fillers[0]
@@ -258,7 +310,9 @@ class Source(_Stream):
             "antennas": self.antennas,
             "peak": max(filler.peak() for filler in self._fillers),
             "overflows": self._filler.gaps() if timed else self._slips,
-            "lost_samples": self._filler.lost_samples() if timed else None,
+            "lost_samples": self._filler.lost_samples()
+            if timed and self._device.true_times
+            else None,
         }
 
     def _flow(self) -> tuple[int, bool]:

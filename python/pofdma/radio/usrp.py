@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..errors import InputError, RunError
-from . import timing
+from . import hackrf, timing
 from .device import Device
 from .drivers import import_driver, one_line
 from .gains import Gains, Span
@@ -16,6 +16,8 @@ from .settings import one_of, quantity
 LOCK_TIMEOUT, QUIET_WAIT = 30.0, 1.0
 MAX_TUNING_ERROR_HZ = 100.0
 OWN_TIME_SOURCES = (None, "none", "internal")
+# UHD's words for a channel that is not there, on older devices and on those with RFNoC.
+_NO_CHANNEL = ("out of range", "Invalid RX channel")
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,14 @@ def set_gain(usrp: Any, gains: Gains, gain: float, channel: int = 0) -> float:
     for stage, share in shares.items():
         usrp.set_gain(share, stage)
     return sum(shares.values())
+
+
+def narrow_filter(usrp: Any, rate: float, lo_offset: float, channel: int = 0) -> None:
+    """A B200's analogue filter follows its master clock, and so lets 40 MHz of neighbours in."""
+    low, high = _span(usrp.get_bandwidth_range(channel))
+    if low < high:
+        # The filter is centred on the oscillator.
+        usrp.set_bandwidth(min(max(rate + 2 * abs(lo_offset), low), high), channel)
 
 
 def _locks(usrp: Any, sensor: str, timeout: float, awaited: str) -> bool:
@@ -94,13 +104,15 @@ class Usrp(Device):
             usrp = make(settings.address, stream)
             usrp.get_freq_range(self.channels[-1])
         except (RuntimeError, LookupError) as error:
-            if len(self.channels) > 1 and "out of range" in str(error):
+            if len(self.channels) > 1 and any(words in str(error) for words in _NO_CHANNEL):
                 raise self._lacks_channels("fewer") from None
             raise
         self.block = self.port = usrp
         if self.transmit:
             self.gains = gains_of(usrp, transmit=True)
             self.set_gain(self.gains.lowest)
+            if self.gains.hackrf:
+                self.tail = hackrf.tail()
 
         self._checked_lo([_span(usrp.get_freq_range())])
         if settings.antenna is not None:
@@ -112,6 +124,7 @@ class Usrp(Device):
         self._choose_rate([(0, math.inf)], self._take_rate)
         for channel in self.channels:
             self._tune(channel)
+            narrow_filter(usrp, self.rate, settings.lo_offset, channel)
         self._choose_gain(gains_of(usrp, self.transmit))
         if settings.iq_tracking is not None and not self.transmit:
             for channel in self.channels:
@@ -144,6 +157,10 @@ class Usrp(Device):
     def _take_rate(self, rate: float) -> float:
         try:
             self.block.set_samp_rate(rate)
+            if len(self.channels) > 1:
+                # A B210 picks its master clock anew when a stream of two channels is made.
+                self.block.start()
+                self.block.stop()
         except (RuntimeError, ValueError) as error:
             wanted = quantity(self.settings.rate, "sps")
             raise InputError(f"{self.name} cannot run at {wanted}: {one_line(error)}") from None

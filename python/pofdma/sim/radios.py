@@ -17,7 +17,8 @@ _AD9361_JITTER = (0.8e9, 2.4e9, 5.5e9), (0.13, 0.37, 0.59)
 _LOOP_BANDWIDTH_HZ = 1e5
 # Samples between a transmitter block and the antenna: in the flowgraph, and beyond it.
 FLOWGRAPH_SAMPLES = 32_768
-_PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768, 32_768
+# A Pluto has four buffers, and gr-iio's sink has nearly two more before it than another sink.
+_PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768 + 55_296, 32_768
 _OPTIONAL = "image_db", "leak_db", "backoff_db"
 _LIMITS = {
     "ppm": (0, 99),

@@ -24,7 +24,6 @@ from .radio import Radio
 # From SoapySDR's Errors.h and Constants.h.
 TIMEOUT, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -4, -6, -7
 END_BURST, HAS_TIME = 2, 4
-FIFO_SAMPLES = 1 << 17
 DIGITAL_REACH = 16e6
 
 DEFAULTS = {
@@ -33,6 +32,7 @@ DEFAULTS = {
     # Lists are words. Those of "rates" are the two ends of each range.
     "rates": "62.5e3 61.44e6",
     "sources": "internal external",
+    "stream_args": "",
     "tx_stages": "PGA",
     "rx_stages": "PGA",
     "rx_iq_tracking": 1.0,
@@ -63,6 +63,9 @@ class Fake(Radio):
     rate_step  rates are rounded to a multiple of this
     ignored    settings that it is told and does not take
     """
+
+    # How many samples may wait to leave.
+    fifo_samples = 1 << 17
 
     def __init__(self, air, folder, serial):
         self.soapy_args = f"driver=fake,serial={serial}"
@@ -148,7 +151,7 @@ class Fake(Radio):
         """Whether it shares a total gain among its stages in a way of its own."""
         return False
 
-    def _on_streamer(self, way):
+    def _on_streamer(self, way, channels):
         self._set(f"{way}streamer", "made")
 
     def _on_close(self):
@@ -197,7 +200,7 @@ class Fake(Radio):
         if self.frozen:
             time.sleep(timeout)
             return TIMEOUT
-        if not self._wait_for_room(FIFO_SAMPLES, timeout):
+        if not self._wait_for_room(self.fifo_samples, timeout):
             return TIMEOUT
         at = Fraction(time_ns, 10**9) if flags & HAS_TIME else None
         self.writes.append((len(samples), at, bool(flags & END_BURST)))
@@ -207,12 +210,15 @@ class Fake(Radio):
             self._end_burst()
         return len(samples)
 
+    def _stamp(self):
+        """The device time of the next sample that it gives."""
+        return Fraction(self._cursor, self.tuning("rx")[0]) + self._clock_offset()
+
     def _read(self, count, timeout, channels):
         if self.frozen or self.settings.get("rx_stream") != "on":
             time.sleep(timeout)
             return b"%d 0\n" % TIMEOUT
         if self._overflowed():
             return b"%d 0\n" % OVERFLOW
-        at = Fraction(self._cursor, self.tuning("rx")[0]) + self._clock_offset()
-        time_ns = round(at * 10**9) if self.settings["timed"] else -1
+        time_ns = round(self._stamp() * 10**9) if self.settings["timed"] else -1
         return b"%d %d\n" % (count, time_ns) + self._receive_on(channels, count).tobytes()

@@ -153,6 +153,7 @@ public:
     {
         set(d, "ppm", ppm);
     }
+    double getFrequencyCorrection(int d, size_t) const override { return get(d, "ppm"); }
 
     RangeList getSampleRateRange(int, size_t) const override
     {
@@ -207,14 +208,23 @@ public:
 
     names getStreamFormats(int, size_t) const override { return {"CF32"}; }
     size_t getStreamMTU(Stream*) const override { return mtu; }
+    ArgInfoList getStreamArgsInfo(int, size_t) const override
+    {
+        ArgInfoList infos;
+        for (const string& key : list("stream_args"))
+            infos.emplace_back().key = key;
+        return infos;
+    }
     Stream* setupStream(int d, const string& format, const std::vector<size_t>& channels,
-                        const Kwargs&) override
+                        const Kwargs& args) override
     {
         if (format != "CF32")
             throw std::runtime_error("the fake radio takes only CF32, not " + format);
         if (d == SOAPY_SDR_RX)
             d_rx_channels = std::max<size_t>(channels.size(), 1);
-        ask("streamer " + way(d));
+        if (args.count("buffers"))
+            set(way(d) + "buffers", args.at("buffers"));
+        ask("streamer " + way(d) + " " + to_string(channels.size()));
         return reinterpret_cast<Stream*>(d == SOAPY_SDR_TX ? &d_tx : &d_rx);
     }
     int activateStream(Stream* stream, int, long long, size_t) override

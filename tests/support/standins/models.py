@@ -1,14 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Radios that differ from the plain stand-in, each as its maker's driver or FPGA has it."""
 
+import math
 import time
 from fractions import Fraction
+
+import numpy as np
 
 from .fake import Fake
 
 
 class HackRf(Fake):
-    """Three gain stages, of which AMP is fragile. It takes any rate, and lists whole megahertz."""
+    """Three gain stages, of which AMP is fragile. It takes any rate, and lists whole megahertz.
+
+    Samples wait in the driver's ring of buffers, and then in four USB transfers, which at first
+    hold zeros. Closing it discards all of them.
+    """
+
+    TRANSFER = 131_072
 
     def __init__(self, *place):
         super().__init__(*place)
@@ -16,6 +25,8 @@ class HackRf(Fake):
             "driver": "HackRF",
             "timed": False,
             "rates": " ".join(f"{n}e6 {n}e6" for n in range(1, 21)),
+            "stream_args": "buffers",
+            "tx_buffers": 15.0,
             "rx_stages": "LNA AMP VGA",
             "tx_stages": "VGA AMP",
         }
@@ -24,6 +35,20 @@ class HackRf(Fake):
             # An earlier program left every stage at its highest.
             self.settings |= {f"{stage}_gain": top, f"{stage}_highest_gain": top}
             self.settings[f"{stage}_lowest_gain"] = 0.0
+
+    @property
+    def fifo_samples(self):
+        return (4 + int(self.settings["tx_buffers"])) * self.TRANSFER
+
+    def _transmit(self, samples, at=None):
+        if not (self._burst and self._burst.open):
+            super()._transmit(np.zeros(4 * self.TRANSFER, np.complex64))
+        super()._transmit(samples)
+
+    def _end_burst(self, discard_unsent=False):
+        """It knows no end of a burst."""
+        if discard_unsent:
+            super()._end_burst(discard_unsent)
 
     def gain(self, way):
         stages = self.settings[f"{way}_stages"].split()
@@ -87,8 +112,39 @@ class B200Mini(Fake):
 
 
 class B210(Fake):
-    """Making a transmit streamer runs a calibration, which here takes a second."""
+    """Making a transmit streamer runs a calibration, which here takes a second.
 
-    def _on_streamer(self, way):
+    Making one of two channels halves the master clock, which spoils the time.
+    """
+
+    antenna_gains = 1, 1
+
+    def _on_streamer(self, way, channels):
         time.sleep(way == "tx_")
-        super()._on_streamer(way)
+        if channels == "2":
+            if self.settings["rx_rate"] > 30.72e6:
+                return "!current master clock rate exceeds maximum possible when using 2 channels"
+            self._offset, self._next_offset = self._clock_offset() + Fraction(1, 7), None
+        return super()._on_streamer(way, channels)
+
+
+class Ubx(Fake):
+    """The daughterboard of an N210 or X310. Its transmit gain spans only 31.5 dB."""
+
+    def __init__(self, *place):
+        super().__init__(*place)
+        self.settings |= {"tx_highest_gain": 31.5, "tx_gain": 20.0}
+
+
+class RtlSdr(Fake):
+    """Its driver counts bytes as samples, so its time runs twice as fast. It takes whole ppm."""
+
+    def __init__(self, *place):
+        super().__init__(*place)
+        self.settings["driver"] = "RTLSDR"
+
+    def _stamp(self):
+        return 2 * super()._stamp()
+
+    def _on_set(self, name, text):
+        return super()._on_set(name, math.trunc(float(text)) if name == "rx_ppm" else text)

@@ -22,6 +22,10 @@ MIN_RATE = 2_083_333
 GAIN_STEPS = {"in_voltage0_hardwaregain": 1.0, "out_voltage0_hardwaregain": 0.25}
 # Bits of each converter's status register.
 UNDERFLOW, OVERFLOW = 1, 4
+TX_LO, TX_LO_OFF = "out_altvoltage1_TX_LO_frequency", "out_altvoltage1_TX_LO_powerdown"
+# The driver calibrates the transmitter after a change of these, or of its LO by more than this.
+CALIBRATED = ("rf_bandwidth", "voltage_sampling_frequency", "filter_fir_en", "xo_correction")
+CALIBRATED_SPAN = 100e6
 # A real Pluto's description of itself, from the package pytest-libiio, which ./run unpacks here.
 CONTEXT_XML = Path(sys.prefix, "data/pytest_libiio/resources/devices/pluto.xml")
 
@@ -30,6 +34,8 @@ class Pluto(Radio):
     """Settings of the transceiver go by their sysfs names, and numbers are floats.
 
     "tx_buffer" and "rx_buffer" are told a size in samples when opened, and 0 when closed.
+    `tones` has (frequency, highest gain) for each calibration, which sends one even if the
+    oscillator is powered down.
     """
 
     def __init__(self, air, listener, host):
@@ -46,6 +52,8 @@ class Pluto(Radio):
                 name = prefix + attribute.get("filename", attribute.get("name"))
                 self._names[(device.get("id"), *place, attribute.get("name"))] = name
                 settings[name] = _parsed(attribute.get("value", ""))
+        settings |= {TX_LO: 2.45e9, "out_voltage0_hardwaregain": -10.0}  # as it boots
+        self.tones, self._calibrated_at = [], settings[TX_LO]
         self._true_xo = settings["xo_correction"]
         listener.bind((host, IIOD_PORT))
         super().__init__(air, listener, settings)
@@ -55,11 +63,14 @@ class Pluto(Radio):
 
     def add_second_receiver(self):
         """As a revision C has it, once its firmware is told that the chip is an AD9361."""
+        self._copy_channels("input", {PHY: {"voltage0": 1}, ADC: {"voltage0": 2, "voltage1": 3}})
+        self._copy_channels("output", {PHY: {"voltage0": 1}})
+
+    def _copy_channels(self, way, copies):
         start = self._xml.index("<context")
         context = ElementTree.fromstring(self._xml)
-        copies = {PHY: {"voltage0": 1}, ADC: {"voltage0": 2, "voltage1": 3}}
         for device in context.iter("device"):
-            for channel in device.findall("channel[@type='input']"):
+            for channel in device.findall(f"channel[@type='{way}']"):
                 if not (number := copies.get(device.get("name"), {}).get(channel.get("id"))):
                     continue
                 old, new = channel.get("id"), f"voltage{number}"
@@ -67,7 +78,7 @@ class Pluto(Radio):
                 text = re.sub(r'index="\d+"', f'index="{number}"', text)
                 device.append(ElementTree.fromstring(text))
                 for path, name in list(self._names.items()):
-                    if path[:3] == (device.get("id"), "INPUT", old):
+                    if path[:3] == (device.get("id"), way.upper(), old):
                         self._names[(*path[:2], new, path[3])] = name.replace(old, new)
                         self.settings[name.replace(old, new)] = self.settings[name]
         self._xml = self._xml[:start] + ElementTree.tostring(context, "unicode")
@@ -77,7 +88,7 @@ class Pluto(Radio):
         self._xml = self._xml.replace(PHY, name)
 
     def tuning(self, direction):
-        lo = {"tx": "out_altvoltage1_TX_LO_frequency", "rx": "out_altvoltage0_RX_LO_frequency"}
+        lo = {"tx": TX_LO, "rx": "out_altvoltage0_RX_LO_frequency"}
         error = (1 + self.ppm * 1e-6) * self._true_xo / self.settings["xo_correction"]
         rate = int(self.settings["out_voltage_sampling_frequency"])
         return rate, self.settings[lo[direction]] * error
@@ -141,7 +152,12 @@ class Pluto(Radio):
         name, value = self._names.get(path), _parsed(text)
         if name is None or not self._accepts(name, value):
             return _number(-errno.EINVAL)
+        if (name, value) == ("calib_mode", "tx_quad"):
+            self._calibrate()
+            return _number(len(data))
         self._set(name, value)
+        if self._needs_calibration(name):
+            self._calibrate()
         if step := GAIN_STEPS.get(name):
             self.settings[name] = math.trunc(value / step) * step
         # Both directions share one sample clock and one filter switch.
@@ -149,6 +165,18 @@ class Pluto(Radio):
             if name.endswith(shared) and "/" not in name:
                 self.settings.update({key: value for key in self.settings if key.endswith(shared)})
         return _number(len(data))
+
+    def _needs_calibration(self, name):
+        mode = self.settings["calib_mode"]
+        if name == TX_LO:
+            moved = abs(self.settings[TX_LO] - self._calibrated_at)
+            return mode != "manual" and moved > CALIBRATED_SPAN
+        return mode != "manual_tx_quad" and "/" not in name and name.endswith(CALIBRATED)
+
+    def _calibrate(self):
+        gains = (self.settings.get(f"out_voltage{n}_hardwaregain", -math.inf) for n in (0, 1))
+        self._calibrated_at = self.settings[TX_LO]
+        self.tones.append((self._calibrated_at, max(gains)))
 
     def _accepts(self, name, value):
         if name == "out_voltage0_hardwaregain":
@@ -189,7 +217,7 @@ class Pluto(Radio):
         self._wait_for_room((KERNEL_BUFFERS - 1) * self.settings["tx_buffer"])
         # The converter takes the upper 12 bits.
         parts = (np.frombuffer(data, "<i2") >> 4).astype(np.float32) / 2048
-        self._transmit(parts.view(np.complex64))
+        self._transmit(parts.view(np.complex64) * (not self.settings[TX_LO_OFF]))
         return _number(len(data))
 
     def _read_buffer(self, size):
