@@ -5,11 +5,13 @@ import json
 import re
 import signal
 import sys
+import threading
 
 import pytest
 from companion.programs import window
 from gnuradio.pofdma.control import keys
 from helpers import wait_until
+from standins import pluto
 from standins.free_air import FreeAir
 
 FREQ = 915e6
@@ -121,6 +123,26 @@ def test_a_reliable_file_outlasts_a_rejoin_and_both_ends_exit_when_it_is_whole(
     assert sent["joins"] > 1 and sent["resent"] > 0 and sent["modulation"] == "64qam"
     assert (received["lost"], received["packets"]) == (0, sent["packets"])
     assert received["goodput_bps"] > 0 and received["resent"] > 0
+
+
+def test_a_user_ranges_again_when_its_radio_reports_an_underflow(bench):
+    """No sample is lost here, so only the radio's word can make it."""
+    base_radio, radio = bench.pluto(), bench.pluto()
+    base = bench.start("pofdma", "rx", *SETTINGS, "--device", base_radio.uri, "--control", 0)
+    address = next(m[1] for line in base.stderr if (m := re.search(r"listening on (\S+)", line)))
+    user = bench.start(
+        *("pofdma", "tx", "--user", 1, *SETTINGS, "--device", radio.uri, "--json"),
+        *("--base", address, "--join-timeout", 100),
+    )
+    next(line for line in user.stderr if "aligned" in line)
+    radio.status[pluto.DAC] = pluto.UNDERFLOW
+    watchdog = threading.Timer(30, user.kill)
+    watchdog.start()
+    next(line for line in user.stderr if "aligned" in line)
+    watchdog.cancel()
+    user.send_signal(signal.SIGINT)
+    sent = json.loads(bench.finish(user, status=None).stdout)
+    assert (sent["radio"]["underflows"], sent["users"][0]["joins"]) == (1, 2)
 
 
 def test_a_user_without_a_base_station_stays_silent_and_says_so(bench):

@@ -185,6 +185,8 @@ def _build(
             block.set_peak_limit(plan.peak_limit)
         graph.connect(block, (total, port))
         senders.append(Sender(user, payload, block))
+    if isinstance(sink, radio_options.RadioEndpoint):
+        sink.fed_by(total, *(sender.transmitter for sender in senders))
     idles = any(_idling(args, payload) not in ("wait", "fill") for payload in payloads.values())
     antennas = [(total, antenna) for antenna in range(args.rx_antennas or 1)]
     if idles and isinstance(sink, RecordingSink):
