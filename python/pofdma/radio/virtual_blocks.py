@@ -7,9 +7,8 @@ import select
 import socket
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pmt
@@ -54,7 +53,7 @@ class Connection:
         self.model = self._said.get("model")
 
     @contextlib.contextmanager
-    def _opening(self) -> Any:
+    def _opening(self) -> Iterator[None]:
         try:
             yield
         except (OSError, ValueError) as error:
@@ -77,15 +76,11 @@ class Connection:
         with self._opening():
             self.send(message_frame(**request))
             self._await("name")
-        self.name, self.buffer = self._said["name"], self._said["buffer"]
+        self.name, self.buffer, self.time = (self._said[key] for key in ("name", "buffer", "time"))
 
     @property
     def played(self) -> int:
         return self._said["played"]
-
-    @property
-    def time(self) -> float:
-        return self._said["time"]
 
     def send(self, frame: bytes) -> None:
         with self._sending:
@@ -145,7 +140,7 @@ class AirSink(gr.sync_block):
         self._leaving = 0
 
     def get_time_now(self) -> _Time:
-        """As of the air's last word."""
+        """As of the radio's opening, which is when a timed start asks."""
         return _Time(self._air.time)
 
     def start(self) -> bool:

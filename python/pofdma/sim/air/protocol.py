@@ -6,11 +6,11 @@ A frame is a kind, a length, and then a JSON object or complex64 samples.
     the air                          the radio
     {protocol, version, model}  ->
                                 <-   the fields of Request
-    {name, buffer} or {refused} ->
+    {name, buffer, time}        ->   or {refused}, which ends the connection
                                 <-   {gain}, at any time
     {note}, at any time         ->
                                 <-   transmitter: {at}, samples, and {end} after a burst's last
-    {played, slips, time}       ->   which leaves room for `buffer` samples beyond those played
+    {played, slips}             ->   which leaves room for `buffer` samples beyond those played
                                 <-   receiver: {start}
     INDEX and samples           ->   antenna after antenna
                                 <-   {taken}
@@ -96,7 +96,8 @@ class Request:
         checked_name(self.name)
         object.__setattr__(self, "transmit", bool(self.transmit))
         object.__setattr__(self, "model", choice("model", self.model, HARDWARE))
-        choice("socket", self.socket, self.hardware.sockets(self.transmit))
+        sockets = self.hardware.sockets(self.transmit)
+        object.__setattr__(self, "socket", choice("socket", self.socket, sockets))
         real("freq", self.freq, *FREQUENCIES)
         real("rate", self.rate, *RATES)
         real("lo_offset", self.lo_offset, *(edge - self.freq for edge in FREQUENCIES))

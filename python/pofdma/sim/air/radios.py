@@ -64,6 +64,7 @@ class VirtualRadio:
         # How long ago its next sample was due, in samples. Locked radios agree on that.
         self.lag = now * self.rate % 1
         self.gain = self.hardware.gains(request.transmit)[0]
+        self._applied_gain: float | None = None
         self.samples = self.slips = 0
         self._slipped_at, self._usb_credit = -math.inf, 0.0
 
@@ -90,9 +91,8 @@ class VirtualRadio:
     def take(self, frame: Message | bytearray) -> None:
         """A frame from its program. Raises ValueError for one that breaks the protocol."""
         if not (isinstance(frame, dict) and "gain" in frame):
-            raise ValueError(f"a {str(self).split()[0]} cannot send that")
+            raise ValueError("it sent what its kind of radio never sends")
         self.gain = real("gain", frame["gain"], *self.hardware.gains(self.request.transmit))
-        self._apply_gain()
 
     def _apply_gain(self) -> None:
         raise NotImplementedError
@@ -103,6 +103,9 @@ class VirtualRadio:
 
     def _step(self, now: float) -> int:
         """Moves its clock on to `now`, and returns the number of samples in that step."""
+        if self.gain != self._applied_gain:
+            self._applied_gain = self.gain
+            self._apply_gain()
         count, self.lag = divmod(self._samples_due(), 1)
         self._now = now
         return int(count)
@@ -146,7 +149,6 @@ class Transmitter(VirtualRadio):
         # Whether more samples must follow, and the zeros before a timed burst.
         self._in_burst, self._zeros = False, 0
         self._lo_turns = 0.0
-        self._apply_gain()
 
     @property
     def _queued(self) -> int:

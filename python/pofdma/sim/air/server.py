@@ -211,7 +211,9 @@ class Air(contextlib.AbstractContextManager):
         except TypeError:
             raise ValueError("its first message does not describe a radio") from None
         peer.radio = radio = self._medium.add(request, peer.unsent.extend)
-        radio.send(protocol.message_frame(name=radio.name, buffer=radio.buffer, time=self.seconds))
+        # With the arrears, so that a start that is timed from it is never overtaken.
+        seconds = self.seconds + max(time.monotonic() - self._due, 0)
+        radio.send(protocol.message_frame(name=radio.name, buffer=radio.buffer, time=seconds))
         self._tell(
             f"{radio} is on: a {radio.hardware.label} at {quantity(request.freq, 'Hz')} and"
             f" {quantity(radio.rate, 'sps')}, whose oscillator is {radio.ppm:+.2f} ppm off"
@@ -224,7 +226,7 @@ class Air(contextlib.AbstractContextManager):
             raise ValueError(f"it did not describe a radio in {REQUEST_TIMEOUT_S:g} s")
         if isinstance(radio, Transmitter) and not peer.unsent and radio.status() != peer.status:
             peer.status = radio.status()
-            radio.send(protocol.message_frame(**peer.status, time=self.seconds))
+            radio.send(protocol.message_frame(**peer.status))
         if radio and radio.slips > peer.slips_told and now > peer.slips_told_at + 1:
             peer.slips_told, peer.slips_told_at = radio.slips, now
             slip = "underflows" if radio.request.transmit else "overflows"
