@@ -128,7 +128,7 @@ class RadioEndpoint:
 
 
 @contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """A USRP may wait half a minute for its reference, which Ctrl-C must be able to cut short."""
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(n))]
     previous = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
@@ -143,7 +143,7 @@ def open_radio(
     settings: radio.Settings, link: Any, cleanup: contextlib.ExitStack, transmit: bool
 ) -> RadioEndpoint:
     logging.basicConfig(format="pofdma: %(message)s")
-    with _interruptible() if settings.kind == "usrp" else contextlib.nullcontext():
+    with interruptible() if settings.kind == "usrp" else contextlib.nullcontext():
         opened = radio.open_sink(settings, link) if transmit else radio.open_source(settings, link)
         cleanup.callback(opened.close)
     return RadioEndpoint(opened)

@@ -87,6 +87,10 @@ class Device:
             + "s" * (count != 1)
         )
 
+    def other_sockets(self) -> list[str]:
+        """The antennas that it lists, beside the one in use."""
+        return []
+
     def count_slips(self) -> int | None:
         """The underflows or overflows so far, where only the device can tell."""
         return None

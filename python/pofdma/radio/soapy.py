@@ -99,6 +99,9 @@ class Soapy(Device):
             elif settings.iq_tracking:
                 raise InputError(f"{self.name} has no I/Q tracking to turn on")
 
+    def other_sockets(self) -> list[str]:
+        return [name for name in self.block.list_antennas(0) if name != self.block.get_antenna(0)]
+
     def _on_all(self, setter: Callable[[int, Any], None], value: Any) -> None:
         for channel in self.channels:
             setter(channel, value)

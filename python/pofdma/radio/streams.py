@@ -299,6 +299,10 @@ class Source(_Stream):
         with _explained(device):
             device.apply_gain()
 
+    def other_sockets(self) -> list[str]:
+        """What else the radio takes as its antenna."""
+        return self._device.other_sockets()
+
     def check(self) -> None:
         if self._filler.ended():
             self._lose("stopped sending samples")
@@ -333,9 +337,15 @@ class Source(_Stream):
             yield "the radio's input reached full scale; lower its gain, or add attenuation"
 
 
-def open_sink(settings: Settings, link: Any) -> Sink:
-    """Raises InputError for a setting that the radio lacks, and RunError if it is not there."""
-    return Sink(_open(settings, link, transmit=True), link.slot_len)
+def open_sink(settings: Settings, link: Any, turned_down: bool = False) -> Sink:
+    """Raises InputError for a setting that the radio lacks, and RunError if it is not there.
+
+    If `turned_down`, the gain is only checked, and the radio is at its lowest until `set_gain`.
+    """
+    device = _open(settings, link, transmit=True)
+    if turned_down:
+        device.gain = device.gains.lowest
+    return Sink(device, link.slot_len)
 
 
 def open_source(settings: Settings, link: Any) -> Source:

@@ -136,6 +136,9 @@ class Usrp(Device):
     def set_gain(self, gain: float) -> float:
         return min(set_gain(self.block, self.gains, gain, channel) for channel in self.channels)
 
+    def other_sockets(self) -> list[str]:
+        return [name for name in self.block.get_antennas() if name != self.block.get_antenna()]
+
     @property
     def mixed_offset(self) -> float:
         """The USRP's own digital tuner undoes the LO offset."""
