@@ -269,11 +269,13 @@ def test_a_radio_is_told_if_it_differs_from_the_air():
     assert not room.tx(rate=2e6, lo_offset=1e5).notes
 
 
-def test_the_snr_is_that_of_one_user_at_the_manuals_gain_on_each_antenna():
+@pytest.mark.parametrize("snr", [8, 35])
+def test_the_snr_is_that_of_one_user_at_the_manuals_gain_on_each_antenna(snr):
     sent = link_sim.send(LINK, 3, [bytes(200)] * 3, gain=LINK.safe_gain(1))
-    lab = Lab(replace(CABLE, snr_db=12), "ideal")
+    lab = Lab(replace(CABLE, snr_db=snr), "ideal")
     heard = hear(lab, rx={"antennas": 2}, sent=sent, steps=len(sent) // 10_000 + 2)
-    for rows, expected in ((heard[:1], 12), (heard[1:], 12), (heard, 15)):
+    assert abs(heard).max() < 0.2
+    for rows, expected in ((heard[:1], snr), (heard[1:], snr), (heard, snr + 3)):
         receiver = dsp.link_receiver(LINK, antennas=len(rows))
         packets = receiver.push(rows) + receiver.flush()
         assert len(packets) == 3
@@ -304,8 +306,9 @@ def test_what_is_no_number_harms_no_other_radio():
     assert np.isfinite(hear(sent=[np.nan, np.inf, complex(0, -np.inf), 1e38])).all()
 
 
-@pytest.mark.parametrize(("model", "buffer"), [("pluto", 4 * 32768), ("b210", 32768)])
-def test_a_paused_transmitter_empties_its_buffer_and_underflows_once(model, buffer):
+@pytest.mark.parametrize("model", ["pluto", "b210"])
+def test_a_paused_transmitter_empties_its_buffer_and_underflows_once(model):
+    buffer = sim.RADIOS[model](FREQ, RATE).buffer_s * RATE - sim.radios.FLOWGRAPH_SAMPLES
     room = Room(Lab(faults={"ppm": 0}))
     sender, receiver = room.tx(tone(), 0 if model == "pluto" else 85, model=model), room.rx(20)
     room.run(1)

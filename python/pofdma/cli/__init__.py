@@ -24,6 +24,7 @@ COMMANDS = {
     "tx": "transmit files, datagrams or a test pattern",
     "rx": "receive and decode every user",
     "air": "be the air between programs that use --radio sim",
+    "radio-test": "take a cabled radio from the box to working settings",
     "keygen": "make the key for a base station and its users",
     "doctor": "check the installation, and say how to mend it",
     "paper": "reproduce the paper, and measure what it leaves open",
@@ -39,7 +40,7 @@ _SPELLINGS = (
 
 @functools.cache
 def _parser_of(name: str) -> Parser:
-    module = importlib.import_module(f".{name}", __name__)
+    module = importlib.import_module("." + name.replace("-", "_"), __name__)
     parser = Parser(prog=f"pofdma {name}", description=module.__doc__)
     module.add_arguments(parser)
     if name in config.COMMANDS:

@@ -57,6 +57,8 @@ class Virtual(Device):
             one_of(f"the {self.label}'s {kind} source", source or "internal", radio.sources)
             for kind, source in (("clock", settings.clock_source), ("time", settings.time_source))
         )
+        socket = one_of(self._its("antenna"), settings.antenna or sockets[0], sockets)
+        self._other_sockets = [other for other in sockets if other != socket]
         self.timed = self.transmit and time != "internal"
         return protocol.Request(
             transmit=self.transmit,
@@ -66,7 +68,7 @@ class Virtual(Device):
             rate=float(self.rate),
             lo_offset=float(settings.lo_offset),
             ppm=float(settings.ppm),
-            socket=one_of(self._its("antenna"), settings.antenna or sockets[0], sockets),
+            socket=socket,
             locked=clock != "internal",
             antennas=len(self.channels),
             fft_len=link.wf.fft_len,
@@ -85,8 +87,11 @@ class Virtual(Device):
         self._air.send(protocol.message_frame(gain=gain))
         return gain
 
+    def other_sockets(self) -> list[str]:
+        return self._other_sockets
+
     def count_slips(self) -> int:
         return self._air.slips
 
     def close(self) -> None:
-        self._air.close()
+        self._air.leave()

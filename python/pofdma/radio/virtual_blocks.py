@@ -104,6 +104,15 @@ class Connection:
                 self.slips = frame.get("slips", self.slips)
         return True
 
+    def leave(self) -> None:
+        """Closes once the air has seen the radio go, so that the next to open can be the same."""
+        with contextlib.suppress(OSError):
+            self._socket.settimeout(_WAIT_S)
+            self._socket.shutdown(socket.SHUT_WR)
+            while self._socket.recv(_READ_BYTES):
+                pass
+        self.close()
+
     def close(self) -> None:
         with contextlib.suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)

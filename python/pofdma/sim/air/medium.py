@@ -43,7 +43,7 @@ class _Path:
             0,
             path,
             multipath.INTERPOLATOR_HALF_LEN,
-            amplitude(-lab.attenuation_db - sink.socket_loss_db),
+            amplitude(-lab.attenuation_db - sink.loss_db),
         )
         # To a fraction of a sample, the delay does not depend on when the two radios met.
         early, advance = divmod(source.lag - sink.lag, 1)

@@ -27,6 +27,8 @@ _SLIP_REMEMBERED_S = 1.0
 _RECEIVER_WINDOW_S, RECEIVER_BUFFER_S = 0.05, 1.0
 MAX_BUFFER_BYTES = 16 << 20
 _THERMAL_DBM_PER_HZ = -174.0
+# 36 dB below a Pluto's full scale at its default gain.
+_LOUDEST_NOISE_DBM = -73.0
 # An ideal converter still has a full scale.
 _IDEAL_BITS = 22
 
@@ -234,6 +236,9 @@ class Receiver(VirtualRadio):
         )
         self._window = min(_RECEIVER_WINDOW_S * self.rate, self.buffer / 2)
         self._lab = lab
+        # The noise of a low SNR would clip, so then the signals are made weaker instead.
+        noise_dbm = REFERENCE_DBM + 20 * math.log10(request.user_gain) - lab.scenario.snr_db
+        self.loss_db = self.socket_loss_db + max(noise_dbm - _LOUDEST_NOISE_DBM, 0)
         # None until its program asks for samples.
         self.simulator: Any = None
         self._index = self._taken = 0
@@ -242,7 +247,7 @@ class Receiver(VirtualRadio):
     @property
     def _reference(self) -> float:
         """The amplitude of a subcarrier of the user against which the lab's levels count."""
-        return self.request.user_gain * amplitude(REFERENCE_DBM - self.socket_loss_db)
+        return self.request.user_gain * amplitude(REFERENCE_DBM - self.loss_db)
 
     def _start(self) -> None:
         lab, request = self._lab, self.request
