@@ -331,7 +331,8 @@ def test_a_paused_receiver_is_kept_a_second_and_then_has_one_gap():
 
 @pytest.mark.parametrize(("name", "rate", "slips"), [("", 5e6, 0), ("", 6e6, 1), ("A", 3e6, 1)])
 def test_a_plutos_usb_cable_carries_only_so_much(name, rate, slips):
-    room = Room()
+    room = Room(Lab())
     ends = room.tx(tone(), rate=rate, name=name), room.rx(rate=rate, name=name)
     room.run(10)
     assert [min(each.radio.slips, 1) for each in ends] == [slips, slips]
+    assert any("carries 5.3 Msps, and it needs 6 Msps" in n for n in ends[1].notes) == slips

@@ -126,6 +126,9 @@ class Medium:
 
         for text in _differences(radio, self._lab.rate, self._lab.frequency):
             note(text.format("the air"), radio)
+        if (load := self._usb_loads()[radio.name]) > radio.usb_rate:
+            carried, needed = (quantity(rate, "sps") for rate in (radio.usb_rate, load))
+            note(f"the USB cable of {radio} carries {carried}, and it needs {needed}", radio)
         for other in self.radios:
             if other.request.transmit != radio.request.transmit:
                 for text in _differences(radio, other.rate, other.request.freq):
@@ -149,11 +152,16 @@ class Medium:
         pairs = itertools.product(self._transmitters, self._receivers)
         return [pair for pair in pairs if pair[1].simulator and pair not in self._paths]
 
-    def step(self) -> None:
-        self._steps += 1
+    def _usb_loads(self) -> Counter[str]:
+        """The samples a second that each radio moves, in both directions together."""
         loads: Counter[str] = Counter()
         for radio in self.radios:
             loads[radio.name] += round(radio.rate * radio.request.antennas)
+        return loads
+
+    def step(self) -> None:
+        self._steps += 1
+        loads = self._usb_loads()
         for source in self._transmitters:
             samples = source.play(self.seconds, loads[source.name])
             for sink in self._receivers:

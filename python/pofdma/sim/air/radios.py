@@ -67,6 +67,7 @@ class VirtualRadio:
         self.lag = now * self.rate % 1
         self.gain = self.hardware.gains(request.transmit)[0]
         self._applied_gain: float | None = None
+        self.usb_rate = math.inf if lab.model == "ideal" else self.hardware.usb_rate
         self.samples = self.slips = 0
         self._slipped_at, self._usb_credit = -math.inf, 0.0
 
@@ -114,9 +115,7 @@ class VirtualRadio:
 
     def _usb_carries_step(self, load: float) -> bool:
         """A cable that is too slow for `load` samples a second drops whole steps."""
-        whole_steps, self._usb_credit = divmod(
-            self._usb_credit + min(self.hardware.usb_rate / load, 1), 1
-        )
+        whole_steps, self._usb_credit = divmod(self._usb_credit + min(self.usb_rate / load, 1), 1)
         return whole_steps > 0
 
     def _slip(self) -> None:
