@@ -10,7 +10,16 @@ from helpers import ROOT
 
 @pytest.mark.parametrize(
     "page",
-    ["blocks.md", "cell.md", "envelope.md", "link.md", "ranging.md", "receiver.md", "simulator.md"],
+    [
+        "blocks.md",
+        "cell.md",
+        "envelope.md",
+        "lab.md",
+        "link.md",
+        "ranging.md",
+        "receiver.md",
+        "simulator.md",
+    ],
 )
 def test_examples_print_what_they_say(page, tmp_path):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
