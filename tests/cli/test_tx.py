@@ -111,7 +111,7 @@ def test_udp_datagrams_become_packets_and_misfits_are_counted(out):
             for datagram in datagrams:
                 client.sendto(datagram, (host, int(port)))
         report = ended(process, interrupt=signal.SIGTERM)
-    assert (by_user(report)[2]["packets"], by_user(report)[2]["dropped"]) == (2, 2)
+    assert (by_user(report)[2]["packets"], by_user(report)[2]["dropped"]) == (2, 1)
     assert [packet.data for packet in decode(samples_of(out))] == [b"first", b"x" * 1500]
 
 

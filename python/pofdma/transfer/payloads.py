@@ -9,7 +9,7 @@ import socket
 import stat
 import struct
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
@@ -36,6 +36,8 @@ class Payload(contextlib.AbstractContextManager):
     endless = False
     # Packets that were lost before they reached the transmitter.
     dropped = 0
+    # The bytes that wait in the transmitter's queue. A Sender replaces it.
+    backlog: Callable[[], int] = int
 
     def packets(self, stop: threading.Event) -> Iterator[Packet]:
         """Ends soon after `stop` is set."""
@@ -118,7 +120,10 @@ def udp_socket(host: str, port: int) -> tuple[socket.socket, tuple]:
 
 
 class UdpPayload(Payload):
-    """One packet for each datagram, until `count` of them if that is given."""
+    """One packet for each datagram, until `count` of them if that is given.
+
+    An empty datagram is answered with `backlog()` in decimal, so that a sender can hold back.
+    """
 
     live = pushes = True
     _BUFFER_BYTES = 4 << 20
@@ -143,21 +148,29 @@ class UdpPayload(Payload):
             return struct.unpack("9I", info)[8]
         return 0
 
+    def _receive(self) -> Iterator[bytes]:
+        data, peer = self._socket.recvfrom(self._max_bytes + 1)
+        if data:
+            yield data
+            return
+        with contextlib.suppress(OSError):
+            self._socket.sendto(b"%d" % self.backlog(), peer)
+
     def _datagrams(self, stop: threading.Event) -> Iterator[bytes]:
         self._socket.settimeout(_PATIENCE_S)
         while not stop.is_set():
             with contextlib.suppress(TimeoutError):
-                yield self._socket.recv(self._max_bytes + 1)
+                yield from self._receive()
         # Take what has arrived already, but do not let a flood keep the run alive.
         self._socket.setblocking(False)
         with contextlib.suppress(BlockingIOError):
             for _ in range(1 << 14):
-                yield self._socket.recv(self._max_bytes + 1)
+                yield from self._receive()
 
     def packets(self, stop: threading.Event) -> Iterator[Packet]:
         taken = 0
         for data in self._datagrams(stop):
-            if not 0 < len(data) <= self._max_bytes:
+            if len(data) > self._max_bytes:
                 self.dropped += 1
                 continue
             taken += 1

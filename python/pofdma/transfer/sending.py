@@ -3,6 +3,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import threading
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
@@ -38,6 +39,7 @@ class Sender:
         self.user = user
         self.payload = payload
         self.transmitter = transmitter
+        payload.backlog = self.backlog
         # These three count what the transmitter has accepted. `settle` corrects the first two.
         self.packets = 0
         self.bytes = 0
@@ -131,6 +133,14 @@ class Sender:
     def complete(self) -> bool:
         """Whether the payload went out to its end."""
         return self._exhausted and not self.unsent and self.transmitter.sent() >= self.packets
+
+    def backlog(self) -> int:
+        """The bytes that have yet to go on the air for the first time."""
+        waiting = self.packets - self.transmitter.sent()
+        # A reliable user's packets count as sent only once they are acknowledged.
+        if status := getattr(self.transmitter, "status", None):
+            waiting -= status()["unacknowledged"]
+        return sum(itertools.islice(reversed(self._sizes), max(waiting, 0)))
 
     @property
     def bytes_done(self) -> float:
