@@ -9,6 +9,7 @@ root, or a user namespace. docs/cell.md has the addresses and routes for a first
 import argparse
 import contextlib
 import fcntl
+import ipaddress
 import os
 import select
 import socket
@@ -26,6 +27,9 @@ LONGEST = pofdma.link.max_packet_bytes
 # Past this backlog, packets wait in the system's queue. TCP slows down when that overflows.
 BACKLOG_BYTES = 32_000
 STEP_S = 0.005
+ANSWER_S = 0.5
+# For each version of IP: its header's length, and where in it the source address lies.
+HEADERS = {4: (20, slice(12, 16)), 6: (40, slice(8, 24))}
 
 
 def open_tun(name: str) -> int:
@@ -48,31 +52,64 @@ def read_packet(device: int) -> bytes | None:
     return None
 
 
-def write_packet(device: int, packet: bytes) -> None:
-    # The system refuses what is not IP, and everything while the device is down.
-    with contextlib.suppress(OSError):
-        os.write(device, packet)
+class Gate:
+    """The base station's device. It takes from user U only packets from U's address."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._addresses = [args.first_address + number for number in range(args.users)]
+        self._device, self._warned = open_tun(args.name), set[int]()
+
+    def write(self, number: int, packet: bytes) -> None:
+        own = self._addresses[number]
+        length, place = HEADERS[own.version]
+        # An interface sends some IPv6 by itself, which is no reason for a warning.
+        if len(packet) < length or packet[0] >> 4 != own.version:
+            return
+        if (source := ipaddress.ip_address(packet[place])) == own:
+            # The system refuses everything while the device is down.
+            with contextlib.suppress(OSError):
+                os.write(self._device, packet)
+        elif number not in self._warned and not (source.is_link_local or source.is_unspecified):
+            self._warned.add(number)
+            print(f"dropped a packet from {source}; user {number} is {own}", file=sys.stderr)
+
+
+def ask_backlog(to_radio: socket.socket) -> int:
+    """`pofdma tx` answers an empty datagram with the bytes in its queue."""
+    # Late answers to earlier questions are out of date.
+    while select.select([to_radio], [], [], 0)[0]:
+        to_radio.recv(32)
+    to_radio.send(b"")
+    return int(to_radio.recv(32))
 
 
 def user(args: argparse.Namespace) -> None:
     """Beside `pofdma tx --base --udp PORT`."""
     device, to_radio = open_tun(args.name), socket.socket(type=socket.SOCK_DGRAM)
+    to_radio.connect(("127.0.0.1", args.port))
+    to_radio.settimeout(ANSWER_S)
     print(f"ready: {args.name}", flush=True)
     while select.select([device], [], []):
-        if packet := read_packet(device):
-            to_radio.sendto(packet, ("127.0.0.1", args.port))
+        # Without an answer, `pofdma tx` is not running, and the packets wait.
+        with contextlib.suppress(ConnectionRefusedError, TimeoutError):
+            room = BACKLOG_BYTES - ask_backlog(to_radio)
+            while room > 0 and (packet := read_packet(device)):
+                room -= to_radio.send(packet)
+            if room > 0:
+                continue
+        time.sleep(STEP_S)
 
 
 def base(args: argparse.Namespace) -> None:
     """Beside `pofdma rx --control --udp PORT`, which sends user U's packets to PORT + U."""
-    device = open_tun(args.name)
-    from_radio = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(args.users)]
-    for number, listener in enumerate(from_radio):
+    gate = Gate(args)
+    from_radio = {socket.socket(type=socket.SOCK_DGRAM): number for number in range(args.users)}
+    for listener, number in from_radio.items():
         listener.bind(("127.0.0.1", args.port + number))
     print(f"ready: {args.name}", flush=True)
     while True:
         for listener in select.select(from_radio, [], [])[0]:
-            write_packet(device, listener.recv(LONGEST))
+            gate.write(from_radio[listener], listener.recv(LONGEST))
 
 
 def simulate(args: argparse.Namespace) -> None:
@@ -89,7 +126,7 @@ def simulate(args: argparse.Namespace) -> None:
         adapt=True,
     )
     simulation = Simulation(cell, scenario, args.seed)
-    sink = open_tun(args.name)
+    gate = Gate(args)
     sources = {
         simulation.switch_on(number, start_s=0, load_bps=0): open_tun(f"{args.name}-{number}")
         for number in range(args.senders)
@@ -100,8 +137,8 @@ def simulate(args: argparse.Namespace) -> None:
             while simulation.backlog(radio) < BACKLOG_BYTES and (packet := read_packet(device)):
                 simulation.send(radio, packet)
         simulation.run_until(simulation.seconds + STEP_S)
-        for *_, packet in simulation.take_packets():
-            write_packet(sink, packet)
+        for number, *_, packet in simulation.take_packets():
+            gate.write(number, packet)
         if not joined and (joined := all(simulation.result(radio)["joins"] for radio in sources)):
             print(f"ready: {args.name}, with {args.senders} users aligned", flush=True)
         # A computer that falls behind does not make up for it.
@@ -120,6 +157,12 @@ def arguments() -> argparse.Namespace:
         mode.add_argument("--name", default="pofdma", help="of the device")
         if run is not user:
             mode.add_argument("--users", type=int, default=16, help="K, the cell's combs")
+            mode.add_argument(
+                "--first-address",
+                type=ipaddress.ip_address,
+                default="10.77.0.1",
+                help="user 0's address; user U's is U higher",
+            )
         if run is not simulate:
             mode.add_argument("--port", type=int, required=True, help="as given to --udp")
     mode.add_argument("--senders", type=int, default=2, help="users that are switched on")
