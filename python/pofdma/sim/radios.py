@@ -18,7 +18,7 @@ _LOOP_BANDWIDTH_HZ = 1e5
 # Samples between a transmitter block and the antenna: in the flowgraph, and beyond it.
 FLOWGRAPH_SAMPLES = 32_768
 # A Pluto has four buffers, and gr-iio's sink has nearly two more before it than another sink.
-_PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768 + 55_296, 32_768
+_PLUTO_SAMPLES, _B210_SAMPLES = 4 * 32_768 + 58_368, 32_768
 _OPTIONAL = "image_db", "leak_db", "backoff_db"
 _LIMITS = {
     "ppm": (0, 99),
