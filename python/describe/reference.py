@@ -31,8 +31,8 @@ SECTIONS = {
     "sim.Scenario sim.Radio sim.Tone sim.Neighbour sim.Bursts",
     "Measurement": "papr_probe papr_plot error_probe user_table "
     "read_packets iter_packets load_packets",
-    "Radios": "usrp_timed_start usrp_gap_filler required_carrier "
-    "check_pluto check_usrp brief_errors",
+    "Radios": "radio_sink radio_source usrp_timed_start usrp_gap_filler required_carrier "
+    "pluto_guard check_pluto check_usrp brief_errors",
     "Ranging": "ranging_transmitter ranging_controller control_client control_server",
 }
 

@@ -6,7 +6,7 @@ from typing import Any
 from . import checks, docstrings, link_settings, live_link, pofdma_python, sim
 from .callbacks import fixed
 from .channel import multiuser_channel
-from .guards import brief_errors, check_pluto, check_usrp, required_carrier
+from .guards import brief_errors, check_pluto, check_usrp, pluto_guard, required_carrier
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 
@@ -28,6 +28,10 @@ def __getattr__(name: str) -> Any:
         from .control import blocks
 
         return getattr(blocks, name)
+    if name in ("radio_sink", "radio_source"):
+        from .radio import blocks as radio_blocks
+
+        return getattr(radio_blocks, name)
     if name in ("usrp_timed_start", "usrp_gap_filler"):
         from .radio import timed_blocks
 

@@ -53,6 +53,11 @@ def tell(flowgraph: str, text: str) -> None:
     if text and (flowgraph, text) not in _told:
         _told.add((flowgraph, text))
         gr.logger(str(flowgraph)).warn(text)
+    show(text)
+
+
+def show(text: str) -> None:
+    """In the window, if there is one."""
     if "PyQt5.QtWidgets" in sys.modules:
         _show_in_window(sys.modules["PyQt5.QtWidgets"], text)
 

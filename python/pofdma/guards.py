@@ -1,22 +1,35 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Guards for the programs that GRC generates."""
 
+import atexit
+import contextlib
 import os
 import sys
+from collections.abc import Callable
 from types import TracebackType
 from typing import Any
 
+from .errors import InputError, RunError
+
 # The drivers' words for a radio that is not there.
 _NOT_FOUND = {"Unable to create context": "Pluto", "No devices found": "USRP"}
+NO_FREQUENCY = (
+    "no frequency was given; pass --freq, or set the Parameter block freq, to one that you may use"
+)
+
+_cleanups = contextlib.ExitStack()
+atexit.register(_cleanups.close)
+
+
+def at_exit(cleanup: Callable[[], Any]) -> None:
+    """Like atexit.register, but it also holds when `brief_errors` ends the program."""
+    _cleanups.callback(cleanup)
 
 
 def required_carrier(freq: float, lowest: float = 1e6, highest: float = 8e9) -> int:
     """Returns `freq` in whole Hz. Ends the program with status 2 if it is 0 or out of range."""
     if freq == 0:
-        problem = (
-            "no frequency was given; pass --freq, or set the Parameter block freq, "
-            "to one that you may use"
-        )
+        problem = NO_FREQUENCY
     elif not lowest <= freq <= highest:
         problem = f"the frequency is {freq:g} Hz; it must be from {lowest:g} to {highest:g} Hz"
     else:
@@ -37,7 +50,7 @@ def check_pluto(rate: float, tx_gain: float | None = None, rx_gain: float | None
     # Their sink was 24 dB too weak until 3.10.4, and 3.10.5.0 lacks them.
     if gnuradio_is_old():
         raise needs_newer_gnuradio(
-            "a flowgraph with a Pluto", "`pofdma tx` and `pofdma rx` work with this one"
+            "a stock Pluto block", "Radio Sink, Radio Source and the commands work with this one"
         )
     within("the Pluto's sample rate", rate, RATES, "sps")
     if tx_gain is not None:
@@ -47,6 +60,44 @@ def check_pluto(rate: float, tx_gain: float | None = None, rx_gain: float | None
     if None not in (tx_gain, rx_gain):
         warn_of_link_rate("ip:", rate)
     return int(rate)
+
+
+def pluto_guard(device: str, freq: float, rate: float, gain: float, transmit: bool) -> int:
+    """Readies a Pluto for one of gr-iio's Pluto blocks, and returns the rate in whole Hz.
+
+    Call it before the block is made, which alone would send calibration tones at 2.45 GHz. It
+    checks the settings, narrows the filter, and has the transmit oscillator on only for a sink. At
+    the end of the program the transmitter is turned off.
+
+    Args:
+        device, freq, rate: the block's address, its carrier in Hz and its samples a second.
+        gain: the gain that it starts with, in dB. A sink's is minus its attenuation.
+        transmit: True for a sink, and False for a source.
+
+    Example:
+        With a Pluto::
+
+            sink_rate = pofdma.pluto_guard("ip:192.168.2.1", 915e6, 1e6, -40, transmit=True)
+    """
+    from .radio.pluto import Pluto
+    from .radio.settings import Settings
+    from .radio.streams import explained
+
+    whole_rate = check_pluto(rate, *((gain, None) if transmit else (None, gain)))
+    pluto = Pluto(Settings("pluto", freq, whole_rate, device), transmit, occupied=1.0)
+    with explained(pluto):
+        pluto.prepare()
+        at_exit(lambda: _unless_unplugged(pluto.close))
+        held = contextlib.ExitStack()
+        held.enter_context(pluto.calibration_held())
+        at_exit(lambda: _unless_unplugged(held.close))
+        pluto.apply_gain()
+    return whole_rate
+
+
+def _unless_unplugged(action: Callable[[], None]) -> None:
+    with contextlib.suppress(OSError, RuntimeError):
+        action()
 
 
 def set_pluto_bandwidth(device: str, rate: float) -> None:
@@ -106,6 +157,25 @@ def brief_errors(module_name: str) -> None:
         sys.excepthook = _report_and_exit
 
 
+def brief_radio_errors(module_name: str) -> None:
+    """The same for a radio's own errors alone. Radio Sink and Radio Source call it in GRC."""
+    if module_name == "__main__" and sys.excepthook is not _report_and_exit:
+        sys.excepthook = _report_if_a_radios
+
+
+def exit_if_brief(error: Exception) -> None:
+    """For an error in a thread, which neither of those would see."""
+    if sys.excepthook in (_report_and_exit, _report_if_a_radios):
+        _report_and_exit(type(error), error, None)
+
+
+def _report_if_a_radios(
+    kind: type[BaseException], error: BaseException, trace: TracebackType | None
+) -> None:
+    report = _report_and_exit if isinstance(error, InputError | RunError) else sys.__excepthook__
+    report(kind, error, trace)
+
+
 def _one_line(error: BaseException) -> str:
     text = " ".join(str(error).split())
     for words, radio in _NOT_FOUND.items():
@@ -126,6 +196,7 @@ def _report_and_exit(
         sys.stderr.write(f"error: {_one_line(error)}\n")
     else:
         sys.__excepthook__(kind, error, trace)
+    _cleanups.close()
     sys.stdout.flush()
     # An ordinary exit would hang in the destructor of a Pluto source that never started.
     os._exit(2 if isinstance(error, ValueError) else 1)

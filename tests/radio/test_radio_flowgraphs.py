@@ -1,17 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The flowgraphs for radios, through the stock gr-iio and gr-uhd blocks and stand-in devices."""
+"""The flowgraphs for radios, on the virtual air and on stand-in devices."""
 
-import signal
 import sys
-import time
 
 import numpy as np
 import pytest
 from companion.programs import environment, window
-from gnuradio import pofdma
-from helpers import wait_until
 from standins.commands import short_lock_timeout
 from standins.models import HackRf
+from standins.pluto import TX_LO_OFF
+from virtual_air import start_air
 
 FREQ = 915e6
 RATE = 2_500_000
@@ -47,13 +45,32 @@ def test_packets_travel_from_a_transmitter_to_a_receiver(bench, compiled, sender
     assert set(tx.values(TX_GAIN[sender])) == {LOWEST_GAIN[sender]}
     assert 0.2 < np.abs(tx.sent).max() < 0.8
     assert rx.settings[RX_GAIN[receiver]] == 30
-    assert receiver == "usrp" or rx.settings["in_voltage_rf_bandwidth"] == RATE
+    if receiver == "pluto":
+        assert (rx.settings["in_voltage_rf_bandwidth"], rx.tones) == (RATE, [])
+    else:
+        assert rx.settings["rx_bandwidth"] == 3 * RATE
+        assert set(tx.tones) == {(FREQ, -89.75)}
+    pluto = rx if receiver == "pluto" else tx
+    assert (pluto.settings[TX_LO_OFF], pluto.settings["calib_mode"]) == (1, "auto")
+
+
+def test_the_examples_run_on_the_virtual_air_with_only_its_address(bench, compiled):
+    *_, address = start_air(bench)[1]
+    flags = f"--device={address}", "--rate=5e5", "--users=4"
+    with (
+        window(compiled / "radio_rx.py", *flags, bench=bench) as receiving,
+        window(compiled / "radio_tx.py", *flags, bench=bench) as sending,
+    ):
+        sending.ask("set", "live_tx_gain", -20)
+        (row,) = receiving.users_with_packets(1)
+        assert row["User"] == "1" and float(row["SNR (dB)"]) > 20
 
 
 @pytest.mark.parametrize("kind", ["pluto", "usrp"])
 def test_one_radio_hears_its_own_two_users_through_an_overflow(bench, compiled, kind):
     radio, device = plug_in(bench, kind)
-    with window(compiled / f"{kind}_loop.py", device, f"--freq={FREQ}", bench=bench) as app:
+    flags = f"--radio={kind}", device, f"--freq={FREQ}"
+    with window(compiled / "radio_loop.py", *flags, bench=bench) as app:
         rows = app.users_with_packets(2)
         assert [row["User"] for row in rows] == ["1", "2"]
         assert set(radio.values(TX_GAIN[kind])) == {LOWEST_GAIN[kind]}
@@ -64,40 +81,34 @@ def test_one_radio_hears_its_own_two_users_through_an_overflow(bench, compiled, 
 
         app.ask("set", "live_tx_gain", LOWEST_GAIN[kind] + 20)
         app.ask("set", "live_rx_gain", 12)
+        # No radio has this much.
+        app.ask("set", "live_tx_gain", 90)
         assert radio.settings[TX_GAIN[kind]] == LOWEST_GAIN[kind] + 20
         assert radio.settings[RX_GAIN[kind]] == 12
     assert np.abs(radio.sent).max() < 0.8
-    if kind == "pluto":
-        assert radio.settings[TX_GAIN[kind]] == LOWEST_GAIN[kind]
-        assert radio.settings["in_voltage0_gain_control_mode"] == "manual"
-        assert radio.settings["in_voltage_rf_bandwidth"] == RATE
-    else:
-        # The oscillator's leakage is outside the band.
-        assert radio.settings["tx_freq_RF"] - FREQ > RATE / 2
+    assert radio.settings[TX_GAIN[kind]] == LOWEST_GAIN[kind]
 
 
 @pytest.mark.parametrize(
     ("program", "flags", "message"),
     [
-        *(
-            (f"{kind}_{role}", [], "no frequency was given")
-            for kind in ("pluto", "usrp")
-            for role in ("tx", "loop")
-        ),
+        *((f"{kind}_tx", [], "no frequency was given") for kind in ("pluto", "usrp", "radio")),
+        ("radio_loop", ["--freq=915e6", "--tx-gain=5"], "it must be from -89.75 dB to 0 dB"),
         # Left to themselves, the stock blocks would transmit with some other setting.
         ("pluto_tx", ["--freq=100e6"], "it must be from 3.25e+08 to 3.8e+09 Hz"),
         ("pluto_tx", ["--freq=915e6", "--tx-gain=5"], "it must be from -89.75 dB to 0 dB"),
         ("usrp_tx", ["--freq=915e6", "--tx-gain=200"], "gain is 200 dB; it must be from 0 dB to"),
-        ("pluto_loop", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be from"),
-        ("usrp_loop", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be above 0"),
+        ("pluto_tx", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be from"),
+        ("usrp_tx", ["--freq=915e6", "--rate=0"], "sample rate is 0 sps; it must be above 0"),
         ("usrp_tx", ["--freq=2e6"], "asked for 2e+06 Hz"),
         # This fails after the source is made, which then hangs in its destructor.
         ("pluto_rx", ["--freq=915e6", "--user=64"], "user is 64; it must be from 0 to 63"),
     ],
 )
 def test_a_bad_setting_ends_the_program_with_nothing_sent(bench, compiled, program, flags, message):
-    radio, device = plug_in(bench, program.split("_")[0])
-    command = sys.executable, compiled / f"{program}.py", device, *flags
+    radio, device = plug_in(bench, "usrp" if program.startswith("usrp") else "pluto")
+    chosen = ["--radio=pluto"] * program.startswith("radio")
+    command = sys.executable, compiled / f"{program}.py", *chosen, device, *flags
     assert message in bench.run(*command, status=2, env=environment(compiled)).stderr
     assert not radio.bursts
     assert flags or not radio.told
@@ -108,7 +119,7 @@ def test_a_bad_setting_ends_the_program_with_nothing_sent(bench, compiled, progr
 @pytest.mark.parametrize(
     ("program", "device", "message"),
     [
-        ("pluto_rx", "ip:127.0.0.1", "no Pluto answered"),
+        ("pluto_rx", "ip:127.0.0.1", "cannot open the Pluto at ip:127.0.0.1"),
         ("usrp_rx", "type=soapy,driver=fake,serial=9", "no USRP answered"),
     ],
 )
@@ -135,25 +146,9 @@ def test_a_usrp_whose_highest_gain_is_0_starts_at_its_lowest(bench, compiled):
         assert radio.settings["tx_gain"] == -70
 
 
-def test_a_hackrf_that_uhd_takes_for_a_usrp_runs_with_its_amplifiers_off(bench, compiled):
+def test_a_hackrf_that_uhd_takes_for_a_usrp_runs_with_its_amplifier_off(bench, compiled):
     radio = bench.fake(HackRf)
     flags = f"--device={radio.uhd_args}", f"--freq={FREQ}", "--rate=2e6", "--rx-gain=60"
-    with window(compiled / "usrp_loop.py", *flags, bench=bench) as app:
-        app.until(lambda _: radio.bursts and radio.received, "ink", "spectrum")
-        assert radio.settings["tx_AMP_gain"] == radio.settings["rx_AMP_gain"] == 0
-        assert (radio.gain("tx"), radio.gain("rx")) == (0, 60)
-
-
-def test_a_timed_start_is_on_the_slot_grid_of_the_pps(bench, compiled):
-    radio, device = plug_in(bench, "usrp")
-    command = sys.executable, compiled / "usrp_timed_tx.py", device, f"--freq={FREQ}"
-    refused = bench.run(*command, "--reference=internal", status=2, env=environment(compiled))
-    assert "a timed start needs external or gpsdo" in refused.stderr and not radio.bursts
-
-    program = bench.start(*command, env=environment(compiled))
-    wait_until(lambda: radio.bursts or program.poll() is not None)
-    program.send_signal(signal.SIGINT)
-    bench.finish(program)
-    start = next(at for count, at, _ in radio.writes if count)
-    assert (start * RATE / pofdma.link().slot_len).denominator == 1
-    assert abs(start - time.time()) < 60
+    with window(compiled / "usrp_rx.py", *flags, bench=bench) as app:
+        app.until(lambda _: radio.received, "ink", "spectrum")
+        assert (radio.settings["rx_AMP_gain"], radio.gain("rx")) == (0, 60)

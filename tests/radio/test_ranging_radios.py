@@ -169,10 +169,10 @@ def test_bad_flags_are_named_before_the_radio_is_touched(bench, tmp_path, flags,
 
 def test_the_user_flowgraph_joins_the_base_station_flowgraph(bench, compiled):
     base_radio, radio = bench.pluto(), bench.pluto()
-    radio.ppm = -31.0
+    radio.ppm, flags = -31.0, (*CELL, "--radio", "pluto", "--device")
     with (
-        window(compiled / "pluto_base.py", *CELL, "--device", base_radio.uri, bench=bench) as base,
-        window(compiled / "pluto_user.py", *CELL, "--device", radio.uri, bench=bench) as user,
+        window(compiled / "radio_base.py", *flags, base_radio.uri, bench=bench) as base,
+        window(compiled / "radio_user.py", *flags, radio.uri, bench=bench) as user,
     ):
         base.until(lambda rows: "aligned" in str(rows), "rows", "table")
         base.until(lambda rows: rows[0]["Packets"].isdigit(), "rows", "table")
@@ -180,3 +180,5 @@ def test_the_user_flowgraph_joins_the_base_station_flowgraph(bench, compiled):
         assert (row["User"], row["Lost"], row["State"]) == ("1", "0", "aligned")
         assert abs(float(row["Offset (Hz)"])) < 20
         user.until(lambda text: "aligned, correcting by +31.0" in str(text), "labels", "status")
+        radio.status[pluto.DAC] = pluto.UNDERFLOW
+        user.until(lambda status: status["joins"] == 2, "call", "transmitter", "status")

@@ -44,7 +44,7 @@ def check_drivers() -> Iterator[Finding]:
             remedy += f"; then {as_owner('uhd_images_downloader')}"
             yield Finding(kind, WARNING, f"{detail}, without FPGA images", remedy)
         elif kind == "pluto" and (refusal := probe("pluto_flowgraphs").get("refused")):
-            remedy = "for the Pluto flowgraphs, use a later GNU Radio, such as conda-forge's"
+            remedy = "for the stock Pluto blocks, use a later GNU Radio, such as conda-forge's"
             yield Finding(kind, WARNING, f"{detail}; {refusal}", remedy)
         elif kind == "soapy" and not facts["modules"]:
             remedy = (

@@ -69,7 +69,7 @@ class Device:
     def apply_gain(self) -> None:
         """Sets the chosen gain, and from then on `gain` is what the radio made of it."""
         actual = self.set_gain(self.gain)
-        if self.transmit and self.settings.gain is None:
+        if self.transmit and self.settings.gain is None and self.gain == self.gains.lowest:
             self.gains.check_turned_down(actual)
         if self.gains.lowest <= actual <= self.gains.highest:
             self.gain = actual

@@ -47,7 +47,7 @@ _Self = TypeVar("_Self", bound="_Stream")
 
 
 @contextlib.contextmanager
-def _explained(device: Device) -> Iterator[None]:
+def explained(device: Device) -> Iterator[None]:
     try:
         yield
     except (InputError, RunError):
@@ -76,7 +76,7 @@ def _open(settings: Settings, link: Any, transmit: bool) -> Device:
     occupied = min(1.0, (1 + link.rolloff) / link.oversample)
     device = _DRIVERS[settings.kind](settings, transmit, occupied)
     device.link = link
-    with _explained(device):
+    with explained(device):
         device.open()
     return device
 
@@ -128,8 +128,20 @@ class _Stream(gr.hier_block2):
     def set_gain(self, gain: float | None) -> float:
         """Returns the gain that the radio took. Raises InputError for one that it lacks."""
         self._device.gain = self.gains.choose(gain)
-        self._device.apply_gain()
+        if self._closed:
+            raise RunError(f"{self._device.name} was closed")
+        try:
+            self._device.apply_gain()
+        except RunError:
+            raise
+        except _DRIVER_ERRORS as error:
+            self._lose(f"has stopped answering ({one_line(error)})")
         return self._device.gain
+
+    def ended(self) -> bool:
+        """Whether the radio's own block has finished."""
+        running = self._device.block.detail()
+        return bool(running and running.done())
 
     def turn_down(self) -> None:
         """Makes a transmitter as quiet as it can be, until the next `set_gain`."""
@@ -200,7 +212,7 @@ class Sink(_Stream):
         self._first_slot: int | None = None
         self._listeners: list[Callable[[], None]] = []
         self._underflows_told = 0
-        with _explained(device):
+        with explained(device):
             if isinstance(device, Usrp):
                 self.msg_connect(device.block, "async_msgs", self._burst, "events")
             if device.timed:
@@ -230,8 +242,7 @@ class Sink(_Stream):
         self._patience += lead + slot_len / rate
 
     def check(self) -> None:
-        running = self._device.block.detail()
-        if running and running.done() and self._mid_stream():
+        if self.ended() and self._mid_stream():
             self._lose("stopped taking samples")
         super().check()
         if (count := self._underflows() or 0) > self._underflows_told and self._mid_stream():
@@ -296,7 +307,7 @@ class Source(_Stream):
             # The converter comes last so that its phase runs on through a gap.
             converter = self._converters[channel : channel + 1]
             self.connect(device.output(channel), filler, *converter, (self, channel))
-        with _explained(device):
+        with explained(device):
             device.apply_gain()
 
     def other_sockets(self) -> list[str]:
