@@ -37,7 +37,7 @@ LAYOUTS = {
     " tx4 . . . points",
     5: "file_demo samp_rate wf link snr <file_out / file_in tx3 channel throttle receiver bytes3 /"
     " . tx4 . . . table / . . . . . points",
-    6: "radio_demo samp_rate wf link tx_gain / device freq carrier brief turn_down /"
+    6: "radio_demo samp_rate wf link tx_gain / radio device freq /"
     " tx3 air sink . table / tx4 . source receiver points",
 }
 WINDOWS = {1: (700, 480), 3: (1000, 540), 4: (860, 700)}
@@ -169,11 +169,11 @@ def run_a_base_station(folder: Path) -> None:
         app.until(lambda rows: any(wanted <= row.items() for row in rows), "rows", "table")
 
     cell = "--freq", 915e6, "--rate", 6e5, "--users", 16
-    grcc(folder, ROOT / "apps" / "pluto_base.grc")
+    grcc(folder, ROOT / "apps" / "radio_base.grc")
     with contextlib.closing(Bench()) as bench:
         bench.air = FreeAir(915e6)
-        device = "--device", bench.pluto().uri
-        with window(folder / "pluto_base.py", *cell, *device, bench=bench) as app:
+        device = "--radio", "pluto", "--device", bench.pluto().uri
+        with window(folder / "radio_base.py", *cell, *device, bench=bench) as app:
             app.ask("resize", 1200, 700)
             join(1, 12.0, "aligned")
             join(2, -20.0, "aligned")

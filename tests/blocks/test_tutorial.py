@@ -108,12 +108,12 @@ def test_the_file_arrives(tmp_path):
 
 def test_the_radio_needs_a_frequency_and_then_hears_both_users(bench, tmp_path):
     radio, program = bench.pluto(), generate(follow(6), tmp_path)
-    device, gain = f"--device={radio.uri}", "out_voltage0_hardwaregain"
-    refused = bench.run(sys.executable, program, device, status=2, env=environment(tmp_path))
+    flags, gain = ("--radio=pluto", f"--device={radio.uri}"), "out_voltage0_hardwaregain"
+    refused = bench.run(sys.executable, program, *flags, status=2, env=environment(tmp_path))
     assert re.search(r'ends with "(.*?)"', STEPS[6])[1] in refused.stderr
     assert not radio.told
 
-    with window(program, device, "--freq=915e6", bench=bench) as app:
+    with window(program, *flags, "--freq=915e6", bench=bench) as app:
         rows = app.users_with_packets(2)
         assert max(radio.values(gain)) <= -89
         app.ask("set", "tx_gain", -40)
