@@ -61,9 +61,11 @@ def test_three_radios_deliver_their_files_whole_although_one_is_suspended(bench,
 def test_usrps_on_one_pps_are_decoded_together_with_the_manuals_flags(bench):
     _, sim = start_air(bench)
     both = (*sim, *CELL, "--pattern", "--lo-offset", "2e6")
+    # The receiver is locked too, so that delays from different times compare.
+    both += ("--clock-source", "external")
     receiver = bench.start("pofdma", "rx", *both, "--antenna", "RX2", "--rx-antennas", 2)
     await_line(receiver, "listening with the virtual B210")
-    shared = ("--clock-source", "external", "--time-source", "external", "--antenna", "TX/RX")
+    shared = ("--time-source", "external", "--antenna", "TX/RX")
     first = bench.start("pofdma", "tx", *both, *shared, "--gain", 60, "--user", 1)
     await_line(first, "sending with")
     bench.run("pofdma", "tx", *both, *shared, "--gain", 60, "--user", 2, "--packets", 12)

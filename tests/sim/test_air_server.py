@@ -110,7 +110,7 @@ def test_an_address_that_is_taken_or_unserved_is_named(air):
         (frame(request(True, name="\x1b[2J")), "name is '\\x1b[2J'"),
         (frame(request(True)) + frame({"gain": float("nan")}), "gain is nan"),
         (frame(request(True)) + frame(bytes(7)), "whole samples"),
-        (frame(request(True)) + frame({"at": 1e9}) + frame(bytes(1 << 18)) * 5, "its buffer"),
+        (frame(request(True)) + frame({"at": 1e9}) + frame(bytes(1 << 18)) * 20, "its buffer"),
         (frame(request(False)) + frame(bytes(8)), "never sends"),
         (frame(request(False)) + frame({"taken": 5}), "taken is 5"),
     ],
