@@ -73,7 +73,7 @@ def test_a_second_program_leaves_a_plutos_shared_clock_and_its_transmitter_alone
     # The last to leave takes the correction away.
     for program, trim in (sending, before["xo_correction"]), (receiving, untrimmed):
         program.send_signal(signal.SIGINT)
-        report(bench, program, status=None)
+        assert "ERROR" not in bench.finish(program, status=None).stderr
         assert radio.settings["xo_correction"] == trim
 
 

@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Loads the radios' drivers, and knows which GNU Radio they belong to."""
 
+import contextlib
 import ctypes
 import importlib
+import os
 import re
+from collections.abc import Iterator
 from types import ModuleType
 
 from gnuradio import gr
@@ -29,6 +32,17 @@ def import_driver(module: str) -> ModuleType:
 def libraries_of(component: str) -> ctypes.CDLL:
     """The C functions of all that gr-`component` links to, wherever the system keeps them."""
     return ctypes.CDLL(importlib.import_module(f"gnuradio.{component}.{component}_python").__file__)
+
+
+@contextlib.contextmanager
+def muted_stderr() -> Iterator[None]:
+    """For a C library that has no way to be quiet. It mutes every thread, so keep it short."""
+    with open(os.dup(2), "wb") as kept, open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(kept.fileno(), 2)
 
 
 def gnuradio_is_old() -> bool:

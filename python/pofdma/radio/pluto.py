@@ -23,7 +23,7 @@ from gnuradio import blocks
 
 from ..errors import InputError, RunError
 from .device import Device, same_rate
-from .drivers import import_driver, libraries_of, needs_newer_gnuradio
+from .drivers import import_driver, libraries_of, muted_stderr, needs_newer_gnuradio
 from .gains import Gains, Span
 from .settings import one_of, quantity
 
@@ -208,7 +208,9 @@ class Pluto(Device):
         for wait in (0, _GLANCE_S):
             time.sleep(wait)
             try:
-                self._libiio.Buffer(stream, 1024)
+                # libiio would print an error for the answer that we asked for.
+                with muted_stderr():
+                    self._libiio.Buffer(stream, 1024)
                 return False
             except OSError as error:
                 if error.errno != errno.EBUSY:
