@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The packet-loss study's codes, widths, slots and channels."""
 
+import numpy as np
 import pytest
 from gnuradio.pofdma import studies
+from gnuradio.pofdma.studies.confidence import loss_interval, tally_losses
 from gnuradio.pofdma.studies.packets import PacketPoint
 from gnuradio.pofdma.studies.signals import Signal
+from scipy import stats
 
 SMALL = {"fft_len": 64, "n_users": 4, "cp_len": 16, "modulation": "qpsk", "code_rate": "1/2"}
 RUNNER = studies.Runner(workers=1, progress=False)
@@ -38,3 +41,30 @@ def test_a_point_of_0_1_0_keeps_its_key():
         PacketPoint(signal, "3/4", 25.0, 4, 0.0, 0.0, 4, 20).key(1)
         == "10fd2442763881bb8fe5a6c4e4839ae7"
     )
+
+
+def interval(lost, packets):
+    """For counts by run and user, in the last two axes."""
+    tally = {name: sums.sum(axis=-1) for name, sums in tally_losses(lost, packets).items()}
+    return loss_interval(tally, packets, 0.95)
+
+
+@pytest.mark.parametrize("truth", [0.002, 0.02, 0.2, 0.9])
+@pytest.mark.parametrize("together", ["nothing", "a user's packets", "a run's users"])
+def test_the_intervals_hold_the_true_loss_however_it_clusters(truth, together, rng):
+    shape, rarer = (4000, 20, 16), min(truth, 1 - truth)
+    chances = {
+        "nothing": truth,
+        "a user's packets": rng.random(shape) < truth,
+        "a run's users": rng.beta(2 * truth / rarer, 2 * (1 - truth) / rarer, (4000, 20, 1)),
+    }
+    low, high = interval(rng.binomial(4, chances[together], shape), 4)
+    assert np.mean((low <= truth) & (truth <= high)) > 0.94
+
+
+def test_the_intervals_are_no_wider_than_they_must_be(rng):
+    # Each of 320 users may lose all or none.
+    assert interval(np.zeros((20, 16)), 4) == pytest.approx((0, 1 - 0.025 ** (1 / 320)), rel=0.02)
+    lost = rng.binomial(4, 0.02, (500, 20, 16))
+    exact = stats.beta.ppf(0.975, lost.sum(axis=(1, 2)) + 1, 1280 - lost.sum(axis=(1, 2)))
+    assert 1 < np.median(interval(lost, 4)[1] / exact) < 1.1

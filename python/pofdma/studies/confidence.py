@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv, ndtri, stdtrit
 
 from .point import Tally
 
@@ -49,3 +49,45 @@ def error_interval(
     tail = (1 - confidence) / 2
     low = quantile(errors, variance, tail) * (trials > 1)  # one trial has no variance
     return low, quantile(errors + burst, variance + burst**2, 1 - tail)
+
+
+def tally_losses(lost: NDArray[Any], packets: int) -> Tally:
+    """For one run: the last axis holds how many of its `packets` each user lost."""
+    lost = lost.astype(float)
+    return {
+        "runs": np.ones(lost.shape[:-1]),
+        "users": np.full(lost.shape[:-1], lost.shape[-1], float),
+        "lost": lost.sum(axis=-1),
+        "run_squares": lost.sum(axis=-1) ** 2,
+        "user_squares": np.sum(lost**2, axis=-1),
+        "users_hit": np.sum(lost > 0, axis=-1),
+        "users_served": np.sum(lost < packets, axis=-1),
+    }
+
+
+def loss_interval(tally: Tally, packets: int, confidence: float) -> tuple[Any, Any]:
+    """Korn and Graubard's limits of a loss: Clopper and Pearson's, from fewer trials.
+
+    A user's packets share its channel, and a run's users share the receiver. The design effect says
+    how many packets therefore count as one trial. It is measured between users and between runs.
+    """
+    tail, lost, sent = (1 - confidence) / 2, tally["lost"], tally["users"] * packets
+    binomial = np.maximum(lost * (1 - lost / sent), 1e-12)
+
+    def effect(squares: Any, groups: Any) -> Any:
+        return (squares - lost**2 / groups) * groups / np.maximum(groups - 1, 1) / binomial
+
+    def doubt(groups: Any) -> Any:
+        return (stdtrit(np.maximum(groups - 1, 1), tail) / ndtri(tail)) ** 2
+
+    # Until users show otherwise, each is taken to lose all of its packets or none.
+    seen = np.minimum(tally["users_hit"], tally["users_served"])
+    of_users = np.maximum(effect(tally["user_squares"], tally["users"]), 1)
+    of_users = (seen * of_users + packets) / (seen + 1) * doubt(tally["users"])
+    of_runs = effect(tally["run_squares"], tally["runs"]) * doubt(tally["runs"])
+    design = np.minimum(np.maximum(of_users, of_runs), sent / tally["runs"])
+    losses, arrivals = np.maximum(lost / design, 1e-9), np.maximum((sent - lost) / design, 1e-9)
+    return (
+        np.where(lost > 0, betaincinv(losses, arrivals + 1, tail), 0.0),
+        np.where(lost < sent, betaincinv(losses + 1, arrivals, 1 - tail), 1.0),
+    )

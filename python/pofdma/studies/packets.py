@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import link_sim
 from ..checks import choice, real, whole
-from ..link_settings import as_typed, checked_code, needs_ldpc, width_map
-from ..pofdma_python import SLOTS, link
-from .confidence import error_interval, tally_errors
+from ..link_settings import as_typed, checked_code, width_map
+from ..pofdma_python import SLOTS, dsp, link
+from .confidence import loss_interval, tally_losses
 from .point import Point, Tally, grid
 from .runner import Runner
 from .signals import Signal
@@ -64,32 +64,24 @@ class PacketPoint(Point):
         )
         uplink = link_sim.transmit(both_ends, scenario, int(rng.integers(2**63)))
         results = [link_sim.receive(both_ends, uplink, name) for name in SEPARATIONS]
-        counts = np.array(
-            [[[result.sent - result.received], [result.received]] for result in results]
-        )
-        return tally_errors(counts) | {"wrong": [result.wrong for result in results]}
+        lost = np.array([[*result.lost.values()] for result in results])
+        return tally_losses(lost, self.packets) | {"wrong": [result.wrong for result in results]}
 
     def rows(self, tally: Tally) -> Iterator[dict[str, Any]]:
-        per_run = self.packets * len(self._link().users)
-        # A run keeps its channels, so one that is bad may lose every packet.
-        low, high = error_interval(tally, per_run, per_run, 0.95)
+        low, high = loss_interval(tally, self.packets, 0.95)
         for index, separation in enumerate(SEPARATIONS):
-            lost, received = map(int, tally["errors"][index])
-            # The interval is made for rare events, so it is taken of the rarer outcome.
-            limits = low[index, 0], high[index, 0]
-            if lost > received:
-                limits = 1 - high[index, 1], 1 - low[index, 1]
+            lost, sent = int(tally["lost"][index]), int(tally["users"][index]) * self.packets
             yield {
                 **self.signal.columns(),
                 **self._settings(),
                 "slot": self.slot,
                 "widths": self.widths,
                 "separation": separation,
-                "loss": lost / (lost + received),
-                "loss_low": limits[0],
-                "loss_high": limits[1],
+                "loss": lost / sent,
+                "loss_low": low[index],
+                "loss_high": high[index],
                 "runs": self.runs,
-                "sent": lost + received,
+                "sent": sent,
                 "lost": lost,
                 "wrong": int(tally["wrong"][index]),
             }
@@ -101,10 +93,9 @@ def _point(setting: dict[str, Any], packets: int, runs: int) -> PacketPoint:
     slot = choice("slot", setting["slot"], SLOTS)
     widths = width_map("widths", setting["widths"] or "")
     both_ends = link(signal.waveform(), slot=slot, widths=widths)
-    fec = setting["fec"] or ("ldpc" if needs_ldpc(both_ends) else "conv")
-    fec, code_rate = checked_code(fec, setting["code_rate"])
-    if fec == "conv" and (need := needs_ldpc(both_ends)):
-        raise ValueError(f"fec is 'conv'; it must be ldpc for {need}")
+    fec, code_rate = map(str, checked_code(setting["fec"], setting["code_rate"]))
+    for user in both_ends.users:
+        dsp.check_coding(both_ends, user, signal.modulation, code_rate, fec)
     air = link_sim.Scenario(**{name: setting[name] for name in _AIR})
     return PacketPoint(
         signal,
@@ -155,8 +146,8 @@ def packet_loss(
     packets that fill their slots, with an offset from -offset_spread to offset_spread subcarriers
     and a delay from 0 to delay_spread samples. The receiver gets nothing but the samples.
 
-    `fec` is "conv" or "ldpc"; by default conv, unless `slot` is "short" or there are `widths`.
-    Those are {user: width}, or text like "0:4,1:2". `channel`, `doppler`, `rx_antennas` and the
+    `fec` is "conv" or "ldpc"; by default LDPC, unless the rate is "1". `widths`
+    are {user: width}, or text like "0:4,1:2". `channel`, `doppler`, `rx_antennas` and the
     sample `rate` are as in sim.Scenario.
     """
     settings = grid(

@@ -74,7 +74,7 @@ def build(job: Job) -> Section:
             picture(
                 "packet_loss",
                 _figure(by_offset, by_delay),
-                "The share of packets lost. The intervals treat each run as one trial.",
+                "The share of packets lost. The bars are 95% confidence intervals.",
             ),
         ],
         {"packet_loss_offset": by_offset, "packet_loss_delay": by_delay},
