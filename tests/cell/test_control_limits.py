@@ -10,6 +10,7 @@ import time
 
 import pmt
 import pytest
+import ranging_reference as ref
 import test_control_sockets
 import zmq
 from gnuradio import blocks, gr, pofdma
@@ -163,3 +164,17 @@ def test_a_client_block_does_not_pass_on_a_flood_that_nobody_asked_for(opened, r
             base.send_multipart([route, message])
         wait_until(lambda: client.refused() and store.num_messages() >= 1024)
     assert store.num_messages() < 1100
+
+
+def test_long_messages_give_their_whole_share_of_the_window_back(opened):
+    server = opened(Server("0"))
+    client = opened(Client(str(server.address)))
+    exchange(server, client)
+    long = ref.pack(ref.Grant(sender=7, runs=((1, 2),) * 32))
+    # Their length takes 7 bytes more on the wire, and that alone would fill the window.
+    for _ in range(gate.WINDOW_BYTES // (7 * 40) + 1):
+        got = []
+        for _ in range(40):
+            server.send(long)
+        wait_until(lambda got=got: got.extend(client.receive()) or len(got) == 40, deadline=20)
+    assert client.refused == 0

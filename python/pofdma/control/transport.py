@@ -23,8 +23,8 @@ from .keys import Key
 MAX_FRAME_BYTES = 1024
 # Messages beyond this are dropped or left waiting, which the protocol tolerates.
 QUEUE = 1024
-# What a short frame gains on the wire: flags and length, and CURVE's name, nonce, tag and flags.
-_FRAMING_BYTES, _CURVE_BYTES = 2, 33
+# What CURVE adds to a frame: its name, nonce, tag and flags.
+_CURVE_BYTES = 33
 # A context's option that pyzmq does not name. While it is on, a queued frame can pin 18 kB.
 _ZERO_COPY_RECV = 10
 # The whole path of a local socket must be under about 100 bytes.
@@ -37,6 +37,11 @@ HANDSHAKE_FAILED = (
 )
 # The sender's route, which is empty at a user's end, and None for a message of several frames.
 Message = tuple[bytes, bytes | None]
+
+
+def _wire_bytes(body_bytes: int) -> int:
+    """With a byte of flags, and a length of one byte or of eight."""
+    return body_bytes + (2 if body_bytes <= 255 else 9)
 
 
 def _waiting(source: zmq.Socket) -> Iterator[list[bytes]]:
@@ -126,10 +131,10 @@ class Transport:
                 self._check_keys(self._key)
             # In this order, the connection of every message is known.
             messages, events = list(self._messages()), list(self._events())
-            overhead = _FRAMING_BYTES + _CURVE_BYTES * bool(self._key)
+            overhead = _CURVE_BYTES * bool(self._key)
             for descriptor, (_, data) in messages:
                 if peer := self._peers.get(descriptor):
-                    peer.heard(0 if data is None else len(data) + overhead)
+                    peer.heard(0 if data is None else _wire_bytes(len(data) + overhead))
             self.gate.read_at = began
             return [message for _, message in messages], events
 
