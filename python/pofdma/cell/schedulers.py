@@ -43,6 +43,8 @@ SCHEDULERS: dict[str, Scheduler] = {
 def _from_file(path: str, function: str) -> Scheduler:
     try:
         found = runpy.run_path(path).get(function)
+    except SystemExit:
+        raise InputError(f"cannot load the scheduler from {path}: it calls exit()") from None
     except Exception as error:
         raise InputError(f"cannot load the scheduler from {path}: {error}") from None
     if not callable(found):
@@ -51,7 +53,7 @@ def _from_file(path: str, function: str) -> Scheduler:
     def guarded(users: Sequence[Any], combs: int) -> Sequence[int]:
         try:
             return found(users, combs)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise RunError(f"the scheduler {function} raised {error!r}") from error
 
     return guarded
