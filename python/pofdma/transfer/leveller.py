@@ -7,7 +7,7 @@ from .endpoints import Samples
 
 # The receiver works in single precision on squares, so from about 2^-50 to 2^50.
 _USABLE_EXPONENT = 30
-_STRIDE = 61
+_STRIDE, _FEWEST_PROBES = 61, 512
 
 
 class Leveller:
@@ -17,13 +17,18 @@ class Leveller:
         self._exponent = 0
 
     def adapt(self, samples: Samples) -> None:
-        """Changes the scale only if next to none of these samples are usable."""
-        probes = samples.ravel().view(np.float32)[::_STRIDE]
+        """Changes the scale only if it suits next to none of these samples, or 1 suits them."""
+        parts = samples.ravel().view(np.float32)
+        probes = parts[:: min(_STRIDE, len(parts) // _FEWEST_PROBES | 1)]
         _, exponents = np.frexp(probes[np.isfinite(probes) & (probes != 0)])
-        usable = abs(exponents + self._exponent) < _USABLE_EXPONENT
-        if len(usable) and usable.mean() < 0.01:
-            typical = int(np.median(exponents))
-            self._exponent = 0 if abs(typical) < _USABLE_EXPONENT else -typical
+        if not len(exponents):
+            return
+        # A pulse's zero crossings leave rounding errors, which say nothing of the level.
+        typical, top = np.quantile(exponents, [0.5, 0.99]).astype(int).tolist()
+        for exponent in (0, self._exponent, -typical):
+            if typical + exponent < _USABLE_EXPONENT and top + exponent > -_USABLE_EXPONENT:
+                self._exponent = exponent
+                return
 
     def __call__(self, samples: Samples) -> Samples:
         return _scaled(samples, self._exponent)
