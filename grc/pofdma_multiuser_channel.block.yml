@@ -57,8 +57,10 @@ parameters:
 - id: rate
   label: Sample Rate
   dtype: real
-  default: 2.5e6
-  hide: part
+  default: vars().get('samp_rate', 2.5e6)
+  options: ["vars().get('samp_rate', 2.5e6)"]
+  option_labels: ['samp_rate, or else 2.5M']
+  hide: ${ 'none' if doppler or channel != 'exponential' else 'part' }
 - id: delays
   label: Delays
   dtype: raw
@@ -100,8 +102,8 @@ parameters:
 - id: engine
   label: Engine
   dtype: string
-  default: auto
-  options: [auto, gr-channels, native]
+  default: native
+  options: [native, gr-channels]
   hide: part
 - id: radio
   label: Radio
@@ -159,7 +161,7 @@ asserts:
 - "${ radio in list(pofdma.sim.RADIOS) or isinstance(radio, pofdma.sim.Radio)  # choose one, or write pofdma.sim.Radio(...) }"
 - "${ pofdma.sim.Scenario(interference=interference, rate=rate)  # list pofdma.sim.Tone, Neighbour or Bursts }"
 - ${ pofdma.checks.spelled(engine, ('auto', 'gr-channels', 'native')) }
-- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or bus)  # set Engine to auto }"
+- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or bus)  # set Engine to native }"
 
 templates:
   imports: |-
@@ -215,8 +217,8 @@ templates:
 
 documentation: >-
   Made For is the link if the flowgraph has one, and otherwise wf. Choose wf if core blocks feed
-  this block in a flowgraph that has a link too. An Oversample given by hand makes the automatic
-  Signal Gain 1.
+  this block in a flowgraph that has a link too. The automatic Signal Gain is that of the
+  transmitters, and 1 for core blocks.
 
 
   For a Multiuser Transmitter, set Input to Bus. Radio is a preset, or faults of your own, as in

@@ -36,9 +36,9 @@ parameters:
 - id: fec
   label: FEC
   dtype: string
-  default: conv
-  options: [conv, ldpc]
-  option_labels: [Convolutional, LDPC]
+  default: auto
+  options: [auto, ldpc, conv]
+  option_labels: [Auto, LDPC, Convolutional]
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -96,9 +96,8 @@ asserts:
 - ${ not link or 0 <= n_inputs <= (len(link.users) if users is None else len(users)) }
 - ${ pofdma.checks.spelled(output, ('bus', 'sum')) }
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ pofdma.checks.spelled(fec, pofdma.FECS) }
-- "${ pofdma.checks.spelled(code_rate, pofdma.LDPC_RATES if pofdma.checks.spelled(fec, ['ldpc']) else pofdma.CODE_RATES)  # 1/5, 1/3, 2/3 and 5/6 need LDPC, and Uncoded needs Convolutional }"
-- "${ not link or pofdma.checks.spelled(fec, ['ldpc']) or not pofdma.link_settings.needs_ldpc(link, users)  # this link needs FEC set to LDPC }"
+- "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
+- "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, users, fec, code_rate)  # this link needs FEC set to LDPC }"
 - ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'fill', 'random')) }
 - ${ 1 <= queue_limit <= 2**20 }
 - "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"

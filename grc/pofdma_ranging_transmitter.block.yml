@@ -45,8 +45,8 @@ parameters:
   label: FEC
   dtype: string
   default: auto
-  options: [auto, conv, ldpc]
-  option_labels: [Auto, Convolutional, LDPC]
+  options: [auto, ldpc, conv]
+  option_labels: [Auto, LDPC, Convolutional]
   hide: part
 - id: reliable
   label: Reliable
@@ -106,11 +106,8 @@ asserts:
 - ${ 5e7 <= frequency <= 1e11 }
 - ${ not link or 0 <= user < link.wf.n_users }
 - ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
-- ${ pofdma.checks.spelled(fec, ('auto', 'conv', 'ldpc')) }
-- ${ pofdma.checks.spelled(code_rate, pofdma.CODE_RATES + pofdma.LDPC_RATES) }
-- ${ 'This code rate needs LDPC' and (not pofdma.checks.spelled(fec, ['conv']) or pofdma.checks.spelled(code_rate, pofdma.CODE_RATES)) }
-- ${ 'Reliable, Adapt and Headroom need LDPC, at a rate below 1' and (not (reliable or adapt or headroom_db < float('inf')) or not (pofdma.checks.spelled(fec, ['conv']) or pofdma.checks.spelled(code_rate, ['1']))) }
-- ${ 'LDPC has no rate 1' and not (pofdma.checks.spelled(fec, ['ldpc']) and pofdma.checks.spelled(code_rate, ['1'])) }
+- "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
+- "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, [user], fec, code_rate, reliable=reliable, adapt=adapt, headroom_db=abs(headroom_db))  # this link, or Reliable, Adapt or Headroom, needs FEC set to LDPC }"
 - ${ headroom_db >= 0 }
 - ${ 1 <= queue_limit <= 2**20 }
 - "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"

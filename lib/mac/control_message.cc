@@ -24,7 +24,7 @@ struct message_type {
     size_t runs = 0;
 };
 constexpr message_type request_type{1, 1, 37, "a request"},
-    correction_type{1, 2, 46, "a correction"}, report_type{2, 3, 46, "a report"},
+    correction_type{1, 2, 46, "a correction"}, report_type{2, 3, 50, "a report"},
     grant_type{2, 4, 48, "a grant", acknowledgement::max_runs};
 constexpr size_t run_bytes = 8;
 
@@ -188,6 +188,7 @@ message_bytes report::pack() const
         .put(packet_bytes, 2)
         .put(oldest, 4)
         .put(resent, 4)
+        .put(peak_limit_db)
         .bytes;
 }
 
@@ -206,7 +207,8 @@ report report::unpack(const uint8_t* bytes, size_t length)
             uint32_t(in.take(4)),
             in.integer("packet_bytes", 2, link::max_packet_bytes, 1),
             in.seq("oldest"),
-            uint32_t(in.take(4))};
+            uint32_t(in.take(4)),
+            in.real("peak_limit_db", 0, 20)};
 }
 
 message_bytes grant::pack() const

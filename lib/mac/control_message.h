@@ -108,6 +108,8 @@ struct report {
     /// It will never send a packet before this one again.
     uint32_t oldest = 0;
     uint32_t resent = 0;
+    /// 0 for none.
+    float peak_limit_db = 0;
 
     message_bytes pack() const;
     /// Throws std::invalid_argument, naming the fault.

@@ -35,6 +35,19 @@ constexpr double gap_up_db = 0.1, gap_down_db = 0.05, least_gap_db = 0, most_gap
 /// In a steady channel no outcome shows that the gap has grown too wide.
 constexpr double gap_decay = 0.002;
 
+/// Without repeats it steers to this loss, which leaves room under 5% for chance.
+constexpr double aimed_loss = 0.015;
+/// The model errs, so the loss that it may predict follows the real one, in these steps
+/// for each block. It remembers this many failures.
+constexpr double tolerance_step = 0.05, failures_remembered = 10;
+/// The limits of that. In a steady channel, half a decibel's error in the model decides
+/// between no loss and total loss, so only a trial can tell.
+constexpr double least_tolerance = 0.002, fading_tolerance = 0.02, steady_tolerance = 0.5;
+constexpr double steady_spread_db = 1;
+/// A short history has missed the deepest fades. So the channel is taken as weaker by
+/// this many standard deviations of the SINR, over the number of slots.
+constexpr double caution_slots = 24;
+
 /// Of Gray-coded amplitudes with that many bits and a mean energy of 1, in real noise.
 double amplitude_information(int bits, double snr)
 {
@@ -107,7 +120,7 @@ block_shape::block_shape(const link& settings, const coding& used, int width,
 }
 
 link_adapter::link_adapter(const link& settings)
-    : d_link(settings), d_gap_db(usual_gap_db)
+    : d_link(settings), d_gap_db(usual_gap_db), d_tolerance(aimed_loss)
 {
 }
 
@@ -118,8 +131,17 @@ void link_adapter::observe(double sinr_db, double shortfall_db)
     d_history.push_back({sinr_db, shortfall_db});
 }
 
+void link_adapter::count(bool decoded)
+{
+    d_tolerance *= std::exp(tolerance_step * (1 - !decoded / aimed_loss));
+    d_tolerance = std::clamp(
+        d_tolerance, std::exp(-failures_remembered * tolerance_step / aimed_loss),
+        spread_db() < steady_spread_db ? steady_tolerance : fading_tolerance);
+}
+
 void link_adapter::learn(modulation m, double bits_per_symbol, int slots, bool decoded)
 {
+    count(decoded);
     if (slots < 1 || slots > int(d_history.size()) || !(bits_per_symbol > 0))
         return;
     double sum = 0;
@@ -184,6 +206,19 @@ link_adapter::outlook link_adapter::play(const coding& used, const traffic& sent
             failures};
 }
 
+double link_adapter::spread_db() const
+{
+    // One slot more, 3 dB off the mean, keeps the first few from passing as steady.
+    constexpr double guess = 3 * 3;
+    double sum = 0, squares = 0;
+    for (const slot& past : d_history) {
+        sum += past.sinr_db + past.shortfall_db;
+        squares += std::pow(past.sinr_db + past.shortfall_db, 2);
+    }
+    const double n = std::max(double(d_history.size()), 1.0);
+    return std::sqrt((squares - sum * sum / n + guess) / n);
+}
+
 link_adapter::outlook link_adapter::predict(const coding& used, const traffic& sent) const
 {
     return play(used, sent, information(used.modulation, sent.shortfall_db(used)));
@@ -191,10 +226,17 @@ link_adapter::outlook link_adapter::predict(const coding& used, const traffic& s
 
 link_adapter::outlook link_adapter::choose(const traffic& sent) const
 {
-    // A loss that stays costs the user more than its bytes.
-    const auto merit = [&](const outlook& o) {
-        return o.bytes_per_slot * (sent.reliable ? 1 : 1 - o.failures / 2);
+    // A loss that stays is not traded for goodput. Where every coding loses too much,
+    // the one that loses least is best.
+    const auto beats = [&](const outlook& a, const outlook& b) {
+        if (!sent.reliable &&
+            std::max(a.failures, b.failures) > std::max(d_tolerance, least_tolerance))
+            return a.failures < b.failures;
+        // Of two that do alike, the one with the lower peaks comes first and stays.
+        return a.bytes_per_slot > 1.01 * b.bytes_per_slot;
     };
+    const double caution_db =
+        sent.reliable ? 0 : spread_db() * caution_slots / double(d_history.size() + 1);
     outlook best{
         {fec::ldpc, modulation::pi2bpsk, code_rate::fifth, d_link.wf().precoder()}};
     const int modulations = d_link.layout().gmsk() ? 1 : int(modulation_names().size());
@@ -204,14 +246,13 @@ link_adapter::outlook link_adapter::choose(const traffic& sent) const
         spread.precoder = precoding::dft;
         if (sent.shortfall_db(spread) < sent.shortfall_db(used))
             used = spread;
-        const auto bits = information(used.modulation, sent.shortfall_db(used));
+        const auto bits =
+            information(used.modulation, sent.shortfall_db(used) + caution_db);
         for (const code_rate rate :
              {code_rate::fifth, code_rate::third, code_rate::half, code_rate::two_thirds,
               code_rate::three_quarters, code_rate::five_sixths}) {
             used.rate = rate;
-            // Of two that do alike, the one with the lower peaks comes first and stays.
-            if (const outlook tried = play(used, sent, bits);
-                merit(tried) > 1.01 * merit(best))
+            if (const outlook tried = play(used, sent, bits); beats(tried, best))
                 best = tried;
         }
     }

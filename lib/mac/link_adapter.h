@@ -58,9 +58,12 @@ public:
     void observe(double sinr_db, double shortfall_db);
     /// A block's first transmission has ended with the latest slot.
     void learn(modulation m, double bits_per_symbol, int slots, bool decoded);
+    /// Only counts a block, as for a slot that was not heard.
+    void count(bool decoded);
 
     outlook predict(const coding& used, const traffic& sent) const;
     /// The best coding with the link's precoder, or with the DFT if that may be louder.
+    /// Without repeats it aims to lose under 5% of the blocks.
     outlook choose(const traffic& sent) const;
 
 private:
@@ -69,12 +72,16 @@ private:
     };
 
     std::vector<double> information(modulation m, double shortfall_db) const;
+    /// The standard deviation of the SINR.
+    double spread_db() const;
     outlook play(const coding& used, const traffic& sent,
                  const std::vector<double>& bits) const;
 
     link d_link;
     std::deque<slot> d_history;
     double d_gap_db;
+    /// The loss that a coding may be predicted to have, without repeats.
+    double d_tolerance;
 };
 
 } // namespace gr::pofdma::dsp

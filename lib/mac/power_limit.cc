@@ -8,14 +8,18 @@
 namespace gr::pofdma::dsp {
 
 // Over the mean power, in one slot of the real transmitter.
-double power_limit::peak_db(const coding& used, int width)
+double power_limit::peak_db(const coding& used, int width, float peak_limit_db)
 {
+    // Rounded up, so that a user cannot make the base station try limits without end.
+    constexpr double step_db = 0.25;
+    const int steps =
+        d_link.layout().gmsk() ? 0 : int(std::ceil(peak_limit_db / step_db));
     const auto [entry, is_new] =
-        d_peaks_db.try_emplace({used.modulation, used.precoder, width});
+        d_peaks_db.try_emplace({used.modulation, used.precoder, width, steps});
     if (!is_new)
         return entry->second;
     link_transmitter sender(d_link.with_widths({{0, width}}), 0, "pi2bpsk", "1/2", 1,
-                            "ldpc");
+                            "ldpc", steps * step_db);
     sender.set_coding({fec::ldpc, used.modulation, code_rate::half, used.precoder});
     sender.send_random();
     buffer<cfloat> slot(d_link.slot_len());
@@ -33,7 +37,8 @@ double power_limit::peak_db(const coding& used, int width)
     return entry->second = to_db(*peak / mean);
 }
 
-double power_limit::highest_gain_db(const coding& used, int width, double headroom_db)
+double power_limit::highest_gain_db(const coding& used, int width, double headroom_db,
+                                    float peak_limit_db)
 {
     const auto [entry, is_new] = d_unclipped_db.try_emplace(width);
     if (is_new) {
@@ -43,7 +48,8 @@ double power_limit::highest_gain_db(const coding& used, int width, double headro
     }
     if (headroom_db >= max_level_db)
         return entry->second;
-    return std::min(entry->second, headroom_db - peak_db(used, width) - to_db(width));
+    return std::min(entry->second,
+                    headroom_db - peak_db(used, width, peak_limit_db) - to_db(width));
 }
 
 } // namespace gr::pofdma::dsp

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ranging_controller.h"
 
+#include "alignment.h"
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -14,6 +16,11 @@ constexpr double loud_db = 8;
 constexpr uint32_t first_refinement = 2;
 /// A user is lost after this many slots in a row without it.
 constexpr int missed_slots = 4;
+/// Power control cannot bring a user this far from the middle one to its level.
+constexpr double outlier_db = 2 * cell::headroom_db;
+/// A user's path is believed within this range about the level at which it is heard.
+constexpr double least_path_db = -2 * cell::headroom_db,
+                 most_path_db = 4 * cell::headroom_db;
 constexpr int64_t never = INT64_MAX;
 
 float level(double db) { return float(std::clamp(db, -max_level_db, max_level_db)); }
@@ -34,16 +41,25 @@ ranging_controller::ranging_controller(const cell& shared, int64_t antennas)
 }
 
 // The mean of what the users could reach, less the headroom. It depends on their paths
-// alone, so users cannot drive each other up or down.
+// alone, so users cannot drive each other up or down. A path far from the others' is left
+// out, since only its user vouches for it.
 double ranging_controller::target_db() const
 {
-    double sum = 0, count = 0;
+    std::vector<double> paths;
     for (const member& m : d_members)
-        if (m.present && m.path_db) {
-            sum += *m.path_db;
+        if (m.present && m.path_db)
+            paths.push_back(*m.path_db);
+    if (paths.empty())
+        return -cell::headroom_db;
+    std::sort(paths.begin(), paths.end());
+    const double low = paths[(paths.size() - 1) / 2], high = paths[paths.size() / 2];
+    double sum = 0, count = 0;
+    for (const double path : paths)
+        if (path >= low - outlier_db && path <= high + outlier_db) {
+            sum += path;
             ++count;
         }
-    return sum / std::max(count, 1.0) - cell::headroom_db;
+    return sum / count - cell::headroom_db;
 }
 
 int64_t ranging_controller::slowest_round_trip() const
@@ -172,7 +188,9 @@ void ranging_controller::receive(const request& message)
         message.state == sender_state::aligned && m.asked.state != sender_state::aligned;
     m.asked = message;
     m.asked_at = d_clock;
-    if (message.state >= sender_state::aligning)
+    const double above_db = message.path_db - m.told.level_db;
+    if (m.told.action == order::track && above_db > least_path_db &&
+        above_db < most_path_db)
         m.path_db = message.path_db;
     if (m.told.action == order::wait)
         offer_seat(m);
@@ -219,7 +237,8 @@ void ranging_controller::range(member& m, const chirp_detection& seen)
     const bool loud = seen.level_db > m.told.target_db + loud_db;
     // A request can be slower than the chirp, and still tell of the gain before.
     if (probing || m.asked.step == m.told.step)
-        m.path_db = seen.level_db - m.asked.gain_db;
+        m.path_db =
+            seen.level_db - std::max<double>(m.asked.gain_db, alignment::lowest_gain_db);
     if (!probing)
         m.round_trip = d_clock - m.told_at;
     m.told.ppm = float(seen.ppm);

@@ -39,8 +39,9 @@ ranging_transmitter::ranging_transmitter(const cell& shared, int64_t user,
           std::min(-cell::headroom_db, 2 * to_db(full_scale / shared.full_gain()) +
                                            to_db(shared.settings().oversample()))),
       d_link(shared.settings(), user, modulation, rate, 1,
-             traffic.code(shared.settings(), user, rate))
+             fec_names()[int(parse_fec(traffic.fec, rate))])
 {
+    traffic.check(d_link.coding());
     d_now.gain_db = first_probe_db;
     if (d_link.coding().code == fec::ldpc)
         d_traffic.emplace(shared, d_link, traffic);
@@ -70,6 +71,13 @@ int ranging_transmitter::room(int packet_bytes) const
     const int64_t lacking =
         d_traffic->block_bytes(d_link, packet_bytes) - int64_t(d_link.waiting_bytes());
     return ceil_div(std::max<int64_t>(lacking, 0), packet_bytes);
+}
+
+void ranging_transmitter::set_peak_limit(double peak_limit)
+{
+    d_link.set_peak_limit(peak_limit);
+    if (d_traffic)
+        d_traffic->set_peak_limit(peak_limit);
 }
 
 void ranging_transmitter::set_backlog(double bytes)
@@ -176,10 +184,11 @@ void ranging_transmitter::follow(const correction& message)
     if (message.action == order::probe && d_state == sender_state::waiting) {
         probe(message.code, message.slot);
     } else if (message.action == order::refine && ranging) {
-        apply(message, d_loudest_chirp_db);
+        // Much weaker than the first, a chirp would be under a 12-bit converter's step.
+        apply(message, std::min(first_probe_db, d_now.gain_db), d_loudest_chirp_db);
         d_chirp = d_cell.chirp(message.code);
     } else if (message.action == order::start && ranging) {
-        apply(message, 0);
+        apply(message, alignment::lowest_gain_db, 0);
         start_slots(message.delay);
     } else if (message.action == order::track && sending_slots()) {
         // Corrections that come too late to use are as bad as none.
@@ -217,14 +226,14 @@ void ranging_transmitter::probe(int code, uint32_t round_trip_slots)
 // Nothing but a ramp changes while one code is sent, so the measurement is of the present
 // adjustment. On a ramp it is of some lower gain; taking the highest errs towards being
 // heard.
-void ranging_transmitter::apply(const correction& measured, double highest_db)
+void ranging_transmitter::apply(const correction& measured, double lowest_db,
+                                double highest_db)
 {
     double then_db = d_now.gain_db;
     if (const auto from_db = std::exchange(d_ramp_from_db, std::nullopt))
         then_db = std::max(then_db - detection_periods * d_ramp_db, *from_db);
     d_path_db = std::min(measured.level_db - then_db, max_level_db);
-    d_now.gain_db =
-        std::clamp(measured.target_db - d_path_db, alignment::lowest_gain_db, highest_db);
+    d_now.gain_db = std::clamp(measured.target_db - d_path_db, lowest_db, highest_db);
     d_now.ppm = std::clamp(d_now.ppm - measured.ppm, -cell::max_ppm, cell::max_ppm);
 }
 

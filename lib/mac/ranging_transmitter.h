@@ -40,7 +40,7 @@ public:
 
     /// Packets are queued here, and wait while it is not aligned().
     framer& packets() { return d_link; }
-    void set_peak_limit(double peak_limit) { d_link.set_peak_limit(peak_limit); }
+    void set_peak_limit(double peak_limit);
     /// How many more packets of that length the next block can take.
     int room(int packet_bytes) const;
     /// Counts these bytes as waiting too, behind the queue, when it asks for combs.
@@ -56,6 +56,8 @@ public:
     sender_state state() const { return d_state; }
     sender_status status() const;
     double full_gain() const { return d_full_gain; }
+    /// Where power control holds a user whose path is the cell's mean.
+    double usual_gain() const { return d_full_gain * from_db(-cell::headroom_db / 2); }
 
     /// Messages for other senders and earlier attempts are ignored.
     void receive(const correction& message);
@@ -79,7 +81,7 @@ private:
     void give_up(const std::string& error);
     void follow(const correction& message);
     void probe(int code, uint32_t round_trip_slots);
-    void apply(const correction& measured, double highest_db);
+    void apply(const correction& measured, double lowest_db, double highest_db);
     void start_slots(double delay);
     void write_chirps();
     double write_slot();

@@ -18,7 +18,7 @@ int32_t ahead(uint32_t a, uint32_t b) { return int32_t((a - b) << 1) / 2; }
 // An id rests as long as it can, so that a late repeat is not mixed into its next block.
 std::optional<int> arq_sender::free_id() const
 {
-    for (int i = 1; i <= window && d_unconfirmed.size() <= arq_receiver::max_held_packets;
+    for (int i = 1; i <= window && d_unconfirmed.size() <= packet_order::max_held_packets;
          ++i)
         if (const int id = (d_latest_id + i) % window; !d_blocks[id])
             return id;
@@ -114,40 +114,24 @@ uint32_t arq_sender::oldest() const
     return seq & seq_mask;
 }
 
-void arq_receiver::add(uint32_t seq, packet arrived)
+void accept(packet_order& order, packet_order::packet arrived, unwritten behind)
 {
-    const int32_t early = ahead(seq, uint32_t(d_next));
-    const bool full = d_held.size() >= max_held_packets ||
-                      d_held_bytes + arrived.bytes > max_held_bytes;
-    if (early < 0 || (early > 0 && full))
-        return;
-    const size_t bytes = arrived.bytes;
-    if (d_held.try_emplace(d_next + early, std::move(arrived)).second)
-        d_held_bytes += bytes;
-    pass_on();
+    const bool early = order.tally().number_of(arrived.label.seq) > order.awaited();
+    const uint64_t packets = behind.packets + early * order.held().size(),
+                   bytes = behind.bytes + early * order.held_bytes() + arrived.bytes;
+    if (packets < packet_order::max_held_packets && bytes <= packet_order::max_held_bytes)
+        order.add(std::move(arrived), 0);
 }
 
-void arq_receiver::skip_to(uint32_t oldest)
-{
-    d_next += std::max(ahead(oldest, uint32_t(d_next)), 0);
-    pass_on();
-}
-
-void arq_receiver::pass_on()
-{
-    for (auto first = d_held.begin(); first != d_held.end() && first->first <= d_next;
-         first = d_held.erase(first)) {
-        d_next += first->first == d_next;
-        d_held_bytes -= first->second.bytes;
-        d_ready.push_back(std::move(first->second));
-    }
-}
-
-acknowledgement arq_receiver::state() const
+acknowledgement acknowledge(const packet_order& order, unwritten behind)
 {
     acknowledgement news;
-    news.next = uint32_t(d_next) & seq_mask;
-    for (const auto& held : d_held) {
+    const int64_t passed = order.awaited() - order.tally().first();
+    news.next =
+        uint32_t(order.awaited() - std::min<uint64_t>(behind.packets, passed)) & seq_mask;
+    if (const uint32_t end = uint32_t(order.awaited()) & seq_mask; end != news.next)
+        news.beyond.push_back({news.next, end});
+    for (const auto& held : order.held()) {
         const uint32_t seq = uint32_t(held.first) & seq_mask;
         if (news.beyond.empty() || news.beyond.back().end != seq) {
             if (news.beyond.size() == acknowledgement::max_runs)

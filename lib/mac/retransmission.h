@@ -3,12 +3,10 @@
 
 #include "control_message.h"
 #include "dsp/frame/block_header.h"
+#include "dsp/rx/order/packet_order.h"
 
-#include <any>
 #include <deque>
-#include <map>
 #include <optional>
-#include <utility>
 
 // Selective repeat. The receiver tells which packets it has, and up to which slot it has
 // listened. That is a state and not an event, so loss and repetition do no harm.
@@ -73,37 +71,15 @@ private:
     uint64_t d_begun = 0, d_acknowledged = 0, d_resent = 0;
 };
 
-/// Passes on each packet once and in order, and holds those that come early.
-class arq_receiver
-{
-public:
-    /// Past either limit, an early packet is dropped and not acknowledged.
-    static constexpr size_t max_held_packets = 1 << 15, max_held_bytes = 1 << 21;
-
-    struct packet {
-        size_t bytes;
-        /// Whatever the caller wants back.
-        std::any content;
-    };
-
-    explicit arq_receiver(uint32_t first_seq) : d_next(first_seq) {}
-
-    void add(uint32_t seq, packet arrived);
-    /// Waits no longer for packets before this one; the sender has none of them.
-    void skip_to(uint32_t oldest);
-    /// Those that are now in order.
-    std::vector<packet> take() { return std::exchange(d_ready, {}); }
-    /// Fills in `next` and `beyond`.
-    acknowledgement state() const;
-
-private:
-    void pass_on();
-
-    /// Numbers are counted on past their wrap.
-    int64_t d_next;
-    std::map<int64_t, packet> d_held;
-    size_t d_held_bytes = 0;
-    std::vector<packet> d_ready;
+/// The latest of a user's packets that were passed on, and are not yet written.
+struct unwritten {
+    uint64_t packets = 0, bytes = 0;
 };
+
+/// The receiver's side: takes a packet unless too much is held. It then comes again.
+void accept(packet_order& order, packet_order::packet arrived, unwritten behind);
+/// Fills in `next` and `beyond`. Packets that are `behind` need not come again, but their
+/// sender is not done with them.
+acknowledgement acknowledge(const packet_order& order, unwritten behind);
 
 } // namespace gr::pofdma::dsp

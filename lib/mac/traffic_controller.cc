@@ -37,9 +37,10 @@ void traffic_controller::require(bool reliable, bool adapt)
     d_adapt = adapt;
 }
 
-void traffic_controller::pass_on(flow& f, arq_receiver::packet packet)
+void traffic_controller::pass_on(flow& f, packet_order::packet packet)
 {
     ++f.packets;
+    ++f.untaken;
     f.bytes += packet.bytes;
     f.delivered_at = d_clock;
     d_packets.push_back(std::move(packet.content));
@@ -47,7 +48,7 @@ void traffic_controller::pass_on(flow& f, arq_receiver::packet packet)
 
 void traffic_controller::collect(flow& f)
 {
-    for (arq_receiver::packet& packet : f.arq->take())
+    for (packet_order::packet& packet : f.arq->take())
         pass_on(f, std::move(packet));
 }
 
@@ -57,9 +58,21 @@ void traffic_controller::add_packet(int64_t user, uint32_t seq, size_t bytes,
     flow& f = d_flows[d_cell.settings().wf().checked_user(user)];
     d_given_any = true;
     if (!f.arq)
-        return pass_on(f, {bytes, std::move(content)});
-    f.arq->add(seq, {bytes, std::move(content)});
+        return pass_on(f, {{seq, false}, bytes, std::move(content)});
+    accept(*f.arq, {{seq, false}, bytes, std::move(content)}, f.behind);
     collect(f);
+}
+
+std::vector<std::any> traffic_controller::take_packets()
+{
+    for (size_t user = 0; !d_packets.empty() && user < d_flows.size(); ++user)
+        d_flows[user].untaken = 0;
+    return std::exchange(d_packets, {});
+}
+
+void traffic_controller::set_unwritten(int64_t user, unwritten behind)
+{
+    d_flows[d_cell.settings().wf().checked_user(user)].behind = behind;
 }
 
 void traffic_controller::admit(int user)
@@ -103,8 +116,9 @@ void traffic_controller::confirm_end(uint64_t sender, int64_t round_trip)
 
 double traffic_controller::shortfall_db(const flow& f, const coding& used, int width)
 {
-    return std::max(f.wanted_gain_db -
-                        d_power.highest_gain_db(used, width, f.asked->headroom_db),
+    return std::max(f.wanted_gain_db - d_power.highest_gain_db(used, width,
+                                                               f.asked->headroom_db,
+                                                               f.asked->peak_limit_db),
                     0.0);
 }
 
@@ -123,6 +137,8 @@ void traffic_controller::observe(int user, int64_t slot, const user_report& hear
         measured ? heard.sinr_db
                  : header_sinr_db(d_cell.settings().layout(), width, used) - unheard_db,
         shortfall_db(f, used, width));
+    if (!measured)
+        f.adapter->count(false);
     if (!measured || !heard.ended)
         return;
     const block_outcome& block = *heard.ended;
@@ -164,7 +180,7 @@ std::optional<grant> traffic_controller::answer(const report& message,
     if (f.arq) {
         f.arq->skip_to(message.oldest);
         collect(f);
-        reply.received = f.arq->state();
+        reply.received = acknowledge(*f.arq, {f.behind.packets + f.untaken, 0});
     }
     reply.received.slots = f.slots;
     reply.received.kept_ids = f.kept_ids;

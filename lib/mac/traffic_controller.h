@@ -29,7 +29,9 @@ public:
     /// Takes a good packet, before the slot in which it ended.
     void add_packet(int64_t user, uint32_t seq, size_t bytes, std::any content);
     /// The contents of the packets that can be passed on: in order, for a reliable user.
-    std::vector<std::any> take_packets() { return std::exchange(d_packets, {}); }
+    std::vector<std::any> take_packets();
+    /// Says how much of what was taken is not yet written. That is not acknowledged.
+    void set_unwritten(int64_t user, unwritten behind);
     /// Whether blocks were decoded whose packets it was not given, and cannot
     /// acknowledge.
     bool misses_packets() const { return d_decoded_any && !d_given_any; }
@@ -69,7 +71,7 @@ private:
         // Of the sender.
         std::optional<uint64_t> sender = {};
         uint32_t stream = 0, kept_ids = 0;
-        std::optional<arq_receiver> arq = {};
+        std::optional<packet_order> arq = {};
         std::optional<link_adapter> adapter = {};
 
         // Of the user number.
@@ -78,6 +80,9 @@ private:
         int64_t delivered_at = 0;
         uint64_t packets = 0, bytes = 0, counted_bytes = 0, resent = 0;
         double recent_bps = 0, average_bps = 0;
+        unwritten behind = {};
+        /// Passed on, and not yet taken.
+        uint64_t untaken = 0;
 
         bool reports() const { return heard && asked; }
     };
@@ -85,7 +90,7 @@ private:
     bool adapts(const flow& f) const { return d_adapt || f.asked->adapt; }
     double shortfall_db(const flow& f, const coding& used, int width);
     link_adapter::outlook foresee(const flow& f, int width);
-    void pass_on(flow& f, arq_receiver::packet packet);
+    void pass_on(flow& f, packet_order::packet packet);
     void collect(flow& f);
     user_demand demand_of(int user, int widest);
     void schedule();

@@ -25,22 +25,14 @@ double efficiency(const coding& used)
 
 } // namespace
 
-std::string traffic_options::code(const link& settings, int64_t user,
-                                  const std::string& rate) const
+void traffic_options::check(const coding& used) const
 {
-    checked_real("headroom_db", headroom_db, 0, HUGE_VAL);
-    const int chosen = checked_choice("fec", fec, {"auto", "conv", "ldpc"});
-    const char* const need = reliable                 ? "reliable"
-                             : adapt                  ? "adapt"
-                             : headroom_db < HUGE_VAL ? "headroom_db"
-                                                      : nullptr;
-    if (chosen == 1 && need)
-        throw std::invalid_argument(std::string("fec is 'conv'; it must be ldpc for ") +
-                                    need);
-    const bool needed = need || settings.slot() != "normal" ||
-                        settings.pulse() == "gmsk" || settings.width(user) > 1 ||
-                        find_choice(rate, code_rate_names(dsp::fec::conv)) < 0;
-    return chosen == 2 || (chosen == 0 && needed) ? "ldpc" : "conv";
+    if (reliable)
+        require_ldpc(used, "reliable");
+    if (adapt)
+        require_ldpc(used, "adapt");
+    if (checked_real("headroom_db", headroom_db, 0, HUGE_VAL) < HUGE_VAL)
+        require_ldpc(used, "headroom_db");
 }
 
 traffic_sender::traffic_sender(const cell& shared, const framer& queue,
@@ -85,7 +77,8 @@ report traffic_sender::make_report(const claim& from, int64_t now, const framer&
             uint32_t(std::min<double>(backlog, UINT32_MAX)),
             d_packet_bytes,
             d_arq.oldest(),
-            uint32_t(d_arq.resent())};
+            uint32_t(d_arq.resent()),
+            d_peak_limit_db};
 }
 
 void traffic_sender::receive(const grant& message, int64_t now, framer& queue)
@@ -167,8 +160,9 @@ double traffic_sender::begin_slot(framer& queue)
         // Set anew each time, so that both objects may move.
         queue.on_block([this](const transport_block& block) { keep(block); });
     }
-    return std::min(d_power.highest_gain_db(queue.coding(), width, d_headroom_db),
-                    d_power.highest_gain_db(d_on_air, width, d_headroom_db));
+    return std::min(
+        d_power.highest_gain_db(queue.coding(), width, d_headroom_db, d_peak_limit_db),
+        d_power.highest_gain_db(d_on_air, width, d_headroom_db, d_peak_limit_db));
 }
 
 void traffic_sender::end_slot(const framer& queue)

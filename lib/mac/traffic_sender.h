@@ -10,14 +10,13 @@ namespace gr::pofdma::dsp {
 
 /// What a user asks of its cell, beyond ranging.
 struct traffic_options {
-    /// "conv", "ldpc", or "auto" for LDPC only if something needs it.
     std::string fec = "auto";
     bool reliable = false, adapt = false;
     /// How far above its mean power at full gain the amplifier stays linear.
     double headroom_db = HUGE_VAL;
 
-    /// "conv" or "ldpc". Throws std::invalid_argument if the rest cannot go with it.
-    std::string code(const link& settings, int64_t user, const std::string& rate) const;
+    /// Throws std::invalid_argument if the rest cannot go with that coding.
+    void check(const coding& used) const;
 };
 
 /// The user's side of retransmission, adaptation and scheduling. It reports on a framer's
@@ -37,6 +36,7 @@ public:
     void receive(const grant& message, int64_t now, framer& queue);
     /// Counts these bytes as waiting too, behind the queue.
     void set_backlog(double bytes) { d_backlog = bytes; }
+    void set_peak_limit(double peak_limit) { d_peak_limit_db = float(peak_limit); }
     /// The payload of a full block.
     int block_bytes(const framer& queue, int packet_bytes) const;
 
@@ -64,6 +64,7 @@ private:
     allocation d_home;
     bool d_reliable, d_adapt;
     double d_headroom_db, d_backlog = 0;
+    float d_peak_limit_db = 0;
     power_limit d_power;
     arq_sender d_arq;
     /// By id.

@@ -68,12 +68,11 @@ int cell_simulation::add_radio(int64_t user, const path_model& model, int precur
     ranging_transmitter ranging(d_cell, user, d_random(), d_options.modulation,
                                 d_options.code_rate, 0, traffic);
     ranging.set_peak_limit(d_options.peak_limit);
-    const double usual_gain = ranging.full_gain() * from_db(-cell::headroom_db / 2);
+    const double usual_gain = ranging.usual_gain();
     std::optional<link_transmitter> uncorrected;
     if (!d_options.loop)
-        uncorrected.emplace(
-            settings(), user, d_options.modulation, d_options.code_rate, usual_gain,
-            traffic.code(settings(), user, d_options.code_rate), d_options.peak_limit);
+        uncorrected.emplace(settings(), user, d_options.modulation, d_options.code_rate,
+                            usual_gain, traffic.fec, d_options.peak_limit);
     const double start = start_s * d_cell.sample_rate();
     const int radio = d_simulator.add_path(model, std::ceil(start) - start);
     uplink_path& path = d_simulator.path(radio);

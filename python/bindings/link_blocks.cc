@@ -50,7 +50,8 @@ auto bind_receiver(py::module& module, const char* name, const char* doc)
             "as\n"
             "sent (the nearest points if the CRC fails); `evm`, their RMS difference "
             "over\n"
-            "the RMS of `sent`; `channels`, the user's gains in each slot; and "
+            "the RMS of `sent`, or then NaN; `channels`, the user's gains in each slot; "
+            "and "
             "`start`,\n"
             "the sample of its first slot. An empty list turns this off.");
 }
@@ -95,7 +96,7 @@ void bind_multiuser_transmitter(py::module& module)
              "link"_a, "users"_a = py::none(), "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "random",
              "queue_limit"_a = packet_sender::default_queue_limit, "output"_a = "bus",
-             "fec"_a = "conv", "peak_limit"_a = 0.0)
+             "fec"_a = "auto", "peak_limit"_a = 0.0)
         .def(
             "send_as",
             [](block& self, int64_t user, const py::buffer& data, bool last,
@@ -105,7 +106,13 @@ void bind_multiuser_transmitter(py::module& module)
                 });
             },
             "user"_a, "data"_a, "last"_a = false, "timeout"_a = py::none(),
-            "send() for one user.");
+            "send() for one user.")
+        .def("separate", &block::separate, "user"_a, "idle"_a,
+             "queue_limit"_a = packet_sender::default_queue_limit, without_gil(),
+             "Makes that user idle as a transmitter of its own would.")
+        .def("close_as", &block::close_as, "user"_a, without_gil(),
+             "close() for one user.")
+        .def("sent_by", &block::sent_by, "user"_a, without_gil());
 }
 
 } // namespace
@@ -115,13 +122,13 @@ void bind_link_blocks(py::module& module)
     bind_transmitter<transmitter>(module, "transmitter", "One user's packets to samples.")
         .def(py::init(&transmitter::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "silence",
-             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv",
+             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "auto",
              "peak_limit"_a = 0.0);
     bind_multiuser_transmitter(module);
     bind_sender<framer>(module, "framer", "One user's packets to slots of symbols.")
         .def(py::init(&framer::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
              "code_rate"_a = "1/2", "idle"_a = "silence",
-             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "conv");
+             "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "auto");
     bind_block<pulse_shaper>(module, "pulse_shaper",
                              "Oversamples and shapes one user's stream.")
         .def(py::init(&pulse_shaper::make), "link"_a, "user"_a, "gain"_a = 0.0,

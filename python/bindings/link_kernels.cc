@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "antenna_samples.h"
+#include "dsp/base/check.h"
 #include "dsp/rx/link_receiver.h"
+#include "dsp/rx/order/packet_order.h"
 #include "dsp/rx/slot_summary.h"
 #include "dsp/tx/link_transmitter.h"
 #include "link_values.h"
@@ -17,6 +19,7 @@ struct kept_packet {
         : ok(p.ok),
           user(p.user),
           label(p.label),
+          place(p.place),
           coding(p.coding),
           scheme(&dsp::variant_name(wf, coding.precoder)),
           report(p.slot->users[user]),
@@ -31,6 +34,7 @@ struct kept_packet {
     bool ok;
     int user;
     dsp::packet_label label;
+    dsp::stream_place place;
     dsp::coding coding;
     const std::string* scheme;
     dsp::user_report report;
@@ -92,10 +96,11 @@ public:
         });
     }
 
-    std::vector<kept_packet> flush()
+    std::vector<kept_packet> flush(const std::string& end)
     {
-        return with([this](auto& receiver) {
-            receiver.flush();
+        const int kind = dsp::checked_choice("end", end, {"cut", "plain", "whole"});
+        return with([&](auto& receiver) {
+            receiver.flush(dsp::input_end(kind));
             return std::exchange(d_packets, {});
         });
     }
@@ -140,7 +145,7 @@ void bind_transmitter(py::module& module)
         .def(py::init<const link&, int64_t, const std::string&, const std::string&,
                       double, const std::string&, double>(),
              "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
-             "gain"_a = 1.0, "fec"_a = "conv", "peak_limit"_a = 0.0)
+             "gain"_a = 1.0, "fec"_a = "auto", "peak_limit"_a = 0.0)
         .def(
             "send",
             [](sender& self, const py::buffer& data, bool last) {
@@ -225,6 +230,15 @@ void bind_packet(py::module& module)
         .def_property_readonly("data", [](p self) { return py::bytes(self.data); })
         .def_property_readonly("seq", [](p self) { return self.label.seq; })
         .def_property_readonly("last", [](p self) { return self.label.last; })
+        .def_property_readonly(
+            "restarts", [](p self) { return self.place.stream; },
+            "How often its sender's numbers have begun again.")
+        .def_property_readonly(
+            "first", [](p self) { return self.place.first; },
+            "The packets before this one went by before the receiver listened.")
+        .def_property_readonly(
+            "awaited", [](p self) { return self.place.awaited; },
+            "No packet before this one can still come.")
         .def_property_readonly("snr_db", [](p self) { return self.report.snr_db; })
         .def_property_readonly("cfo", [](p self) { return self.report.cfo; })
         .def_property_readonly("delay", [](p self) { return self.report.delay; })
@@ -253,7 +267,10 @@ void bind_receiver(py::module& module)
         .def("push", &receiver::push, "samples"_a,
              "Returns the packets that these samples complete. With several antennas, "
              "`samples` has a row for each.")
-        .def("flush", &receiver::flush, "Ends the stream, and returns the last packets.")
+        .def("flush", &receiver::flush, "end"_a = "plain",
+             "Ends the stream, and returns the last packets. If it was \"cut\", those "
+             "under "
+             "way are not lost.\nIf it is \"whole\", a user's unseen last packet is.")
         .def("stats",
              [](receiver& self) {
                  return to_python(self.with([](auto& r) { return r.stats(); }));
@@ -279,6 +296,39 @@ void bind_receiver(py::module& module)
         .def("keep_slots", &receiver::keep_slots, "keep"_a)
         .def("take_slots", &receiver::take_slots,
              "The measurements of each slot since the last call.");
+}
+
+void bind_order(py::module& module)
+{
+    using order = dsp::packet_order;
+    py::class_<order>(module, "packet_order",
+                      "Passes on one user's packets once each and in order.")
+        .def(py::init<uint32_t>(), "first"_a = 0)
+        .def(
+            "add",
+            [](order& self, const py::object& packet, uint32_t seq, bool last,
+               size_t bytes, std::optional<uint64_t> restarts) {
+                return self.add(
+                    {{seq & dsp::packet_label::seq_mask, last}, bytes, packet}, restarts);
+            },
+            "packet"_a, "seq"_a, "last"_a, "n_bytes"_a, "restarts"_a = py::none(),
+            "False for a repeat. Without `restarts`, every step back is a restart.")
+        .def("skip_to", &order::skip_to, "seq"_a,
+             "Waits no longer for packets before this one.")
+        .def("skip_all", &order::skip_all)
+        .def(
+            "take",
+            [](order& self) {
+                py::list ready;
+                for (const order::packet& each : self.take())
+                    ready.append(py::make_tuple(std::any_cast<py::object>(each.content),
+                                                each.missing));
+                return ready;
+            },
+            "The packets that are now in order, each with the count missing before it.")
+        .def("stats", [](const order& self) { return to_python(self.tally().stats()); })
+        .def_property_readonly("too_late", &order::too_late,
+                               "How many came after it had stopped waiting for them.");
 }
 
 py::list viterbi_decode(const std::vector<py::object>& values)
@@ -309,6 +359,7 @@ void bind_link_kernels(py::module& module)
     bind_transmitter(module);
     bind_packet(module);
     bind_receiver(module);
+    bind_order(module);
     module.def("viterbi_decode", &viterbi_decode, "codewords"_a,
                "The bytes of terminated rate-1/2 codewords, given as soft values from "
                "-31 to 31, positive for 0.");

@@ -6,6 +6,7 @@
 #include "dsp/rx/diagnosis.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/pulse.h"
+#include "mac/traffic_sender.h"
 
 #include <pofdma/link.h>
 #include <pybind11/operators.h>
@@ -65,7 +66,6 @@ void bind_link_settings(py::module& module)
              "wf"_a = waveform(), "oversample"_a = 2, "rolloff"_a = 0.5,
              "slot"_a = "normal", "widths"_a = py::dict(), "pulse"_a = "rrc")
         .def_readonly_static("format_version", &link::format_version)
-        .def_readonly_static("newest_format_version", &link::newest_format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
         .def_readonly_static("min_fft_len", &link::min_fft_len)
         .def_readonly_static("max_fft_len", &link::max_fft_len)
@@ -111,20 +111,20 @@ void bind_link_settings(py::module& module)
             "overhead", &link::overhead,
             "The share of a slot that preamble, pilots and header take.")
         .def("data_symbols", &link::data_symbols, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "How many symbols of a user's slot carry data.")
         .def("packet_slots", &link::packet_slots, "n_bytes"_a, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "How many slots a packet takes.")
         .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "qpsk",
-             "code_rate"_a = "1/2", "fec"_a = "conv", "width"_a = 1,
+             "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "The largest packet that fits into that many slots.")
         .def("filled_bytes", for_packet(dsp::filled_length), "n_bytes"_a,
-             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "conv",
+             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "auto",
              "width"_a = 1,
              "A packet size that wastes no room in the slots that `n_bytes` take.")
         .def("packets_sharing", for_packet(dsp::block_packets), "n_bytes"_a,
-             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "conv",
+             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "auto",
              "width"_a = 1, "How many packets of that size share their slots.")
         .def("safe_gain", &link::safe_gain, "n_users"_a,
              "The gain at which the sum of that many users stays under 0.8.")
@@ -170,6 +170,28 @@ void bind_setting_searches(py::module& module)
             return found < 0 ? std::nullopt : std::optional(choices[found]);
         },
         "value"_a, "choices"_a, "The choice that `value` is a spelling of, or None.");
+    module.def(
+        "checked_code",
+        [](const std::string& fec, const std::string& code_rate) {
+            const dsp::fec code = dsp::parse_fec(fec, code_rate);
+            return std::pair(dsp::fec_names()[int(code)],
+                             dsp::name_of(dsp::parse_code_rate(code_rate, code)));
+        },
+        "fec"_a, "code_rate"_a, "The proper names of a code and of one of its rates.");
+    module.def(
+        "check_coding",
+        [](const link& settings, int64_t user, const std::string& modulation,
+           const std::string& code_rate, const std::string& fec, bool reliable,
+           bool adapt, double headroom_db) {
+            const auto used =
+                dsp::coding::parse(settings.wf(), modulation, code_rate, fec);
+            dsp::check_coding(settings, settings.checked_user(user),
+                              allocation_of(settings, user), used);
+            dsp::traffic_options{fec, reliable, adapt, headroom_db}.check(used);
+        },
+        "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
+        "fec"_a = "auto", "reliable"_a = false, "adapt"_a = false,
+        "headroom_db"_a = HUGE_VAL, "Raises ValueError unless that user can send so.");
     module.def("excerpt_len", &dsp::excerpt_len, "link"_a,
                "How many samples diagnose() should get.");
     module.def(

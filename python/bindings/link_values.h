@@ -8,14 +8,25 @@
 // The link's counters as Python sees them, from blocks and kernels alike.
 namespace gr::pofdma::bindings {
 
+inline py::dict to_python(const stream_stats& s)
+{
+    py::list missing;
+    for (const auto& [first, last] : s.missing)
+        missing.append(std::vector{first, last});
+    return py::dict("packets"_a = s.packets, "lost"_a = s.lost, "bytes"_a = s.bytes,
+                    "repeats"_a = s.repeats, "missing"_a = missing,
+                    "restarts"_a = s.restarts, "latest"_a = s.latest, "ended"_a = s.ended,
+                    "complete"_a = s.complete(), "faults"_a = s.faults);
+}
+
 inline py::list to_python(const std::vector<user_stats>& users)
 {
     py::list result;
     for (const user_stats& s : users)
-        result.append(
-            py::dict("user"_a = s.user, "packets"_a = s.packets, "lost"_a = s.lost,
-                     "bytes"_a = s.bytes, "slots"_a = s.slots, "snr_db"_a = s.snr_db,
-                     "cfo"_a = s.cfo, "delay"_a = s.delay, "width"_a = s.width));
+        result.append(py::dict("user"_a = s.user, **to_python(s), "slots"_a = s.slots,
+                               "idle_slots"_a = s.idle_slots, "snr_db"_a = s.snr_db,
+                               "cfo"_a = s.cfo, "delay"_a = s.delay,
+                               "width"_a = s.width));
     return result;
 }
 

@@ -119,6 +119,7 @@ void bind_transmitter(py::module& module)
             "receive",
             [](sender& self, const py::buffer& data) { self.receive(from_base(data)); },
             "correction"_a)
+        .def("set_peak_limit", &sender::set_peak_limit, "peak_limit"_a)
         .def("leave", &sender::leave)
         .def("status", [](const sender& self) { return to_python(self.status()); });
 }
@@ -189,6 +190,13 @@ void bind_controller(py::module& module)
                 return ready;
             },
             "The packets that can be passed on: in order, for a reliable user.")
+        .def(
+            "set_unwritten",
+            [](base& self, int64_t user, uint64_t packets, uint64_t bytes) {
+                self.traffic().set_unwritten(user, {packets, bytes});
+            },
+            "user"_a, "packets"_a, "n_bytes"_a,
+            "Keeps that many of the latest packets taken from being acknowledged.")
         .def("misses_packets", [](base& self) { return self.traffic().misses_packets(); })
         .def("members", [](const base& self) { return to_python(self.members()); });
 }

@@ -150,7 +150,8 @@ void bind_channel_parts(py::module& module)
         .def("set_frequency_offset", &path_combiner::set_frequency_offset, "path"_a,
              "offset"_a, without_gil())
         .def("set_noise_voltage", &path_combiner::set_noise_voltage, "voltage"_a,
-             without_gil());
+             without_gil())
+        .def("follow_gain", &path_combiner::follow_gain, "assumed"_a, without_gil());
 }
 
 /// The taps lie one sample apart before oversampling.

@@ -13,7 +13,7 @@ namespace {
 void bind_retransmission(py::module& module)
 {
     using news = dsp::acknowledgement;
-    py::class_<news>(module, "acknowledgement", "What an arq_receiver has.")
+    py::class_<news>(module, "acknowledgement", "What a base station has.")
         .def_readwrite("slots", &news::slots)
         .def_readwrite("kept_ids", &news::kept_ids)
         .def_readonly("next", &news::next);
@@ -46,24 +46,20 @@ void bind_retransmission(py::module& module)
         .def_property_readonly("unacknowledged", &sender::unacknowledged)
         .def_property_readonly("resent", &sender::resent);
 
-    using receiver = dsp::arq_receiver;
-    py::class_<receiver>(module, "arq_receiver", "Passes on packets once and in order.")
-        .def(py::init<uint32_t>(), "first_seq"_a)
-        .def(
-            "add",
-            [](receiver& self, uint32_t seq, size_t bytes, const py::object& packet) {
-                self.add(seq, {bytes, packet});
-            },
-            "seq"_a, "n_bytes"_a, "packet"_a)
-        .def("skip_to", &receiver::skip_to, "oldest"_a)
-        .def("take",
-             [](receiver& self) {
-                 py::list ready;
-                 for (const auto& packet : self.take())
-                     ready.append(std::any_cast<py::object>(packet.content));
-                 return ready;
-             })
-        .def("state", &receiver::state);
+    module.def(
+        "accept",
+        [](dsp::packet_order& order, uint32_t seq, size_t bytes,
+           const py::object& packet) {
+            dsp::accept(order, {{seq, false}, bytes, packet}, {});
+        },
+        "order"_a, "seq"_a, "n_bytes"_a, "packet"_a,
+        "Gives it a reliable user's packet, unless it holds too many.");
+    module.def(
+        "acknowledge",
+        [](const dsp::packet_order& order, uint64_t unwritten) {
+            return dsp::acknowledge(order, {unwritten, 0});
+        },
+        "order"_a, "unwritten"_a = 0, "What its sender is told.");
 }
 
 void bind_scheduling(py::module& module)

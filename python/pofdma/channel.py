@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 from . import callbacks, multipath
 from .checks import choice, real, whole
-from .pofdma_python import _channel, link, waveform
+from .pofdma_python import _channel, dsp, link, waveform
 from .sim import Path, Radio, Scenario
 from .sim.interference import Interferer
 from .sim.models import Models
@@ -21,44 +21,42 @@ ENGINES = ("auto", *MAX_USERS)
 MAX_DELAY = 16384.0
 MAX_LEVEL_DB = 200.0
 
-# channels.channel_model drops the first 3 samples, without moving tags, and up to 16 at the end.
+# channels.channel_model drops the first 3 samples, without moving tags.
 _MODEL_DROPS_FIRST = 3
-_MODEL_DROPS_LAST = 16
+# At the end its filters each keep back up to a VOLK vector, of 8 samples with AVX-512.
+_MODEL_DROPS_LAST = 256
+_SPARE_SAMPLES = 16
 
 
 class _StockPaths(gr.hier_block2):
-    """Still channels and perfect radios, from one stock model for each path."""
+    """Still channels and perfect radios, from one stock model for each path.
 
-    def __init__(self, taps: Sequence[NDArray], precursor: int, tail: int, seed: int) -> None:
-        # Imported here, since they would slow the start of every command.
-        from gnuradio import analog, channels
+    The models' own noise repeats after 16,384 samples, too soon for low error rates. So the
+    simulator's `total`, whose paths change nothing, adds them up and adds the noise.
+    """
+
+    def __init__(self, taps: Sequence[NDArray], tail: int, total: Any) -> None:
+        from gnuradio import channels  # it would slow the start of every command
 
         super().__init__(
             "stock_paths",
             gr.io_signature(len(taps), len(taps), gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex),
         )
-        self._taps = taps
+        self._taps, self.set_noise_voltage = taps, total.set_noise_voltage
         self._models = [channels.channel_model(taps=own) for own in taps]
-        # The models' own noise repeats after 16,384 samples, too soon for low error rates.
-        self._noise = analog.noise_source_c(analog.GR_GAUSSIAN, 0, seed)
-        total, add_noise = _channel.shifting_combiner(0, precursor, precursor), blocks.add_cc()
         for port, model in enumerate(self._models):
             # After lock() and unlock(), a stock filter takes its first samples as its history.
             dropped = _MODEL_DROPS_FIRST, _MODEL_DROPS_FIRST + len(taps[port]) - 1
-            lead_in = _channel.shifting_combiner(tail - dropped[0], -dropped[0], -dropped[1])
+            lead_in = _channel.shifting_combiner(tail + _MODEL_DROPS_LAST, -dropped[0], -dropped[1])
             self.connect((self, port), lead_in, model, (total, port))
-        self.connect(total, add_noise, self)
-        self.connect(self._noise, (add_noise, 1))
+        self.connect(total, self)
 
     def set_gain(self, path: int, gain: float) -> None:
         self._models[path].set_taps(gain * self._taps[path])
 
     def set_frequency_offset(self, path: int, offset: float) -> None:
         self._models[path].set_frequency_offset(offset)
-
-    def set_noise_voltage(self, voltage: float) -> None:
-        self._noise.set_amplitude(voltage)
 
 
 def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
@@ -77,8 +75,9 @@ def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
 class multiuser_channel(gr.hier_block2):
     """Gives each user its own multipath, delay, frequency offset and gain, then adds noise.
 
-    Given a link, it expects what that link's transmitters send at their default gain. Given a
-    waveform, it expects the core blocks: no oversampling, and a gain of 1.
+    Given a link, it expects that link's oversampling, and given a waveform, none. Transmitters
+    tell it their gain at the start. Where they differ, `snr_db` holds for the gain that is nearest
+    to the default: that of the link's transmitters, or with a waveform 1.
 
     A path with no delay leaves samples and tags in place. The output is as long as the longest
     input, plus the longest delay and multipath and a few samples more.
@@ -95,11 +94,11 @@ class multiuser_channel(gr.hier_block2):
         n_taps: Rayleigh taps with an exponential profile, drawn once from `seed`.
         delays, offsets, gains_db: in samples before oversampling, in subcarriers and in dB. Each is
             one number, or one for each user.
-        oversample, signal_gain: of the input, where they are not as above.
+        oversample, signal_gain: of the input, in place of the above.
         unit_energy: scales each draw to an energy of 1; otherwise that holds on average.
-        engine: "native" is this module's simulator. "gr-channels" has a stock Channel Model for
-            each of up to 256 users: the same signal with other noise, many times slower, and with
-            none of the settings below. "auto" takes those only for a waveform, where they will do.
+        engine: "native", or "auto", is this module's simulator. "gr-channels" has a stock Channel
+            Model for each of up to 256 users: the same signal, many times slower, and with none of
+            the settings below.
         channel, doppler, rx_antennas, radio, interference, rate, frequency: as in sim.Scenario.
         bus: whether the input is the bus of a multiuser_transmitter.
         widths: {user: width}, where they are not the link's. A wide user has more power, which
@@ -135,7 +134,7 @@ class multiuser_channel(gr.hier_block2):
         oversample: int | None = None,
         unit_energy: bool = True,
         signal_gain: float | None = None,
-        engine: str = "auto",
+        engine: str = "native",
         *,
         channel: str = "exponential",
         doppler: float = 0.0,
@@ -149,16 +148,19 @@ class multiuser_channel(gr.hier_block2):
     ) -> None:
         if not isinstance(wf, waveform | link):
             raise TypeError(f"wf is {wf!r}; it must be a link or a waveform")
-        usual_oversample, usual_gain, usual_engine = 1, 1.0, "gr-channels"
+        usual_oversample, usual_gain = 1, 1.0
         shaped = False
         if isinstance(wf, link):
             shaped = wf.rolloff <= 0.5
             usual_oversample, usual_gain = wf.oversample, wf.safe_gain(wf.wf.n_users)
             widths = wf.widths if widths is None else widths
-            wf, usual_engine = wf.wf, "native"
+            wf = wf.wf
         self._wide = link(wf, widths=dict(widths)) if widths else None
         oversample = usual_oversample if oversample is None else oversample
-        signal_gain = usual_gain if signal_gain is None else signal_gain
+        learns, signal_gain = (
+            signal_gain is None,
+            usual_gain if signal_gain is None else signal_gain,
+        )
         self._wf = wf
         if users is None:
             users = self._wide.users if self._wide else range(wf.n_users)
@@ -179,9 +181,7 @@ class multiuser_channel(gr.hier_block2):
         needs = _beyond_stock(scenario, count, bus)
         engine = choice("engine", engine, ENGINES)
         if engine == "gr-channels" and needs:
-            raise ValueError(f"engine is {engine!r}; for {needs[0]} it must be auto or native")
-        if engine == "auto":
-            engine = "native" if needs else usual_engine
+            raise ValueError(f"engine is {engine!r}; for {needs[0]} it must be native")
         inputs, width = (1, count) if bus else (count, 1)
         super().__init__(
             "multiuser_channel",
@@ -201,18 +201,22 @@ class multiuser_channel(gr.hier_block2):
         own_seed, gain = int(rng.integers(1, 2**31)), real("signal_gain", signal_gain, 1e-9, 1e9)
         self._models = Models(scenario, wf, self._oversample, gain, own_seed, shaped)
 
-        tail = self._precursor + self._models.ringing(lags.max()) + _MODEL_DROPS_LAST
-        if engine == "native":
-            own_widths = [(widths or {}).get(user, 1) for user in self._users]
+        tail = self._precursor + self._models.ringing(lags.max()) + _SPARE_SAMPLES
+        own_widths = [(widths or {}).get(user, 1) for user in self._users]
+        air = self._models.air(self._gains_db, widths=own_widths)
+        if engine == "gr-channels":
+            paths = [dsp.path_model(dsp.radio_model(), taps=[[1]])] * count
+            total = _channel.path_combiner(air, paths, self._precursor, 0, False)
+            self._paths = _StockPaths([self._filters(n)[0] for n in range(count)], tail, total)
+        else:
             paths = [
                 self._models.path(port, path, self._precursor, width=own_widths[port])
                 for port, path in enumerate(self._drawn)
             ]
-            air = self._models.air(self._gains_db, widths=own_widths)
-            self._paths = _channel.path_combiner(air, paths, self._precursor, tail, bool(bus))
-        else:
-            filters = [self._filters(port)[0] for port in range(count)]
-            self._paths = _StockPaths(filters, self._precursor, tail, own_seed)
+            total = _channel.path_combiner(air, paths, self._precursor, tail, bool(bus))
+            self._paths = total
+        if learns:
+            total.follow_gain(gain)
         self.set_gains_db(gains_db)
         self.set_offsets(offsets)
         self.set_snr_db(snr_db)
@@ -223,7 +227,12 @@ class multiuser_channel(gr.hier_block2):
 
     @classmethod
     def from_scenario(
-        cls, link: Any, scenario: Scenario, signal_gain: float = 1.0, seed: int = 1
+        cls,
+        link: Any,
+        scenario: Scenario,
+        signal_gain: float | None = None,
+        seed: int = 1,
+        bus: bool = False,
     ) -> "multiuser_channel":
         """Draws each user's delay, offset and gain from the scenario's spreads."""
         users = link.users if scenario.users is None else scenario.users
@@ -239,7 +248,7 @@ class multiuser_channel(gr.hier_block2):
             seed=int(rng.integers(2**62)),
             oversample=link.oversample,
             signal_gain=signal_gain,
-            engine="native",
+            bus=bus,
             widths=link.widths,
             **{name: getattr(scenario, name) for name in shared.split()},
         )

@@ -38,7 +38,7 @@ class Scenario(sim.Scenario):
     carrier are the cell's.
 
     `reliable`, `adapt` and `headroom_db` are what every user asks for and declares, and each
-    brings LDPC with it. `control_loss` is the share of control messages that are dropped.
+    needs LDPC. `control_loss` is the share of control messages that are dropped.
     """
 
     ppm: float = 25.0
@@ -60,8 +60,6 @@ class Scenario(sim.Scenario):
             *(n for n in named if n in given or n not in defaults),
         ]:
             raise TypeError(f"Scenario does not take {strays[0]!r}, or got it twice")
-        if named.get("reliable") or named.get("adapt") or named.get("headroom_db") is not None:
-            defaults["fec"] = "ldpc"
         vars(self).update(defaults | given | named)
         self.__post_init__()
         if "ppm" not in given | named and self.faults.ppm:
@@ -96,7 +94,7 @@ class Simulation(dsp.cell_simulation):
             code_rate=scenario.code_rate,
             separation=scenario.separation,
             packet_bytes=scenario.packet_bytes
-            or link.filled_bytes(1, scenario.modulation, scenario.code_rate),
+            or link.filled_bytes(1, scenario.modulation, scenario.code_rate, scenario.fec),
             snr_db=scenario.snr_db,
             control_delay_s=scenario.control_delay_s,
             buffer_s=scenario.transmit_delay_s,

@@ -2,12 +2,13 @@
 """A link as plain values, the form in which flags, recordings and reports hold it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .checks import choice, spelled, whole
+from .checks import choice, whole
 from .errors import InputError
-from .pofdma_python import CODE_RATES, FECS, LDPC_RATES, waveform
+from .pofdma_python import FECS, dsp, waveform
 from .pofdma_python import link as Link
 
 DEFAULTS: dict[str, Any] = {
@@ -28,7 +29,7 @@ _WAVEFORM_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
 
 def flag(name: str) -> str:
     """The command line's flag for a setting or an argument."""
-    irregular = {"files": "--in", "snr_db": "--snr"}
+    irregular = {"files": "--in", "snr_db": "--snr", "headroom_db": "--headroom"}
     return irregular.get(name, f"--{name.removeprefix('n_').replace('_', '-')}")
 
 
@@ -71,27 +72,40 @@ def as_typed(value: Any) -> str:
     return str(value)
 
 
-def needs_ldpc(link: Any, users: Iterable[int] | None = None) -> str | None:
-    """What the convolutional code cannot carry for these users, or for all."""
-    if link.pulse == "gmsk":
-        return "the pulse gmsk, whose pilots are those of frame version 2"
-    if link.slot == "short":
-        return "short slots"
-    wide = [user for user in link.widths if users is None or user in users]
-    return f"user {wide[0]}, whose width is {link.width(wide[0])}" if wide else None
+class _Automatic(str):
+    """A code that was not named, and so is chosen anew if the rate is replaced."""
 
 
-def checked_code(fec: str, code_rate: str) -> tuple[str, str]:
-    """The proper names of a code and of one of its rates."""
-    fec = choice("fec", fec, FECS)
-    rates = dict(zip(FECS, (CODE_RATES, LDPC_RATES), strict=True))
-    own, (other,) = rates.pop(fec), rates
-    if not spelled(code_rate, own) and spelled(code_rate, rates[other]):
-        raise InputError(
-            f"code_rate is {code_rate!r}; it must be one of {', '.join(own)} with fec {fec}."
-            f" That rate needs fec {other}"
-        )
-    return fec, choice("code_rate", code_rate, own)
+def checked_code(fec: str | None, code_rate: str) -> tuple[str, str]:
+    """The proper names of a code and of its rate. None or "auto" is LDPC, unless uncoded."""
+    unnamed = fec is None or isinstance(fec, _Automatic)
+    asked = "auto" if unnamed else choice("fec", fec, (*FECS, "auto"))
+    code, code_rate = dsp.checked_code(asked, str(code_rate))
+    return _Automatic(code) if asked == "auto" else code, code_rate
+
+
+def can_send(link: Any, users: Iterable[int] | None, fec: str, code_rate: str, **more: Any) -> bool:
+    """For GRC: whether that code suits these users, or all. Other faults have their own lines."""
+    try:
+        checked_code(fec, code_rate)
+        for user in link.users if link else ():
+            if users is None or user in users:
+                dsp.check_coding(link, user, "pi2bpsk", code_rate, fec, **more)
+    except ValueError:
+        return False
+    return True
+
+
+def distinct_users(users: Iterable[int]) -> tuple[int, ...]:
+    """Raises InputError unless there are some, and each is there once."""
+    if not isinstance(users, Iterable):
+        raise InputError(f"users is {users!r}; it must be a list of them")
+    if not (listed := tuple(users)):
+        raise InputError("users is empty; it needs at least one user")
+    for user, count in Counter(listed).items():
+        if count > 1:
+            raise InputError(f"users has {user} twice; each may be there once")
+    return listed
 
 
 def user_set(name: str, users: Any, n_users: int) -> list[int]:
@@ -130,6 +144,10 @@ def name_users(users: Iterable[int]) -> str:
     lasts = sorted(user for user in members if user + 1 not in members)
     runs = (f"{a}-{b}" if a < b else f"{a}" for a, b in zip(firsts, lasts, strict=True))
     return f"user{'s' * (len(members) > 1)} {','.join(runs)}"
+
+
+def packets(count: int) -> str:
+    return f"{count:,} packet{'s' * (count != 1)}"
 
 
 def describe(link: Any) -> str:

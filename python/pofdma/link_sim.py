@@ -4,6 +4,7 @@
 The receiver gets nothing but the samples. What was sent and drawn serves only to score it.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,7 @@ class Result:
     received: int
     wrong: int
     snr_db: dict[int, float]  # as measured, for each user heard
+    lost: dict[int, int]  # of each user
 
     @property
     def loss(self) -> float:
@@ -125,9 +127,11 @@ def score(uplink: Uplink, packets: Sequence[Any], stats: Sequence[dict[str, Any]
         for user, payloads in uplink.payloads.items()
         for seq, payload in enumerate(payloads)
     }
-    received = len(sent & {(packet.user, packet.seq, packet.data) for packet in packets})
+    missed = sent - {(packet.user, packet.seq, packet.data) for packet in packets}
+    lost = dict.fromkeys(uplink.payloads, 0) | Counter(user for user, *_ in missed)
+    received = len(sent) - len(missed)
     snr_db = {entry["user"]: entry["snr_db"] for entry in stats}
-    return Result(len(sent), received, len(packets) - received, snr_db)
+    return Result(len(sent), received, len(packets) - received, snr_db, lost)
 
 
 def receive(link: Link, uplink: Uplink, separation: str = "joint") -> Result:

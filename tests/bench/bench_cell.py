@@ -12,6 +12,7 @@ from gnuradio.pofdma import dsp
 from gnuradio.pofdma.free_running import Scenario, Simulation
 
 FADING = {"channel": "tdl-c300", "doppler": 10}
+MOST_LOSS = 0.05
 BITS = dict(zip(pofdma.MODULATIONS, (1, 2, 4, 6), strict=True))
 # Each carries more than the one before. The others carry no more, and need a higher SNR.
 LADDER = [
@@ -62,42 +63,60 @@ def goodputs(simulation, seconds):
 
 
 def steady_goodput(seed, seconds, **settings):
-    """Of two users on one comb each, from a second after they have joined."""
+    """Of two users on one comb each, from a second after they have joined; and their whole loss."""
     simulation = started([math.inf] * 2, seed, fec="ldpc", power_spread_db=0, **settings)
     simulation.set_scheduler("fixed")
     simulation.run_until(join(simulation) + 1)
-    return sum(goodputs(simulation, seconds)) / 2
+    goodput = sum(goodputs(simulation, seconds)) / 2
+    simulation.drain()
+    lost, arrived = (sum(r[key] for r in simulation.radios()) for key in ("lost", "packets"))
+    return goodput, lost / max(lost + arrived, 1)
 
 
 def hindsight(measure, snr_db, reliable):
-    """Climbs the ladder from the capacity, until two more steps each way bring nothing."""
+    """Climbs the ladder from the capacity, until two more steps each way bring nothing.
+
+    Without repeats, a coding that loses more than it may comes behind all that do not.
+    """
     efficiency = [BITS[modulation] * Fraction(rate) for modulation, rate in LADDER]
     capacity = math.log2(1 + 10 ** (snr_db / 10 - 0.3))
     best = min(range(len(LADDER)), key=lambda i: abs(efficiency[i] - capacity))
     tried = functools.cache(lambda i: measure(modulation=LADDER[i][0], code_rate=LADDER[i][1]))
+
+    def merit(i):
+        goodput, loss = tried(i)
+        return goodput if reliable or loss <= MOST_LOSS else -loss
+
     while True:
         near = range(max(best - 2, 0), min(best + 3, len(LADDER)))
         # With repeats, a coding that always needs two or three transmissions may do best.
         far = [i for i in (best + 4, len(LADDER) - 1) if reliable and i < len(LADDER)]
-        if (better := max([best, *near, *far], key=tried)) == best:
-            return " ".join(LADDER[best]), tried(best)
+        if (better := max([best, *near, *far], key=merit)) == best:
+            return " ".join(LADDER[best]), *tried(best)
         best = better
 
 
 def adaptation(args):
-    heading("channel", "reliable", "SNR dB", "best fixed", "its kbit/s", "adapted", "share")
-    shares = []
+    heading("channel", "reliable", "SNR dB", "best fixed", "its kbit/s", "adapted", "share", "lost")
+    met = True
     for name, channel, seconds in ("white noise", {}, 1.5), ("TDLC300-10", FADING, 6):
         for reliable in True, False:
             for snr_db in args.snr:
                 settings = {"snr_db": snr_db, "reliable": reliable, **channel}
                 measure = functools.partial(steady_goodput, args.seed, seconds, **settings)
-                coding, fixed = hindsight(measure, snr_db, reliable)
-                adapted = measure(adapt=True)
-                shares.append(adapted / fixed)
-                rates = f"{fixed / 1e3:.1f}", f"{adapted / 1e3:.1f}", f"{shares[-1]:.0%}"
-                row(name, "yes" if reliable else "no", f"{snr_db:g}", coding, *rates)
-    return min(shares) >= 0.85
+                coding, fixed, least_loss = hindsight(measure, snr_db, reliable)
+                adapted, loss = measure(adapt=True)
+                # Where no coding keeps to the limit, only the loss can be compared.
+                reachable = reliable or least_loss <= MOST_LOSS
+                met &= (
+                    adapted >= 0.85 * fixed and loss <= MOST_LOSS
+                    if reachable
+                    else loss <= least_loss + MOST_LOSS
+                )
+                rates = f"{fixed / 1e3:.1f}", f"{adapted / 1e3:.1f}", f"{adapted / fixed:.0%}"
+                lost = f"{loss:.1%}" + f" (fixed: {least_loss:.1%})" * (not reachable)
+                row(name, "yes" if reliable else "no", f"{snr_db:g}", coding, *rates, lost)
+    return met
 
 
 def widths(args):

@@ -67,8 +67,9 @@ void receive(const gr::pofdma::link& settings, const std::string& path, int pass
 
 void transmit(const gr::pofdma::link& settings)
 {
-    dsp::link_transmitter sender(settings, 5);
-    const std::vector<uint8_t> payload(settings.packet_bytes(1, "qpsk", "1/2"), 0x5a);
+    dsp::link_transmitter sender(settings, 5, "qpsk", "1/2", 1, "conv");
+    const std::vector<uint8_t> payload(settings.packet_bytes(1, "qpsk", "1/2", "conv"),
+                                       0x5a);
     dsp::buffer<cfloat> slot(settings.slot_len());
     const auto send = [&] {
         sender.send(payload.data(), payload.size(), false);

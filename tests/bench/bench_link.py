@@ -80,7 +80,7 @@ def time_ofdm_tx():
 
 
 def time_transmitter(link, packets=300):
-    sender = pofdma.transmitter(link, 5)
+    sender = pofdma.transmitter(link, 5, fec="conv")
     for _ in range(packets):
         sender.send(rng.bytes(PACKET_BYTES))
     sender.close()

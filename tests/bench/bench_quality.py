@@ -11,7 +11,6 @@ import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
 from gnuradio.pofdma.cli.outcome import table
-from gnuradio.pofdma.link_sim import Scenario
 from matplotlib.figure import Figure
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
@@ -19,6 +18,7 @@ import air_quality
 import ldpc_quality
 import link_helpers as helpers
 from link_helpers import HARD, PERIODIC, make_link
+from real_air import Scenario
 
 SIZES = list(product((16, 64), (1, 2)))
 SIZE_NAMES = [f"K = {users}, L = {oversample}" for users, oversample in SIZES]
@@ -131,7 +131,7 @@ def median_snr(results):
 
 
 def impairments(_):
-    rows, scenario = [], replace(HARD, packets=4)
+    rows, scenario = [], replace(HARD, packets=4, fec="conv")
     for scheme, (users, oversample) in product(pofdma.SCHEMES, SIZES):
         link, name = make_link(users, oversample, scheme), f"{scheme}, K = {users}"
         results = [link_sim.run(link, scenario, seed=seed) for seed in range(1280 // users)]

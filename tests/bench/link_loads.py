@@ -21,6 +21,7 @@ BUSY = link_sim.Scenario(
     delay_spread=16,
     power_spread_db=3,
     start=0,
+    fec="conv",
 )
 FLAT = replace(BUSY, n_taps=1, delay_spread=0)
 TIMED_SAMPLES = 12_000_000

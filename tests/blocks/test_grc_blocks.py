@@ -188,9 +188,7 @@ def test_grc_refuses_exactly_what_the_block_refuses(name):
         for text in [*options, *trials]:
             errors = editor.edit(block, **{key: text})
             assert builds(block) == (not errors), f"{key} = {text}: {errors}"
-            needs_ldpc = str(text).strip("'") in {*pofdma.LDPC_RATES} - {*pofdma.CODE_RATES}
-            needs_ldpc &= name != "ranging_transmitter"  # which picks its code by itself
-            assert text not in options or bool(errors) == needs_ldpc, f"{key} = {text}: {errors}"
+            assert text not in options or not errors, f"{key} = {text}: {errors}"
         editor.edit(block, **{key: parameter["default"]})
 
 
@@ -206,8 +204,12 @@ def test_grc_refuses_exactly_what_the_block_refuses(name):
         ("combiner", {"n_inputs": "10**9"}, "n_inputs <= 512"),
         ("link", {"widths": "{0: 4, 8: 2}"}, "user 0 of width 4 and user 8 of width 2 overlap"),
         ("link", {"widths": "4"}, "{user: width}"),
-        ("transmitter", {"code_rate": "1/3"}, "need LDPC"),
-        ("transmitter", {"link": "link.with_widths({0: 2})"}, "needs FEC set to LDPC"),
+        ("transmitter", {"code_rate": "1/3", "fec": "conv"}, "Convolutional has the rates"),
+        (
+            "transmitter",
+            {"link": "link.with_widths({0: 2})", "fec": "conv"},
+            "needs FEC set to LDPC",
+        ),
         ("framer", {"link": "link.with_widths({8: 2})"}, "a wide user has this user's comb"),
         ("carrier", {"freq": "2400"}, "lowest <= freq <= highest"),
         ("user_table", {}, "Can't generate this block in mode: 'no_gui'"),

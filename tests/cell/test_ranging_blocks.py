@@ -242,7 +242,7 @@ def test_a_refused_transmitter_ends_its_stream_without_a_sound():
 def test_each_transmitter_draws_its_own_identity():
     top, debug = gr.top_block(), blocks.message_debug()
     for _ in range(2):
-        user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ)
+        user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ, fec="conv")
         top.connect(user, blocks.throttle(8, RATE), blocks.null_sink(8))
         top.msg_connect(user, "control", debug, "store")
 

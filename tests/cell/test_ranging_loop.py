@@ -197,7 +197,8 @@ def test_a_packet_that_comes_twice_is_received_once():
     simulation.drain()
     result = simulation.result(radio)
     assert simulation.wrong > 0 and result["lost"] >= 0
-    assert result["packets"] + simulation.wrong == simulation.stats()[0]["packets"]
+    (heard,) = simulation.stats()
+    assert result["packets"] + simulation.wrong == heard["packets"] + heard["repeats"]
 
 
 def test_a_presets_buffers_hold_a_number_of_samples_and_delay_the_join():
@@ -222,3 +223,12 @@ def test_a_scenario_keeps_its_order_of_arguments_and_takes_a_presets_tolerance()
     ]
     with pytest.raises(TypeError, match="'snr'"):
         Scenario(snr=5)
+
+
+@pytest.mark.parametrize("users", [2, 16])
+def test_a_lone_user_on_a_quiet_cable_keeps_its_chirp_above_the_converters_step(users):
+    scenario = Scenario(snr_db=70, power_spread_db=0, radio="pluto", buffer_s=0.05)
+    simulation = Simulation(make_cell(users, 9e8, 1e6), scenario, seed=1)
+    simulation.switch_on(0, start_s=0)
+    simulation.run_until(3)
+    assert simulation.result(0)["state"] == "aligned"

@@ -233,7 +233,7 @@ def test_it_goes_quiet_a_second_after_the_last_answer():
 
 
 def test_it_goes_quiet_when_corrections_come_too_late_to_use():
-    sender = Driven(make_cell(rate=1e5))
+    sender = Driven(make_cell(rate=1e5), fec="conv")
     sender.tell(ref.PROBE)
     sender.tell(ref.START)
     slots = 0

@@ -32,10 +32,14 @@ class Network:
                 yield message
 
 
+def taken(order):
+    return [packet for packet, _ in order.take()]
+
+
 def transfer(seed, air_loss, network_loss, jitter, first=0, skips=0.0, n_blocks=300):
     """Returns the numbers sent, those passed on, the blocks that the air lost, and the sender."""
     rng = random.Random(seed)
-    sender, receiver = dsp.arq_sender(), dsp.arq_receiver(first)
+    sender, receiver = dsp.arq_sender(), dsp.packet_order(first)
     up, down = Network(rng, network_loss, jitter), Network(rng, network_loss, jitter)
     seq, blocks, sent, arrived, lost = first, {}, [], [], 0
     for slot in range(1, 200 * n_blocks):
@@ -54,16 +58,16 @@ def transfer(seed, air_loss, network_loss, jitter, first=0, skips=0.0, n_blocks=
             lost += 1
         else:
             for number in block:
-                receiver.add(number, 100, number)
+                dsp.accept(receiver, number, 100, number)
         up.send(slot, sender.oldest)
         for oldest in up.receive(slot):
             receiver.skip_to(oldest)
-        news = receiver.state()
+        news = dsp.acknowledge(receiver)
         news.slots = slot
         down.send(slot, news)
         for news in down.receive(slot):
             sender.receive(news)
-        arrived += receiver.take()
+        arrived += taken(receiver)
         assert sender.acknowledged <= len(arrived)
         if not n_blocks and not sender.unacknowledged:
             return sent, arrived, lost, sender
@@ -82,12 +86,12 @@ def test_every_packet_arrives_once_and_in_order(seed):
 
 
 def test_an_interruption_makes_all_that_is_out_due_and_combining_counts_on():
-    sender, receiver = dsp.arq_sender(), dsp.arq_receiver(0)
+    sender, receiver = dsp.arq_sender(), dsp.packet_order(0)
     for seq in range(3):
         assert sender.begin(seq, 1) == seq
         sender.end(100 + seq)
-    receiver.add(1, 10, None)
-    news = receiver.state()
+    dsp.accept(receiver, 1, 10, None)
+    news = dsp.acknowledge(receiver)
     news.slots, news.kept_ids = 5, 0b100
     sender.receive(news)
     assert sender.begin_repeat() is None
@@ -107,10 +111,23 @@ def test_the_window_holds_32_blocks():
 
 @pytest.mark.parametrize(("n_bytes", "most"), [(1, 32768), (4095, 2**21 // 4095)])
 def test_the_receiver_holds_no_more_than_its_limits(n_bytes, most):
-    receiver = dsp.arq_receiver(0)
+    receiver = dsp.packet_order(0)
     for seq in range(1, most + 100):
-        receiver.add(seq, n_bytes, seq)
-    assert receiver.take() == []
-    receiver.add(0, n_bytes, 0)
-    assert receiver.take() == list(range(most + 1))
-    assert receiver.state().next == most + 1
+        dsp.accept(receiver, seq, n_bytes, seq)
+    assert taken(receiver) == []
+    dsp.accept(receiver, 0, n_bytes, 0)
+    assert taken(receiver) == list(range(most + 1))
+    assert dsp.acknowledge(receiver).next == most + 1
+
+
+def test_what_is_not_written_is_neither_acknowledged_nor_sent_again():
+    sender, receiver = dsp.arq_sender(), dsp.packet_order()
+    for seq in range(5):
+        sender.begin(seq, 1)
+        sender.end(seq)
+        dsp.accept(receiver, seq, 10, None)
+    for unwritten, acknowledged in (1 << 30, 0), (2, 3), (0, 5):
+        news = dsp.acknowledge(receiver, unwritten)
+        news.slots = 100
+        sender.receive(news)
+        assert (sender.acknowledged, sender.begin_repeat()) == (acknowledged, None)

@@ -97,11 +97,16 @@ def test_an_underrun_of_whole_slots_brings_few_needless_repeats():
 
 
 @pytest.mark.parametrize(
-    ("snr_db", "rivals"), [(1, ["qpsk 1/3", "qpsk 1/2"]), (13, ["16qam 2/3", "16qam 5/6"])]
+    ("snr_db", "reliable", "rivals"),
+    [
+        (1, True, ["qpsk 1/3", "qpsk 1/2"]),
+        (2, False, ["qpsk 1/3", "qpsk 1/2"]),
+        (13, False, ["16qam 2/3", "16qam 5/6"]),
+    ],
 )
-def test_adaptation_keeps_up_with_the_best_fixed_codings(snr_db, rivals):
+def test_adaptation_keeps_up_with_the_best_fixed_codings(snr_db, reliable, rivals):
     def goodput(**coding):
-        simulation = joined([math.inf], small_cell(1), snr_db=snr_db, **coding)
+        simulation = joined([math.inf], small_cell(1), snr_db=snr_db, reliable=reliable, **coding)
         goodputs(simulation, 0.7)
         return goodputs(simulation, 1.5)[0]
 
@@ -216,3 +221,14 @@ def test_a_wide_user_makes_room_for_one_that_sends_frame_version_1():
     assert (wide["width"], plain["width"]) == (2, 1)
     assert plain["modulation"] == "qpsk" != wide["modulation"]
     assert_nothing_lost(simulation)
+
+
+@pytest.mark.parametrize(("snr_db", "seed"), [(12, 1), (18, 2), (24, 3)])
+def test_adaptation_without_repeats_loses_little_in_fading(snr_db, seed):
+    fading = {"channel": "tdl-c300", "doppler": 10, "power_spread_db": 0}
+    simulation = Simulation(small_cell(1), Scenario(adapt=True, snr_db=snr_db, **fading), seed)
+    simulation.switch_on(0)
+    simulation.run_until(8)
+    simulation.drain()
+    result = simulation.result(0)
+    assert result["packets"] > 500 and result["lost"] < 0.05 * (result["packets"] + result["lost"])

@@ -28,7 +28,10 @@ def next_request(sender):
 
 
 def test_plain_ranging_is_the_releases_byte_for_byte():
-    sender, controller = dsp.ranging_transmitter(CELL, 1, 7), dsp.ranging_controller(CELL)
+    sender, controller = (
+        dsp.ranging_transmitter(CELL, 1, 7, fec="conv"),
+        dsp.ranging_controller(CELL),
+    )
     controller.require(reliable=True, adapt=True)
     for released in RELEASED_REQUESTS:
         assert next_request(sender) == released and sender.report() is None
@@ -96,9 +99,10 @@ def test_a_grant_tells_which_packets_have_arrived(base):
     assert first[:7] == (1, 101, 0, 1, RELIABLE | HEARD, 1, 1)
     for seq in 1, 0, 0, 4, 5, 9:
         base.add_packet(1, seq, 10, seq)
+    assert base.take_packets() == [0, 1]
     (second,) = grants(base, 1, 101, time_ms=2, flags=RELIABLE)
     assert (second.next, second.runs, second.slots) == (2, ((4, 6), (9, 10)), 1)
-    assert second.stream == first.stream and base.take_packets() == [0, 1]
+    assert second.stream == first.stream
     assert grants(base, 1, 101, time_ms=2) == grants(base, 1, 101, time_ms=1) == []
 
 
@@ -176,3 +180,35 @@ def test_a_wide_sender_neither_clips_nor_passes_its_headroom(rng, scheme, width,
         assert 10 * np.log10(np.quantile(power, 0.999) / full) == pytest.approx(3, abs=0.7)
     else:
         assert -3 < 10 * np.log10(power.mean() / full) < 0.3
+
+
+def test_a_peak_limit_buys_power_under_a_headroom(rng):
+    def levels_db(peak_limit):
+        sender = aligned_sender(headroom_db=1)
+        sender.set_peak_limit(peak_limit)
+        for step in range(4, 90):
+            sender.receive(
+                ref.pack(Correction(1, 7, 0, ref.TRACK, 0, step, step - 2, target_db=99))
+            )
+            sender.send(rng.bytes(100))
+            power = abs(sender.next()[0]) ** 2 / (CELL.full_gain**2 / 4 / CELL.link.oversample)
+        return 10 * np.log10([power.mean(), np.quantile(power, 0.999)])
+
+    (plain, plain_peak), (limited, limited_peak) = levels_db(0), levels_db(2)
+    assert limited - plain > 0.8
+    assert (plain_peak, limited_peak) == pytest.approx((1, 1), abs=0.7)
+
+
+@pytest.mark.parametrize("claimed_db", [-400, -60, 100, 400])
+def test_no_users_word_moves_the_others_power(base, claimed_db):
+    def target_db(user, path_db):
+        slot = {key: [0, 0] for key in ("cfo", "delay", "power_db")}
+        base.observe({"sample": 9 * CELL.period, "user": [0, 1], **slot})
+        asked = Request(user, 100 + user, 0, ref.ALIGNED, CELL.fingerprint, path_db=path_db)
+        base.receive(ref.pack(asked))
+        return ref.unpack(Correction, base.take()[-1]).target_db
+
+    for user in 0, 1, 0, 1:
+        usual = target_db(user, 10)
+    target_db(1, claimed_db)
+    assert target_db(0, 10) == usual == 0

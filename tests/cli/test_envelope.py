@@ -20,7 +20,7 @@ def test_a_recording_names_its_pulse_and_survives_a_hard_limiter(tmp_path):
     )
     assert (report["modulation"], report["fec"]) == ("pi2bpsk", "ldpc")
     stored = json.loads(recording.with_suffix(".sigmf-meta").read_text())["global"]
-    assert (stored["pofdma:pulse"], stored["core:extensions"][0]["version"]) == ("gmsk", "2.0.0")
+    assert (stored["pofdma:pulse"], stored["core:extensions"][0]["version"]) == ("gmsk", "2.1.0")
     samples = samples_of(recording)
     assert 0.75 < 4 * abs(samples).max() <= 0.8  # a recording leaves room for all four users
     (0.1 * samples / np.maximum(abs(samples), 0.01)).astype(np.complex64).tofile(recording)
@@ -60,7 +60,7 @@ def test_a_loopback_of_limited_users_near_and_far():
     ("flags", "reason"),
     [
         ("--pulse gmsk --modulation qpsk", "--modulation is 'qpsk'; with the pulse gmsk"),
-        ("--pulse gmsk --fec conv", "--fec is conv; it must be ldpc for the pulse gmsk"),
+        ("--pulse gmsk --fec conv", "--fec is 'conv'; it must be ldpc for the pulse gmsk"),
         ("--pulse gmsk --scheme sc-fdma", "--pulse is 'gmsk', which needs the scheme"),
         ("--pulse gmsk --oversample 1", "needs an oversample of 2"),
         ("--pulse gmsk --users 128", "4 subcarriers or more"),

@@ -35,7 +35,7 @@ def test_a_recording_of_wide_users_in_short_slots_needs_no_flags(tmp_path, out):
     )
     assert (sent["fec"], [*by_user(sent)]) == ("ldpc", [0, 1, 2])
     version, own = stored(out)
-    assert (version, own["frame_version"]) == ("2.0.0", 2)
+    assert (version, own["frame_version"]) == ("2.1.0", 2)
     assert (own["slot"], own["widths"]) == ("short", {"1": 2})
     sigmf.sigmffile.fromfile(str(out)).validate()
     assert abs(samples_of(out)).max() < 0.8
@@ -51,15 +51,13 @@ def test_a_recording_of_wide_users_in_short_slots_needs_no_flags(tmp_path, out):
     assert "users are heard with --slot short" in misled.stderr
 
 
-def test_only_what_0_1_0_cannot_read_is_of_the_new_version(tmp_path, out):
-    with create_recording(out, SMALL_LINK):
-        pass
-    version, own = stored(out)
-    assert version == "1.0.0" and len(own) == 8
-    pofdma_json("tx", *SMALL, "--fec=LDPC", "--pattern", "--packets=1", "--out", out, "--force")
+def test_a_recording_states_its_frame_version(tmp_path, out):
+    pofdma_json("tx", *SMALL, "--fec=conv", "--pattern", "--packets=1", "--out", out)
+    assert "frame_version" not in stored(out)[1]
+    pofdma_json("tx", *SMALL, "--pattern", "--packets=1", "--out", out, "--force")
     pofdma_json("rx", "--in", out, "--record", tmp_path / "y")
     for version, own in stored(out), stored(tmp_path / "y.sigmf-meta"):
-        assert (version, own["frame_version"], len(own)) == ("2.0.0", 2, 9)
+        assert (version, own["frame_version"]) == ("2.1.0", 2)
 
 
 @pytest.mark.parametrize(
@@ -87,9 +85,9 @@ def test_widths_that_were_typed_into_the_metadata(out, text, result):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--fec conv --slot short", "--fec is conv; it must be ldpc for short slots"),
+        ("--fec conv --slot short", "--fec is 'conv'; it must be ldpc for short slots"),
         ("--fec conv --widths 0:2", "it must be ldpc for user 0, whose width is 2"),
-        ("--code-rate 1/3", "That rate needs --fec ldpc"),
+        ("--fec conv --code-rate 1/3", "That rate needs --fec ldpc"),
         ("--widths 0:2,2:2", "user 0 of width 2 and user 2 of width 2 overlap"),
         ("--widths 0:2 --user 2", "user 2 and user 0 of width 2 overlap"),
         ("--widths 0:3", "must be a power of two"),

@@ -78,7 +78,7 @@ def test_a_whole_pipeline_ends_when_its_last_reader_leaves():
     tx.stdout.close()
     assert len(rx.stdout.read(1000)) == 1000
     rx.stdout.close()
-    assert "received" in errors_of(rx, 0) and "sent" in errors_of(tx, 0)
+    assert "received" in errors_of(rx, 1) and "sent" in errors_of(tx, 0)
 
 
 def test_a_terminal_neither_gets_samples_nor_gives_them():
@@ -110,7 +110,9 @@ def test_users_are_never_mixed(two):
 def test_zeros_stand_in_for_a_lost_packet(two):
     samples, slot = bytearray(two[0].read_bytes()), 8 * SMALL_LINK.slot_len
     samples[3 * slot + slot // 4 : 4 * slot] = bytes(slot - slot // 4)
-    got = run_pofdma(*RAW, "--user", 3, "--out", "-", input=bytes(samples), text=False).stdout
+    got = run_pofdma(
+        *RAW, "--user", 3, "--out", "-", input=bytes(samples), text=False, status=1
+    ).stdout
     assert got == two[2][: 2 * PACKET_BYTES] + bytes(PACKET_BYTES) + two[2][3 * PACKET_BYTES :]
 
 

@@ -110,7 +110,7 @@ def test_udp_datagrams_become_packets_and_misfits_are_counted(out):
         with socket.socket(type=socket.SOCK_DGRAM) as client:
             for datagram in datagrams:
                 client.sendto(datagram, (host, int(port)))
-        report = ended(process, interrupt=signal.SIGTERM)
+        report = ended(process, 1, signal.SIGTERM)
     assert (by_user(report)[2]["packets"], by_user(report)[2]["dropped"]) == (2, 1)
     assert [packet.data for packet in decode(samples_of(out))] == [b"first", b"x" * 1500]
 
@@ -137,7 +137,7 @@ def test_a_udp_port_in_use_is_named(out):
 
 
 def test_ctrl_c_on_a_stalled_pipe_leaves_a_whole_recording(tmp_path, out):
-    flags = ("tx", *SMALL_PACKETS, "--in", "-", "--out", out)
+    flags = ("tx", *SMALL_PACKETS, "--fec", "conv", "--in", "-", "--out", out)
     with started(*flags, stdin=subprocess.PIPE) as process:
         process.stdin.write(b"a" * 250)
         process.stdin.flush()
@@ -152,7 +152,7 @@ def test_ctrl_c_on_a_stalled_pipe_leaves_a_whole_recording(tmp_path, out):
 @pytest.mark.parametrize("idle", [None, "beacon", "silence"])
 def test_idle_fills_a_pipes_pause_in_real_time(tmp_path, out, idle):
     rate, slot = 2e5, SMALL_LINK.slot_len
-    flags = ("tx", *SMALL_PACKETS, "--in", "-", "--out", out, "--rate", rate)
+    flags = ("tx", *SMALL_PACKETS, "--fec", "conv", "--in", "-", "--out", out, "--rate", rate)
     began = time.monotonic()
     with started(*flags, *(("--idle", idle) if idle else ()), stdin=subprocess.PIPE) as process:
         process.stdin.write(b"a" * 101)
@@ -239,5 +239,7 @@ def test_a_full_disk_leaves_the_old_recording(tmp_path, out):
     ],
 )
 def test_bad_input_is_named_and_writes_nothing(tmp_path, out, flags, message):
-    result = run_pofdma("tx", "--out", out, *flags, status=2, cwd=tmp_path)
+    result = run_pofdma(
+        "tx", *(() if "--out" in flags else ("--out", out)), *flags, status=2, cwd=tmp_path
+    )
     assert message in result.stderr and names_in(tmp_path) == []

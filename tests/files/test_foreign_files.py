@@ -175,7 +175,7 @@ def test_the_meta_sinks_tags(tmp_path, detached):
     path = meta_sink(tmp_path / "x", SAMPLES, tags=tags, **options)
     assert check(path, "f32", rate=5e6).frequency == 915e6
     path = meta_sink(tmp_path / "y", SAMPLES, tags=[*tags, (2500, "rx_freq", 1e9)], **options)
-    check(path, "f32", rate=5e6, warning="frequency changes after 2,500 samples")
+    assert check(path, "f32", rate=5e6).retunes == [(2500, 1e9)]
 
 
 def test_a_meta_sink_that_was_killed_or_damaged(tmp_path):

@@ -83,7 +83,7 @@ def test_sigmf_package_accepts_what_we_write(tmp_path, format):
     np.testing.assert_allclose(theirs.read_samples(), SAMPLES, atol=step, rtol=0)
     header = theirs.get_global_info()
     assert {key: header[f"pofdma:{key}"] for key in STORED} == STORED
-    assert header["core:extensions"] == [{"name": "pofdma", "version": "1.0.0", "optional": True}]
+    assert header["core:extensions"] == [{"name": "pofdma", "version": "2.1.0", "optional": True}]
     assert header["core:description"] == 'say "hi"\n'
     assert theirs.get_captures()[0]["core:frequency"] == 915e6
 

@@ -103,11 +103,13 @@ def test_missing_packets_are_reported_and_keep_their_place(uplink, tmp_path, out
     for packet in (0, 5, 6, 11):
         samples[(packet + 1) * SLOT : (packet + 2) * SLOT] = 0
     meta = uplink.altered(tmp_path, samples)
-    result = run_pofdma("rx", "--in", meta, "--out-dir", out, "--json")
+    result = run_pofdma("rx", "--in", meta, "--out-dir", out, "--json", status=1)
     user = by_user(json.loads(result.stdout))[1]
     assert (user["packets"], user["lost"], user["missing"]) == (8, 4, [[0, 0], [5, 6]])
     assert not user["complete"] and not user["ended"]
-    assert "user 1: 3 packets missing (number 0, 5-6); the end is missing" in result.stderr
+    assert (
+        "user 1: 3 packets missing (number 0, 5-6); at least 1 more lost; the end" in result.stderr
+    )
     sent = uplink.sent["user-1.bin"]
     assert received(out)["user-1.bin"] == bytes(100) + sent[100:500] + bytes(200) + sent[700:1100]
     run_pofdma("rx", "--in", meta, "--strict", status=1)
@@ -116,7 +118,7 @@ def test_missing_packets_are_reported_and_keep_their_place(uplink, tmp_path, out
 def test_a_truncated_recording_keeps_what_was_decoded(uplink, tmp_path, out):
     meta = uplink.altered(tmp_path, uplink.samples.tobytes()[: 8 * 6 * SLOT + 5003])
     result = run_pofdma("rx", "--in", meta, "--out-dir", out, status=1)
-    assert "it is truncated" in result.stderr and "user 1: the end is missing" in result.stderr
+    assert "it is truncated" in result.stderr and "the end is missing" in result.stderr
     assert received(out) == uplink.sent | {"user-1.bin": uplink.sent["user-1.bin"][:500]}
 
 
@@ -235,7 +237,7 @@ def test_seconds_ends_a_run_on_the_sample(uplink):
 def test_packets_from_before_a_capture_began_are_not_lost(uplink, tmp_path, out, whole):
     changes = {"pofdma__ends_marked": whole, "pofdma__sample_count": None}
     meta = uplink.altered(tmp_path, uplink.samples[5 * SLOT - 900 :], **changes)
-    report = pofdma_json("rx", "--in", meta, "--out-dir", out)
+    report = pofdma_json("rx", "--in", meta, "--out-dir", out, status=1)
     assert [(u["packets"], u["lost"], u["complete"]) for u in report["users"]] == [(8, 0, False)]
     assert "the start is missing" in report["warnings"][0]
     assert received(out) == {"user-1.bin": uplink.sent["user-1.bin"][400:]}

@@ -16,7 +16,7 @@ public:
           d_wf(wf),
           d_layout(link(wf).layout()),
           d_sent(wf),
-          d_deframer(d_layout),
+          d_deframer(link(d_layout, 1, 0)),
           d_report(wf),
           d_symbols(d_layout.payload_blocks() * wf.fft_len()),
           d_sinr(d_symbols.size(), 100)
@@ -73,7 +73,8 @@ private:
     void forge_header(int user)
     {
         dsp::slot_header header;
-        header.version = choose.below(4) < 3 ? link::format_version : choose.below(8);
+        header.version =
+            choose.below(4) < 3 ? dsp::slot_header::known_version : choose.below(8);
         header.first = choose.below(2);
         header.modulation = dsp::modulation(choose.below(4));
         header.rate = dsp::code_rate(choose.below(4));
@@ -129,7 +130,7 @@ private:
                    });
         uint64_t counted = 0;
         for (const user_stats& stats : d_deframer.stats())
-            counted += stats.packets;
+            counted += stats.packets + stats.repeats;
         REQUIRE(counted == d_delivered);
     }
 

@@ -18,7 +18,7 @@ void check_header(choices& choose)
         ++accepted;
         REQUIRE(header->pack() == packed);
         REQUIRE(header->length <= link::max_packet_bytes);
-        if (header->version == link::format_version)
+        if (header->version == dsp::slot_header::known_version)
             REQUIRE(dsp::packet_bits(header->length, header->rate) > 8 * header->length);
     }
     REQUIRE(accepted <= 1);

@@ -234,13 +234,23 @@ def test_a_link_keeps_its_slot_and_widths():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: dsp.link_transmitter(LINK, 0, "qpsk", "1/3"), "'1/3'.*needs fec ldpc"),
+        (lambda: dsp.link_transmitter(LINK, 0, "qpsk", "1/3", fec="conv"), "'1/3'.*needs fec ldpc"),
         (lambda: dsp.link_transmitter(LINK, 0, "qpsk", "1", fec="ldpc"), "5/6.*needs fec conv"),
         (lambda: dsp.link_transmitter(LINK, 0, fec="turbo"), "'turbo'.*conv, ldpc"),
-        (lambda: dsp.link_transmitter(pofdma.link(slot="short"), 0), "ldpc for short slots"),
-        (lambda: dsp.link_transmitter(LINK.with_widths({0: 2}), 0), "ldpc.*width is 2"),
-        (lambda: dsp.link_transmitter(LINK, 0).set_width(1, 5), "ldpc.*another comb"),
-        (lambda: dsp.link_transmitter(LINK, 0).set_scheme("p-ofdma"), "ldpc for p-ofdma on"),
+        (
+            lambda: dsp.link_transmitter(pofdma.link(slot="short"), 0, fec="conv"),
+            "ldpc for short slots",
+        ),
+        (lambda: dsp.link_transmitter(LINK.with_widths({0: 2}), 0, fec="conv"), "ldpc.*width is 2"),
+        (
+            lambda: dsp.link_transmitter(LINK.with_widths({0: 2}), 0, "qpsk", "1"),
+            "'1'.*LDPC.*width",
+        ),
+        (lambda: dsp.link_transmitter(LINK, 0, fec="conv").set_width(1, 5), "ldpc.*another comb"),
+        (
+            lambda: dsp.link_transmitter(LINK, 0, fec="conv").set_scheme("p-ofdma"),
+            "ldpc for p-ofdma on",
+        ),
         (lambda: dsp.link_transmitter(LINK, 0, fec="ldpc").set_scheme("ofdma"), "p-ofdma-dct"),
         (lambda: pofdma.link(slot="long"), "'long'.*normal, short"),
     ],
@@ -248,3 +258,22 @@ def test_a_link_keeps_its_slot_and_widths():
 def test_what_cannot_be_sent_is_refused_with_the_reason(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_ldpc_is_the_default_and_an_uncoded_rate_picks_the_other_code():
+    sender = dsp.link_transmitter(LINK, 0)
+    for rate in "1/2", "1", "1/3":
+        sender.set_code_rate(rate)
+        sender.send(b"x")
+    samples = np.concatenate([sender.next_slot() for _ in range(5)])
+    assert [packet.fec for packet in decode(LINK, samples)[0]] == ["ldpc", "conv", "ldpc"]
+    usual = link_sim.Scenario()
+    assert (usual.fec, replace(usual, code_rate="1").fec) == ("ldpc", "conv")
+    with pytest.raises(ValueError, match="needs fec conv"):
+        replace(link_sim.Scenario(fec="ldpc"), code_rate="1")
+
+
+@pytest.mark.parametrize(("users", "message"), [([3, 3], "has 3 twice"), ([], "is empty")])
+def test_a_scenario_takes_each_user_once(users, message):
+    with pytest.raises(ValueError, match=message):
+        link_sim.Scenario(users=users)

@@ -55,7 +55,7 @@ def test_what_was_sent_is_rebuilt_with_its_padding(modulation, code_rate, snr_db
     kept = [p.kept for p in packets if p.user == 2 and p.ok]
     assert np.allclose(np.concatenate([k["sent"] for k in kept]), truth, atol=1e-5)
 
-    slots = [LINK.packet_slots(n, modulation, code_rate) for n in (1, 900, 40)]
+    slots = [LINK.packet_slots(n, modulation, code_rate, "conv") for n in (1, 900, 40)]
     assert [k["slots"] for k in kept] == slots and slots[1] > 1
     starts = DELAY + LINK.slot_len * np.cumsum([1, *slots[:-1]])
     assert np.allclose([k["start"] for k in kept], starts, atol=2)
@@ -67,11 +67,11 @@ def test_what_was_sent_is_rebuilt_with_its_padding(modulation, code_rate, snr_db
         assert abs(k["channel"]).mean() == pytest.approx(abs(GAIN), rel=0.1)
 
 
-def test_a_failed_packet_is_measured_against_the_nearest_points():
+def test_a_failed_packet_has_the_nearest_points_and_no_evm():
     samples, _ = uplink([300], 7, code_rate="1")
     (packet,) = (p for p in receive(samples, [2]) if p.user == 2)
     symbols = packet.kept["symbols"]
-    assert not packet.ok
+    assert not packet.ok and np.isnan(packet.kept["evm"])
     nearest = (np.sign(symbols.real) + 1j * np.sign(symbols.imag)) / np.sqrt(2)
     assert np.allclose(packet.kept["sent"], nearest)
 

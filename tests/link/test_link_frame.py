@@ -30,7 +30,7 @@ def test_samples_are_those_of_the_specification(
 ):
     link = make_link(k, oversample, scheme, n, prefix, rolloff)
     ours, theirs = (
-        dsp.link_transmitter(link, user),
+        dsp.link_transmitter(link, user, fec="conv"),
         reference.Transmitter(scheme, n, k, prefix, user),
     )
     expected = [theirs.idle()]
@@ -41,7 +41,7 @@ def test_samples_are_those_of_the_specification(
         ours.send(payload, last=length == 77)
         expected.append(theirs.packet(payload, modulation, code_rate, last=length == 77))
         assert len(expected[-1]) * oversample == link.slot_len * link.packet_slots(
-            length, modulation, code_rate
+            length, modulation, code_rate, "conv"
         )
     expected = np.concatenate([*expected, theirs.idle()])
 
@@ -61,9 +61,10 @@ def test_slots_of_another_version_are_counted_and_give_no_packet():
     assert (packets, receiver.status()["unsupported"]) == ([], 2)
 
 
-def test_preamble_pilots_and_header_take_at_most_a_quarter():
-    assert make_link(16).overhead == pytest.approx((17 * 16 + 80) / (89 * 16))
-    assert make_link(16).overhead <= 0.25
+def test_the_overhead_is_that_of_preamble_pilots_and_header():
+    link = make_link(16)
+    assert link.overhead == pytest.approx((17 * 16 + 96) / (89 * 16))
+    assert 89 * 16 - link.data_symbols(fec="conv") == 17 * 16 + 80 <= 89 * 16 / 4
 
 
 @pytest.mark.parametrize(("modulation", "code_rate"), FORMATS)

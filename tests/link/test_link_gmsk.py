@@ -169,7 +169,7 @@ def test_a_link_keeps_its_pulse():
         (lambda: gmsk(16, 2, 80, 8), "even number of subcarriers.*has 5"),
         (lambda: gmsk(128), "4 subcarriers or more.*has 2"),
         (lambda: dsp.link_transmitter(gmsk(), 0, fec="ldpc"), "modulation is 'qpsk'.*quarter turn"),
-        (lambda: dsp.link_transmitter(gmsk(), 0, "pi2bpsk"), "fec is 'conv'.*pilots"),
+        (lambda: dsp.link_transmitter(gmsk(), 0, "pi2bpsk", fec="conv"), "fec is 'conv'.*pilots"),
         (lambda: pofdma.transmitter(gmsk(), 0, **CODING, peak_limit=2), "constant already"),
         (lambda: pofdma.transmitter(gmsk(), 0, **CODING).set_modulation("qpsk"), "modulation is"),
         (lambda: pofdma.transmitter(gmsk(), 0, **CODING).set_scheme("p-ofdma"), "another precoder"),

@@ -97,6 +97,9 @@ def test_one_flowgraph_restarted():
             sender.set_code_rate(pofdma.CODE_RATES[index % 3])
             wait_for_packet(sender, 1, receiver)
 
+    # Each coding has tables and buffers, which are made when a packet first happens to need them.
+    for index in range(2 * CYCLES):
+        cycle(index)
     assert_no_growth(cycle)
 
 

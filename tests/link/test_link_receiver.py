@@ -103,7 +103,9 @@ def test_a_baseline_user_is_freed_of_its_own_offset(scheme, users, oversample):
 @pytest.mark.parametrize("oversample", [1, 2])
 def test_measurements_are_those_of_the_channel(oversample):
     link = make_link(16, oversample)
-    uplink = link_sim.transmit(link, replace(HARD, packets=4, n_taps=1, start=5000))
+    uplink = link_sim.transmit(
+        link, replace(HARD, packets=4, packet_bytes=None, n_taps=1, start=5000)
+    )
     packets, _ = decode(link, uplink.samples)
     assert len(packets) == 4 * 16
     # Separating users whose offsets bring them closer raises their noise.

@@ -75,13 +75,22 @@ DAMAGE = {
 
 
 @pytest.fixture(
-    scope="module", params=[(16, 1, None), (16, 2, None), (64, 2, None), (64, 1, [5])], ids=str
+    scope="module",
+    params=[
+        (16, 1, None, "conv"),
+        (16, 2, None, "ldpc"),
+        (64, 2, None, "ldpc"),
+        (64, 1, [5], "conv"),
+    ],
+    ids=str,
 )
 def busy(request):
     """A link, and an uplink with a packet in each slot after the first."""
-    users, oversample, active = request.param
+    users, oversample, active, fec = request.param
     link = make_link(users, oversample)
-    scenario = replace(HARD, users=active, packets=8, packet_bytes=50, modulation="qpsk", start=0)
+    scenario = replace(
+        HARD, users=active, packets=8, packet_bytes=None, modulation="qpsk", start=0, fec=fec
+    )
     return link, link_sim.transmit(link, scenario)
 
 
@@ -119,7 +128,7 @@ def test_one_transmission_may_follow_another_off_the_grid(gap_slots, rng):
 
 def test_a_stream_may_start_anywhere_and_follow_a_flush():
     link = make_link()
-    samples = send(link, 4, [bytes([i]) for i in range(3)])
+    samples = send(link, 4, [bytes([i]) for i in range(3)], fec="conv")
     receiver = dsp.link_receiver(link)
     for skipped, first in ((link.slot_len, 0), (link.slot_len + 5000, 1), (0, 0)):
         packets = receiver.push(samples[skipped:]) + receiver.flush()

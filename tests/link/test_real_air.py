@@ -28,10 +28,13 @@ def slots_of(link, samples):
     return receiver.take_slots()
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_each_case_keeps_its_limit(name):
+@pytest.mark.parametrize(
+    ("name", "fec"),
+    sorted({(name, fec) for name in CASES for fec in (CASES[name].scenario.fec, "ldpc")}),
+)
+def test_each_case_keeps_its_limit(name, fec):
     case = CASES[name]
-    scenario = replace(case.scenario, packets=128 // case.users)
+    scenario = replace(case.scenario, packets=128 // case.users, fec=fec)
     check_loss(link_sim.run(make_link(case.users, 2), scenario), case.most_lost)
 
 

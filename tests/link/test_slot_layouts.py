@@ -26,7 +26,9 @@ def test_other_slots_are_sent_and_received(scheme, shape, rng):
         sender = reference.Transmitter(scheme, 256, 16, 32, user, shape=shape)
         slots = np.concatenate([sender.idle(), *map(sender.packet, payloads)])
         signal = sender.shape(slots, 2, 0.5)
-        np.testing.assert_allclose(send(link, user, payloads)[: len(signal)], signal, atol=1e-5)
+        np.testing.assert_allclose(
+            send(link, user, payloads, fec="conv")[: len(signal)], signal, atol=1e-5
+        )
         signals.append(signal * np.exp(2j * np.pi * offset / 512 * np.arange(len(signal))))
         sent += [(user, seq, payload) for seq, payload in enumerate(payloads)]
 

@@ -126,7 +126,19 @@ def test_one_pluto_sends_to_itself_with_an_lo_offset(bench, files):
 def test_through_two_usrps_with_emulated_channels(bench, files):
     sender, receiver = bench.fake(), bench.fake()
     sender.ppm = 2
-    flags = ("--gain", 50, "--antenna", "TX/RX", "--lo-offset", 4e6, "--ppm", 2, "--snr", 25)
+    flags = (
+        "--gain",
+        50,
+        "--antenna",
+        "TX/RX",
+        "--lo-offset",
+        4e6,
+        "--ppm",
+        2,
+        "--emulate",
+        "--snr",
+        25,
+    )
     sent = report(bench, start(bench, "tx", "usrp", sender, *flags, *files.send(1, 2, 12)))
     flags = ("--gain", 30, "--antenna", "TX/RX", "--lo-offset", -3e6, *files.receive)
     heard = report(bench, start(bench, "rx", "usrp", receiver, *flags))
@@ -177,7 +189,7 @@ def test_two_usrps_on_one_pps_start_apart_and_share_the_slot_grid(bench, files):
     early.stdin.buffer.write(files.send(6, size=6000)[-1].read_bytes())
     early.stdin.close()
     early.stdin = None
-    reports = [report(bench, sending)["radio"] for sending in (early, late)]
+    reports = [report(bench, early, 1)["radio"], report(bench, late)["radio"]]
     heard = report(bench, start(bench, "rx", "usrp", receiver, *files.receive))
     files.assert_intact()
     assert heard["users"][0]["delay"] == pytest.approx(heard["users"][1]["delay"], abs=0.2)
@@ -200,7 +212,9 @@ def test_recovery_from_an_overflow(bench, tmp_path, kind):
     report(bench, start(bench, "tx", kind, radio, *flags))
     radio.overflow(lose, after=LEAD_IN + 15 * SLOT)
     flags = ("--pattern", "--until-last", "--record", tmp_path / "heard.sigmf-data")
-    heard = report(bench, start(bench, "rx", kind, radio, *flags))
+    receiving = start(bench, "rx", kind, radio, *flags)
+    # A Pluto's stand-in drops the samples without telling.
+    heard = report(bench, receiving, int(kind != "pluto"))
 
     for user in heard["users"]:
         # A packet takes one slot, and the gap touches no more than three.
@@ -236,7 +250,7 @@ def test_ctrl_c_ends_both_in_good_order_and_tells_what_went_wrong(bench, tmp_pat
     radio.dc, so_far = 2, radio.received
     wait_until(lambda: radio.received > so_far + 20 * SLOT)
     receiving.send_signal(signal.SIGINT)
-    heard = report(bench, receiving)
+    heard = report(bench, receiving, int(kind == "pluto"))
 
     assert radio.settings[gain_name] < radio.values(gain_name)[-2] == gain
     assert kind == "pluto" or radio.writes[-1][2]

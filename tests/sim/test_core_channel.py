@@ -144,7 +144,7 @@ def test_both_engines_give_the_same_signal(instruction_set, rng):
         run_channel(pofdma.multiuser_channel(*settings, oversample=2, engine=engine), *inputs)[0]
         for engine in ("gr-channels", "native")
     )
-    assert_allclose(native[: len(stock)], stock, atol=1e-3)
+    assert_allclose(np.pad(native, (0, len(stock) - len(native))), stock, atol=1e-3)
 
 
 def test_the_noise_is_white_circular_and_gaussian(make_channel):
@@ -189,3 +189,26 @@ def test_propagate_is_a_convolution_and_then_a_frequency_shift(length, rng, inst
     samples, taps = complex_noise(rng, length), complex_noise(rng, 40) * (rng.random(40) < 0.7)
     expected = np.convolve(samples, taps) * np.exp(2j * np.pi * 0.013 * np.arange(length + 39))
     assert_allclose(pofdma.dsp.propagate(samples, taps, 0.013), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [1, 7, 9, 31, 33, 1000])
+def test_no_input_loses_its_end(make_channel, length):
+    channel, gain = flat_path(make_channel, delays=40)
+    received, _ = run_channel(channel, np.ones(length))
+    assert_allclose(received[40 : 41 + length], [gain] * length + [0], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "gains, snrs_db", [([1], [20]), ([0], [20]), ([1e-3, 1e-3], [20, 20]), ([2, 1], [26, 20])]
+)
+def test_the_snr_holds_at_any_gain_of_the_transmitters(make_channel, gains, snrs_db):
+    link = pofdma.link(pofdma.waveform(n_users=16))
+    top, receiver = gr.top_block(), pofdma.receiver(link)
+    channel = make_channel(link, [3, 8][: len(gains)], snr_db=20, n_taps=1)
+    for port, gain in enumerate(gains):
+        top.connect(
+            pofdma.transmitter(link, 3 + 5 * port, gain=gain, idle="beacon"), (channel, port)
+        )
+    top.connect(channel, blocks.head(gr.sizeof_gr_complex, 6 * link.slot_len), receiver)
+    run_flowgraph(top)
+    assert [user["snr_db"] for user in receiver.stats()] == pytest.approx(snrs_db, abs=1)

@@ -75,7 +75,7 @@ def check_complexity(rows):
 
 
 def check_packets(rows):
-    joint, fft = (find(rows, offset_spread=0.2, separation=name) for name in ("joint", "fft"))
+    joint, fft = (find(rows, offset_spread=0.35, separation=name) for name in ("joint", "fft"))
     assert joint["loss"] + 0.25 < fft["loss"]
     assert all(row["loss_low"] <= row["loss"] <= row["loss_high"] for row in rows)
     assert not any(row["wrong"] for row in rows)

@@ -24,8 +24,8 @@ RELIABLE, ADAPT, HEARD = 1, 2, 4
 Report = namedtuple(
     "Report",
     "user sender attempt time_ms flags modulation code_rate precoder headroom_db backlog_bytes"
-    " packet_bytes oldest resent",
-    defaults=[0, 0, 0, 0, 0, 1, 0, 2, 400, 0, 100, 0, 0],
+    " packet_bytes oldest resent peak_limit_db",
+    defaults=[0, 0, 0, 0, 0, 1, 0, 2, 400, 0, 100, 0, 0, 0],
 )
 Grant = namedtuple(
     "Grant",
@@ -37,7 +37,7 @@ Grant = namedtuple(
 _LAYOUTS = {
     Request: (1, 1, "<4sBBHQIBIIff"),
     Correction: (1, 2, "<4sBBHQIBBIIffff"),
-    Report: (2, 3, "<4sBBHQIIBBBBfIHII"),
+    Report: (2, 3, "<4sBBHQIIBBBBfIHIIf"),
     Grant: (2, 4, "<4sBBHQIIBHHBBBIIII"),
 }
 

@@ -1,22 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The cases of a shared band, motion and several antennas, for the tests and the benchmark."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 from gnuradio import blocks, channels, gr
 from gnuradio.pofdma import link_sim
-from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone
+from gnuradio.pofdma.sim import Bursts, Neighbour, Tone
 
 RATE = 2.5e6
 SUBCARRIER_HZ = RATE / 512
+
+# The manual's figures are for the weaker code, unless a case names the other.
+Scenario = functools.partial(link_sim.Scenario, fec="conv")
 
 
 @dataclass(frozen=True)
 class Case:
     """`most_lost` is the share of the packets that may be lost."""
 
-    scenario: Scenario
+    scenario: link_sim.Scenario
     most_lost: float
     users: int = 16
 
@@ -81,7 +85,7 @@ def through_stock_fading(link, scenario, seed):
     payloads, top, total = {}, gr.top_block(), blocks.add_cc()
     for port, user in enumerate(scenario.users):
         payloads[user] = [rng.bytes(scenario.packet_bytes) for _ in range(scenario.packets)]
-        samples = np.pad(link_sim.send(link, user, payloads[user]), 1000)
+        samples = np.pad(link_sim.send(link, user, payloads[user], fec=scenario.fec), 1000)
         # It interpolates each ray with a sinc of 16 taps, which needs room before the first.
         model = channels.selective_fading_model(
             *(8, scenario.doppler / scenario.rate, False, 0, 100 * seed + 20 * user + 1),

@@ -14,7 +14,7 @@ public:
     static sptr
     make(const link& settings, int64_t user, const std::string& modulation = "qpsk",
          const std::string& code_rate = "1/2", const std::string& idle = "silence",
-         int64_t queue_limit = default_queue_limit, const std::string& fec = "conv");
+         int64_t queue_limit = default_queue_limit, const std::string& fec = "auto");
 };
 
 } // namespace gr::pofdma

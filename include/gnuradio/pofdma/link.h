@@ -19,9 +19,11 @@ public:
     /// The width of each user that is named: how many of the K combs it owns.
     using width_map = std::map<int64_t, int64_t>;
 
-    /// The frame that is sent by default, and the newest that is read.
-    static constexpr int format_version = 1, newest_format_version = 2;
+    /// The newest frame, which is sent by default.
+    static constexpr int format_version = 2;
     static constexpr int max_packet_bytes = 4095;
+    /// Of one slot at all of a receiver's antennas. It takes about 40 bytes for each.
+    static constexpr int max_slot_samples = 1 << 25;
     static constexpr int min_fft_len = 16, max_fft_len = 16384, max_users = 512,
                          min_cp_len = 4;
 
@@ -66,15 +68,15 @@ public:
     double overhead() const;
     /// How many symbols of a user's slot carry data.
     int data_symbols(const std::string& modulation, const std::string& code_rate,
-                     const std::string& fec = "conv", int64_t width = 1) const;
+                     const std::string& fec = "auto", int64_t width = 1) const;
 
     /// How many slots a packet takes by itself. It starts at a slot, and fills its last.
     int packet_slots(int64_t n_bytes, const std::string& modulation,
-                     const std::string& code_rate, const std::string& fec = "conv",
+                     const std::string& code_rate, const std::string& fec = "auto",
                      int64_t width = 1) const;
     /// The largest packet that fits into that many slots.
     int packet_bytes(int64_t slots, const std::string& modulation,
-                     const std::string& code_rate, const std::string& fec = "conv",
+                     const std::string& code_rate, const std::string& fec = "auto",
                      int64_t width = 1) const;
     /// The gain at which the sum of that many users stays under 0.8, whatever they send.
     /// It takes them to be the widest; for all K users it holds at any widths.

@@ -2,17 +2,36 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
 
 namespace gr::pofdma {
 
-/// What a receiver has heard from one user.
-struct user_stats {
-    int user = 0;
-    uint64_t packets = 0;
-    /// Gaps in the sequence numbers, and packets that failed before the first good one or
-    /// after the latest.
+/// What one user's packets add up to.
+struct stream_stats {
+    /// Each packet counts once, and `repeats` are its further arrivals.
+    uint64_t packets = 0, bytes = 0, repeats = 0;
+    /// Gaps in the sequence numbers, and packets that failed after the latest good one.
+    /// Those that were sent before the receiver began to listen do not count.
     uint64_t lost = 0;
-    uint64_t bytes = 0;
+    /// The first and last number of up to 100 gaps.
+    std::vector<std::pair<uint32_t, uint32_t>> missing;
+    /// How often the numbers began again.
+    uint64_t restarts = 0;
+    /// The highest number since then.
+    std::optional<uint32_t> latest;
+    /// Whether that packet was marked as the last, or the sender said that it had none.
+    bool ended = false;
+    /// In words, what else keeps the packets from being all that was sent.
+    std::vector<std::string> faults;
+
+    bool complete() const { return ended && faults.empty(); }
+};
+
+/// What a receiver has heard from one user.
+struct user_stats : stream_stats {
+    int user = 0;
     uint64_t slots = 0;
     /// Es/N0 on one subcarrier, interference included. This and the two below are
     /// averages over the latest 32 slots or so.
@@ -23,6 +42,8 @@ struct user_stats {
     double delay = 0;
     /// How many combs it had in its latest slot.
     int width = 1;
+    /// Those of its `slots` that had no packet.
+    uint64_t idle_slots = 0;
 };
 
 /// The state of a receiver as a whole.

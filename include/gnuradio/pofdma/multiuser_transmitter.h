@@ -20,12 +20,19 @@ public:
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "random",
                      int64_t queue_limit = default_queue_limit,
-                     const std::string& output = "bus", const std::string& fec = "conv",
+                     const std::string& output = "bus", const std::string& fec = "auto",
                      double peak_limit = 0);
 
     /// send() for one user.
     virtual bool send_as(int64_t user, const std::vector<uint8_t>& data, bool last,
                          double timeout) = 0;
+    /// Makes that user idle as a transmitter of its own would. With "wait" or "fill" the
+    /// whole output then waits for it, until close_as().
+    virtual void separate(int64_t user, const std::string& idle, int64_t queue_limit) = 0;
+    /// That user sends what is queued, and then silence. The output ends after the last
+    /// user.
+    virtual void close_as(int64_t user) = 0;
+    virtual uint64_t sent_by(int64_t user) = 0;
 };
 
 } // namespace gr::pofdma

@@ -10,7 +10,8 @@ namespace gr::pofdma {
 /// What receiver and deframer share: counters, and four message outputs.
 ///
 /// - "pdus": each good packet, with user, seq, last, snr_db, cfo, delay, channel,
-///   modulation, code_rate, fec, scheme, width and sample in its metadata.
+///   modulation, code_rate, fec, scheme, width, sample and restarts in its metadata.
+///   While a gap may yet be filled, awaited is the earliest number that can still come.
 /// - "failed": the same for packets that fail their CRC, after set_deliver_failed(true).
 /// - "slots": a dictionary for each slot, with sample and the vectors user, width,
 ///   comb, snr_db, power_db, cfo, delay, drift_ppm, packets and lost.

@@ -28,6 +28,9 @@ public:
     virtual void set_frequency_offset(int64_t path, double offset) = 0;
     /// The root of the noise power.
     virtual void set_noise_voltage(double voltage) = 0;
+    /// Says for which gain of the senders the noise and the models are set. If the tags
+    /// "signal_gain" all name others, it scales them to the nearest of those.
+    virtual void follow_gain(double assumed) = 0;
 };
 
 /// A combiner that moves its samples, but not their tags, `advance` earlier, to undo what

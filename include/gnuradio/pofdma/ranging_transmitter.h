@@ -24,9 +24,8 @@ class POFDMA_API ranging_transmitter : virtual public packet_sender
 public:
     using sptr = std::shared_ptr<ranging_transmitter>;
     /// `gain` is the most that power control may use; 0 stands for link::safe_gain(1).
-    /// `fec` is "conv", "ldpc", or "auto" for LDPC only if something needs it, as the
-    /// last three do. `headroom_db` is how far above full gain the amplifier stays
-    /// linear.
+    /// The last three need LDPC. `headroom_db` is how far above full gain the amplifier
+    /// stays linear.
     static sptr make(const link& settings, int64_t user, double sample_rate,
                      double frequency, const std::string& modulation = "qpsk",
                      const std::string& code_rate = "1/2", double gain = 0,

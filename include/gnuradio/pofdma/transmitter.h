@@ -20,7 +20,7 @@ public:
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "silence",
                      int64_t queue_limit = default_queue_limit,
-                     const std::string& fec = "conv", double peak_limit = 0);
+                     const std::string& fec = "auto", double peak_limit = 0);
 
     /// Takes effect with the next slot.
     virtual void set_gain(double gain) = 0;

@@ -24,7 +24,7 @@ public:
     virtual uint64_t packets() = 0;
     /// Those missing before the latest one that arrived.
     virtual uint64_t lost() = 0;
-    /// Whether the latest packet was marked as the last, and none is missing.
+    /// Whether all that was sent has left this block, up to a packet marked as the last.
     virtual bool complete() = 0;
 };
 

@@ -25,6 +25,43 @@ void prefer_buffer_size(gr::block& block, int bytes)
     }
 }
 
+namespace {
+
+/// Null if that block has been disconnected and deleted.
+template <class Linked>
+block_detail_sptr detail_of(Linked& part)
+{
+    try {
+        return part.link()->detail();
+    } catch (const std::bad_weak_ptr&) {
+        return nullptr;
+    }
+}
+
+} // namespace
+
+bool holds_items_before(const gr::buffer_reader& input)
+{
+    const auto writer = detail_of(*input.buffer());
+    for (int port = 0; writer && port < writer->ninputs(); ++port)
+        if (const auto earlier = writer->input(port);
+            !writer->done() &&
+            (earlier->items_available() > 0 || holds_items_before(*earlier)))
+            return true;
+    return false;
+}
+
+bool holds_items_after(const gr::buffer_reader& input)
+{
+    const auto reader = detail_of(input);
+    for (int port = 0; reader && port < reader->noutputs(); ++port)
+        for (size_t i = 0; i < reader->output(port)->nreaders(); ++i)
+            if (const auto* const later = reader->output(port)->reader(i);
+                later->items_available() > 0 || holds_items_after(*later))
+                return true;
+    return false;
+}
+
 // GNU Radio stores a buffer's size as the block's max_output_buffer. At the next start it
 // would take that for the user's wish, pass over the preferred size, and warn. This is
 // the only call that a block gets before its buffers are made.

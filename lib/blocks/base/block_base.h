@@ -21,6 +21,11 @@ inline io_signature::sptr no_port() { return io_signature::make(0, 0, 0); }
 /// between threads cost more than the kernels. set_max_output_buffer() overrides it.
 void prefer_buffer_size(gr::block& block, int bytes);
 
+/// While no thread runs: whether items wait in any buffer further up from that reader's,
+/// or further down. A restart drops them.
+bool holds_items_before(const gr::buffer_reader& input);
+bool holds_items_after(const gr::buffer_reader& input);
+
 /// What this module's blocks share.
 class block_base : virtual public gr::block
 {

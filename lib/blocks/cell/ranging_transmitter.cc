@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "mac/ranging_transmitter.h"
 
-#include "blocks/link/byte_input.h"
+#include "blocks/base/gain_tag.h"
 #include "blocks/link/queueing_block.h"
 #include "control_port.h"
 
@@ -76,7 +76,7 @@ public:
 
     void set_code(const std::string& fec, const std::string& code_rate) override
     {
-        if (dsp::parse_fec(fec) != d_code)
+        if (dsp::parse_fec(fec, code_rate) != d_code)
             throw std::invalid_argument("fec is '" + fec +
                                         "'; a ranging transmitter keeps " +
                                         dsp::fec_names()[int(d_code)]);
@@ -97,10 +97,12 @@ public:
         if (!d_piece || d_next == int(d_piece->samples.size())) {
             if (!inputs.empty())
                 take_bytes(static_cast<const uint8_t*>(inputs[0]), waiting[0]);
-            if (!next_piece(!inputs.empty() && d_input.ended()))
+            if (!next_piece(!inputs.empty() && byte_inputs()[0].ended()))
                 return WORK_DONE;
         }
         const int count = std::min(noutput_items, int(d_piece->samples.size()) - d_next);
+        if (nitems_written(0) == 0 && count > 0)
+            add_item_tag(0, gain_tag(d_kernel.usual_gain()));
         std::copy_n(&d_piece->samples[d_next], count,
                     static_cast<gr_complex*>(outputs[0]));
         d_next += count;
@@ -129,17 +131,18 @@ private:
 
     void take_bytes(const uint8_t* bytes, int count)
     {
-        d_input.offer(bytes, count, input_drained(0, count));
+        byte_input& input = byte_inputs()[0];
+        input.offer(bytes, count, input_drained(0, count));
         const auto held = lock();
         for (int room = d_kernel.room(stream_packet_bytes); room > 0; --room)
-            if (!d_input.feed_one(d_kernel.packets(), stream_packet_bytes, closing()))
+            if (!input.feed_one(d_kernel.packets(), stream_packet_bytes, closing()))
                 break;
         // A source that is held up has more than the buffer shows.
-        const int left = count - d_input.taken();
+        const int left = count - input.taken();
         const bool held_up =
             left > detail()->input(0)->max_possible_items_available() / 3;
-        d_kernel.set_backlog(held_up ? HUGE_VAL : left);
-        consume(0, d_input.taken());
+        d_kernel.set_backlog(held_up ? HUGE_VAL : left + double(input.held()));
+        consume(0, input.taken());
     }
 
     void warn_of_trouble()
@@ -177,7 +180,6 @@ private:
 
     dsp::ranging_transmitter d_kernel;
     const dsp::fec d_code = d_kernel.packets().coding().code;
-    byte_input d_input;
     const dsp::ranging_transmitter::piece* d_piece = nullptr;
     int d_next = 0;
     bool d_last_piece = false, d_stalled = false;

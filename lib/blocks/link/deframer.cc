@@ -20,12 +20,12 @@ io_signature::sptr inputs_for(const waveform& wf)
 class deframer_impl : public deframer, public grouped_block
 {
 public:
-    explicit deframer_impl(const dsp::slot_layout& layout)
+    deframer_impl(const link& settings, const dsp::slot_layout& layout)
         : gr::block("deframer", inputs_for(layout.wf()), no_port()),
           grouped_block(layout.payload_blocks(), layout.payload_blocks()),
           d_slot_blocks(layout.payload_blocks()),
           d_gmsk(layout.gmsk()),
-          d_kernel(layout),
+          d_kernel(settings),
           d_report(layout.wf()),
           d_ports(*this, layout),
           d_read_report(layout, d_logger)
@@ -103,7 +103,7 @@ private:
                 const float* const own = sinr + block * n + user * m;
                 sum = std::accumulate(own, own + m, sum);
             }
-            const user_stats& so_far = d_kernel.stats(int(user));
+            const user_stats so_far = d_kernel.account(int(user)).stats();
             const double snr_db = dsp::to_db(sum / double(d_slot_blocks * m));
             dsp::user_report& report = d_report.users[user];
             report.snr_db = float(std::isfinite(snr_db) ? snr_db : so_far.snr_db);
@@ -167,7 +167,7 @@ private:
 
 deframer::sptr deframer::make(const link& settings)
 {
-    return gnuradio::make_block_sptr<deframer_impl>(settings.layout());
+    return gnuradio::make_block_sptr<deframer_impl>(settings, settings.layout());
 }
 
 } // namespace gr::pofdma

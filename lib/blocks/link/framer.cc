@@ -19,9 +19,9 @@ public:
     }
 
 private:
-    int begin_slot(bool beacon) override
+    int begin_slot() override
     {
-        d_kernel.next_slot(d_symbols.data(), beacon);
+        d_kernel.next_slot(d_symbols.data(), beacons(d_kernel));
         d_next = 0;
         return d_kernel.slot_symbols();
     }

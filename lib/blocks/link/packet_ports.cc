@@ -24,7 +24,8 @@ struct packet_keys {
                snr_db = pmt::mp("snr_db"), cfo = pmt::mp("cfo"), delay = pmt::mp("delay"),
                channel = pmt::mp("channel"), modulation = pmt::mp("modulation"),
                code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample"),
-               fec = pmt::mp("fec"), scheme = pmt::mp("scheme"), width = pmt::mp("width");
+               fec = pmt::mp("fec"), scheme = pmt::mp("scheme"), width = pmt::mp("width"),
+               restarts = pmt::mp("restarts"), awaited = pmt::mp("awaited");
 };
 
 const packet_keys& keys()
@@ -78,12 +79,13 @@ const pmt::pmt_t& packet_ports::shared_metadata(const dsp::packet& packet)
 {
     const dsp::coding& used = packet.coding;
     const int width = packet.slot->users[packet.user].combs.width;
-    const std::tuple values{used, width, packet.label.last};
+    const std::tuple values{used, width, packet.label.last, packet.place.stream};
     user_metadata& own = d_shared[packet.user];
     if (!own.entries || values != own.values) {
         const packet_keys& key = keys();
         own.values = values;
         own.entries = make_dict({
+            {key.restarts, pmt::from_long(long(packet.place.stream))},
             {key.width, pmt::from_long(width)},
             {key.scheme, pmt::mp(dsp::variant_name(d_layout.wf(), used.precoder))},
             {key.fec, pmt::mp(dsp::fec_names()[int(used.code)])},
@@ -113,6 +115,9 @@ void packet_ports::publish(const dsp::packet& packet)
         },
         pmt::dcons(d_sample(key.sample, packet.slot->sample), shared_metadata(packet)));
     metadata = pmt::dcons(d_seq(key.seq, packet.label.seq), metadata);
+    if (packet.ok && packet.place.awaited != packet.label.seq)
+        metadata =
+            pmt::acons(key.awaited, pmt::from_long(packet.place.awaited), metadata);
     if (packet.symbols)
         metadata = with_symbols(*packet.symbols, metadata);
     d_outbox.emplace_back(

@@ -32,7 +32,7 @@ private:
     /// The entries that a user's packets mostly have in common, and their values.
     struct user_metadata {
         pmt::pmt_t entries;
-        std::tuple<dsp::coding, int, bool> values;
+        std::tuple<dsp::coding, int, bool, uint64_t> values;
     };
     /// A dictionary's entry for a number, which is made anew only if that has changed.
     struct number_entry {

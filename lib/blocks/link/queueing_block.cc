@@ -19,6 +19,47 @@ queueing_block::queueing_block(int64_t queue_limit)
     : d_queue_limit(dsp::checked_int("queue_limit", queue_limit, 1, max_queue_limit))
 {
     on_message(port, [this](const pmt::pmt_t& pdu) { handle_pdu(pdu); });
+    d_port_asked_for = false;
+}
+
+void queueing_block::add_queue(dsp::framer& queue)
+{
+    d_queues.push_back(&queue);
+    d_limits.resize(std::max<size_t>(d_limits.size(), queue.user() + 1), d_queue_limit);
+}
+
+void queueing_block::set_queue_limit(const dsp::framer& queue, int64_t limit)
+{
+    d_limits[queue.user()] = dsp::checked_int("queue_limit", limit, 1, max_queue_limit);
+}
+
+bool queueing_block::has_room(const dsp::framer& queue) const
+{
+    return queue.queued() < d_limits[queue.user()];
+}
+
+// A block is not told who sends it messages. But before each start, the flowgraph asks
+// for the ports of every connection.
+bool queueing_block::has_msg_port(pmt::pmt_t which)
+{
+    if (pmt::eq(which, pmt::mp(port)))
+        d_port_asked_for = true;
+    return gr::block::has_msg_port(which);
+}
+
+// This comes after all threads have stopped, and before a restart empties the buffers.
+bool queueing_block::check_topology(int ninputs, int noutputs)
+{
+    d_wired = d_port_asked_for.exchange(false);
+    const int before = detail() ? std::min(detail()->ninputs(), ninputs) : 0;
+    d_inputs.resize(ninputs);
+    for (int input = 0; input < before; ++input)
+        if (!d_inputs[input].rescue(*detail()->input(input)))
+            d_logger->warn(
+                "the restart drops bytes from the buffers of earlier blocks, so "
+                "user {}'s stream will have a gap",
+                d_queues[input]->user());
+    return block_base::check_topology(ninputs, noutputs);
 }
 
 bool queueing_block::marked_last(const pmt::pmt_t& metadata)
@@ -55,7 +96,7 @@ void queueing_block::handle_pdu(const pmt::pmt_t& pdu)
     }
     const uint64_t before = d_dropped;
     for (dsp::framer* queue : targets) {
-        if (fits && queue->queued() < d_queue_limit) {
+        if (fits && has_room(*queue)) {
             queue->send(data, length, last);
         } else {
             ++d_dropped;
@@ -95,9 +136,8 @@ bool queueing_block::wait_for_room(const framers& targets,
     for (;;) {
         if (const std::string reason = refusal(); !reason.empty())
             throw std::logic_error(reason);
-        if (std::all_of(targets.begin(), targets.end(), [this](const auto* queue) {
-                return queue->queued() < d_queue_limit;
-            }))
+        if (std::all_of(targets.begin(), targets.end(),
+                        [this](const auto* queue) { return has_room(*queue); }))
             return true;
         const auto now = clock::now();
         if (d_ended && !d_stalled_at)
@@ -123,10 +163,10 @@ bool queueing_block::send_to(const framers& targets, const std::vector<uint8_t>&
     constexpr double longest_wait = 1e9;
     const std::chrono::duration<double> wait(
         std::min(dsp::checked_real("timeout", timeout, 0, HUGE_VAL), longest_wait));
-    dsp::checked_int("the packet length", int64_t(data.size()), 1,
-                     link::max_packet_bytes);
     {
         auto held = lock();
+        for (const dsp::framer* queue : targets)
+            queue->check_length(data.size(), last);
         if (!wait_for_room(targets, held,
                            clock::now() +
                                std::chrono::duration_cast<clock::duration>(wait)))
@@ -211,14 +251,12 @@ size_t queueing_block::queued()
 bool queueing_block::busy() const
 {
     return std::any_of(d_queues.begin(), d_queues.end(),
-                       [](const auto* queue) { return queue->queued() > 0; });
+                       [](const auto* queue) { return queue->busy(); });
 }
 
-bool queueing_block::filled() const
+bool queueing_block::filled(const dsp::framer& queue) const
 {
-    return std::any_of(d_queues.begin(), d_queues.end(), [this](const auto* queue) {
-        return queue->queued() >= d_queue_limit || queue->block_is_settled();
-    });
+    return !has_room(queue) || queue.block_is_settled();
 }
 
 void queueing_block::slot_sent()

@@ -2,10 +2,11 @@
 #pragma once
 
 #include "blocks/base/block_base.h"
-#include "dsp/tx/framer.h"
+#include "byte_input.h"
 
 #include <gnuradio/pofdma/packet_sender.h>
 
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <optional>
@@ -27,6 +28,8 @@ public:
     size_t queued() override;
     bool start() override;
     bool stop() override;
+    bool check_topology(int ninputs, int noutputs) override;
+    bool has_msg_port(pmt::pmt_t which) override;
 
 protected:
     explicit queueing_block(int64_t queue_limit);
@@ -34,12 +37,17 @@ protected:
     using framers = std::vector<dsp::framer*>;
 
     /// For the constructor.
-    void add_queue(dsp::framer& queue) { d_queues.push_back(&queue); }
+    void add_queue(dsp::framer& queue);
     const framers& queues() const { return d_queues; }
     /// The queues that a PDU with this metadata is for.
     virtual framers addressees(const pmt::pmt_t&) { return d_queues; }
     bool send_to(const framers& targets, const std::vector<uint8_t>& data, bool last,
                  double timeout);
+
+    /// Input i has bytes for queue i. Only the block's own thread may use them.
+    std::vector<byte_input>& byte_inputs() { return d_inputs; }
+    /// Whether a block is connected to "pdus".
+    bool pdus_wired() const { return d_wired; }
 
     /// To be called before each round of work.
     void take_late_pdus();
@@ -47,8 +55,9 @@ protected:
     // These run under lock().
     /// Whether any packet is queued.
     bool busy() const;
-    /// Whether a queue has nothing to gain by waiting for more packets.
-    bool filled() const;
+    /// Whether the queue has nothing to gain by waiting for more packets.
+    bool filled(const dsp::framer& queue) const;
+    void set_queue_limit(const dsp::framer& queue, int64_t limit);
     /// Why send() takes no packet for now, or nothing.
     virtual std::string refusal() { return d_closed ? "send() after close()" : ""; }
     /// Whether the stream has ended, and no new run has begun.
@@ -70,8 +79,15 @@ private:
     bool wait_for_room(const framers& targets, std::unique_lock<std::mutex>& held,
                        clock::time_point deadline);
 
+    bool has_room(const dsp::framer& queue) const;
+
     const size_t d_queue_limit;
     framers d_queues;
+    /// By user.
+    std::vector<size_t> d_limits;
+    std::vector<byte_input> d_inputs;
+    std::atomic<bool> d_port_asked_for = false;
+    bool d_wired = false;
     std::condition_variable d_room;
     uint64_t d_dropped = 0;
     bool d_closed = false, d_overflowing = false, d_ended = false;

@@ -7,12 +7,34 @@
 
 namespace gr::pofdma {
 
+sending_block::idling sending_block::parse_idle(const std::string& name)
+{
+    return idling(dsp::checked_choice("idle", name,
+                                      {"silence", "beacon", "wait", "random", "fill"}));
+}
+
 sending_block::sending_block(const std::string& idle, int64_t queue_limit)
-    : queueing_block(queue_limit),
-      d_idle(idling(dsp::checked_choice("idle", idle,
-                                        {"silence", "beacon", "wait", "random", "fill"})))
+    : queueing_block(queue_limit), d_idle(parse_idle(idle))
 {
     set_tag_propagation_policy(TPP_DONT);
+}
+
+void sending_block::separate_queue(const dsp::framer& queue, const std::string& idle,
+                                   int64_t limit)
+{
+    const auto held = lock();
+    const idling chosen = parse_idle(idle);
+    set_queue_limit(queue, limit);
+    d_separate[queue.user()] = {chosen};
+}
+
+void sending_block::close_queue(const dsp::framer& queue)
+{
+    {
+        const auto held = lock();
+        d_separate[queue.user()] = {idling::silence, true};
+    }
+    wake();
 }
 
 void sending_block::cut_bytes_at(int64_t length)
@@ -29,26 +51,64 @@ void sending_block::resume(restart)
         queue->interrupt();
 }
 
+sending_block::idling sending_block::idling_of(const dsp::framer& queue) const
+{
+    const auto own = d_separate.find(queue.user());
+    return own == d_separate.end() ? d_idle : own->second.idle;
+}
+
 // Gives each empty queue its next packet. Returns whether more may come later.
 bool sending_block::top_up()
 {
     // Long enough for a packet's own 8 bytes to cost little.
     constexpr int usual_packet_bytes = 500;
-    bool flowing = d_inputs.empty();
-    for (size_t i = 0; i < d_inputs.size(); ++i) {
+    std::vector<byte_input>& inputs = byte_inputs();
+    bool flowing = inputs.empty();
+    for (size_t i = 0; i < inputs.size(); ++i) {
         dsp::framer& queue = *queues()[i];
-        d_inputs[i].feed(queue,
-                         d_packet_bytes ? d_packet_bytes
-                                        : queue.filled_length(usual_packet_bytes),
-                         closing());
-        flowing = flowing || !d_inputs[i].ended() || queue.queued() > 0;
+        inputs[i].feed(queue,
+                       d_packet_bytes ? d_packet_bytes
+                                      : queue.filled_length(usual_packet_bytes),
+                       closing());
+        flowing = flowing || !inputs[i].ended() || queue.busy();
     }
-    if (!flowing || closing())
+    const size_t closed =
+        std::count_if(d_separate.begin(), d_separate.end(),
+                      [](const auto& own) { return own.second.closed; });
+    if (!flowing || closing() || closed == queues().size())
         return false;
-    // Random packets must not get into a stream of bytes.
-    for (size_t i = d_inputs.size(); d_idle == idling::random && i < queues().size(); ++i)
-        queues()[i]->send_random();
+    // Random packets must not get among real ones.
+    for (size_t i = inputs.size(); !pdus_wired() && i < queues().size(); ++i)
+        if (idling_of(*queues()[i]) == idling::random)
+            queues()[i]->send_random();
     return true;
+}
+
+// A separate user holds up the slot by itself. The others do so only if none is ready.
+bool sending_block::waits()
+{
+    bool some_wait = false, some_ready = false;
+    for (const dsp::framer* queue : queues()) {
+        const idling idle = idling_of(*queue);
+        if (idle != idling::wait && idle != idling::fill)
+            continue;
+        // A byte input fills its slots by itself.
+        const bool ready = idle == idling::fill && byte_inputs().empty() ? filled(*queue)
+                                                                         : queue->busy();
+        if (d_separate.count(queue->user()) == 0) {
+            some_wait = true;
+            some_ready |= ready;
+        } else if (!ready) {
+            return true;
+        }
+    }
+    return some_wait && !some_ready;
+}
+
+// Even a block with nothing to say makes itself heard once before it ends.
+bool sending_block::beacons(const dsp::framer& queue) const
+{
+    return d_ending || idling_of(queue) == idling::beacon;
 }
 
 // Begins what goes out from `position` on. Returns false if there is nothing for now.
@@ -58,21 +118,19 @@ bool sending_block::begin_next(uint64_t position)
     const auto held = lock();
     if (d_tail_written)
         return false;
-    const bool open = top_up(), sending = busy(), ending = !sending && !open;
-    // A byte input fills its slots by itself.
-    const bool filling = d_idle == idling::fill && d_inputs.empty();
-    const bool waits = d_idle == idling::wait || d_idle == idling::fill;
-    if (open && waits && !(filling ? filled() : sending))
+    const bool open = top_up(), sending = busy();
+    if (open && waits())
         return false;
-    if (ending && d_spoke) {
+    d_ending = !sending && !open;
+    if (d_ending && d_spoke) {
         d_left = begin_tail();
         d_tail_written = true;
         return true;
     }
-    // Even a user with nothing to say makes itself heard once before it ends.
-    const bool beacon = ending || d_idle == idling::beacon;
-    d_left = begin_slot(beacon);
-    d_spoke = d_spoke || sending || beacon;
+    d_left = begin_slot();
+    d_spoke = d_spoke || sending ||
+              std::any_of(queues().begin(), queues().end(),
+                          [this](const dsp::framer* queue) { return beacons(*queue); });
     add_item_tag(0, position, slot_key, pmt::from_uint64(d_slots++), alias_pmt());
     slot_sent();
     return true;
@@ -88,10 +146,9 @@ int sending_block::general_work(int noutput_items, gr_vector_int& waiting,
                                 gr_vector_void_star& outputs)
 {
     take_late_pdus();
-    d_inputs.resize(inputs.size());
     for (int port = 0; port < int(inputs.size()); ++port)
-        d_inputs[port].offer(static_cast<const uint8_t*>(inputs[port]), waiting[port],
-                             input_drained(port, waiting[port]));
+        byte_inputs()[port].offer(static_cast<const uint8_t*>(inputs[port]),
+                                  waiting[port], input_drained(port, waiting[port]));
     auto* const out = static_cast<gr_complex*>(outputs[0]);
     const size_t width = output_signature()->sizeof_stream_item(0) / sizeof(gr_complex);
     int produced = 0;
@@ -103,7 +160,7 @@ int sending_block::general_work(int noutput_items, gr_vector_int& waiting,
         produced += count;
     }
     for (int port = 0; port < int(inputs.size()); ++port)
-        consume(port, d_inputs[port].taken());
+        consume(port, byte_inputs()[port].taken());
     // The scheduler can wait for one given input, but not for any of them or the clock.
     if (produced == 0 && !d_tail_written && !inputs.empty())
         std::this_thread::sleep_for(std::chrono::milliseconds(2));

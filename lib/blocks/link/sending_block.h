@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "byte_input.h"
 #include "queueing_block.h"
 
 namespace gr::pofdma {
@@ -22,8 +21,15 @@ protected:
     /// The length of packets from the byte inputs; 0 picks one that fills its slots.
     void cut_bytes_at(int64_t length);
 
+    void resume(restart) override;
+    /// See multiuser_transmitter.
+    void separate_queue(const dsp::framer& queue, const std::string& idle, int64_t limit);
+    void close_queue(const dsp::framer& queue);
+    /// Under lock(): whether it sends an idle slot when it has no packet.
+    bool beacons(const dsp::framer& queue) const;
+
     // These run under lock(), and return how many items read() will give.
-    virtual int begin_slot(bool beacon) = 0;
+    virtual int begin_slot() = 0;
     virtual int begin_tail() = 0;
     /// Writes the next `count` items of what was begun.
     virtual void read(gr_complex* items, int count) = 0;
@@ -31,15 +37,24 @@ protected:
 private:
     enum class idling { silence, beacon, wait, random, fill };
 
-    void resume(restart) override;
+    /// A user that idles and ends by itself.
+    struct own_ways {
+        idling idle;
+        bool closed = false;
+    };
+
+    static idling parse_idle(const std::string& name);
+    idling idling_of(const dsp::framer& queue) const;
     bool top_up();
+    bool waits();
     bool begin_next(uint64_t position);
 
     const idling d_idle;
-    std::vector<byte_input> d_inputs;
+    /// By user.
+    std::map<int, own_ways> d_separate;
     int d_packet_bytes = 0;
     uint64_t d_slots = 0;
-    bool d_spoke = false, d_tail_written = false;
+    bool d_spoke = false, d_ending = false, d_tail_written = false;
     /// Items that are begun and not yet read.
     int d_left = 0;
 };

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/base/gain_tag.h"
 #include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
 #include "dsp/tx/link_transmitter.h"
@@ -70,7 +71,26 @@ public:
         return send_to(queue_of(user), data, last, timeout);
     }
 
+    void separate(int64_t user, const std::string& idle, int64_t queue_limit) override
+    {
+        separate_queue(*queue_of(user)[0], idle, queue_limit);
+    }
+
+    void close_as(int64_t user) override { close_queue(*queue_of(user)[0]); }
+
+    uint64_t sent_by(int64_t user) override
+    {
+        const auto held = lock();
+        return queue_of(user)[0]->sent();
+    }
+
 private:
+    void resume(restart kind) override
+    {
+        sending_block::resume(kind);
+        d_told_gain = false;
+    }
+
     framers queue_of(int64_t user) const
     {
         for (dsp::framer* queue : queues())
@@ -87,10 +107,12 @@ private:
         return user ? queue_of(integer_in(user)) : queues();
     }
 
-    int begin_slot(bool beacon) override
+    int begin_slot() override
     {
         for (dsp::link_transmitter& chain : d_chains)
-            chain.begin_slot(beacon);
+            chain.begin_slot(beacons(chain));
+        if (!std::exchange(d_told_gain, true))
+            add_item_tag(0, gain_tag(d_chains[0].gain()));
         d_next = d_block_len;
         return d_chains[0].settings().slot_len();
     }
@@ -139,6 +161,7 @@ private:
     dsp::buffer<gr_complex> d_rows;
     std::vector<int> d_row_starts;
     int d_next = 0;
+    bool d_told_gain = false;
 };
 
 } // namespace

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/base/block_base.h"
 #include "dsp/base/check.h"
+#include "dsp/rx/order/packet_order.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 #include <gnuradio/pofdma/link.h>
 #include <gnuradio/pofdma/user_bytes.h>
 
+#include <chrono>
 #include <deque>
 #include <optional>
 
@@ -25,19 +30,28 @@ public:
     uint64_t packets() override
     {
         const auto held = lock();
-        return d_packets;
+        return d_order.tally().packets();
     }
 
     uint64_t lost() override
     {
         const auto held = lock();
-        return d_lost;
+        return d_order.tally().lost();
     }
 
     bool complete() override
     {
         const auto held = lock();
-        return d_marked && d_lost == 0 && !d_broken_off;
+        return d_order.tally().stats().complete() && d_bytes.empty() && !d_spoilt;
+    }
+
+    // This comes after all threads have stopped, and before a restart empties the
+    // buffers.
+    bool check_topology(int ninputs, int noutputs) override
+    {
+        if (detail())
+            take_back(*detail()->output(0));
+        return block_base::check_topology(ninputs, noutputs);
     }
 
     int general_work(int noutput_items, gr_vector_int&, gr_vector_const_void_star&,
@@ -45,6 +59,10 @@ public:
     {
         take_late_messages("pdus");
         const auto held = lock();
+        if (finished() || clock::now() - d_heard_at > patience) {
+            d_order.skip_all();
+            pass_on();
+        }
         const int count = int(std::min<size_t>(noutput_items, d_bytes.size()));
         std::copy_n(d_bytes.begin(), count, static_cast<uint8_t*>(outputs[0]));
         d_bytes.erase(d_bytes.begin(), d_bytes.begin() + count);
@@ -55,23 +73,30 @@ public:
         d_written += count;
         if (count > 0 || !finished())
             return count;
-        if (d_packets == 0)
+        if (const stream_stats all = d_order.tally().stats(); !all.latest)
             d_logger->warn("no packet of user {} arrived", d_user);
-        else if (!d_marked)
+        else if (!all.ended)
             d_logger->warn("the end of user {}'s data may be missing: packet {} was the "
                            "latest, and is not marked as the last",
-                           d_user, d_next_seq - 1);
+                           d_user, *all.latest);
         return WORK_DONE;
     }
 
 private:
+    using clock = std::chrono::steady_clock;
+
+    /// A sender that repeats does so sooner. Without a limit, a loss would hold up the
+    /// later packets of a sender that has little to say.
+    static constexpr std::chrono::seconds patience{3};
     /// With so many packets of others and none of its own, its user is probably wrong.
     static constexpr uint64_t suspicious_count = 1000;
 
     void handle_pdu(const pmt::pmt_t& pdu)
     {
         static const pmt::pmt_t user_key = pmt::mp("user"), seq_key = pmt::mp("seq"),
-                                last_key = pmt::mp("last");
+                                last_key = pmt::mp("last"),
+                                restarts_key = pmt::mp("restarts"),
+                                awaited_key = pmt::mp("awaited");
         const bool bytes = pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)) &&
                            pmt::length(pmt::cdr(pdu)) > 0;
         const pmt::pmt_t metadata = bytes ? pmt::car(pdu) : pmt::PMT_NIL,
@@ -81,42 +106,92 @@ private:
             refuse(pdu, "a receiver's PDU of bytes, with user and seq");
         const auto held = lock();
         if (integer_in(user) == d_user) {
-            const pmt::pmt_t last = metadata_entry(metadata, last_key);
-            take(dsp::checked_int("seq", integer_in(seq), 0, INT32_MAX),
-                 pmt::u8vector_elements(pmt::cdr(pdu)),
-                 last && pmt::eq(last, pmt::PMT_T));
-        } else if (++d_foreign == suspicious_count && d_packets == 0) {
+            const pmt::pmt_t last = metadata_entry(metadata, last_key),
+                             restarts = metadata_entry(metadata, restarts_key),
+                             awaited = metadata_entry(metadata, awaited_key);
+            const dsp::packet_label label{checked_seq(seq),
+                                          last && pmt::eq(last, pmt::PMT_T)};
+            take({label, pmt::length(pmt::cdr(pdu)), pmt::cdr(pdu)},
+                 restarts ? std::optional<uint64_t>(integer_in(restarts)) : std::nullopt,
+                 awaited ? checked_seq(awaited) : label.seq);
+        } else if (++d_foreign == suspicious_count && !d_order.tally().started()) {
             d_logger->warn(
                 "no packet of user {} so far, but {} of others, such as user {}", d_user,
                 d_foreign, integer_in(user));
         }
     }
 
-    void take(int64_t seq, const std::vector<uint8_t>& data, bool last)
+    static uint32_t checked_seq(const pmt::pmt_t& value)
     {
-        if (d_bytes.size() + data.size() > max_held_bytes) {
-            if (!std::exchange(d_overflowed, true))
+        return dsp::checked_int("seq", integer_in(value), 0, INT32_MAX);
+    }
+
+    void take(dsp::packet_order::packet arrived, std::optional<uint64_t> stream,
+              uint32_t awaited)
+    {
+        if (d_bytes.size() + arrived.bytes > max_held_bytes) {
+            if (!std::exchange(d_spoilt, true))
                 d_logger->warn("the reader is {} bytes behind, so packets are lost",
                                max_held_bytes);
-            d_marked = false;
             return;
         }
-        if (seq < d_next_seq) {
+        const uint64_t restarts = d_order.tally().restarts();
+        d_heard_at = clock::now();
+        d_order.add(std::move(arrived), stream);
+        if (d_order.tally().restarts() > restarts)
             d_logger->warn("user {} started again; its new data follows the old", d_user);
-            d_broken_off = d_broken_off || !d_marked;
-            d_next_seq = 0;
-            d_length.reset();
+        d_order.skip_to(awaited);
+        pass_on();
+    }
+
+    void pass_on()
+    {
+        for (const dsp::packet_order::packet& ready : d_order.take()) {
+            if (ready.label.seq == ready.missing)
+                d_length.reset();
+            if (!ready.label.last)
+                d_length =
+                    d_length.value_or(ready.bytes) == ready.bytes ? ready.bytes : 0;
+            if (ready.missing > 0)
+                mark_gap(ready.missing);
+            const auto data =
+                pmt::u8vector_elements(std::any_cast<pmt::pmt_t>(ready.content));
+            d_bytes.insert(d_bytes.end(), data.begin(), data.end());
+            if (ready.label.last)
+                tag_at(d_bytes.size() - 1, "last", pmt::PMT_T);
         }
-        if (!last)
-            d_length = d_length.value_or(data.size()) == data.size() ? data.size() : 0;
-        if (seq > d_next_seq)
-            mark_gap(seq - d_next_seq);
-        d_bytes.insert(d_bytes.end(), data.begin(), data.end());
-        if (last)
-            tag_at(d_bytes.size() - 1, "last", pmt::PMT_T);
-        ++d_packets;
-        d_next_seq = seq + 1;
-        d_marked = last;
+    }
+
+    /// Queues again what no reader has read.
+    void take_back(gr::buffer& output)
+    {
+        const auto held = lock();
+        bool lost = false;
+        for (size_t i = 0; i < output.nreaders(); ++i)
+            lost |= output.reader(i)->items_available() !=
+                        output.reader(0)->items_available() ||
+                    holds_items_after(*output.reader(i));
+        if (lost) {
+            d_logger->warn(
+                "the restart drops bytes of user {} from the buffers of later blocks",
+                d_user);
+            d_spoilt = true;
+        }
+        if (lost || output.nreaders() == 0)
+            return;
+        gr::buffer_reader& reader = *output.reader(0);
+        const int count = reader.items_available();
+        const auto* const bytes = static_cast<const uint8_t*>(reader.read_pointer());
+        d_bytes.insert(d_bytes.begin(), bytes, bytes + count);
+        d_written -= count;
+        std::vector<tag_t> tags;
+        reader.get_tags_in_range(tags, reader.nitems_read(), reader.nitems_read() + count,
+                                 0);
+        for (tag_t& tag : tags)
+            tag.offset += d_written - reader.nitems_read();
+        d_tags.insert(d_tags.begin(), tags.begin(), tags.end());
+        for (size_t i = 0; i < output.nreaders(); ++i)
+            output.reader(i)->update_read_pointer(count);
     }
 
     void mark_gap(uint64_t missing)
@@ -125,13 +200,12 @@ private:
         uint64_t zeros = d_fills ? missing * d_length.value_or(0) : 0;
         if (d_bytes.size() + zeros > max_held_bytes)
             zeros = 0;
-        if (d_lost == 0)
+        if (!std::exchange(d_told_of_loss, true))
             d_logger->warn(
                 "lost {} of user {}'s packets at byte {}, {}; lost() counts any more",
                 missing, d_user, d_written + d_bytes.size(),
                 zeros ? "where zeros stand in" : "and left them out");
         d_bytes.resize(d_bytes.size() + zeros);
-        d_lost += missing;
     }
 
     void tag_at(size_t position, const char* key, const pmt::pmt_t& value)
@@ -147,11 +221,14 @@ private:
     std::deque<uint8_t> d_bytes;
     /// Their offsets count as d_written does, through every restart.
     std::deque<tag_t> d_tags;
-    uint64_t d_written = 0, d_packets = 0, d_lost = 0, d_foreign = 0;
-    int64_t d_next_seq = 0;
+    uint64_t d_written = 0, d_foreign = 0;
+    dsp::packet_order d_order;
+    clock::time_point d_heard_at;
     /// Of every packet but the last, or 0 if they differ.
     std::optional<size_t> d_length;
-    bool d_marked = false, d_broken_off = false, d_overflowed = false;
+    /// Whether bytes were lost after they had arrived.
+    bool d_spoilt = false;
+    bool d_told_of_loss = false;
 };
 
 } // namespace

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/base/block_base.h"
+#include "blocks/base/gain_tag.h"
 #include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
 #include "sim/simulator.h"
@@ -61,6 +62,12 @@ public:
         d_kernel.set_noise_voltage(voltage);
     }
 
+    void follow_gain(double assumed) override
+    {
+        const auto held = lock();
+        d_assumed_gain = dsp::checked_real("the gain", assumed, 1e-9, 1e9);
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         for (int port = 0; port < int(required.size()); ++port)
@@ -74,6 +81,7 @@ public:
                      gr_vector_void_star& outputs) override
     {
         const auto held = lock();
+        learn_gain(waiting);
         int count = std::min(noutput_items, max_count);
         if (d_bus && !input_drained(0))
             count = run_bus(count, waiting[0], static_cast<const gr_complex*>(inputs[0]),
@@ -101,6 +109,43 @@ private:
     /// The kernels are several times slower on what is left over from this many samples.
     static constexpr int bus_step = 32;
 
+    /// A block between the sender and this one may have delayed the tag.
+    static constexpr uint64_t latest_gain_tag = 1 << 20;
+
+    void learn_gain(const gr_vector_int& waiting)
+    {
+        if (d_assumed_gain == 0 || nitems_read(0) > latest_gain_tag)
+            return;
+        std::vector<tag_t> tags;
+        double distance = HUGE_VAL;
+        for (size_t port = 0; port < waiting.size(); ++port) {
+            get_tags_in_window(tags, unsigned(port), 0, waiting[port], gain_key());
+            for (const tag_t& tag : tags) {
+                const double level = pmt::is_real(tag.value)
+                                         ? pmt::to_double(tag.value) / d_assumed_gain
+                                         : 0;
+                if (level > 1e-18 && level < 1e18 &&
+                    std::abs(std::log(level)) < distance) {
+                    distance = std::abs(std::log(level));
+                    d_level = float(level);
+                }
+            }
+        }
+        if (distance < HUGE_VAL)
+            d_assumed_gain = 0;
+    }
+
+    /// The simulator works at the level that it was set for.
+    void write(int path, const gr_complex* samples, int count)
+    {
+        if (d_level != 1) {
+            d_scaled.resize(count);
+            dsp::scale(samples, 1 / d_level, d_scaled.data(), count);
+            samples = d_scaled.data();
+        }
+        d_kernel.path(path).write(samples, count);
+    }
+
     /// Samples that can be made without more from that input.
     int ready(int port)
     {
@@ -117,6 +162,8 @@ private:
             std::fill_n(d_outputs[antenna], count, gr_complex());
         }
         d_kernel.read(d_outputs.data(), count);
+        for (size_t antenna = 0; d_level != 1 && antenna < outputs.size(); ++antenna)
+            dsp::scale(d_outputs[antenna], d_level, d_outputs[antenna], count);
     }
 
     /// Gives each path its own samples from `count` vectors.
@@ -128,7 +175,7 @@ private:
             d_row_starts[i] = i * d_paths;
         dsp::transpose(vectors, d_row_starts, d_paths, 1, d_rows.data());
         for (int path = 0; path < d_paths; ++path)
-            d_kernel.path(path).write(&d_rows[size_t(path) * count], count);
+            write(path, &d_rows[size_t(path) * count], count);
     }
 
     /// Returns how many samples it made, of `room` at most.
@@ -186,7 +233,7 @@ private:
         for (int port : d_running) {
             dsp::uplink_path& path = d_kernel.path(port);
             const int taken = std::min(waiting[port], path.wanted(count));
-            path.write(static_cast<const gr_complex*>(inputs[port]), taken);
+            write(port, static_cast<const gr_complex*>(inputs[port]), taken);
             consume(port, taken);
             count = std::min(count, path.available());
         }
@@ -198,8 +245,11 @@ private:
     const bool d_bus;
     const int d_precursor, d_tail;
     int d_skip_left = 0, d_tail_left = 0;
+    /// 0 once there is nothing to learn. `d_level` is the senders' gain over it.
+    double d_assumed_gain = 0;
+    float d_level = 1;
     std::vector<int> d_running, d_row_starts;
-    dsp::buffer<gr_complex> d_rows;
+    dsp::buffer<gr_complex> d_rows, d_scaled;
     std::vector<gr_complex*> d_outputs;
 };
 

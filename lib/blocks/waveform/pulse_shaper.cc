@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/base/gain_tag.h"
 #include "blocks/base/grouped_block.h"
 #include "dsp/base/vector_math.h"
 #include "dsp/tx/link_transmitter.h"
@@ -44,6 +45,8 @@ private:
     void process(int groups, const gr_vector_const_void_star& inputs,
                  const gr_vector_void_star& outputs) override
     {
+        if (nitems_written(0) == 0 && groups > 0)
+            add_item_tag(0, gain_tag(d_gain));
         auto* const out = static_cast<gr_complex*>(outputs[0]);
         if (d_limiter)
             each_group(groups, inputs, d_link.wf().block_len(), outputs,

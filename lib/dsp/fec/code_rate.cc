@@ -32,9 +32,15 @@ const std::vector<std::string>& code_rate_names(fec code)
 
 const std::string& name_of(code_rate rate) { return all_rates()[int(rate)]; }
 
-fec parse_fec(const std::string& name)
+bool is_automatic(const std::string& code) { return find_choice(code, {"auto"}) == 0; }
+
+fec parse_fec(const std::string& name, const std::string& rate)
 {
-    return fec(checked_choice("fec", name, fec_names()));
+    if (!is_automatic(name))
+        return fec(checked_choice("fec", name, {"conv", "ldpc", "auto"}));
+    return code_rate(checked_choice("code_rate", rate, all_rates())) == code_rate::uncoded
+               ? fec::conv
+               : fec::ldpc;
 }
 
 code_rate parse_code_rate(const std::string& name, fec code)

@@ -39,7 +39,9 @@ const std::vector<std::string>& code_rate_names(fec code);
 const std::string& name_of(code_rate rate);
 
 /// Both throw std::invalid_argument for an unknown name, or a rate that the code lacks.
-fec parse_fec(const std::string& name);
+/// "auto" is LDPC, unless the rate is uncoded.
+fec parse_fec(const std::string& name, const std::string& rate);
 code_rate parse_code_rate(const std::string& name, fec code);
+bool is_automatic(const std::string& code);
 
 } // namespace gr::pofdma::dsp

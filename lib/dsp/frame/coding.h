@@ -2,9 +2,10 @@
 #pragma once
 
 #include "dsp/fec/code_rate.h"
+#include "dsp/waveform/allocation.h"
 #include "dsp/waveform/constellation.h"
 
-#include <pofdma/waveform.h>
+#include <pofdma/link.h>
 
 namespace gr::pofdma::dsp {
 
@@ -14,14 +15,16 @@ struct coding {
     dsp::modulation modulation = modulation::qpsk;
     code_rate rate = code_rate::half;
     precoding precoder = precoding::dft;
+    /// At a sender: whether the code follows from the rate.
+    bool automatic = false;
 
     /// With the waveform's precoder. Throws std::invalid_argument for an unknown name.
     static coding parse(const waveform& wf, const std::string& modulation,
                         const std::string& rate, const std::string& code)
     {
-        const fec parsed = parse_fec(code);
+        const fec parsed = parse_fec(code, rate);
         return {parsed, parse_modulation(modulation), parse_code_rate(rate, parsed),
-                wf.precoder()};
+                wf.precoder(), is_automatic(code)};
     }
 
     bool operator==(const coding& other) const
@@ -30,6 +33,11 @@ struct coding {
                rate == other.rate && precoder == other.precoder;
     }
 };
+
+/// Throws std::invalid_argument, and names `what` as the reason, unless it is LDPC.
+void require_ldpc(const coding& used, const std::string& what);
+/// Throws std::invalid_argument unless that user can send so, on those combs.
+void check_coding(const link& settings, int user, allocation combs, const coding& used);
 
 /// Whether a scheme has that precoder, and the same subcarriers as `wf`.
 inline bool has_variant(const waveform& wf, precoding precoder)

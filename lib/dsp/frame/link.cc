@@ -170,7 +170,7 @@ int link::filter_delay() const
 
 double link::overhead() const
 {
-    return 1 - double(data_symbols("qpsk", "1/2", d_slot == "short" ? "ldpc" : "conv")) /
+    return 1 - double(data_symbols("qpsk", "1/2", "ldpc")) /
                    (slot_blocks() * d_wf.symbols_per_user());
 }
 

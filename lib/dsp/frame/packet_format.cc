@@ -53,7 +53,7 @@ std::optional<slot_header> slot_header::unpack(const bytes& packed)
                              code_rate(fields >> 16 & 3),
                              fields >> 4 & 0xfff,
                              fields & 15};
-    if (header.version == link::format_version && header.rate > code_rate::uncoded)
+    if (header.version == slot_header::known_version && header.rate > code_rate::uncoded)
         return {};
     return header;
 }

@@ -17,10 +17,10 @@ namespace gr::pofdma::dsp {
 /// Opens every slot, always as pi/2-BPSK at rate 1/2.
 struct slot_header {
     static constexpr int bits = 34, symbols = 2 * (bits + tail_bits);
-    static constexpr int ids = 16;
+    static constexpr int ids = 16, known_version = 1;
     using bytes = std::array<uint8_t, (bits + 7) / 8>;
 
-    int version = link::format_version;
+    int version = known_version;
     /// Whether a packet starts in this slot.
     bool first = true;
     dsp::modulation modulation = modulation::pi2bpsk;

@@ -10,6 +10,8 @@ namespace {
 
 struct hearing {
     uint64_t slots = 0, packets = 0, lost = 0;
+    /// Of the latest data. A header of version 2 names it, whatever the link's is.
+    std::optional<precoding> precoder = {};
 
     bool decodes() const { return packets > 2 * lost; }
 };
@@ -24,8 +26,21 @@ hearing listen_with(const link& settings, const std::vector<cfloat>& samples)
     hearing total;
     for (const user_stats& user : receiver.stats())
         total = {total.slots + user.slots, total.packets + user.packets,
-                 total.lost + user.lost};
+                 total.lost + user.lost, total.precoder};
+    for (int user = 0; user < settings.wf().n_users(); ++user)
+        if (const auto& used = receiver.packets().data_coding(user))
+            total.precoder = used->precoder;
     return total;
+}
+
+link with_precoder(const link& heard, std::optional<precoding> precoder)
+{
+    const waveform& wf = heard.wf();
+    if (!precoder || heard.layout().gmsk())
+        return heard;
+    return link(
+        waveform(variant_name(wf, *precoder), wf.fft_len(), wf.n_users(), wf.cp_len()),
+        heard.oversample(), heard.rolloff(), heard.slot(), heard.widths());
 }
 
 std::vector<link> likely_links(const link& used, bool thorough)
@@ -104,7 +119,7 @@ diagnosis diagnose(const link& settings, std::vector<cfloat> samples, bool thoro
         if (heard.slots > std::max(best.slots, least)) {
             best = heard;
             found.mirrored = false;
-            found.better = other;
+            found.better = with_precoder(other, heard.precoder);
         }
     }
     return found;

@@ -75,11 +75,12 @@ void link_receiver::push(antenna_rows rows, size_t n)
     }
 }
 
-void link_receiver::flush()
+void link_receiver::flush(input_end kind)
 {
+    packets().set_cut(kind == input_end::cut);
     while (d_synchronizer.drain())
         take_slot();
-    packets().finish();
+    packets().finish(kind);
 }
 
 void link_receiver::resume()

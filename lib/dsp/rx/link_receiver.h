@@ -33,7 +33,7 @@ public:
     /// The same, for a receiver with one antenna.
     void push(const cfloat* samples, size_t n);
     /// Ends the stream. The counters stay, and a new stream may follow.
-    void flush();
+    void flush(input_end kind = input_end::plain);
     /// Ends the stream, for one that follows after a gap; see synchronizer::resume.
     void resume();
 

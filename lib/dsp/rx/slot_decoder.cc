@@ -7,7 +7,7 @@ slot_decoder::slot_decoder(const link& settings)
     : d_layout(settings.layout()),
       d_estimator(d_layout),
       d_equalizer(settings.wf(), "mmse", 1),
-      d_deframer(d_layout),
+      d_deframer(settings),
       d_block(settings.wf().fft_len()),
       d_symbols(d_layout.payload_blocks() * d_block.size()),
       d_sinr(d_symbols.size())

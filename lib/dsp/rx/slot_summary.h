@@ -36,8 +36,8 @@ struct slot_summary {
             block_modulation.push_back(int(block.modulation));
             block_slots.push_back(block.slots);
             block_bits.push_back(block.bits_per_symbol);
-            packets.push_back(uint32_t(counters.stats(i).packets));
-            lost.push_back(uint32_t(counters.stats(i).lost));
+            packets.push_back(uint32_t(counters.account(i).tally().packets()));
+            lost.push_back(uint32_t(counters.account(i).tally().lost()));
         }
     }
 

@@ -6,11 +6,28 @@
 
 namespace gr::pofdma::dsp {
 
+namespace {
+
+int checked_size(const link& settings, int64_t antennas)
+{
+    using std::to_string;
+    const int most = link::max_slot_samples / settings.slot_len();
+    if (checked_antennas(antennas) > most)
+        throw std::invalid_argument(
+            "a slot of " + to_string(settings.slot_len()) + " samples at " +
+            to_string(antennas) + " antennas is too large: a receiver holds " +
+            to_string(link::max_slot_samples) + " samples of a slot. Take at most " +
+            to_string(most) + " antennas, or fewer subcarriers, or less oversampling");
+    return int(antennas);
+}
+
+} // namespace
+
 tone_grid::tone_grid(const link& settings, int64_t antennas)
     : wf(settings.wf()),
       layout(settings.layout()),
       rolloff(settings.rolloff()),
-      antennas(checked_antennas(antennas)),
+      antennas(checked_size(settings, antennas)),
       oversample(settings.oversample()),
       users(wf.n_users()),
       rows(wf.symbols_per_user() * oversample),

@@ -6,35 +6,14 @@
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
-namespace {
-
-void check_constant(const waveform& wf, const coding& used)
-{
-    const auto refuse = [](const std::string& setting, const std::string& value,
-                           const std::string& needed) {
-        throw std::invalid_argument(setting + " is '" + value +
-                                    "'; with the pulse gmsk it must be " + needed);
-    };
-    if (used.modulation != modulation::pi2bpsk)
-        refuse("modulation", modulation_names()[int(used.modulation)],
-               "pi2bpsk: only steps of a quarter turn keep the envelope constant");
-    if (used.precoder != precoding::dft)
-        refuse("scheme", variant_name(wf, used.precoder),
-               "p-ofdma-dft: with another precoder the envelope varies");
-    if (used.code != fec::ldpc)
-        refuse("fec", "conv",
-               "ldpc: the pilots of frame version 1 are not constant after it");
-}
-
-} // namespace
 
 framer::framer(const link& settings, int64_t user, const std::string& modulation,
                const std::string& rate, const std::string& code)
-    : d_layout(settings.layout()),
+    : d_link(settings),
+      d_layout(settings.layout()),
       d_user(settings.checked_user(user)),
       d_tail_blocks(
           std::max(ceil_div(2 * settings.filter_delay(), settings.block_len()), 1)),
-      d_short_slots(settings.slot() == "short"),
       d_given(allocation_of(settings, user)),
       d_coding(dsp::coding::parse(settings.wf(), modulation, rate, code)),
       d_writer(d_layout, d_user, d_given),
@@ -45,23 +24,7 @@ framer::framer(const link& settings, int64_t user, const std::string& modulation
 
 void framer::check(const dsp::coding& used, allocation combs) const
 {
-    const waveform& wf = d_layout.wf();
-    const auto refuse = [](const std::string& what) {
-        throw std::invalid_argument("fec is 'conv'; it must be ldpc for " + what);
-    };
-    if (d_layout.gmsk())
-        check_constant(wf, used);
-    if (used.code == fec::ldpc)
-        return;
-    if (d_short_slots)
-        refuse("short slots");
-    if (combs.width > 1)
-        refuse("user " + std::to_string(d_user) + ", whose width is " +
-               std::to_string(combs.width));
-    if (combs.width == 1 && combs.first != d_user)
-        refuse("a user on another comb than its own");
-    if (used.precoder != wf.precoder())
-        refuse(variant_name(wf, used.precoder) + " on a link of " + wf.scheme());
+    check_coding(d_link, d_user, combs, used);
 }
 
 void framer::set_coding(const dsp::coding& wanted)
@@ -72,19 +35,21 @@ void framer::set_coding(const dsp::coding& wanted)
 
 void framer::set_modulation(const std::string& name)
 {
-    set_coding({d_coding.code, parse_modulation(name), d_coding.rate, d_coding.precoder});
+    dsp::coding wanted = d_coding;
+    wanted.modulation = parse_modulation(name);
+    set_coding(wanted);
 }
 
 void framer::set_code_rate(const std::string& name)
 {
-    d_coding.rate = parse_code_rate(name, d_coding.code);
+    set_code(d_coding.automatic ? "auto" : fec_names()[int(d_coding.code)], name);
 }
 
 void framer::set_code(const std::string& code, const std::string& rate)
 {
-    const fec parsed = parse_fec(code);
-    set_coding(
-        {parsed, d_coding.modulation, parse_code_rate(rate, parsed), d_coding.precoder});
+    const fec parsed = parse_fec(code, rate);
+    set_coding({parsed, d_coding.modulation, parse_code_rate(rate, parsed),
+                d_coding.precoder, is_automatic(code)});
 }
 
 void framer::set_scheme(const std::string& name)
@@ -94,8 +59,9 @@ void framer::set_scheme(const std::string& name)
         if (waveform(scheme).periodic() == d_layout.wf().periodic())
             variants.push_back(scheme);
     checked_choice("on this link, scheme", name, variants);
-    set_coding(
-        {d_coding.code, d_coding.modulation, d_coding.rate, waveform(name).precoder()});
+    dsp::coding wanted = d_coding;
+    wanted.precoder = waveform(name).precoder();
+    set_coding(wanted);
 }
 
 void framer::check_allocation(allocation combs) const
@@ -120,9 +86,19 @@ void framer::set_allocation(allocation combs)
         d_writer.set_allocation(combs);
 }
 
+void framer::check_length(size_t length, bool last) const
+{
+    if (length > 0 || !last || !unused())
+        checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
+}
+
 void framer::send(const uint8_t* payload, size_t length, bool last)
 {
-    checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
+    check_length(length, last);
+    // The first may serve a receiver only to settle.
+    d_empty_slots = length == 0 ? 2 : 0;
+    if (length == 0)
+        return;
     d_queue.push_back({d_coding, {d_next_seq++, last}, {payload, payload + length}});
     d_waiting_bytes += length;
 }
@@ -148,7 +124,7 @@ int64_t framer::room_left(const dsp::coding& used, int slots) const
 bool framer::block_is_settled() const
 {
     if (!d_blocks.empty() || d_queue.empty())
-        return !d_blocks.empty();
+        return busy();
     const packet& first = d_queue.front();
     if (first.coding.code == fec::conv || d_queue.back().label.last)
         return true;
@@ -167,7 +143,7 @@ bool framer::has_room() const
 
 void framer::send_random()
 {
-    while (d_next_seq == d_random_packets && has_room()) {
+    while (d_next_seq == d_random_packets && has_room() && d_empty_slots == 0) {
         ++d_random_packets;
         std::vector<uint8_t> payload(filled_length(1));
         for (uint8_t& byte : payload)
@@ -256,13 +232,14 @@ transport_block framer::take_block()
 }
 
 // In version 2, the lowest rate gives it the strongest header.
-void framer::write_idle(cfloat* symbols)
+void framer::write_idle(cfloat* symbols, bool says_empty)
 {
     const bool ldpc = d_coding.code == fec::ldpc;
     d_idle_id = (d_idle_id + 1) % slot_header::ids;
     const dsp::coding used{d_coding.code, modulation::pi2bpsk,
                            ldpc ? code_rate::fifth : code_rate::half, d_coding.precoder};
-    d_writer.begin({{d_user, used, 0, d_idle_id}, {}});
+    d_writer.begin({{d_user, used, 0, d_idle_id, 0, says_empty}, {}});
+    d_empty_slots -= says_empty;
     d_writer.write(symbols);
     d_begun = false;
 }
@@ -293,14 +270,15 @@ void framer::tail(cfloat* symbols)
 void framer::next_slot(cfloat* symbols, bool beacon)
 {
     const bool idle = d_held || (d_blocks.empty() && (d_queue.empty() || d_paused));
-    if (d_muted || (idle && !beacon)) {
+    const bool says_empty = d_empty_slots > 0 && !d_held;
+    if (d_muted || (idle && !beacon && !says_empty)) {
         d_silent_slots =
             std::min(d_silent_slots + 1, slot_layout::silence_before_opening);
         std::fill_n(symbols, slot_symbols(), cfloat());
         return;
     }
     if (idle || d_silent_slots == slot_layout::silence_before_opening)
-        write_idle(symbols);
+        write_idle(symbols, says_empty);
     else
         write_part(symbols);
     d_silent_slots = 0;

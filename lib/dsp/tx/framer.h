@@ -18,8 +18,9 @@ class framer
 {
 public:
     framer(const link& settings, int64_t user, const std::string& modulation,
-           const std::string& rate, const std::string& code = "conv");
+           const std::string& rate, const std::string& code = "auto");
 
+    const link& settings() const { return d_link; }
     int user() const { return d_user; }
 
     /// All of these apply to packets queued from now on.
@@ -38,8 +39,13 @@ public:
     void check_allocation(allocation combs) const;
     allocation combs() const { return d_muted ? allocation{0, 0} : d_writer.combs(); }
 
-    /// Queues a packet; throws std::invalid_argument if it is empty or too long.
+    /// Queues a packet; throws std::invalid_argument if it is empty or too long. As the
+    /// first and `last`, an empty one tells the receiver that the stream has no packet.
     void send(const uint8_t* payload, size_t length, bool last);
+    /// Throws what that would.
+    void check_length(size_t length, bool last) const;
+    /// Whether no sequence number has been used.
+    bool unused() const { return d_next_seq == 0; }
     /// A packet length, of `length` or more, that wastes no room in the slots it takes.
     int filled_length(int length) const;
     /// Whether one more packet could go into the next slot.
@@ -58,6 +64,7 @@ public:
     void interrupt();
     /// Packets whose last slot has not been made, those of resent blocks included.
     size_t queued() const;
+    bool busy() const { return queued() > 0 || d_empty_slots > 0; }
     uint64_t sent() const { return d_sent; }
 
     // For retransmission.
@@ -101,12 +108,12 @@ private:
     int slots_for(const dsp::coding& used, int length) const;
     int64_t room_left(const dsp::coding& used, int slots) const;
     transport_block take_block();
-    void write_idle(cfloat* symbols);
+    void write_idle(cfloat* symbols, bool says_empty);
     void write_part(cfloat* symbols);
 
+    link d_link;
     slot_layout d_layout;
     int d_user, d_tail_blocks;
-    bool d_short_slots;
     allocation d_given;
     dsp::coding d_coding;
     slot_writer d_writer;
@@ -122,6 +129,8 @@ private:
     /// Whether the writer is within the first of `d_blocks`.
     bool d_begun = false;
     bool d_held = false, d_paused = false, d_muted = false;
+    /// The idle slots that are still to say that the stream is empty.
+    int d_empty_slots = 0;
     int d_idle_id = 0, d_block_id = 0, d_block_slots = 1;
     int d_silent_slots = slot_layout::silence_before_opening;
 };

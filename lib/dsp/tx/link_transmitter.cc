@@ -17,7 +17,6 @@ link_transmitter::link_transmitter(const link& settings, int64_t user,
                                    double gain, const std::string& code,
                                    double peak_limit)
     : framer(settings, user, modulation, rate, code),
-      d_link(settings),
       d_gain(resolve_gain(settings, gain)),
       d_mapped{this->user()},
       d_mapper(settings.wf()),
@@ -35,8 +34,8 @@ void link_transmitter::set_peak_limit(double peak_limit)
 {
     d_peak_limit = peak_limit == 0
                        ? HUGE_VAL
-                       : peak_limiter::checked(peak_limit, d_link.oversample(),
-                                               d_link.layout().pulse());
+                       : peak_limiter::checked(peak_limit, settings().oversample(),
+                                               settings().layout().pulse());
 }
 
 void link_transmitter::follow_peak_limit()
@@ -45,8 +44,8 @@ void link_transmitter::follow_peak_limit()
         d_limiter->set_limit(d_peak_limit);
     else if (d_peak_limit < HUGE_VAL)
         d_limiter
-            .emplace(d_link.wf(), d_mapped, d_link.oversample(), d_link.rolloff(),
-                     d_peak_limit)
+            .emplace(settings().wf(), d_mapped, settings().oversample(),
+                     settings().rolloff(), d_peak_limit)
             .take_over(d_shaper);
 }
 
@@ -55,12 +54,12 @@ void link_transmitter::follow_allocation()
     if (combs() == d_mapped || combs().width == 0)
         return;
     d_mapped = combs();
-    d_mapper = mapper(d_mapped.own_waveform(d_link.wf()));
+    d_mapper = mapper(d_mapped.own_waveform(settings().wf()));
     d_rotator.set_user(d_mapped.first);
     d_shaper.set_allocation(d_mapped);
     if (d_limiter) {
-        peak_limiter next(d_link.wf(), d_mapped, d_link.oversample(), d_link.rolloff(),
-                          d_peak_limit);
+        peak_limiter next(settings().wf(), d_mapped, settings().oversample(),
+                          settings().rolloff(), d_peak_limit);
         next.take_over(*d_limiter);
         d_limiter = std::move(next);
     }
@@ -87,7 +86,7 @@ void link_transmitter::begin_tail()
 
 void link_transmitter::next_block(cfloat* samples)
 {
-    const waveform& wf = d_link.wf();
+    const waveform& wf = settings().wf();
     d_mapper(&d_symbols[d_next_block++ * d_mapped.subcarriers(wf)], d_block.data());
     d_rotator(d_block.data(), d_block.data());
     add_prefix(wf, d_block.data(), d_prefixed.data());
@@ -100,15 +99,15 @@ void link_transmitter::next_block(cfloat* samples)
 void link_transmitter::next_slot(cfloat* samples, bool beacon)
 {
     begin_slot(beacon);
-    for (int block = 0; block < d_link.slot_blocks(); ++block)
-        next_block(samples + block * d_link.block_len());
+    for (int block = 0; block < settings().slot_blocks(); ++block)
+        next_block(samples + block * settings().block_len());
 }
 
 void link_transmitter::tail(cfloat* samples)
 {
     begin_tail();
     for (int block = 0; block < tail_blocks(); ++block)
-        next_block(samples + block * d_link.block_len());
+        next_block(samples + block * settings().block_len());
 }
 
 } // namespace gr::pofdma::dsp

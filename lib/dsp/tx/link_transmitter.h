@@ -18,19 +18,18 @@ public:
     link_transmitter(const link& settings, int64_t user,
                      const std::string& modulation = "qpsk",
                      const std::string& rate = "1/2", double gain = 1,
-                     const std::string& code = "conv", double peak_limit = 0);
+                     const std::string& code = "auto", double peak_limit = 0);
 
-    const link& settings() const { return d_link; }
-    void set_gain(double gain) { d_gain = resolve_gain(d_link, gain); }
+    float gain() const { return d_gain; }
+    void set_gain(double gain) { d_gain = resolve_gain(settings(), gain); }
     /// In dB over the mean power, from the next slot on; 0 for none. See peak_limiter.
     void set_peak_limit(double peak_limit);
-    bool busy() const { return queued() > 0; }
 
     /// Writes slot_len() samples; see framer::next_slot.
     void next_slot(cfloat* samples, bool beacon = false);
     /// Writes the tail_len() samples that end a transmission.
     void tail(cfloat* samples);
-    int tail_len() const { return tail_blocks() * d_link.block_len(); }
+    int tail_len() const { return tail_blocks() * settings().block_len(); }
 
     /// The same in steps, for a caller that wants one block at a time: each call of
     /// next_block() writes block_len() samples of what was begun.
@@ -42,7 +41,6 @@ private:
     void follow_allocation();
     void follow_peak_limit();
 
-    link d_link;
     float d_gain, d_slot_gain = 1;
     double d_peak_limit = HUGE_VAL;
     int d_next_block = 0;

@@ -34,9 +34,12 @@ void slot_writer::write_header(const payload_map& map)
 {
     const coding& used = d_header.coding;
     if (used.code == fec::conv) {
-        const slot_header header{link::format_version, d_header.part == 0,
-                                 used.modulation,      used.rate,
-                                 d_header.size,        d_header.id};
+        const slot_header header{slot_header::known_version,
+                                 d_header.part == 0,
+                                 used.modulation,
+                                 used.rate,
+                                 d_header.size,
+                                 d_header.id};
         return header.modulate(d_header.user, d_payload.data());
     }
     const int n = int(map.header.size());

@@ -3,7 +3,7 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +80,11 @@ class BaseStation(contextlib.AbstractContextManager):
             elif packet.user not in reliable:
                 ready.append(packet)
         return ready
+
+    def withhold(self, unwritten: Mapping[int, tuple[int, int]]) -> None:
+        """Keeps each user's latest (packets, bytes) from being acknowledged, until they are 0."""
+        for user, behind in unwritten.items():
+            self._controller.set_unwritten(user, *behind)
 
     def observe(self, samples: Samples, slots: list[dict[str, Any]]) -> None:
         """In place of `push()`, for a caller whose own fixed-grid receiver gave the `slots`."""

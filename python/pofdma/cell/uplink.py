@@ -11,8 +11,8 @@ from gnuradio import gr
 from ..control.address import DEFAULT_ADDRESS, JOIN_TIMEOUT_S
 from ..control.blocks import control_client
 from ..errors import InputError, RunError
+from ..link_settings import packets
 from ..pofdma_python import dsp, ranging_transmitter
-from ..transfer.stream import packets
 
 _SETTLED = ("aligned", "left")
 

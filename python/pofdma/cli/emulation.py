@@ -68,7 +68,8 @@ def add_arguments(
         group.add_argument(
             "--emulate",
             action="store_true",
-            help="send each user through its own channel; any emulated setting does so too",
+            help="send each user through its own channel;"
+            " without a radio, any emulated setting does so too",
         )
 
     def add(flag: str, kind: Any, metavar: str, meaning: str) -> None:
@@ -196,9 +197,9 @@ def add_arguments(
         )
 
 
-def given(args: argparse.Namespace) -> bool:
+def given(args: argparse.Namespace) -> list[str]:
     names = (*_SCENARIO_FIELDS, *_RADIO_FIELDS, *_SIGNALS, "radio_model")
-    return any(getattr(args, name) is not None for name in names)
+    return [name for name in names if getattr(args, name) is not None]
 
 
 def _chosen(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import link_settings
 from ..control.address import JOIN_TIMEOUT_S
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..free_running import BUFFER_S, WANDER_PPM, Scenario, Simulation
 from ..pofdma_python import dsp
 from ..transfer.destinations import UserFiles
@@ -128,13 +128,11 @@ def wanted(args: argparse.Namespace) -> bool:
 
 def _scenario(args: argparse.Namespace, cell: Any) -> Scenario:
     given = {field: getattr(args, name) for name, field in _FIELDS.items()}
-    given |= emulation.settings(args) | ranging.traffic(args)
+    given |= emulation.settings(args) | options.traffic(args)
+    plan = options.plan(args, cell.link)
     scenario = Scenario(
-        modulation=options.modulation(args, cell.link),
-        code_rate=args.code_rate,
-        fec=options.fec(args, cell.link),
-        peak_limit=args.peak_limit or 0,
-        packet_bytes=options.packet_bytes(args, cell.link),
+        **plan.sending,
+        packet_bytes=plan.packet_bytes(),
         separation=args.separation,
         loop=not args.no_loop,
         **{field: value for field, value in given.items() if value is not None},
@@ -229,14 +227,14 @@ def _simulate(
     transfer: SimulatedTransfer | None,
     interrupts: Interrupts,
 ) -> list[str]:
-    """Returns warnings."""
+    """Returns what went wrong."""
 
     def live_table(width: int) -> str:
         members = {member["user"]: member["recent_bps"] for member in simulation.members()}
         users = [u | {"recent_bps": members.get(u["user"])} for u in simulation.radios()]
         return user_table([with_traffic(user, live=True) for user in users], _LIVE_COLUMNS, width)
 
-    stalled = False
+    stalled, failures = False, []
     with Display(int(seconds * rate) if seconds < math.inf else None) as display:
         while simulation.seconds < seconds and not interrupts.count:
             if transfer:
@@ -244,12 +242,18 @@ def _simulate(
                 transfer.feed()
                 if transfer.done or (stalled := transfer.stalled_s > JOIN_TIMEOUT_S):
                     break
-            simulation.run_until(min(simulation.seconds + _STEP_S, seconds))
+            try:
+                simulation.run_until(min(simulation.seconds + _STEP_S, seconds))
+            except RunError as error:
+                # What has arrived is still written.
+                failures.append(str(error))
+                simulation.set_scheduler("fixed")
+                break
             display.update(int(simulation.seconds * rate), live_table)
         simulation.drain()
     if transfer:
         transfer.collect()
-    errors = [radio["error"] for radio in simulation.radios() if radio["error"]]
+    errors = failures + [radio["error"] for radio in simulation.radios() if radio["error"]]
     return errors + [f"gave up after {JOIN_TIMEOUT_S:g} s in which no packet arrived"] * stalled
 
 
@@ -281,6 +285,7 @@ def run(args: argparse.Namespace, open_payloads: OpenPayloads) -> Outcome:
             _switch_on(simulation, cell.link, args.traffic)
         seconds = args.seconds or (math.inf if finite else _SECONDS)
         warnings = _simulate(simulation, cell.sample_rate, seconds, transfer, interrupts)
+        failed = bool(warnings)
         users = simulation.radios()
         if transfer:
             users = [user | {"intact": transfer.intact(user["user"])} for user in users]
@@ -306,5 +311,5 @@ def run(args: argparse.Namespace, open_payloads: OpenPayloads) -> Outcome:
         "collisions": simulation.collisions,
         "users": users,
     }
-    status = INTERRUPTED if interrupts.count else int(not data["intact"])
+    status = INTERRUPTED if interrupts.count else int(failed or not data["intact"])
     return Outcome(_describe(cell, scenario, data, finite), data, status, warnings)

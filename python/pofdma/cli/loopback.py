@@ -16,14 +16,14 @@ from gnuradio import blocks, gr
 
 from .. import link_settings
 from ..channel import multiuser_channel
-from ..pofdma_python import papr_probe, transmitter
+from ..pofdma_python import papr_probe
 from ..transfer.destinations import Destination, Digests, UserFiles
 from ..transfer.endpoints import Samples, SampleTap
 from ..transfer.pattern import PatternCounter
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.plan import PacketPlan
 from ..transfer.reception import Reception
-from ..transfer.sending import Sender
+from ..transfer.sending import Sender, in_one_block
 from . import emulation, free_running, options, unused_flags
 from .display import Display, user_table
 from .outcome import INTERRUPTED, Outcome
@@ -32,6 +32,8 @@ from .running import Interrupts, run_senders
 from .tx_payloads import first_users, open_files
 
 _DEFAULT_SLOTS = 2
+# After Ctrl-C, what is queued has this long to arrive.
+_DRAIN_S = 3.0
 # The default buffer makes hand-offs between threads cost more than the PAPR probe.
 _BUFFER_SAMPLES = 1 << 16
 # About ten seconds of work.
@@ -173,7 +175,7 @@ def run(args: argparse.Namespace) -> Outcome:
     with contextlib.ExitStack() as cleanup:
         payloads = _open_payloads(args, plan, sending, cleanup)
         channel = emulation.scenario(args, list(payloads))
-        paths = multiuser_channel.from_scenario(link, channel, 1.0, args.seed)
+        paths = multiuser_channel.from_scenario(link, channel, 1.0, args.seed, bus=True)
         interrupts = cleanup.enter_context(Interrupts())
         digests, files = Digests(), None
         destinations: list[Destination] = [digests]
@@ -191,21 +193,19 @@ def run(args: argparse.Namespace) -> Outcome:
         )
         reception.push(_lead_in(link, channel.snr_db, channel.rx_antennas, args.seed))
 
-        graph, tap, senders = gr.top_block(), SampleTap(reception.push, channel.rx_antennas), []
-        for port, (user, payload) in enumerate(payloads.items()):
-            limit = plan.queue_limit(payload, user)
-            block = transmitter(
-                link, user, gain=1.0, idle="fill", queue_limit=limit, **plan.sending
-            )
-            graph.connect(block, (paths, port))
-            senders.append(Sender(user, payload, block))
+        graph, tap = gr.top_block(), SampleTap(reception.push, channel.rx_antennas)
+        bus, senders = in_one_block(plan, payloads, lambda _: "fill", 1.0, "bus")
+        graph.connect(bus, paths)
         for antenna in range(channel.rx_antennas):
             graph.connect((paths, antenna), (tap, antenna))
         longest = max(senders, key=lambda sender: sender.payload.size or 0)
         probe = papr_probe(link.block_len, oversample=1)
         aligned = blocks.skiphead(gr.sizeof_gr_complex, link.filter_delay)
         aligned.set_min_output_buffer(0, _BUFFER_SAMPLES)
-        graph.connect(longest.transmitter, aligned, probe)
+        own = blocks.vector_map(
+            gr.sizeof_gr_complex, [len(senders)], [[(0, senders.index(longest))]]
+        )
+        graph.connect(bus, own, aligned, probe)
 
         def tick() -> None:
             tap.check()
@@ -213,10 +213,13 @@ def run(args: argparse.Namespace) -> Outcome:
                 files.check()
             display.update(tap.n_samples)
 
+        def overdue() -> bool:
+            return bool(interrupts.count) and time.monotonic() - interrupts.first_at > _DRAIN_S
+
         expected_samples = plan.samples(payloads)
         _advise(link, len(payloads), expected_samples)
         with Display(expected_samples) as display:
-            cut = run_senders(graph, senders, interrupts, display, tick)
+            cut = run_senders(graph, senders, interrupts, display, tick, overdue)
         if cut:
             # The channel's delay can hold back the end of the last slot.
             for sender in senders:
@@ -225,7 +228,7 @@ def run(args: argparse.Namespace) -> Outcome:
         users = [u | plan.figures(u["user"]) for u in _figures(senders, reception, digests)]
         warnings = []
         if files:
-            warnings = files.finish(u["user"] for u in users if u["slots"] or u["intact"])
+            warnings = files.finish(u["user"] for u in users if u["packets"] or u["intact"])
             files.check()
 
     seconds = tap.n_samples / rate

@@ -18,7 +18,6 @@ from ..link_settings import (
     build_link,
     checked_code,
     flag,
-    needs_ldpc,
     width_map,
 )
 from ..transfer.plan import USUAL_PACKET_BYTES, PacketPlan
@@ -26,7 +25,8 @@ from .parsing import units
 from .parsing.units import integer, real
 
 PIPE = Path("-")
-_NEED_LDPC = ("reliable", "adapt", "headroom")
+# Names that errors use only for the argument.
+_NO_WORDS = ("fec", "reliable", "adapt")
 # Short enough to fill the slots of any coding well.
 _ADAPTED_PACKET_BYTES = 120
 
@@ -79,7 +79,8 @@ def errors_naming_flags(names: Iterable[str]) -> Iterator[None]:
     except ValueError as error:
         # A name that is also a plain word counts only as the subject.
         patterns = (
-            rf"(?<!\S){n}(?=[ ,;])" if "_" in n else rf"^{n}(?= is | names )" for n in names
+            rf"(?<!\S){n}\b" if n in _NO_WORDS or "_" in n else rf"^{n}(?= is | names )"
+            for n in names
         )
         raise InputError(re.sub("|".join(patterns), lambda m: flag(m[0]), str(error))) from None
 
@@ -196,8 +197,8 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--fec",
         choices=native.FECS,
-        help="the error-correcting code: ldpc is 5G's, and sends frame version 2"
-        " (default: conv, or ldpc if another flag needs it)",
+        help="the error-correcting code: ldpc is 5G's, and conv a weaker, convolutional one"
+        " (default: ldpc, unless --code-rate is 1)",
     )
     group.add_argument(
         "--code-rate",
@@ -222,17 +223,10 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def fec(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> str:
-    """The code that `users`, or all, send with. It is checked against the link and the rate."""
-    in_cell = [f"--{name}" for name in _NEED_LDPC if getattr(args, name, None) is not None]
-    if args.fec == "conv" and (need := needs_ldpc(link, users) or " and ".join(in_cell)):
-        raise InputError(f"--fec is conv; it must be ldpc for {need}")
-    chosen = args.fec or ("ldpc" if needs_ldpc(link) or in_cell else "conv")
-    try:
-        return checked_code(chosen, args.code_rate)[0]
-    except InputError as error:
-        text = str(error).replace("code_rate", "--code-rate").replace(" fec ", " --fec ")
-        raise InputError(text) from None
+def traffic(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of a ranging transmitter or a scenario that the flags set."""
+    given = {"reliable": args.reliable, "adapt": args.adapt, "headroom_db": args.headroom}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def modulation(args: argparse.Namespace, link: Any) -> str:
@@ -240,17 +234,14 @@ def modulation(args: argparse.Namespace, link: Any) -> str:
 
 
 def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
-    code = fec(args, link, users)
-    length = args.packet_bytes or (_ADAPTED_PACKET_BYTES if getattr(args, "adapt", None) else None)
-    made = PacketPlan(
-        link, modulation(args, link), args.code_rate, length, code, args.peak_limit or 0
-    )
-    with errors_naming_flags(["modulation", "peak_limit"]):
-        # A transmitter knows what its pulse can carry.
+    length = args.packet_bytes or (_ADAPTED_PACKET_BYTES if args.adapt else None)
+    with errors_naming_flags(["modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS]):
+        code, code_rate = checked_code(args.fec, args.code_rate)
+        made = PacketPlan(
+            link, modulation(args, link), code_rate, length, code, args.peak_limit or 0
+        )
+        for user in users or link.users:
+            native.dsp.check_coding(link, user, **made.coding, **traffic(args))
+        # A transmitter knows which pulse can be limited.
         native.dsp.link_transmitter(link, min(users or link.users), **made.sending)
     return made
-
-
-def packet_bytes(args: argparse.Namespace, link: Any) -> int:
-    """Of a user of width 1."""
-    return plan(args, link).packet_bytes()

@@ -93,12 +93,6 @@ def add_user_arguments(parser: argparse.ArgumentParser) -> None:
     add_traffic_arguments(group, user=True, base=False)
 
 
-def traffic(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of a ranging transmitter or a scenario that the flags set."""
-    given = {"reliable": args.reliable, "adapt": args.adapt, "headroom_db": args.headroom}
-    return {key: value for key, value in given.items() if value is not None}
-
-
 def queue_limit(args: argparse.Namespace, plan: PacketPlan, payload: Payload, user: int) -> int:
     """A user is given combs by its backlog, so its queue must be worth the whole band."""
     link, limit = plan.link, plan.queue_limit(payload, user)

@@ -3,15 +3,18 @@
 
 import argparse
 import contextlib
+import math
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from gnuradio import gr
 
+from ..errors import RunError
 from ..transfer.pipe import Pipe
 from ..transfer.sending import Sender, feeding
 from .display import Display
@@ -30,8 +33,10 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.count = 0
+        self.first_at = math.inf
 
     def _take(self, *_: object) -> None:
+        self.first_at = min(self.first_at, time.monotonic())
         self.count += 1
         if self.count > 2:
             raise KeyboardInterrupt
@@ -100,8 +105,15 @@ def run_senders(
                 sender.stop()
         return interrupts.count < 2 and not abandoned()
 
-    with feeding(senders):
-        run_graph(graph, carry_on)
+    try:
+        with feeding(senders):
+            run_graph(graph, carry_on)
+    except RuntimeError as error:
+        if "thread" not in str(error):
+            raise
+        raise RunError(
+            f"this computer cannot start a thread for each of {len(senders)} users"
+        ) from None
     for sender in senders:
         sender.settle()
     return not carry_on()

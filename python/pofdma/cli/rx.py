@@ -16,15 +16,19 @@ from . import options, radio_options, ranging, unused_flags
 from .display import Display
 from .outcome import Outcome
 from .parsing import units
+from .parsing.parser import Store
 from .running import run_graph
 from .rx_session import Session
 
 
-class _Out(argparse.Action):
+class _Out(Store):
     """`--out DIR` is `--out-dir DIR`, and `--out -` can go beside that."""
 
     def __call__(self, parser: Any, args: Any, path: Any, flag: Any = None) -> None:
-        setattr(args, *(("piping", True) if path == options.PIPE else (self.dest, path)))
+        if path == options.PIPE:
+            args.piping = True
+        else:
+            super().__call__(parser, args, path, flag)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -114,7 +118,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="stop when every user heard has sent its last packet or fallen silent",
     )
     ending.add_argument(
-        "--strict", action="store_true", help="exit with status 1 if any packet is missing"
+        "--strict",
+        action="store_true",
+        help="exit with status 1 if any packet is missing, even when no payload is written",
     )
     options.add_link(parser)
 

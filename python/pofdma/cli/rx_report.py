@@ -2,14 +2,17 @@
 """What `rx` tells of a reception: the live table, the log and the final report."""
 
 import contextlib
+from collections.abc import Callable
 from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 from .. import link_settings
+from ..errors import RunError
+from ..link_settings import packets
 from ..output import check_target
+from ..transfer.pipe import Pipe
 from ..transfer.reception import Reception
-from ..transfer.stream import packets
 from .display import REPORT_WIDTH, user_table, with_traffic
 from .outcome import to_json
 
@@ -21,16 +24,23 @@ class Report(contextlib.AbstractContextManager):
         self._reception = reception
         # The link's, which may only be found on the way.
         self.rate = rate
-        self._log: Any = None
-        self._log_faults: list[str] = []
+        self._log: Pipe | None = None
         self._interval_s = 0.0
         self._intervals_logged = 0
 
-    def open_log(self, path: Path, interval_s: float, force: bool, inputs: list[Path]) -> None:
+    def open_log(
+        self,
+        path: Path,
+        interval_s: float,
+        force: bool,
+        inputs: list[Path],
+        stopping: Callable[[], bool],
+    ) -> None:
         """The log grows line by line under its own name, so that others can follow it."""
         if not path.is_fifo():
             check_target(path, force, inputs)
-        self._log = open(path, "w", buffering=1)  # noqa: SIM115
+        self._file = open(path, "wb", buffering=0)  # noqa: SIM115
+        self._log = Pipe(self._file.fileno(), stopping, name=f"the log {path}")
         self._interval_s = interval_s
 
     def users(self) -> list[dict[str, Any]]:
@@ -68,17 +78,18 @@ class Report(contextlib.AbstractContextManager):
             return
         self._intervals_logged = intervals
         now = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
-        try:
-            self._log.write(to_json({"time": now, "final": final, **self.snapshot()}) + "\n")
-        except OSError as error:
-            # The packets matter more than their log, so the run goes on.
-            self._log_faults.append(f"the log {self._log.name} stops early: {error.strerror}")
-            self._close_log()
+        line = to_json({"time": now, "final": final, **self.snapshot()})
+        self._log.offer(f"{line}\n".encode())
 
-    def _close_log(self) -> None:
-        log, self._log = self._log, None
-        with contextlib.suppress(OSError):
-            log.close()
+    def finish_log(self) -> None:
+        """Raises RunError unless it is whole. Until now, the packets mattered more."""
+        if self._log is None:
+            return
+        self.log(final=True)
+        drained = self._log.drain()
+        self._log.check()
+        if not drained:
+            raise RunError(f"the log {self._file.name} stops early: its reader did not take it all")
 
     def text(self) -> str:
         users, n_samples = self.users(), self._reception.n_samples
@@ -107,10 +118,11 @@ class Report(contextlib.AbstractContextManager):
         if status["unsupported"] > sum(user["slots"] for user in self.users()) + 1:
             warnings.append(
                 f"{status['unsupported']:,} headers are of a later frame version than"
-                f" {self._reception.link.newest_format_version}; use the sender's release of pofdma"
+                f" {self._reception.link.format_version}; use the sender's release of pofdma"
             )
-        return warnings + self._log_faults
+        return warnings
 
     def __exit__(self, *_: object) -> None:
         if self._log:
-            self._close_log()
+            self._log.closed = True
+            self._file.close()

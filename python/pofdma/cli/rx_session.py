@@ -63,7 +63,7 @@ class Session:
         self._recorder = self._files = self._symbols = self._piped = None
         destinations: list[Destination] = []
         if args.piping:
-            self._piped = UserPipe(open_pipe(args, self._interrupts, inputs))
+            self._piped = UserPipe(open_pipe(args, self._interrupts, inputs), recording is not None)
             destinations.append(self._piped)
         # A table that is redrawn would wipe the payload off the screen.
         self.may_draw = not (self._piped and self._piped.pipe.is_terminal)
@@ -92,7 +92,7 @@ class Session:
             destinations.append(cleanup.enter_context(contextlib.closing(forwarder)))
         if args.out_dir:
             self._files = cleanup.enter_context(
-                UserFiles(args.out_dir, args.force, inputs, self._picked)
+                UserFiles(args.out_dir, args.force, inputs, self._picked, prompt=bool(observers))
             )
             destinations.append(self._files)
         self.reception = Reception(
@@ -106,11 +106,16 @@ class Session:
             users=self._picked or None,
             keep_symbols=self._symbols is not None,
             antennas=antennas,
+            senders=recording.senders if recording else None,
+            # The reader of a live pipe would wait with it.
+            patient=recording is not None or not args.piping,
         )
         self._intake = Intake(self.reception, args.rate, recording, args.freq)
         self.report = cleanup.enter_context(Report(self.reception, self.tuning.link_rate))
         if args.log:
-            self.report.open_log(args.log, args.interval or 1.0, args.force, inputs)
+            self.report.open_log(
+                args.log, args.interval or 1.0, args.force, inputs, lambda: self.interrupted
+            )
 
     @property
     def interrupted(self) -> bool:
@@ -184,6 +189,18 @@ class Session:
         symbols.finish(self.reception.link, self.tuning)
         entries["symbols"] = str(symbols.path)
 
+    def _is_whole(
+        self, users: list[dict[str, Any]], complete: bool, entries: dict[str, Any]
+    ) -> bool:
+        """Whether all that was written is known to be, or with --strict all that was heard."""
+        if self._recorder and entries.get("radio", {}).get("overflows"):
+            return False
+        if self._args.strict or self._files:
+            return complete
+        if self._piped and self._piped.user is not None:
+            return any(user["complete"] for user in users if user["user"] == self._piped.user)
+        return complete or not self._piped
+
     def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Outcome:
         """What arrived before a `failure` is kept. `entries` go into the report."""
         cut = self._recording is None or failure is not None or not self.wants_more()
@@ -197,20 +214,21 @@ class Session:
 
         attempt(lambda: self._receive(self._intake.flush()))
         observed = self.reception.finish(cut)
-        self.report.log(final=True)
+        attempt(self.report.finish_log)
         recording, users = self._recording, self.report.users()
         warnings = recording.warnings if recording else []
         if recording:
             entries = entries | {"tuning": dataclasses.asdict(self.tuning)}
             if users:
                 warnings += rx_tuning.notes(self._args, recording, self.tuning)
+            warnings += rx_tuning.retunes(recording)
         # Whoever stops a run knows that its streams are cut, but not which files are short.
         warnings += self.report.warnings(ends_matter=not cut or bool(self._files or self._piped))
         warnings += self.reception.absences()
         warnings += [*entries.get("warnings", []), *observed.get("warnings", [])]
         entries = entries | observed
         if self._files:
-            warnings += self._files.finish(user["user"] for user in users)
+            warnings += self._files.finish(user["user"] for user in users if user["complete"])
             attempt(self._files.check)
         if self._piped:
             attempt(self._piped.finish)
@@ -222,12 +240,13 @@ class Session:
             if recording and self.tuning.converts:
                 self._recorder.rate = self.tuning.capture_rate
                 self._recorder.frequency = rx_tuning.centre(self._args, recording, self.tuning)
+            self._recorder.retunes = recording.retunes if recording else []
             entries["recording"] = str(self._recorder.path)
 
         cut_off = recording and recording.truncated and not all(user["ended"] for user in users)
-        all_heard = len(users) >= max(len(self._picked), 1)
+        all_heard = bool(users) and self.reception.expected <= {user["user"] for user in users}
         complete = all_heard and not cut_off and all(user["complete"] for user in users)
-        status = int(bool(cut_off) or (self._args.strict and not complete))
+        status = int(bool(cut_off) or not self._is_whole(users, complete, entries))
         if failure:
             warnings, status = [*warnings, str(failure)], 1
         elif self.interrupted and recording and not recording.is_pipe:

@@ -39,6 +39,17 @@ def notes(args: argparse.Namespace, recording: Recording, tuning: Tuning) -> lis
     return [f"{recording.name}: {note}" for note in found]
 
 
+def retunes(recording: Recording) -> list[str]:
+    if not recording.retunes:
+        return []
+    (sample, frequency), more = recording.retunes[0], len(recording.retunes) - 1
+    return [
+        f"{recording.name}: it is retuned to {quantity(frequency, 'Hz')} at sample {sample:,}"
+        + f", and {more:,} more time{'s' * (more > 1)}" * bool(more)
+        + "; the link was sought anew there, and packets under way may be lost"
+    ]
+
+
 def advice(args: argparse.Namespace, recording: Recording, link: Any) -> list[str]:
     """What to try when no signal was found."""
     rate = args.rate or DEFAULT_RATE

@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import functools
 import math
 import shutil
 from collections.abc import Collection, Mapping, Sequence
@@ -13,15 +14,15 @@ from gnuradio import blocks, gr
 from .. import link_settings
 from ..channel import multiuser_channel
 from ..errors import InputError
-from ..pofdma_python import combiner, transmitter
+from ..link_settings import packets
+from ..pofdma_python import combiner
 from ..recording import FORMATS, create_recording
 from ..sim.models import safe_gain
 from ..transfer.endpoints import RecordingSink, SampleSink
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.pipe import Pipe, SamplePipe
 from ..transfer.plan import PacketPlan
-from ..transfer.sending import Sender
-from ..transfer.stream import packets
+from ..transfer.sending import Sender, in_one_block
 from . import emulation, options, radio_options, ranging, tx_payloads, unused_flags
 from .display import REPORT_WIDTH, Display, user_table, with_traffic
 from .outcome import INTERRUPTED, Outcome
@@ -161,32 +162,30 @@ def _build(
     # A recording leaves room for every user, so that separate ones can be added.
     sharing = len(payloads) if sink.live else link.wf.n_users
     backoff = 10 ** (-args.backoff / 20)
+    total = None
     if args.emulate or emulation.given(args):
         scenario = emulation.scenario(args, list(payloads))
         gain = backoff * safe_gain(scenario, link, sharing)
-        total = multiuser_channel.from_scenario(link, scenario, gain, args.seed)
+        total = multiuser_channel.from_scenario(link, scenario, gain, args.seed, bus=not uplink)
     else:
-        gain, total = backoff * link.safe_gain(sharing), combiner()
-    senders = []
-    for port, (user, payload) in enumerate(payloads.items()):
-        settings = {
-            "modulation": plan.modulation,
-            "code_rate": args.code_rate,
-            "gain": gain,
-            "queue_limit": plan.queue_limit(payload, user),
-        }
-        if uplink:
-            settings["queue_limit"] = ranging.queue_limit(args, plan, payload, user)
-            settings |= ranging.traffic(args)
-            block = uplink.transmitter(graph, user, fec=plan.fec, **settings)
-        else:
-            block = transmitter(link, user, idle=_idling(args, payload), fec=plan.fec, **settings)
-        if plan.peak_limit:
+        gain = backoff * link.safe_gain(sharing)
+    if uplink:
+        total, senders = total or combiner(), []
+        for port, (user, payload) in enumerate(payloads.items()):
+            limit = ranging.queue_limit(args, plan, payload, user)
+            settings = plan.coding | options.traffic(args)
+            block = uplink.transmitter(graph, user, gain=gain, queue_limit=limit, **settings)
             block.set_peak_limit(plan.peak_limit)
-        graph.connect(block, (total, port))
-        senders.append(Sender(user, payload, block))
+            graph.connect(block, (total, port))
+            senders.append(Sender(user, payload, block))
+    else:
+        idling = functools.partial(_idling, args)
+        block, senders = in_one_block(plan, payloads, idling, gain, "bus" if total else "sum")
+        if total:
+            graph.connect(block, total)
+        total = total or block
     if isinstance(sink, radio_options.RadioEndpoint):
-        sink.fed_by(total, *(sender.transmitter for sender in senders))
+        sink.fed_by(*([total, *(sender.transmitter for sender in senders)] if uplink else [block]))
     idles = any(_idling(args, payload) not in ("wait", "fill") for payload in payloads.values())
     antennas = [(total, antenna) for antenna in range(args.rx_antennas or 1)]
     if idles and isinstance(sink, RecordingSink):
@@ -254,7 +253,16 @@ def _report(
         "users": users,
         "warnings": warnings,
     }
-    failed = any(user["unsent"] or user["dropped"] or user["unacknowledged"] for user in reliable)
+    radio = sink.get("radio", {})
+    slipped = radio.get("underflows") or radio.get("late")
+    failed = any(
+        user["unsent"]
+        or user["dropped"]
+        or user.get("unacknowledged")
+        or (slipped and not user.get("reliable"))
+        for user, sender in zip(users, senders, strict=True)
+        if user.get("reliable") or not isinstance(sender.payload, PatternPayload)
+    )
     return Outcome("\n".join(lines), data, INTERRUPTED if cut_short else int(failed), warnings)
 
 
@@ -264,6 +272,11 @@ def run(args: argparse.Namespace) -> Outcome:
     if (args.rx_antennas or 1) > 1 and args.out in (None, options.PIPE):
         message = "--rx-antennas needs --out X.sigmf-data; a radio or a pipe takes one signal"
         unused_flags.refuse(args, message, "rx_antennas")
+    if args.radio and not args.emulate:
+        for name in emulation.given(args):
+            flag = link_settings.flag(name)
+            message = f"{flag} simulates a fault, which goes on the air only with --emulate"
+            unused_flags.refuse(args, message, name)
     link = options.make_link(args)
     plan = options.plan(args, link, tx_payloads.assign(args, link))
     with contextlib.ExitStack() as cleanup:
@@ -318,6 +331,7 @@ def run(args: argparse.Namespace) -> Outcome:
                 sender.cut(plan, samples, idles=_idling(args, sender.payload) != "fill")
         if isinstance(sink, RecordingSink):
             sink.writer.ends_marked = all(sender.complete for sender in senders)
+            sink.writer.senders = list(payloads)
             sink.writer.frame_version = plan.frame_version
     outcome = _report(plan, senders, samples, options.rate(args), sink_report)
     # A file that is cut short because the pipe's reader left was not interrupted.

@@ -187,7 +187,7 @@ class deframer(gr.basic_block):
         """Adds to the metadata of these users' packets, from each one's next on:
         `symbols` and `sent`, the data symbols of all its slots as equalised and as
         sent (the nearest points if the CRC fails); `evm`, their RMS difference over
-        the RMS of `sent`; `channels`, the user's gains in each slot; and `start`,
+        the RMS of `sent`, or then NaN; `channels`, the user's gains in each slot; and `start`,
         the sample of its first slot. An empty list turns this off.
         """
 
@@ -342,7 +342,7 @@ class framer(gr.basic_block):
         >>> framer.send(b"hello"), framer.queued()
         (True, 1)
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv') -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -396,7 +396,6 @@ class link:
     """
     def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc') -> None: ...
     format_version: ClassVar[int]
-    newest_format_version: ClassVar[int]
     max_packet_bytes: ClassVar[int]
     min_fft_len: ClassVar[int]
     max_fft_len: ClassVar[int]
@@ -439,15 +438,15 @@ class link:
     def filter_delay(self) -> int: ...
     @property
     def overhead(self) -> float: ...
-    def data_symbols(self, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+    def data_symbols(self, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many symbols of a user's slot carry data."""
-    def packet_slots(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+    def packet_slots(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many slots a packet takes."""
-    def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+    def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """The largest packet that fits into that many slots."""
-    def filled_bytes(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+    def filled_bytes(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """A packet size that wastes no room in the slots that `n_bytes` take."""
-    def packets_sharing(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'conv', width: int = 1) -> int:
+    def packets_sharing(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many packets of that size share their slots."""
     def safe_gain(self, n_users: int) -> float:
         """The gain at which the sum of that many users stays under 0.8."""
@@ -522,6 +521,8 @@ class multiuser_transmitter(gr.basic_block):
 
     Methods:
         send_as(user, data, last=False, timeout=None): one user's packet. send() goes to every user.
+        separate(user, idle, queue_limit), close_as(user), sent_by(user): let one user idle, end and
+            count as in a transmitter of its own. With "wait" or "fill", all wait for it.
 
     Example:
         >>> link = pofdma.link()
@@ -532,7 +533,7 @@ class multiuser_transmitter(gr.basic_block):
         >>> len(rx.stats())
         64
     """
-    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'conv', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -556,6 +557,11 @@ class multiuser_transmitter(gr.basic_block):
     def set_packet_bytes(self, packet_bytes: int) -> None: ...
     def send_as(self, user: int, data: Any, last: bool = False, timeout: float | None = None) -> bool:
         """send() for one user."""
+    def separate(self, user: int, idle: str, queue_limit: int = 4096) -> None:
+        """Makes that user idle as a transmitter of its own would."""
+    def close_as(self, user: int) -> None:
+        """close() for one user."""
+    def sent_by(self, user: int) -> int: ...
 
 class papr_probe(gr.basic_block):
     """Gathers the peak-to-average power ratio (PAPR) of each block of samples.
@@ -760,7 +766,7 @@ class ranging_transmitter(gr.basic_block):
             same.
         gain: the most that power control may use; users send 10 dB below it on average. 0 means
             link.safe_gain(1).
-        fec: "conv", "ldpc", or "auto" for LDPC only if another setting needs it, as the next three do.
+        fec: as in the transmitter. The next three need LDPC.
         reliable: sends failed packets again until all have arrived. sent() then counts those that were
             acknowledged, and the stream ends only when all were.
         adapt: lets the base station pick modulation, code rate and precoder.
@@ -862,8 +868,8 @@ class receiver(gr.basic_block):
     Ports:
         in: complex samples, on an input for each antenna.
         pdus: each packet that passes its CRC, with user, seq, last, snr_db, cfo (subcarriers),
-            delay (samples), channel, modulation, fec, code_rate, scheme, width and sample in its
-            metadata.
+            delay (samples), channel, modulation, fec, code_rate, scheme, width, sample and restarts
+            in its metadata. While a gap may yet be filled, awaited is the earliest seq that can come.
         failed: the same for packets that fail it, after set_deliver_failed(True).
         slots: for user_table, a dictionary for each slot with users: sample, interference_db (over
             the users' total power; -100 for none), antenna_snr_db (f32, for each antenna), and the
@@ -886,7 +892,9 @@ class receiver(gr.basic_block):
             a second core. The results are the same.
 
     Methods:
-        stats(): for each user heard: user, packets, lost, bytes, slots, snr_db, cfo, delay and width.
+        stats(): for each user heard: user, packets, lost, bytes, slots, idle_slots, snr_db, cfo, delay
+            and width; and repeats, missing, restarts, latest, ended, complete and faults, as in the JSON
+            of `pofdma rx`.
         status(): locked, slots, acquisitions, unsupported, bad_headers, bad_samples and diagnosis. The
             diagnosis is that reason; it is empty after the first packet, and for about the first half
             million samples.
@@ -914,7 +922,7 @@ class receiver(gr.basic_block):
         """Adds to the metadata of these users' packets, from each one's next on:
         `symbols` and `sent`, the data symbols of all its slots as equalised and as
         sent (the nearest points if the CRC fails); `evm`, their RMS difference over
-        the RMS of `sent`; `channels`, the user's gains in each slot; and `start`,
+        the RMS of `sent`, or then NaN; `channels`, the user's gains in each slot; and `start`,
         the sample of its first slot. An empty list turns this off.
         """
 
@@ -999,30 +1007,30 @@ class transmitter(gr.basic_block):
             a second for a packet to fill go as they are, so a stream that ends after such a pause
             has no mark.
         pdus: optional PDUs of bytes. A true "last" in the metadata marks the end of a file.
-        out: complex samples. The tag "slot" has each slot's number, on its first sample.
+        out: complex samples. The tag "slot" has each slot's number, on its first sample, and
+            "signal_gain" the gain at the start.
 
     Args:
         link: the link.
         user: from 0 to K - 1.
         modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
-        code_rate: with "conv", "1/2", "3/4", or "1" for no code. With "ldpc", "1/5", "1/3", "1/2",
-            "2/3", "3/4" or "5/6".
+        code_rate: "1/5", "1/3", "1/2", "2/3", "3/4", "5/6", or "1" for no code.
         gain: multiplies the samples. 0 means link.safe_gain(K), at which all K users together stay
             under 0.8. For n users on one radio, use link.safe_gain(n).
         idle: what goes out with nothing queued. "silence" sends zeros, and "beacon" idle slots,
             which keep the receiver locked; both suit a radio. "wait" sends no samples, which suits
             a file. "fill" is like it, and also waits while more packets could share the slot.
-            "random" sends random packets until the first real one.
+            "random" sends random packets until the first real one, and none if an input is wired.
         queue_limit: the most packets that may wait.
-        fec: the error-correcting code. "conv" is convolutional, in frame version 1. "ldpc" is 5G's,
-            in frame version 2; it works in more noise, and is the one to choose.
+        fec: the error-correcting code. "ldpc" is 5G's. "conv" is convolutional, needs a stronger
+            signal, and has the rates 1/2, 3/4 and 1. "auto" is LDPC, unless the rate is 1.
         peak_limit: keeps the envelope within that many dB of its mean power, at some distortion. 2
             suits QPSK, and 4 16-QAM. 0 means no limit.
 
     Methods:
         send(data, last=False, timeout=None): waits for room, and gives False after `timeout`
             seconds. It raises RuntimeError after close(), or after a second's wait on a stream that
-            has ended.
+            has ended. send(b"", last=True) in place of any packet says that the stream is empty.
         close(): ends the output once the queued packets have gone.
         set_modulation(), set_code_rate(), set_code(fec, code_rate): apply to packets queued from then
             on. The receiver reads them from the header.
@@ -1041,7 +1049,7 @@ class transmitter(gr.basic_block):
         >>> tx.sent()
         1
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'conv', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -1067,9 +1075,10 @@ class transmitter(gr.basic_block):
 class user_bytes(gr.basic_block):
     """A receiver's packets to one user's stream of bytes.
 
-    It is the counterpart of the transmitter's byte input, and ends when the receiver does. Lost
-    packets are not sent again. The first loss is logged, as is an end that never came. It holds up
-    to 64 MiB for a slow reader, and beyond that loses packets.
+    It is the counterpart of the transmitter's byte input, and ends when the receiver does. Packets
+    behind a gap wait while a repeat may fill it, but not through 3 s without a packet. The first loss
+    is logged, as is an end that never came. It holds up to 64 MiB for a slow reader, and beyond that
+    loses packets.
 
     Ports:
         pdus: from a receiver or deframer.
@@ -1083,7 +1092,7 @@ class user_bytes(gr.basic_block):
 
     Methods:
         packets(), lost(): how many arrived, and how many are missing before the latest.
-        complete(): whether the marked last packet has arrived, and none is missing.
+        complete(): whether all has left this block, up to the packet marked as the last.
 
     Example:
         >>> link = pofdma.link()

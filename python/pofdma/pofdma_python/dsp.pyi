@@ -11,8 +11,14 @@ from . import dsp as dsp
 
 MODULATIONS: tuple[str, ...]
 
+def accept(order: dsp.packet_order, seq: int, n_bytes: int, packet: Any) -> None:
+    """Gives it a reliable user's packet, unless it holds too many."""
+
+def acknowledge(order: dsp.packet_order, unwritten: int = 0) -> dsp.acknowledgement:
+    """What its sender is told."""
+
 class acknowledgement:
-    """What an arq_receiver has."""
+    """What a base station has."""
     slots: int
     kept_ids: int
     @property
@@ -23,14 +29,6 @@ def add_prefix(wf: _top.waveform, blocks: ArrayLike) -> NDArray[Any]: ...
 class air:
     """The receiver and its surroundings; see air.h."""
     def __init__(self, sample_rate: float = 1.0, frequency: float = 0.0, antennas: int = 1, noise_voltage: float = 0.0, receiver: dsp.radio_model = ..., interferers: Sequence[dsp.interferer] | NDArray[Any] = [], seed: int = 0, start_s: float = 0.0) -> None: ...
-
-class arq_receiver:
-    """Passes on packets once and in order."""
-    def __init__(self, first_seq: int) -> None: ...
-    def add(self, seq: int, n_bytes: int, packet: Any) -> None: ...
-    def skip_to(self, oldest: int) -> None: ...
-    def take(self) -> list[Any]: ...
-    def state(self) -> dsp.acknowledgement: ...
 
 class arq_sender:
     """Tells which blocks must be sent again."""
@@ -116,6 +114,12 @@ class cell_simulation:
     @property
     def wrong(self) -> int: ...
 
+def check_coding(link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None:
+    """Raises ValueError unless that user can send so."""
+
+def checked_code(fec: str, code_rate: str) -> Any:
+    """The proper names of a code and of one of its rates."""
+
 class chirp_detector:
     """Measures ranging signals."""
     def __init__(self, cell: dsp.cell, antennas: int = 1) -> None: ...
@@ -199,8 +203,10 @@ class link_receiver:
     def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1) -> None: ...
     def push(self, samples: ArrayLike) -> list[dsp.packet]:
         """Returns the packets that these samples complete. With several antennas, `samples` has a row for each."""
-    def flush(self) -> list[dsp.packet]:
-        """Ends the stream, and returns the last packets."""
+    def flush(self, end: str = 'plain') -> list[dsp.packet]:
+        """Ends the stream, and returns the last packets. If it was "cut", those under way are not lost.
+        If it is "whole", a user's unseen last packet is.
+        """
     def stats(self) -> list[Any]: ...
     def status(self) -> dict[str, Any]: ...
     def set_deliver_failed(self, deliver: bool) -> None:
@@ -213,7 +219,7 @@ class link_receiver:
 
 class link_transmitter:
     """One user's packets to slots of samples."""
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 1.0, fec: str = 'conv', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 1.0, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def send(self, data: Any, last: bool = False) -> None:
         """Queues a packet; `last` marks the end of a file."""
     @property
@@ -282,6 +288,12 @@ class packet:
     @property
     def last(self) -> bool: ...
     @property
+    def restarts(self) -> int: ...
+    @property
+    def first(self) -> int: ...
+    @property
+    def awaited(self) -> int: ...
+    @property
     def snr_db(self) -> float: ...
     @property
     def cfo(self) -> float: ...
@@ -299,6 +311,20 @@ class packet:
     def scheme(self) -> str: ...
     @property
     def width(self) -> int: ...
+
+class packet_order:
+    """Passes on one user's packets once each and in order."""
+    def __init__(self, first: int = 0) -> None: ...
+    def add(self, packet: Any, seq: int, last: bool, n_bytes: int, restarts: int | None = None) -> bool:
+        """False for a repeat. Without `restarts`, every step back is a restart."""
+    def skip_to(self, seq: int) -> None:
+        """Waits no longer for packets before this one."""
+    def skip_all(self) -> None: ...
+    def take(self) -> list[Any]:
+        """The packets that are now in order, each with the count missing before it."""
+    def stats(self) -> dict[str, Any]: ...
+    @property
+    def too_late(self) -> int: ...
 
 class papr_meter:
     """The statistics under papr_probe."""
@@ -345,6 +371,8 @@ class ranging_controller:
         """Takes a good packet, before the slot in which it ended."""
     def take_packets(self) -> list[Any]:
         """The packets that can be passed on: in order, for a reliable user."""
+    def set_unwritten(self, user: int, packets: int, n_bytes: int) -> None:
+        """Keeps that many of the latest packets taken from being acknowledged."""
     def misses_packets(self) -> bool: ...
     def members(self) -> list[Any]: ...
 
@@ -357,6 +385,7 @@ class ranging_transmitter:
         """With LDPC: the report that goes behind the latest request, or None."""
     def send(self, data: Any, last: bool = False) -> None: ...
     def receive(self, correction: Any) -> None: ...
+    def set_peak_limit(self, peak_limit: float) -> None: ...
     def leave(self) -> None: ...
     def status(self) -> dict[str, Any]: ...
 

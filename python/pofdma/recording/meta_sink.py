@@ -112,12 +112,12 @@ def _headers(source: Source, first: _Header, described: Metadata) -> Iterator[_H
         header = _read_header(source)
         if header.stored != first.stored:
             raise InputError(f"its items change from {first.stored.name} to {header.stored.name}")
-        retuned = first.frequency and header.frequency != first.frequency
-        if (header.rate != first.rate or retuned) and not changed:
+        described.tune(described.promised_samples, header.frequency)
+        if header.rate != first.rate and not changed:
             changed = True
             described.warnings.append(
-                f"its {'frequency' if retuned else 'rate'} changes after"
-                f" {described.promised_samples:,} samples; the first is used throughout"
+                f"its rate changes after {described.promised_samples:,} samples;"
+                " the first is used throughout"
             )
 
 

@@ -4,7 +4,7 @@
 import contextlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,9 +17,8 @@ META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
 SIGMF_VERSION = "1.2.0"
 NAMESPACE = "pofdma"
 # New keys raise the minor number, unless a reader that passes over them would hear nothing.
-EXTENSION_VERSION = "2.0.0"
-# What needs no later key is written as this version, which every release reads.
-FIRST_VERSION = "1.0.0"
+EXTENSION_VERSION = "2.1.0"
+_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION)
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
 MAX_RATE = 1e12
@@ -30,7 +29,7 @@ _FIRST_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_mar
 # The keys of version 2, with the values at which they are left out.
 _LATER_KEYS = {key: value for key, value in DEFAULTS.items() if key not in _FIRST_KEYS}
 _LATER_KEYS["frame_version"] = 1
-_OWN_KEYS = (*_FIRST_KEYS, *_LATER_KEYS)
+_OWN_KEYS = (*_FIRST_KEYS, *_LATER_KEYS, "senders")
 _CONFLICT = object()
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"?'
 _COMMENT, _TRAILING_COMMA = r"//[^\r\n]*", r",(?=\s*[}\]])"
@@ -45,11 +44,15 @@ class Metadata:
     stored: SampleFormat | None = None
     rate: float | None = None
     frequency: float | None = None
+    # Each later change of that: the first sample, and the new frequency.
+    retunes: list[tuple[int, float]] = field(default_factory=list)
     # The link settings that are stated.
     link: dict[str, Any] = field(default_factory=dict)
     # Whether every sender marked its last packet.
     ends_marked: bool = False
     frame_version: int = 1
+    # The users that sent, if that is stated.
+    senders: list[int] | None = None
     dataset: str | None = None
     # Of complex samples.
     channels: int = 1
@@ -59,6 +62,14 @@ class Metadata:
     promised_samples: int = 0
     sha512: str | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def tune(self, sample: int, frequency: float | None) -> None:
+        """Takes the frequency of each stretch of samples, in their order."""
+        latest = self.retunes[-1][1] if self.retunes else self.frequency
+        if latest is None:
+            self.frequency = frequency
+        elif frequency is not None and frequency != latest:
+            self.retunes.append((sample, frequency))
 
 
 class _Section:
@@ -115,6 +126,14 @@ class _Section:
         if not isinstance(value, dict | str):
             raise self._wrong(key, value, 'an object of users and their widths, like {"0": 4}')
         return width_map(key, value)
+
+    def users(self, key: str) -> list[int] | None:
+        value = self.entries.get(key)
+        if value is None:
+            return None
+        if not isinstance(value, list):
+            raise self._wrong(key, value, "a list of users")
+        return [_Section(key, {key: user}).whole(key, 0, 1 << 16) or 0 for user in value]
 
     def objects(self, key: str) -> list["_Section"]:
         value = self.entries.get(key) or []
@@ -175,16 +194,16 @@ def _extension_version(header: _Section) -> str:
     declared = header.entries.get("core:extensions")
     for extension in declared if isinstance(declared, list) else []:
         if isinstance(extension, dict) and extension.get("name") == NAMESPACE:
-            return _Section("an extension", extension).text("version") or FIRST_VERSION
-    return FIRST_VERSION
+            return _Section("an extension", extension).text("version") or _KNOWN_VERSIONS[0]
+    return _KNOWN_VERSIONS[0]
 
 
 def _read_extension(header: _Section, metadata: Metadata) -> None:
     version = _extension_version(header)
-    if version.lstrip("v").split(".")[0] not in (FIRST_VERSION[0], EXTENSION_VERSION[0]):
+    if version.lstrip("v").split(".")[0] not in [known[0] for known in _KNOWN_VERSIONS]:
         metadata.warnings.append(
             f"its link settings are ignored: they are of version {version[:20]},"
-            f" and this release reads {FIRST_VERSION} and {EXTENSION_VERSION}"
+            f" and this release reads up to {EXTENSION_VERSION}"
         )
         return
     link = {
@@ -197,17 +216,18 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
     }
     metadata.link = {key: value for key, value in link.items() if value is not None}
     metadata.ends_marked = header.entries.get(f"{NAMESPACE}:ends_marked") is True
+    metadata.senders = header.users(f"{NAMESPACE}:senders")
     metadata.promised_samples = header.whole(f"{NAMESPACE}:sample_count") or 0
     metadata.frame_version = header.whole(f"{NAMESPACE}:frame_version", 1, 1 << 16) or 1
-    if metadata.frame_version > Link.newest_format_version:
+    if metadata.frame_version > Link.format_version:
         metadata.warnings.append(
             f"it holds frame version {metadata.frame_version}, and this release reads up to"
-            f" {Link.newest_format_version}; use the sender's release of pofdma"
+            f" {Link.format_version}; use the sender's release of pofdma"
         )
     own = {f"{NAMESPACE}:{key}" for key in _OWN_KEYS}
     unknown = [key for key in header.entries if key.lower().startswith(NAMESPACE)]
     unknown = [key[:40] for key in unknown if key not in own]
-    if unknown and version in (FIRST_VERSION, EXTENSION_VERSION):
+    if unknown and version in _KNOWN_VERSIONS:
         metadata.warnings.append(
             f"the key {unknown[0]!r} is ignored; the known ones are {', '.join(_OWN_KEYS)}"
         )
@@ -217,9 +237,8 @@ def _read_segments(document: _Section, first_index: int, metadata: Metadata) -> 
     def start(segment: _Section) -> int:
         return max((segment.whole("core:sample_start") or 0) - first_index, 0)
 
-    for capture in document.objects("captures"):
-        if metadata.frequency is None:
-            metadata.frequency = capture.real("core:frequency", -1e12, 1e12)
+    for capture in sorted(document.objects("captures"), key=start):
+        metadata.tune(start(capture), capture.real("core:frequency", -1e12, 1e12))
         if header_bytes := capture.whole("core:header_bytes"):
             metadata.headers[start(capture)] = header_bytes
         metadata.promised_samples = max(metadata.promised_samples, start(capture))
@@ -256,19 +275,20 @@ def parse(raw: bytes) -> Metadata:
     return metadata
 
 
-def compose(core: Mapping[str, Any], own: Mapping[str, Any], capture: Mapping[str, Any]) -> bytes:
+def compose(
+    core: Mapping[str, Any], own: Mapping[str, Any], captures: Sequence[Mapping[str, Any]]
+) -> bytes:
     """A metadata file from keys without their namespaces. Values of None are left out."""
 
     def prefixed(namespace: str, entries: Mapping[str, Any]) -> dict[str, Any]:
         return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
 
     own = {key: value for key, value in own.items() if value != _LATER_KEYS.get(key)}
-    version = EXTENSION_VERSION if own.keys() & _LATER_KEYS else FIRST_VERSION
-    extension = {"name": NAMESPACE, "version": version, "optional": True}
+    extension = {"name": NAMESPACE, "version": EXTENSION_VERSION, "optional": True}
     core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
     document = {
         "global": prefixed("core", core) | prefixed(NAMESPACE, own),
-        "captures": [prefixed("core", {"sample_start": 0, **capture})],
+        "captures": [prefixed("core", capture) for capture in captures],
         "annotations": [],
     }
     return json.dumps(document, indent=2).encode() + b"\n"

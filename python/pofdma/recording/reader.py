@@ -37,7 +37,10 @@ class Recording:
         self.is_pipe = source.is_pipe
         self.rate = described.rate
         self.frequency = described.frequency
+        # The first sample and the frequency of each retuned part. Reading may find more.
+        self.retunes = described.retunes
         self.link = described.link
+        self.senders = described.senders
         self.ends_marked = described.ends_marked
         self.frame_version = described.frame_version
         self.channels = described.channels

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from ..checks import MAX_ANTENNAS, whole
 from ..errors import InputError, RunError
-from ..link_settings import needs_ldpc, settings_of
+from ..link_settings import settings_of
 from ..output import check_target, whole_file
 from ..pofdma_python import __version__
+from ..pofdma_python import link as Link
 from . import metadata
 from .formats import SampleFormat
 from .metadata import DATA_SUFFIX, META_SUFFIX
@@ -39,7 +40,10 @@ class RecordingWriter:
         # Set this if every sender in the recording marks its last packet.
         self.ends_marked = False
         # The newest that any sender in the recording uses.
-        self.frame_version = 1
+        self.frame_version = Link.format_version
+        # Set this if it is known which users send.
+        self.senders: list[int] | None = None
+        self.retunes: list[tuple[int, float]] = []
         # Set these if they turn out to differ from what `create_recording` was told.
         self.rate: float | None = None
         self.frequency: float | None = None
@@ -106,12 +110,22 @@ def create_recording(
             "description": description,
             "recorder": f"gr-pofdma {__version__}",
         }
-        own = {"sample_count": writer.n_samples, "ends_marked": writer.ends_marked}
-        own["frame_version"] = 2 if needs_ldpc(link) else writer.frame_version
-        capture = {
+        own = {
+            "sample_count": writer.n_samples,
+            "ends_marked": writer.ends_marked,
+            "frame_version": writer.frame_version,
+            "senders": writer.senders,
+        }
+        first = {
+            "sample_start": 0,
             "frequency": writer.frequency or frequency,
             "datetime": started if dated else None,
         }
-        meta.write(metadata.compose(core, settings_of(link) | own, capture))
+        later = (
+            {"sample_start": start, "frequency": tuned}
+            for start, tuned in writer.retunes
+            if start < writer.n_samples
+        )
+        meta.write(metadata.compose(core, settings_of(link) | own, [first, *later]))
         # On a full disk, fail before the samples take their place.
         meta.flush()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import multipath
 from ..checks import MAX_ANTENNAS, choice, real, whole
-from ..link_settings import checked_code
+from ..link_settings import checked_code, distinct_users
 from ..pofdma_python import MODULATIONS
 from .interference import Interferer
 from .radios import RADIOS, Radio
@@ -48,7 +48,7 @@ class Scenario:
     _: KW_ONLY
     peak_limit: float = 0.0  # in dB over the mean power; 0 for none
     near_far_db: float = 0.0  # how much stronger the odd users are
-    fec: str = "conv"
+    fec: str = "auto"  # LDPC, unless the code rate is "1"
     channel: str = "exponential"
     doppler: float = 0.0  # the largest shift, in Hz
     rx_antennas: int = 1
@@ -64,6 +64,8 @@ class Scenario:
         for name, low in ("packets", 1), ("packet_bytes", 1), ("n_taps", 1), ("start", 0):
             if (value := getattr(self, name)) is not None:
                 keep(name, whole(name, value, low, MAX_SAMPLES))
+        if self.users is not None:
+            keep("users", distinct_users(self.users))
         keep("modulation", choice("modulation", self.modulation, MODULATIONS))
         fec, code_rate = checked_code(self.fec, self.code_rate)
         keep("fec", fec)

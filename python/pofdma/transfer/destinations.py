@@ -5,10 +5,10 @@ import contextlib
 import hashlib
 import os
 import re
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import Any, BinaryIO
 
 from ..errors import InputError, RunError
 from ..link_settings import name_users
@@ -17,11 +17,29 @@ from .payloads import udp_socket
 from .pipe import Pipe
 
 MAX_HOLE_BYTES = 1 << 30
+# Counts all of a user's packets as unwritten.
+_NEVER_WRITTEN = (1 << 30, 0)
+# A base station takes no more of a reliable user while half as many are unwritten.
+_REMEMBERED_PACKETS = 1 << 16
 
 
-class Destination(Protocol):
+# For each user, the packets and bytes that were taken and are not written.
+Unwritten = dict[int, tuple[int, int]]
+
+
+class Destination:
+    """Gets each good packet once."""
+
+    # Otherwise they come as they arrive, and `missing` is 0.
+    in_order = True
+
     def take(self, packet: Any, missing: int) -> None:
-        """Gets each good packet, and how many are missing right before it."""
+        """`missing` counts those right before it."""
+        raise NotImplementedError
+
+    def flush(self) -> Unwritten:
+        """Follows each batch of packets. A base station acknowledges only what is written."""
+        return {}
 
 
 class _Holes:
@@ -39,13 +57,21 @@ class _Holes:
         return hole if hole <= MAX_HOLE_BYTES else 0
 
 
-class UserFiles(contextlib.AbstractContextManager):
+class UserFiles(Destination, contextlib.AbstractContextManager):
     """A file for each user. Zeros stand in for missing packets, so later bytes keep their place."""
 
     def __init__(
-        self, folder: Path, force: bool, inputs: Sequence[Path], users: Collection[int] = ()
+        self,
+        folder: Path,
+        force: bool,
+        inputs: Sequence[Path],
+        users: Collection[int] = (),
+        prompt: bool = False,
     ) -> None:
-        """Only `users` will be written, if any are given."""
+        """Only `users` will be written, if any are given.
+
+        If `prompt`, each `flush` writes all out, and names a file whose last packet has come.
+        """
         if folder.exists() and not folder.is_dir():
             raise InputError(f"--out-dir {folder} exists and is not a folder")
         folder.mkdir(parents=True, exist_ok=True)
@@ -63,6 +89,9 @@ class UserFiles(contextlib.AbstractContextManager):
         self._streams: dict[int, BinaryIO] = {}
         self._failures: dict[int, str] = {}
         self._holes = _Holes()
+        self._prompt = prompt
+        # Since the latest flush: each user that was written, and whether its stream has ended.
+        self._touched: dict[int, bool] = {}
 
     def path(self, user: int) -> Path:
         return self.folder / f"user-{user}.bin"
@@ -71,6 +100,9 @@ class UserFiles(contextlib.AbstractContextManager):
         if user not in self._streams:
             draft = self._drafts[user] = contextlib.ExitStack()
             self._streams[user] = draft.enter_context(whole_file(self.path(user), self._force))
+        elif self._streams[user].closed:
+            self._streams[user] = self._drafts[user].enter_context(self.path(user).open("r+b"))
+            self._streams[user].seek(0, os.SEEK_END)
         return self._streams[user]
 
     def _give_up(self, user: int, error: OSError) -> None:
@@ -83,8 +115,21 @@ class UserFiles(contextlib.AbstractContextManager):
             if hole:
                 stream.seek(hole, os.SEEK_CUR)
             stream.write(packet.data)
+            if self._prompt:
+                self._touched[user] = packet.last
         except OSError as error:
             self._give_up(user, error)
+
+    def flush(self) -> Unwritten:
+        while self._touched:
+            user, ended = self._touched.popitem()
+            try:
+                self._streams[user].flush()
+                if ended and user not in self._failures:
+                    self._drafts[user].close()
+            except OSError as error:
+                self._give_up(user, error)
+        return dict.fromkeys(self._failures, _NEVER_WRITTEN)
 
     def check(self) -> None:
         """Raises RunError if a file could not be written."""
@@ -111,38 +156,62 @@ class UserFiles(contextlib.AbstractContextManager):
                 draft.__exit__(RunError, unfinished, None)
 
 
-class UserPipe:
-    """The payload of the first user to deliver any, with zeros for missing packets."""
+class UserPipe(Destination):
+    """The payload of the first user to deliver any, with zeros for missing packets.
+
+    Unless it `waits`, a slow reader holds up nothing.
+    """
 
     _ZEROS = bytes(1 << 16)
 
-    def __init__(self, pipe: Pipe) -> None:
+    def __init__(self, pipe: Pipe, waits: bool) -> None:
         self.pipe = pipe
-        self._user: int | None = None
+        self.user: int | None = None
+        self._waits = waits
         self._others: set[int] = set()
         self._holes = _Holes()
+        # Where in the pipe each packet ends that may not have been written.
+        self._ends: deque[int] = deque(maxlen=_REMEMBERED_PACKETS)
 
     def take(self, packet: Any, missing: int) -> None:
-        if self._user not in (None, packet.user):
+        if self.user not in (None, packet.user):
             self._others.add(packet.user)
             return
-        self._user = packet.user
+        self.user = packet.user
         for left in range(self._holes.before(packet, missing), 0, -len(self._ZEROS)):
-            self.pipe.write(self._ZEROS[:left])
-        self.pipe.write(packet.data)
+            self.pipe.offer(self._ZEROS[:left])
+            self.flush()
+        self.pipe.offer(packet.data)
+        self._ends.append(self.pipe.n_given)
+
+    def flush(self) -> Unwritten:
+        if self._waits:
+            self.pipe.drain()
+        written = self.pipe.n_bytes
+        while self._ends and self._ends[0] <= written:
+            self._ends.popleft()
+        unwritten = dict.fromkeys(self._others, _NEVER_WRITTEN)
+        if self.user is not None:
+            unwritten[self.user] = len(self._ends), self.pipe.n_given - written
+        return unwritten
 
     def finish(self) -> None:
-        """Raises RunError unless all that arrived was written, or the reader left."""
+        """Raises RunError unless all that arrived was written."""
+        drained = self.pipe.drain()
         self.pipe.check()
+        if not drained:
+            raise RunError("the reader of standard output did not take all that arrived")
         if self._others:
             raise RunError(
-                f"standard output got user {self._user} alone, and not {name_users(self._others)};"
+                f"standard output got user {self.user} alone, and not {name_users(self._others)};"
                 " pick one with --user, or give --out-dir"
             )
 
 
-class UdpForwarder:
+class UdpForwarder(Destination):
     """Sends each packet of user U as a datagram to `port` + U."""
+
+    in_order = False
 
     def __init__(self, host: str, port: int, n_users: int) -> None:
         if not 0 < port <= 2**16 - n_users:
@@ -163,7 +232,7 @@ class UdpForwarder:
         self._socket.close()
 
 
-class Digests:
+class Digests(Destination):
     """A hash of all that arrived from each user."""
 
     def __init__(self) -> None:

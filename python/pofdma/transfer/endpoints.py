@@ -57,7 +57,7 @@ class SampleTap(gr.sync_block):
         super().__init__("sample_tap", in_sig=[np.complex64] * antennas, out_sig=None)
         self.n_samples = 0
         self._consume = consume
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
 
     def work(self, input_items: list[Samples], _: list[Samples]) -> int:
         samples = from_rows(input_items)
@@ -65,7 +65,7 @@ class SampleTap(gr.sync_block):
             try:
                 self._consume(samples)
                 self.n_samples += samples.shape[-1]
-            except Exception as error:
+            except BaseException as error:  # sys.exit() would end only this thread
                 self._error = error
         return samples.shape[-1]
 

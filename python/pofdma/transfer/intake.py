@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What lies between a capture and the receiver: its level, its rate and its centre."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..link_settings import DEFAULT_RATE
@@ -43,6 +45,11 @@ class Intake:
         )
         self._diagnosis = Diagnosis(reception.link, self._finder.stretch_len if self._finder else 0)
         self._leveller = Leveller()
+        self._stated_rate, self._freq = rate, freq
+        # The input's samples so far, and the retunes among them.
+        self._n_taken = self._n_retunes = 0
+        # Where in the input the present finder began.
+        self._origin = 0
 
     @property
     def tuning(self) -> Tuning:
@@ -58,17 +65,46 @@ class Intake:
             self._diagnosis.add(_strongest(levelled))
         if not (self._finder and self._recording):
             return [levelled]
+        pieces = []
+        while upcoming := self._recording.retunes[self._n_retunes : self._n_retunes + 1]:
+            if (before := max(upcoming[0][0] - self._n_taken, 0)) >= levelled.shape[-1]:
+                break
+            pieces += self._find(levelled[..., :before]) if before else []
+            pieces += self._retune(self._recording, upcoming[0][1])
+            levelled = levelled[..., before:]
+        return pieces + self._find(levelled)
+
+    def _find(self, samples: Samples) -> list[Samples]:
+        assert self._finder and self._recording
+        self._n_taken += samples.shape[-1]
         if not self._finder.settled:
             # Read in words of half their size, samples can pass for a capture at twice the rate.
             self._finder.guesses_rates = not self._recording.mislabelled
-        return self._retuned(self.tuning, self._finder.push(levelled))
+        return self._found(self.tuning, self._finder.push(samples))
 
     def flush(self) -> list[Samples]:
-        return self._retuned(self.tuning, self._finder.flush()) if self._finder else []
+        return self._found(self.tuning, self._finder.flush()) if self._finder else []
 
-    def _retuned(self, before: Tuning, pieces: list[Samples]) -> list[Samples]:
-        if self._finder and self.tuning != before:
-            self.reception.recount(round(self._finder.n_passed / self.tuning.step))
+    def _retune(self, recording: Recording, frequency: float) -> list[Samples]:
+        """The link has probably kept its carrier, but it may have moved with the receiver."""
+        assert self._finder
+        pieces, hints = self.flush(), Hints.of(recording, self._stated_rate, self._freq)
+        earlier = recording.retunes[self._n_retunes - 1][1] if self._n_retunes else None
+        centre = earlier or recording.frequency or 0.0
+        if self._finder.settled:
+            tuning = self.tuning
+            hints = Hints(tuning.link_rate, tuning.capture_rate, tuning.link_rate)
+            self._freq = centre + tuning.shift_hz
+        hints = replace(hints, shift_hz=self._freq - frequency if self._freq else None)
+        self._finder = Finder(self.reception.link, hints, self.reception.antennas)
+        self._n_retunes += 1
+        self._origin = self._n_taken
+        return pieces
+
+    def _found(self, before: Tuning, pieces: list[Samples]) -> list[Samples]:
+        if self._finder and self.tuning.step != before.step:
+            passed = self._origin + self._finder.n_passed
+            self.reception.recount(round(passed / self.tuning.step))
         return pieces
 
     def input_sample(self, sample: int) -> int:

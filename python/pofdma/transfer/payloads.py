@@ -15,7 +15,7 @@ from pathlib import Path
 from ..errors import InputError
 from .pattern import pattern_bytes
 
-# A packet's bytes, and whether it is the last of its stream.
+# A packet's bytes, and whether it is the last of its stream. Only an empty stream's is empty.
 Packet = tuple[bytes, bool]
 
 _PATIENCE_S = 0.1
@@ -78,9 +78,10 @@ class FilePayload(Payload):
             if self.live and 0 < len(pending) <= self._packet_bytes:
                 yield bytes(pending), False
             return
-        if pending:
-            # Ctrl-C also ends the program that feeds a pipe, and that is not the data's end.
-            yield bytes(pending), not (self.live and stop.wait(3 * _PATIENCE_S))
+        # Ctrl-C also ends the program that feeds a pipe, and that is not the data's end.
+        last = not (self.live and stop.wait(3 * _PATIENCE_S))
+        if pending or last:
+            yield bytes(pending), last
 
     def __exit__(self, *_: object) -> None:
         self._stream.close()

@@ -14,7 +14,7 @@ USUAL_PACKET_BYTES = 200
 OPENING_SLOTS = 1
 QUEUED_DATAGRAMS = 4096
 # Enough to ride out a stall of the feeding thread, and little to wait for after Ctrl-C.
-_QUEUED_SLOTS = 32
+_QUEUED_SLOTS, _QUEUED_SAMPLES = 32, 1 << 22
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class PacketPlan:
     modulation: str
     code_rate: str
     asked_bytes: int | None = None
-    fec: str = "conv"
+    fec: str = "ldpc"
     peak_limit: float = 0.0
 
     @property
@@ -69,6 +69,9 @@ class PacketPlan:
         link, form = self.link, self._form(user)
         return link.packets_sharing(n_bytes, **form), link.packet_slots(n_bytes, **form)
 
+    def block_slots(self, user: int) -> int:
+        return self._block(self.packet_bytes(user), user)[1]
+
     def slots(self, tally: Mapping[int, int], user: int) -> int:
         """For packets that never leave the queue empty. `tally` counts them by size."""
         blocks = ((count, *self._block(size, user)) for size, count in tally.items() if size)
@@ -77,7 +80,7 @@ class PacketPlan:
 
     def samples(self, payloads: Mapping[int, Payload]) -> int | None:
         """About how long the transmission is, if that can be known."""
-        slots = 0
+        slots = 1
         for user, payload in payloads.items():
             if payload.size is None:
                 return None
@@ -89,4 +92,5 @@ class PacketPlan:
         if payload.pushes:
             return QUEUED_DATAGRAMS
         sharing, slots = self._block(self.packet_bytes(user), user)
-        return max(min(_QUEUED_SLOTS // slots * sharing, QUEUED_DATAGRAMS), 2 * sharing)
+        queued = min(_QUEUED_SLOTS, _QUEUED_SAMPLES // self.link.slot_len)
+        return max(min(queued // slots * sharing, QUEUED_DATAGRAMS), 2 * sharing)

@@ -2,20 +2,19 @@
 """A receiver, with the accounts of what each user's packets add up to."""
 
 import threading
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Protocol
 
 from ..link_settings import name_users
 from ..pofdma_python import dsp
-from .destinations import Destination
+from .destinations import Destination, Unwritten
 from .endpoints import Samples
-from .opening import Opening
 from .pattern import PatternCounter
-from .stream import Stream
 
 _CODING = ("scheme", "modulation", "fec", "code_rate")
 _OF_MEMBER = ("reliable", "resent", "goodput_bps", "recent_bps")
+# A signal this strong does not vanish for a whole slot.
+_SURE_SNR_DB = 20
 
 
 class Observer(Protocol):
@@ -23,6 +22,9 @@ class Observer(Protocol):
 
     def order(self, packets: Sequence[Any]) -> list[Any]:
         """Gets each chunk's packets first, and returns those that are to be delivered now."""
+
+    def withhold(self, unwritten: Unwritten) -> None:
+        """Learns which of those are not yet written."""
 
     def observe(self, samples: Samples, slots: list[dict[str, Any]]) -> None:
         """Gets each chunk after the receiver, with the slots that ended in it."""
@@ -39,7 +41,8 @@ class Reception:
 
     `whole` says that the input should hold each sender's stream up to a marked last packet, so that
     one that is not seen counts as lost. With `users`, the others are decoded and then passed over.
-    `keep_symbols` holds each packet and its symbols until `take_kept`.
+    `senders` are known to be in the input. `keep_symbols` holds each packet and its symbols until
+    `take_kept`. If it is `patient`, packets behind a gap wait while a repeat may still fill it.
     """
 
     def __init__(
@@ -55,10 +58,16 @@ class Reception:
         users: Iterable[int] | None = None,
         keep_symbols: bool = False,
         antennas: int = 1,
+        senders: Collection[int] | None = None,
+        patient: bool = True,
     ) -> None:
         self.link = link
         self.antennas = antennas
         self.picked = frozenset(range(link.wf.n_users) if users is None else users)
+        self._senders = senders
+        singled_out = self.picked if len(self.picked) < link.wf.n_users else senders or ()
+        # Those whose absence is a loss.
+        self.expected = self.picked.intersection(singled_out)
         # Whether a good packet has come from anyone, picked or not.
         self.decoding = False
         # The newest among those packets.
@@ -67,31 +76,25 @@ class Reception:
         self.n_packets = 0
         self._receiver = dsp.link_receiver(link, separation, grid, antennas)
         self._receiver.set_deliver_failed(True)
-        self._receiver.keep_slots(True)
+        self._receiver.keep_slots(bool(observers))
         self._receiver.keep_symbols(sorted(self.picked) if keep_symbols else [])
         self._kept: list[Any] | None = [] if keep_symbols else None
         self._destinations = destinations
         self._pattern = pattern
         self._observers = observers
-        self._streams: defaultdict[int, Stream] = defaultdict(Stream)
+        self._orders: dict[int, Any] = {}
+        # A base station has done the waiting.
+        self._patient = patient and not observers
         # Each user's latest good packet.
         self._latest: dict[int, Any] = {}
         self._whole = whole
-        self._opening = Opening(link, whole)
         # What the receiver's sample numbers lack, after a change of rate.
         self.skew = 0
-        self._must_end = False
-        self._lost_when_cut: dict[int, int] | None = None
         self._lock = threading.Lock()
 
-    def _deliver(self, packets: Sequence[Any], slots: Sequence[dict[str, Any]]) -> None:
+    def _deliver(self, packets: Sequence[Any]) -> None:
         for observer in self._observers:
             packets = observer.order(packets)
-        if not self._opening.over:
-            self._opening.observe(slots, packets)
-            self._receiver.keep_slots(bool(self._observers) or not self._opening.over)
-            for user in self._opening.mid_packet:
-                self._streams[user].joined_late |= self._streams[user].first_seq is None
         for packet in packets:
             self.decoding = self.decoding or packet.ok
             if packet.ok and packet.fec == "ldpc":
@@ -100,25 +103,42 @@ class Reception:
                 continue
             if self._kept is not None:
                 self._kept.append(packet)
-            stream = self._streams[packet.user]
-            if packet.ok and stream.first_seq is None:
-                n_failed = stream.failed_at_end
-                stream.joined_late = self._opening.began_earlier(packet, n_failed, self.skew)
-            missing = stream.add(packet)
-            if self._pattern:
+            if (not packet.ok or self._place(packet)) and self._pattern:
                 self._pattern.add(packet)
-            if packet.ok:
-                self.n_packets += 1
-                self._latest[packet.user] = packet
-                for destination in self._destinations:
+
+    def _place(self, packet: Any) -> bool:
+        """Takes a good packet, and returns whether it is new."""
+        user, seq = packet.user, packet.seq
+        if (order := self._orders.get(user)) is None:
+            order = self._orders[user] = dsp.packet_order(packet.first)
+        if not order.add(packet, seq, packet.last, len(packet.data), packet.restarts):
+            return False
+        self.n_packets += 1
+        self._latest[user] = packet
+        for destination in self._destinations:
+            if not destination.in_order:
+                destination.take(packet, 0)
+        order.skip_to(packet.awaited if self._patient else seq)
+        self._pass_on(order)
+        return True
+
+    def _pass_on(self, order: Any) -> None:
+        for packet, missing in order.take():
+            for destination in self._destinations:
+                if destination.in_order:
                     destination.take(packet, missing)
 
     def push(self, samples: Samples) -> None:
         with self._lock:
             packets, slots = self._receiver.push(samples), self._receiver.take_slots()
-            self._deliver(packets, slots)
+            self._deliver(packets)
             self.n_samples += samples.shape[-1]
+            unwritten: Unwritten = {}
+            for destination in self._destinations:
+                for user, behind in destination.flush().items():
+                    unwritten[user] = max(behind, unwritten.get(user, behind))
             for observer in self._observers:
+                observer.withhold(unwritten)
                 observer.observe(samples, slots)
 
     def take_kept(self) -> list[Any]:
@@ -141,11 +161,11 @@ class Reception:
         If the input was `cut` on purpose, packets still under way do not count as lost.
         """
         with self._lock:
-            if cut:
-                self._lost_when_cut = {s["user"]: s["lost"] for s in self._receiver.stats()}
-            packets = [packet for packet in self._receiver.flush() if packet.ok or not cut]
-            self._deliver(packets, self._receiver.take_slots())
-            self._must_end = self._whole and not cut
+            packets = self._receiver.flush("cut" if cut else "whole" if self._whole else "plain")
+            self._deliver([packet for packet in packets if packet.ok or not cut])
+            for order in self._orders.values():
+                order.skip_all()
+                self._pass_on(order)
         return {key: value for each in self._observers for key, value in each.finish().items()}
 
     def status(self) -> dict[str, Any]:
@@ -164,11 +184,11 @@ class Reception:
             return {stats["user"] for stats in self._receiver.stats()}
 
     def absences(self) -> list[str]:
-        """Says so if others were heard, but not all that were singled out."""
+        """Says so if others were heard, but not all that were expected."""
         heard = self.heard()
-        if len(self.picked) == self.link.wf.n_users or not heard or self.picked <= heard:
+        if not heard or self.expected <= heard:
             return []
-        return [f"nothing came from {name_users(self.picked - heard)}; heard {name_users(heard)}"]
+        return [f"nothing came from {name_users(self.expected - heard)}; heard {name_users(heard)}"]
 
     def user_states(self) -> dict[int, str]:
         """What the observers say of each user, heard or not."""
@@ -185,26 +205,29 @@ class Reception:
         members = (member for each in self._observers for member in each.members())
         return {member["user"]: member for member in members if member["user"] in self.picked}
 
+    def _sent_nothing(self, stats: dict[str, Any]) -> bool:
+        """A recording that lists no senders has one plain idle slot for an empty file."""
+        if not self._whole or self._senders is not None or stats["faults"]:
+            return False
+        if not stats["slots"] == stats["idle_slots"] == 1:
+            return False
+        sure = stats["snr_db"] > _SURE_SNR_DB and not self._receiver.status()["bad_headers"]
+        return sure or self.n_samples < 2 * self.link.slot_len
+
     def _figures(self, stats: dict[str, Any], members: dict[int, Any]) -> dict[str, Any]:
         user = stats["user"]
-        stream = self._streams[user]
-        # The receiver also counts packets of which it saw only a part.
-        seen = stats["lost"] if self._lost_when_cut is None else self._lost_when_cut.get(user, 0)
-        if member := members.get(user):
-            stats = stats | {key: member[key] for key in _OF_MEMBER}
-            if member["reliable"]:
-                stats, seen = stats | {key: member[key] for key in ("packets", "bytes")}, 0
-        lost = max(seen - (user in self._opening.mid_packet), stream.lost(self._must_end))
+        member, order = members.get(user), self._orders.get(user)
         figures = stats | {key: getattr(self._latest.get(user), key, None) for key in _CODING}
-        figures |= {
-            "lost": lost,
-            "missing": [list(gap) for gap in stream.gaps],
-            "ended": stream.ended,
-            "restarts": stream.restarts,
-            "complete": not stream.faults(lost),
-        }
+        if member:
+            figures |= {key: member[key] for key in _OF_MEMBER}
+        # In these cases less may have been delivered than arrived.
+        if order and (order.too_late or figures.get("reliable")):
+            figures |= order.stats()
+        elif self._sent_nothing(stats):
+            figures |= {"ended": True, "complete": True}
         if self._pattern:
-            count, packets = self._pattern.counts[user], stats["packets"] + lost
+            count, lost = self._pattern.counts[user], figures["lost"]
+            packets = figures["packets"] + lost
             figures |= {
                 "bits": count.bits,
                 "bit_errors": count.errors,
@@ -215,10 +238,14 @@ class Reception:
 
     def faults(self, figures: dict[str, Any], end_matters: bool) -> list[str]:
         """In words, what is amiss with one entry of `users()`."""
-        user = figures["user"]
-        stream = self._streams[user]
-        faults = stream.faults(figures["lost"], end_matters)
-        if stream.restarts > stream.breaks:
+        user, latest, faults = figures["user"], figures["latest"], [*figures["faults"]]
+        if end_matters and not figures["ended"]:
+            faults.append(
+                "none of its packets arrived, nor any sign that it had none to send"
+                if latest is None
+                else f"the end is missing: no packet after number {latest}"
+            )
+        if figures["restarts"]:
             faults.append("the sender started again, and the later data follows the earlier")
         if self._pattern and self._pattern.counts[user].foreign:
             faults.append(f"intact packets are not the pattern of --seed {self._pattern.seed}")

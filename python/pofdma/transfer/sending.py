@@ -2,15 +2,17 @@
 """Feeds payloads to transmitter blocks."""
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import threading
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Protocol, cast
 
 from ..errors import RunError
-from .payloads import Payload
+from ..pofdma_python import multiuser_transmitter
+from .payloads import Packet, Payload
 from .plan import OPENING_SLOTS, PacketPlan
 
 _PATIENCE_S = 0.2
@@ -32,10 +34,27 @@ class Transmitter(Protocol):
     def nitems_written(self, port: int) -> int: ...
 
 
-class Sender:
-    """Moves one user's payload into its transmitter, on a thread of its own."""
+class _Lane:
+    """One user of a `multiuser_transmitter`, as a Transmitter."""
 
-    def __init__(self, user: int, payload: Payload, transmitter: Transmitter) -> None:
+    def __init__(self, block: Any, user: int) -> None:
+        self.send = functools.partial(block.send_as, user)
+        self.close = functools.partial(block.close_as, user)
+        self.sent = functools.partial(block.sent_by, user)
+        self.dropped, self.nitems_written = block.dropped, block.nitems_written
+
+
+class Sender:
+    """Moves one user's payload into its transmitter.
+
+    Those that state the `block_slots` of their packets share a thread, so their transmitters must
+    wait for each other. The others have a thread each.
+    """
+
+    def __init__(
+        self, user: int, payload: Payload, transmitter: Transmitter, block_slots: int = 0
+    ) -> None:
+        self.block_slots = block_slots
         self.user = user
         self.payload = payload
         self.transmitter = transmitter
@@ -52,48 +71,41 @@ class Sender:
         self._exhausted = False
         self._refused = 0
         self._error: Exception | None = None
-        self._stop, self._abort = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._feed, daemon=True)
+        self._stop = threading.Event()
+        self._source = payload.packets(self._stop)
+        self._waiting: Packet | None = None
 
-    def _offer(self, data: bytes, last: bool) -> bool:
-        if self.payload.pushes and not last:
-            return self.transmitter.send(data, last, timeout=0)
-        while not self._abort.is_set():
-            if self.transmitter.send(data, last, timeout=_PATIENCE_S):
-                return True
-        return False
+    def _count(self, data: bytes, last: bool) -> None:
+        self._marked_end = last
+        if data:
+            self.packets += 1
+            self.bytes += len(data)
+            self.digest.update(data)
+            self._sizes.append(len(data))
+            self._tally[len(data)] += 1
 
-    def _feed(self) -> None:
+    def feed(self, patience: float) -> bool:
+        """Fills the queue, and waits that long for its first room. False once all is queued."""
         try:
-            for data, last in self.payload.packets(self._stop):
-                if self._offer(data, last):
-                    self.packets += 1
-                    self.bytes += len(data)
-                    self.digest.update(data)
-                    self._sizes.append(len(data))
-                    self._tally[len(data)] += 1
-                    self._marked_end = last
+            while packet := self._waiting or next(self._source, None):
+                self._waiting, drops = None, self.payload.pushes and not packet[1]
+                if self.transmitter.send(*packet, timeout=0 if drops else patience):
+                    self._count(*packet)
+                    patience = 0
+                elif drops:
+                    self._refused += 1
                 else:
-                    self._refused += self.payload.pushes
+                    self._waiting = packet
+                    return True
             self._exhausted = self._marked_end or not self._stop.is_set()
         except Exception as error:
             self._error = error
-        finally:
-            self.transmitter.close()
-
-    def start(self) -> None:
-        self._thread.start()
+        self.transmitter.close()
+        return False
 
     def stop(self) -> None:
         """Takes no more payload. What is queued still goes out."""
         self._stop.set()
-
-    def abort(self) -> None:
-        self._stop.set()
-        self._abort.set()
-
-    def join(self) -> None:
-        self._thread.join()
 
     def _take_back(self) -> int:
         """Counts the latest packet as unsent, and returns its size."""
@@ -152,14 +164,45 @@ class Sender:
         return self._refused + self.payload.dropped + self.transmitter.dropped()
 
 
+def in_one_block(
+    plan: PacketPlan,
+    payloads: Mapping[int, Payload],
+    idling: Callable[[Payload], str],
+    gain: float,
+    output: str,
+) -> tuple[Any, list[Sender]]:
+    """A `multiuser_transmitter` for all these users, and their senders."""
+    block = multiuser_transmitter(
+        plan.link, list(payloads), gain=gain, output=output, **plan.sending
+    )
+    senders = []
+    for user, payload in payloads.items():
+        block.separate(user, idling(payload), plan.queue_limit(payload, user))
+        lane = cast(Transmitter, _Lane(block, user))
+        senders.append(Sender(user, payload, lane, 0 if payload.live else plan.block_slots(user)))
+    return block, senders
+
+
+def _feed(senders: list[Sender], over: threading.Event) -> None:
+    while senders and not over.is_set():
+        senders = [each for each in senders if each.feed(_PATIENCE_S * (each is senders[0]))]
+
+
 @contextlib.contextmanager
 def feeding(senders: Sequence[Sender]) -> Iterator[None]:
-    for sender in senders:
-        sender.start()
+    # The shortest blocks make room first, so no queue runs dry during the wait for that one.
+    sharing = sorted((s for s in senders if s.block_slots), key=lambda s: s.block_slots)
+    groups = [sharing, *([sender] for sender in senders if not sender.block_slots)]
+    over, threads = threading.Event(), []
     try:
+        for group in groups:
+            thread = threading.Thread(target=_feed, args=(group, over), daemon=True)
+            thread.start()
+            threads.append(thread)
         yield
     finally:
+        over.set()
         for sender in senders:
-            sender.abort()
-        for sender in senders:
-            sender.join()
+            sender.stop()
+        for thread in threads:
+            thread.join()

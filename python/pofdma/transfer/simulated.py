@@ -3,13 +3,12 @@
 
 import hashlib
 import threading
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..pofdma_python import dsp
 from .destinations import Destination, Digests
 from .payloads import Payload
-from .stream import Stream
 
 # More than the widest user sends in one step.
 _BACKLOG_BYTES = 1 << 18
@@ -20,7 +19,6 @@ class _Packet(NamedTuple):
     seq: int
     last: bool
     data: bytes
-    ok: bool = True
 
 
 class SimulatedTransfer:
@@ -40,7 +38,7 @@ class SimulatedTransfer:
         self._radios = {user: simulation.switch_on(user, load_bps=0) for user in payloads}
         self._sources = {user: payload.packets(stop) for user, payload in payloads.items()}
         self._sent = {user: hashlib.sha256() for user in payloads}
-        self._streams: defaultdict[int, Stream] = defaultdict(Stream)
+        self._orders = {user: dsp.packet_order() for user in payloads}
         self._arrived = Digests()
         self._destinations = [self._arrived, *destinations]
         self._progress_s = 0.0
@@ -54,15 +52,19 @@ class SimulatedTransfer:
                         self._simulation.close(radio)
                         del self._sources[user]
                     break
-                self._simulation.send(radio, *packet)
+                if packet[0]:
+                    self._simulation.send(radio, *packet)
                 self._sent[user].update(packet[0])
 
     def collect(self) -> None:
         for packet in (_Packet(*fields) for fields in self._simulation.take_packets()):
             self._progress_s = self._simulation.seconds
-            missing = self._streams[packet.user].add(packet)
-            for destination in self._destinations:
-                destination.take(packet, missing)
+            order = self._orders[packet.user]
+            order.add(packet, packet.seq, packet.last, len(packet.data))
+            order.skip_all()
+            for ready, missing in order.take():
+                for destination in self._destinations:
+                    destination.take(ready, missing)
 
     @property
     def stalled_s(self) -> float:

@@ -4,6 +4,8 @@
 #include "dsp/base/vector_math.h"
 #include "dsp/waveform/gmsk.h"
 
+#include <boost/endian/conversion.hpp>
+
 #include <utility>
 
 namespace gr::pofdma::dsp {
@@ -36,17 +38,19 @@ user_report report_on(const waveform& wf, allocation combs,
 
 } // namespace
 
-deframer::deframer(const slot_layout& layout)
-    : d_wf(layout.wf()),
-      d_gmsk(layout.gmsk()),
-      d_demapper(layout),
-      d_headers(layout),
-      d_packets(layout),
+deframer::deframer(const link& settings)
+    : d_layout(settings.layout()),
+      d_wf(d_layout.wf()),
+      d_gmsk(d_layout.gmsk()),
+      d_demapper(d_layout),
+      d_headers(d_layout),
+      d_packets(d_layout),
       d_blocks(d_wf.n_users()),
-      d_keeper(layout)
+      d_keeper(d_layout)
 {
     for (int user = 0; user < d_wf.n_users(); ++user)
-        d_users.push_back({user_tally(user), reassembler(layout), {user}});
+        d_users.push_back(
+            {user_account(user, settings.slot_len()), reassembler(d_layout), {user}});
 }
 
 // A header of version 2 names its sender. Any other is that of the comb's latest sender.
@@ -127,7 +131,10 @@ bool deframer::read_packet_part(int user)
         end_block(user);
     const slot_role role = own.packets.next_slot(header);
     const slot_header& current = own.packets.header();
-    own.tally.failed(role.lost);
+    for (int i = 0; i < role.lost; ++i)
+        count_failure(user, own.account.in_first_slot());
+    if (header && header->length == 0)
+        own.account.idle(!header->first);
     own.coding = {fec::conv, current.modulation, current.rate, d_wf.precoder()};
     if (role.first_bit) {
         const soft_symbols& part = d_demapper.data(own.combs, own.coding);
@@ -152,6 +159,8 @@ bool deframer::read_block_part(int user)
     if (readable && (header || !begins))
         d_slot->users[user].sinr_db =
             float(to_db(d_demapper.effective_sinr(own.combs, own.coding.precoder)));
+    if (header && header->size == 0)
+        own.account.idle(header->part > 0);
     if (begins && (!header || header->size == 0))
         return header;
     if (!readable)
@@ -159,6 +168,7 @@ bool deframer::read_block_part(int user)
     if (begins) {
         d_blocks.begin(*header);
         own.slots = own.symbols = 0;
+        own.entered_late = header->part > 0 && own.account.in_first_slot();
     }
 
     soft_symbols& part = d_demapper.data(own.combs, own.coding);
@@ -174,8 +184,25 @@ bool deframer::read_block_part(int user)
     return true;
 }
 
+// A packet that had begun before the input did, or ends after it was cut, is not lost.
+void deframer::count_failure(int user, bool entered_late)
+{
+    if (!entered_late && !d_cut)
+        d_users[user].account.failed();
+}
+
+void deframer::locate_start(int user, const packet_view& first, const coding& used)
+{
+    user_state& own = d_users[user];
+    if (!own.account.tally().started())
+        own.account.locate_start(
+            first.label.seq, block_packets(d_layout, own.combs.width, used, first.length),
+            packet_slots(d_layout, own.combs.width, used, first.length));
+}
+
 void deframer::end_block(int user)
 {
+    user_account& account = d_users[user].account;
     const block_header header = *d_blocks.open(user);
     const bool ok = d_blocks.decode(user);
     const uint8_t* const bytes = d_blocks.bytes().data();
@@ -185,7 +212,8 @@ void deframer::end_block(int user)
                                  header.coding.modulation,
                                  d_users[user].slots,
                                  8 * float(header.size) / float(d_users[user].symbols)};
-    d_users[user].tally.failed(!ok && header.rv == 0);
+    if (!ok && header.rv == 0)
+        count_failure(user, d_users[user].entered_late);
     if (!ok && !d_deliver_failed)
         return;
     list_packets(bytes, header.size, d_views);
@@ -194,14 +222,18 @@ void deframer::end_block(int user)
 
     const packet_symbols* symbols = d_keeper.complete(header, ok ? bytes : nullptr);
     const buffer<cfloat>& channel = channel_of(user);
-    for (const packet_view& view : d_views) {
-        if (ok)
-            d_users[user].tally.received(view.label.seq, view.length, header.rv > 0);
+    if (ok && !d_views.empty()) {
+        locate_start(user, d_views[0], header.coding);
+        account.received(
+            header, d_views[0].label.seq,
+            boost::endian::load_big_u32(bytes + header.size - checksum_bytes));
+    }
+    for (const packet_view& view : d_views)
         (*d_deliver)({{view, user, ok, header.coding},
                       d_slot,
                       &channel,
-                      std::exchange(symbols, nullptr)});
-    }
+                      std::exchange(symbols, nullptr),
+                      ok ? account.received_in_block(view) : stream_place()});
 }
 
 void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
@@ -220,26 +252,28 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
         user_state& own = d_users[user];
         user_report& report = slot.users[user];
         const bool second = own.header && d_headers.block_sender(own.combs.first);
-        if (!own.header || second)
-            own.tally.failed(own.packets.interrupt().lost);
-        if (own.header)
+        if ((!own.header || second) && own.packets.interrupt().lost)
+            count_failure(user);
+        if (own.header) {
             report = report_on(d_wf, own.combs, d_comb_reports);
+            own.account.begin_slot(slot.sample);
+        }
         report.active = own.header && (second ? read_block_part(user)
                                               : !d_gmsk && read_packet_part(user));
         if (report.active)
-            own.tally.heard(report);
+            own.account.measure(report);
     }
 
     for (const decoded_packet& decoded : d_packets.decode()) {
-        user_tally& tally = d_users[decoded.user].tally;
+        user_state& own = d_users[decoded.user];
         if (decoded.ok)
-            tally.received(decoded.label.seq, decoded.length, false);
+            locate_start(decoded.user, decoded, decoded.coding);
         else
-            tally.failed(1);
+            count_failure(decoded.user);
         if (decoded.ok || d_deliver_failed)
-            deliver(
-                {decoded, &slot, &channel_of(decoded.user),
-                 d_keeper.complete(decoded, d_users[decoded.user].packets.header().id)});
+            deliver({decoded, &slot, &channel_of(decoded.user),
+                     d_keeper.complete(decoded, own.packets.header().id),
+                     decoded.ok ? own.account.received(decoded) : stream_place()});
     }
 }
 
@@ -248,21 +282,24 @@ const buffer<cfloat>& deframer::data_symbols(int user)
     return d_demapper.data(d_users[user].combs, d_users[user].coding).symbols;
 }
 
-void deframer::finish()
+void deframer::finish(input_end kind)
 {
     for (int user = 0; user < d_wf.n_users(); ++user) {
         user_state& own = d_users[user];
-        own.tally.failed(own.packets.interrupt().lost + (d_blocks.open(user) != nullptr));
+        if (own.packets.interrupt().lost || d_blocks.open(user))
+            count_failure(user);
+        own.account.finish(kind == input_end::whole);
         d_blocks.drop(user);
     }
+    d_cut = false;
 }
 
 std::vector<user_stats> deframer::stats() const
 {
     std::vector<user_stats> heard;
     for (const user_state& user : d_users)
-        if (user.tally.stats().slots > 0)
-            heard.push_back(user.tally.stats());
+        if (user.account.slots() > 0)
+            heard.push_back(user.account.stats());
     return heard;
 }
 

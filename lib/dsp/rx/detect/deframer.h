@@ -2,11 +2,11 @@
 #pragma once
 
 #include "block_decoder.h"
+#include "dsp/rx/order/user_account.h"
 #include "header_decoder.h"
 #include "packet_decoder.h"
 #include "reassembler.h"
 #include "symbol_keeper.h"
-#include "user_tally.h"
 
 namespace gr::pofdma::dsp {
 
@@ -19,6 +19,18 @@ struct packet : decoded_packet {
     /// Null unless the user is one of deframer::keep_symbols(). Where packets share a
     /// transport block, the first has its symbols.
     const packet_symbols* symbols = nullptr;
+    /// Only of a good packet.
+    stream_place place = {};
+};
+
+/// Why an input is over.
+enum class input_end {
+    /// It was stopped on purpose, so packets that were under way are not lost.
+    cut,
+    /// It has run out.
+    plain,
+    /// It has run out, and every sender's last packet should have been in it.
+    whole,
 };
 
 using packet_handler = std::function<void(const packet&)>;
@@ -29,14 +41,17 @@ using packet_handler = std::function<void(const packet&)>;
 class deframer
 {
 public:
-    explicit deframer(const slot_layout& layout);
+    explicit deframer(const link& settings);
 
     /// Turns the report on each comb into one on each user. A user is active in that only
     /// if its header can be read, or if it is within a packet.
     void operator()(const equalized_slot& symbols, slot_report& slot,
                     const packet_handler& deliver);
+    /// The slots until finish() are the rest of an input that was stopped on purpose, so
+    /// packets that fail in them are not lost.
+    void set_cut(bool cut) { d_cut = cut; }
     /// Counts unfinished packets as lost.
-    void finish();
+    void finish(input_end kind = input_end::plain);
 
     /// Whether packets that fail their CRC reach the handler too.
     void set_deliver_failed(bool deliver) { d_deliver_failed = deliver; }
@@ -45,7 +60,7 @@ public:
     /// Those of a user that is active in the latest slot, whose rows must still be there.
     const buffer<cfloat>& data_symbols(int user);
 
-    const user_stats& stats(int user) const { return d_users[user].tally.stats(); }
+    const user_account& account(int user) const { return d_users[user].account; }
     /// That of the user's latest slot with data.
     const std::optional<coding>& data_coding(int user) const
     {
@@ -59,7 +74,7 @@ public:
 
 private:
     struct user_state {
-        user_tally tally;
+        user_account account;
         reassembler packets;
         /// Where and how it sent last, and its header if it is in this slot.
         allocation combs = {};
@@ -68,6 +83,8 @@ private:
         std::optional<dsp::coding> data_coding = {};
         /// Received of its open block.
         int slots = 0, symbols = 0;
+        /// Whether that block had begun before the input did.
+        bool entered_late = false;
     };
 
     void find_senders(const slot_report& slot);
@@ -75,8 +92,11 @@ private:
     bool read_block_part(int user);
     void keep_part(int user, int first_bit, bool begins, const soft_symbols& part);
     void end_block(int user);
+    void count_failure(int user, bool entered_late = false);
+    void locate_start(int user, const packet_view& first, const coding& used);
     const buffer<cfloat>& channel_of(int user);
 
+    slot_layout d_layout;
     waveform d_wf;
     bool d_gmsk;
     soft_demapper d_demapper;
@@ -85,7 +105,7 @@ private:
     block_decoder d_blocks;
     symbol_keeper d_keeper;
     std::vector<user_state> d_users;
-    bool d_deliver_failed = false;
+    bool d_deliver_failed = false, d_cut = false;
     uint64_t d_unsupported = 0, d_bad_headers = 0;
 
     // The slot in hand.

@@ -89,7 +89,7 @@ any_header header_decoder::unpack(allocation combs) const
         if (!header)
             return {};
         const float needed = block_sender(combs.first) ? needed_if_unexpected : 0;
-        if (header->version != link::format_version)
+        if (header->version != slot_header::known_version)
             return if_above(needed, unknown_header());
         return own.sender && needed == 0 ? *header : if_above(needed, *header);
     }

@@ -10,14 +10,15 @@ constexpr size_t padding_probes = 128;
 /// The best of all wrong places agrees this well in 0.3% of searches.
 constexpr double padding_sigmas = 5.2;
 
-const packet_symbols* with_evm(packet_symbols& kept)
+/// Unless the packet is `known`, the nearest points would give too low a figure.
+const packet_symbols* with_evm(packet_symbols& kept, bool known)
 {
     double error = 0, energy = 0;
     for (size_t i = 0; i < kept.sent.size(); ++i) {
         error += std::norm(kept.equalized[i] - kept.sent[i]);
         energy += std::norm(kept.sent[i]);
     }
-    kept.evm = std::sqrt(error / energy);
+    kept.evm = known ? std::sqrt(error / energy) : NAN;
     return &kept;
 }
 
@@ -135,7 +136,7 @@ const packet_symbols* symbol_keeper::complete(const decoded_packet& packet, int 
             correct_labels(used.modulation, first * bits_per_symbol(used.modulation));
         modulate(used.modulation, d_labels.data(), &kept.sent[first], n);
     }
-    return with_evm(kept);
+    return with_evm(kept, packet.ok);
 }
 
 const packet_symbols* symbol_keeper::complete(const block_header& header,
@@ -160,7 +161,7 @@ const packet_symbols* symbol_keeper::complete(const block_header& header,
         }
         first += n;
     }
-    return with_evm(kept);
+    return with_evm(kept, bytes);
 }
 
 } // namespace gr::pofdma::dsp
