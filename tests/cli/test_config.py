@@ -127,3 +127,37 @@ def test_one_file_serves_both_ends_with_or_without_its_radio():
     Path("x.sigmf-meta").unlink()
     report = pofdma_json("rx", "--config=link.toml", "--in", "x.sigmf-data", "--format", "CF32")
     assert report["complete"] and Path("got/user-2.bin").read_bytes() == sent.read_bytes()
+
+
+def with_settings(tmp_path, text, *words, status):
+    (tmp_path / "link.toml").write_text(text)
+    return run_pofdma(*words, "--config", tmp_path / "link.toml", status=status).stderr
+
+
+# Nothing listens there, so the radio is never opened.
+ON_AIR = "--radio", "sim", "--device", "127.0.0.1:1", "--freq", "915M", "--pattern"
+
+
+def test_simulated_noise_goes_on_the_air_only_with_emulate(tmp_path):
+    assert "a key is left out, since --snr" in with_settings(
+        tmp_path, "snr = 3", "tx", *ON_AIR, status=1
+    )
+    assert "left out" not in with_settings(
+        tmp_path, "snr = 3", "tx", *ON_AIR, "--emulate", status=1
+    )
+    assert "only with --emulate" in run_pofdma("tx", *ON_AIR, "--snr", 3, status=2).stderr
+
+
+@pytest.mark.parametrize(("command", "key"), [("tx", "gain"), ("tx", "ppm"), ("rx", "ppm")])
+def test_a_radio_takes_no_key_that_may_be_for_another_command(tmp_path, command, key):
+    said = with_settings(tmp_path, f"{key} = 20", command, *ON_AIR, status=2)
+    assert f"put {key} under [{command}]" in said
+    with_settings(tmp_path, f"[{command}]\n{key} = -20", command, *ON_AIR, status=1)
+
+
+def test_each_kind_of_scheduler_reaches_its_own_commands(tmp_path):
+    point = "--scheme", "ofdma", "--snr", 0, "--channel", "awgn", "--workers", 1
+    with_settings(tmp_path, 'scheduler = "max-rate"', "ber", *point, status=0)
+    cell = "--free-running", "--users", 2, "--seconds", 0.01
+    said = with_settings(tmp_path, 'scheduler = "tcp://127.0.0.1:1"', "loopback", *cell, status=1)
+    assert "scheduler" not in said

@@ -14,12 +14,18 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from .parser import Parser, nearest
+from .parser import Parser, names_file, nearest
 
 FLAG = "--config"
 COMMANDS = ("tx", "rx", "loopback", "ber", "papr", "paper", "amplifier")
 _NO_KEYS = (FLAG, "--help")
 _TAKES_TABLE = "--widths"
+# Flags that mean something else in other commands, so that a radio takes them only from its table.
+_NOT_FOR_RADIOS = {
+    ("tx", "--gain"): "a receiver's gain would make the transmitter loud",
+    ("tx", "--ppm"): "each radio has its own error, and for loopback it is their spread",
+    ("rx", "--ppm"): "each radio has its own error, and for loopback it is their spread",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Setting:
     file: str
     flag: str
     words: list[str]
+    # Whether it stands at the top, for every command.
+    shared: bool
 
 
 def add_argument(parser: Parser) -> None:
@@ -67,7 +75,7 @@ def _text(value: Any, action: argparse.Action) -> str:
         raise ValueError(f"{text!r} is in an unknown code page; save the file as UTF-8")
     if text.strip() in ("", "--") or re.search(r"[\0-\x1f]", text):
         raise ValueError(f"{text!r} is no value")
-    if re.search(r"FILE|DIR|\.[a-z]", str(action.metavar)):
+    if names_file(action):
         text = _path(text)
     parsed = action.type(text) if callable(action.type) else text
     if action.choices and parsed not in action.choices:
@@ -103,6 +111,13 @@ class _Reader:
         hint = f"; the nearest is {close!r}" if close else "; keys are the flags without dashes"
         return InputError(f"unknown key {key!r:.60}{where}{hint}")
 
+    def _is_anothers(self, flag: str, value: Any) -> bool:
+        """A study's --scheduler is the address of a cluster, and a cell's is not."""
+        if flag != "--scheduler":
+            return False
+        is_address = bool(re.search(r":\d+$", str(value)))
+        return is_address != (self._parser.flags[flag].metavar == "ADDRESS")
+
     def _layer(self, file: str, entries: Mapping[str, Any], shared: bool) -> list[Setting]:
         # Only a key that is not this command's makes the other commands load.
         commands = [self._command, *(COMMANDS if shared else ())]
@@ -111,7 +126,7 @@ class _Reader:
             flag = _flag(key)
             if flag in _NO_KEYS or not any(flag in self._flags_of(name) for name in commands):
                 raise self._unknown(key, commands)
-            if flag not in self._parser.flags:
+            if flag not in self._parser.flags or (shared and self._is_anothers(flag, value)):
                 continue
             try:
                 words = _words(flag, value, self._parser.flags[flag])
@@ -125,7 +140,7 @@ class _Reader:
                         f"{other.flag[2:]} and {flag[2:]} do not go together in {self._command};"
                         " put each under its own command, as in [tx]"
                     )
-            layer.append(Setting(file, flag, words))
+            layer.append(Setting(file, flag, words, shared))
         return layer
 
     def layers(self, file: str, replaced: Collection[str]) -> Iterator[list[Setting]]:
@@ -182,4 +197,11 @@ def settings(
                 found = [each for each in found if each.flag not in outdated] + layer
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
-    return [setting for setting in found if setting.words]
+    found = [setting for setting in found if setting.words]
+    for each in found if "--radio" in {*typed, *(each.flag for each in found)} else ():
+        if each.shared and (reason := _NOT_FOR_RADIOS.get((command, each.flag))):
+            raise InputError(
+                f"{each.file}: put {each.flag[2:]} under [{command}], or under the command that it"
+                f" is for: at the top it serves them all, and {reason}"
+            )
+    return found

@@ -33,9 +33,25 @@ def nearest(word: str, known: Collection[str]) -> str | None:
     return close[0] if close else None
 
 
+def names_file(action: argparse.Action) -> bool:
+    return bool(re.search(r"FILE|DIR|\.[a-z]", str(action.metavar)))
+
+
+class Store(argparse.Action):
+    """The latest value wins, except where that would drop an input or an output."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: Any = None) -> None:
+        earlier = getattr(args, self.dest)
+        carries_data = names_file(self) or self.dest == "udp"
+        if carries_data and earlier not in (self.default, value):
+            parser.error(f"{flag} is given twice, as {earlier} and {value}; a run takes one")
+        setattr(args, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
+        self.register("action", None, Store)
         # By itself, argparse takes -1e6, -3dB and -4:8:2 for flags.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
