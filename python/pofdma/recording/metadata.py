@@ -159,8 +159,11 @@ def _blank_slips(text: str) -> str:
     return text
 
 
-def _load_text(text: str) -> Any:
-    text = _blank_slips(text.strip("\ufeff\x1a\0"))
+def _load(raw: bytes) -> Any:
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"the metadata is larger than the limit of {MAX_BYTES >> 20} MiB")
+    # Every key that matters is ASCII, so text in a legacy code page does no harm.
+    text = _blank_slips(raw.decode(json.detect_encoding(raw), "replace").strip("\ufeff\x1a\0"))
     if not text.strip():
         raise InputError("the metadata is empty")
     try:
@@ -171,23 +174,11 @@ def _load_text(text: str) -> Any:
         raise InputError(
             f"the metadata is not valid JSON: {error.msg.lower()} at line {error.lineno},"
             f" column {error.colno}, near {text[error.pos :][:20]!r}"
+            + "; save it as UTF-8"
+            * ("\ufffd" in text)
         ) from None
     except (RecursionError, ValueError):
         raise InputError("the metadata is nested too deeply, or holds an absurd number") from None
-
-
-def _load(raw: bytes) -> Any:
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"the metadata is larger than the limit of {MAX_BYTES >> 20} MiB")
-    encoding = json.detect_encoding(raw)
-    # Every key that matters is ASCII, so text in a legacy code page does no harm.
-    text = raw.decode(encoding, "replace")
-    if encoding == "utf-8" and text.encode() != raw:
-        with contextlib.suppress(InputError):
-            return _load_text(text)
-        # In East Asian code pages a character's second byte may be that of a backslash.
-        text = re.sub(rb"[\x81-\xfe][\x40-\xfe]", b"?", raw).decode(encoding, "replace")
-    return _load_text(text)
 
 
 def _extension_version(header: _Section) -> str:
