@@ -3,8 +3,7 @@
 include(CMakePackageConfigHelpers)
 
 set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-pofdma)
-# A program written for an earlier release still builds.
-write_basic_package_version_file(gnuradio-pofdmaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+write_basic_package_version_file(gnuradio-pofdmaConfigVersion.cmake COMPATIBILITY SameMinorVersion)
 install(DIRECTORY include/ TYPE INCLUDE)
 install(EXPORT gnuradio-pofdmaTargets NAMESPACE gnuradio:: DESTINATION ${config_dir})
 install(FILES cmake/gnuradio-pofdmaConfig.cmake
