@@ -76,19 +76,14 @@ def test_a_later_layer_replaces_an_earlier(line, text, expected):
     assert expected.items() <= vars(parsed(line, text)).items()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 @pytest.mark.parametrize(
-    "path", [r'"new\tests"', r'"new\\tests"', r"'new\tests'", r'".\new\tests\"']
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le", "cp1252"]
 )
+@pytest.mark.parametrize("path", ['"new/tests"', r'"new\\tests"', r"'.\new\tests\'"])
 def test_as_windows_editors_save_it(encoding, path):
-    text = f'# \u00b1 3" \r\nusers = 4\r\nout-dir = {path} # here\r\nscheme = "OFDMA"'
+    text = f'# \u00b1 3" \r\nusers = 4\r\nout-dir = {path} # here\rscheme = "OFDMA"'
     args = parsed("loopback", text, encoding)
     assert (args.users, args.out_dir, args.scheme) == (4, Path("new/tests"), "ofdma")
-
-
-def test_as_pasted_from_a_web_page():
-    args = parsed("loopback", 'users\u00a0=\u00a04\nrate = "2\u00a0Msps"')
-    assert (args.users, args.rate) == (4, 2e6)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +101,9 @@ def test_as_pasted_from_a_web_page():
         ("\nrate = 2.5M\n", 'line 2.*rate = "2.5M"'),
         ("scheme = \u201cofdma\u201d", "straight quotes"),
         ("fft-len = 64\nfft_len = 32", "fft-len is given twice"),
-        (r'log = "C:\Users\me"', "Windows drive"),
+        (r"log = 'C:\Users\me'", "Windows drive"),
+        *((f'log = "a\\{name}"', "put it in single quotes") for name in ("new", "data", "")),
+        ("users\u00a0= 4", r"line 1.*users\\xa0"),
         ('in = "x"\nradio = "pluto"', "in and radio do not go together"),
         ("a = " + "[" * 5000, "nested too deeply|not TOML"),
         ("#" * 2**21, "limit of 1 MiB"),

@@ -2,7 +2,6 @@
 """Units, names and abbreviations, as the commands' own parsers read them."""
 
 import argparse
-import json
 import math
 import shlex
 from pathlib import Path
@@ -14,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 REQUIRED = {"tx": "--out x", "rx": "--in x", "paper": "--out-dir x", "keygen": "--out x"}
-RELEASED = json.loads(Path(__file__).with_name("flags-0.1.0.json").read_text())
 
 
 def parsed(line):
@@ -89,6 +87,9 @@ def test_reads(line, name, value):
         ("tx --rate 2,5M", "not a number from 1 to 1e+12 sps"),
         ("tx --seed 1e99999999999999999999", "not a whole number"),
         ("tx --snr nan", "not a number"),
+        *((f"{name} --user 4", "--users gives their number") for name in ("loopback", "ber")),
+        ("tx --s 1", "ambiguous option: --s"),
+        ("tx --users 4 -8", "unrecognized arguments: -8"),
         ("loopback --radio pluto", "--radio-model simulates one"),
         *((f"rx {flag} -", "needs a name") for flag in ("--out-dir", "--log", "--symbols")),
         *((f"ber {flag}", "needs a name") for flag in ("--out-dir ./-", "--checkpoint=-/a")),
@@ -132,17 +133,12 @@ def test_every_flag_takes_the_unit_that_its_help_shows(command):
                 action.type(plain + "furlong")
 
 
-@pytest.mark.parametrize("command", RELEASED)
-def test_the_abbreviations_of_the_first_release_keep_their_meaning(command):
-    flags, parser = [f"--{name}" for name in RELEASED[command].split()], cli._parser_of(command)
-    for flag in flags:
-        for short in (flag[:n] for n in range(3, len(flag) + 1)):
-            worked = short == flag or sum(other.startswith(short) for other in flags) == 1
-            if worked and (command, short) != ("rx", "--user"):
-                (meant,) = parser.spell_out(command, [short])
-                assert parser.flags[meant].dest == parser.flags[flag].dest, short
-
-
-def test_user_for_users_still_works_outside_rx_and_says_so(capsys):
-    assert cli._parser_of("loopback").spell_out("loopback", ["--user", "4"]) == ["--users", "4"]
-    assert "--user is taken as --users" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("short", "full"),
+    [
+        ("tx --mod 16qam --fft=64", "tx --modulation 16qam --fft-len 64"),
+        ("ber --snr -4:0:2 -.5dB 3 --out x", "ber --snr=-4:0:2 --snr=-.5 --snr=3 --out-dir x"),
+    ],
+)
+def test_a_flag_may_be_cut_short_and_its_values_negative(short, full):
+    assert parsed(short) == parsed(full)

@@ -56,7 +56,7 @@ def _parser_of(name: str) -> Parser:
 
 def _parse_flags(name: str, words: Sequence[str]) -> argparse.Namespace:
     parser = _parser_of(name)
-    words = parser.spell_out(name, words)
+    words = parser.spell_out(words)
     stored = config.settings(name, parser, words, lambda other: _parser_of(other).flags)
     args = parser.parse_args([*(word for setting in stored for word in setting.words), *words])
     # For each value that a file gave: that file, and the value without it.

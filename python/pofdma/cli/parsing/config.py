@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
+from . import toml_file
 from .parser import Parser, names_file, nearest
 
 FLAG = "--config"
@@ -54,13 +55,11 @@ def _flag(key: str) -> str:
 
 def _path(text: str) -> str:
     """Does what a shell would have done, and turns a Windows path into this system's."""
-    if "\\" in text and not os.path.lexists(text):
-        if re.match(r"[A-Za-z]:\\|\\\\", text):
-            raise ValueError(
-                f"{text} is on a Windows drive; give its path on this system, such as /mnt/c/..."
-            )
-        text = text.replace("\\", "/")
-    return os.path.expanduser(text)
+    if re.match(r"[A-Za-z]:\\|\\\\", text):
+        raise ValueError(
+            f"{text} is on a Windows drive; give its path on this system, such as /mnt/c/..."
+        )
+    return os.path.expanduser(text.replace("\\", "/"))
 
 
 def _text(value: Any, action: argparse.Action) -> str:
@@ -73,7 +72,9 @@ def _text(value: Any, action: argparse.Action) -> str:
     text = str(value)
     if "\ufffd" in text:
         raise ValueError(f"{text!r} is in an unknown code page; save the file as UTF-8")
-    if text.strip() in ("", "--") or re.search(r"[\0-\x1f]", text):
+    if re.search(r"[\0-\x1f]", text):
+        raise ValueError(f"{text!r} holds a control character; {toml_file.BACKSLASH_ADVICE}")
+    if text.strip() in ("", "--"):
         raise ValueError(f"{text!r} is no value")
     if names_file(action):
         text = _path(text)
@@ -83,7 +84,8 @@ def _text(value: Any, action: argparse.Action) -> str:
     return text
 
 
-def _words(flag: str, value: Any, action: argparse.Action) -> list[str]:
+def _words(flag: str, value: Any, parser: Parser) -> list[str]:
+    action = parser.flags[flag]
     if action.nargs in (0, "?") and isinstance(value, bool):
         return [flag] * value
     if action.nargs == 0:
@@ -91,8 +93,7 @@ def _words(flag: str, value: Any, action: argparse.Action) -> list[str]:
     if flag == _TAKES_TABLE and isinstance(value, dict | list):
         pairs = [f"{u}:{w}" for u, w in value.items()] if isinstance(value, dict) else value
         value = ",".join(map(str, pairs)) or "0:1"
-    repeats = action.nargs == "+" or isinstance(action, argparse._AppendAction)
-    values = value if repeats and isinstance(value, list) else [value]
+    values = value if flag in parser.repeatable and isinstance(value, list) else [value]
     return [f"{flag}={_text(each, action)}" for each in values]
 
 
@@ -129,7 +130,7 @@ class _Reader:
             if flag not in self._parser.flags or (shared and self._is_anothers(flag, value)):
                 continue
             try:
-                words = _words(flag, value, self._parser.flags[flag])
+                words = _words(flag, value, self._parser)
             except (ValueError, argparse.ArgumentTypeError) as error:
                 raise InputError(f"{key}: {error}") from None
             for other in layer:
@@ -145,8 +146,6 @@ class _Reader:
 
     def layers(self, file: str, replaced: Collection[str]) -> Iterator[list[Setting]]:
         """Keys among `replaced` are passed over, since the command line has its own."""
-        from . import toml_file
-
         entries, tables = {}, {}
         for key, value in toml_file.load(Path(file)).items():
             if not isinstance(value, dict) or _flag(key) == _TAKES_TABLE:
@@ -169,27 +168,19 @@ def _replaced_by(flags: Collection[str], parser: Parser) -> set[str]:
     return same.union(*map(parser.rivals, flags))
 
 
-def _files(words: Sequence[str]) -> Iterator[str]:
-    for word, following in zip(words, [*words[1:], "--"], strict=False):
-        if word.startswith(f"{FLAG}="):
-            yield word.partition("=")[2]
-        elif word == FLAG and not following.startswith("--"):
-            yield following
-
-
 def settings(
     command: str,
     parser: Parser,
     words: Sequence[str],
     flags_of: Callable[[str], Collection[str]],
 ) -> list[Setting]:
-    """What the files named in a command line's `words` add to it."""
+    """What the files named in a command line's `words`, as `spell_out` gives them, add to it."""
     typed = {word.partition("=")[0] for word in words} & parser.flags.keys()
     if FLAG not in typed or "--help" in typed or "-h" in words:
         return []
     reader, replaced = _Reader(command, parser, flags_of), _replaced_by(typed - {FLAG}, parser)
     found: list[Setting] = []
-    for file in _files(words):
+    for file in (word.partition("=")[2] for word in words if word.startswith(f"{FLAG}=")):
         try:
             for layer in reader.layers(file, replaced):
                 outdated = _replaced_by([each.flag for each in layer if each.words], parser)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""argparse, with one-line errors, names in any spelling, and lasting abbreviations."""
+"""argparse, with one-line errors, names in any spelling, and values such as -3dB."""
 
 import argparse
 import difflib
@@ -10,7 +10,12 @@ import sys
 from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
-from .abbreviations import spelled_out
+# Whole flags of tx and rx, which elsewhere must not pass for the start of one with another meaning.
+_NO_ABBREVIATIONS = {
+    "--radio": "opens a radio in tx and rx; here --radio-model simulates one",
+    "--user": "picks a user in tx and rx; here --users gives their number",
+}
+_VALUE = re.compile(r"(?!-.)|-\.?\d")
 
 
 def _usual_name(choices: Collection[str], text: str) -> str:
@@ -50,25 +55,50 @@ class Store(argparse.Action):
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
+        super().__init__(add_help=False, **settings)
+        self.flags: dict[str, argparse.Action] = {}
+        # The flags that gather a value each time they are given.
+        self.repeatable: set[str] = set()
+        self._exclusive: list[set[str]] = []
         self.register("action", None, Store)
-        # By itself, argparse takes -1e6, -3dB and -4:8:2 for flags.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        self._watch(self, set())
+        self.add_argument("-h", "--help", action="help", help="show this help message and exit")
 
-    def _print_message(self, message: str, file: Any = None) -> None:
-        if file is not sys.__stdout__:
-            return super()._print_message(message, file)
-        # In a stream of its own, a closed pipe is noticed here and not when Python exits.
-        with open(os.dup(1), "w", errors="backslashreplace") as stream:
-            stream.write(message)
+    def _watch(self, group: Any, members: set[str]) -> Any:
+        """argparse does not tell which flags it has, so they are noted as they are added."""
+        add_flag, add_group = group.add_argument, group.add_argument_group
+        add_exclusive = group.add_mutually_exclusive_group
+
+        def add_argument(*names: str, **details: Any) -> argparse.Action:
+            action = add_flag(*names, **details)
+            flags = [name for name in names if name.startswith("--")]
+            self.flags |= dict.fromkeys(flags, action)
+            members.update(flags)
+            if action.nargs == "+" or details.get("action") == "append":
+                self.repeatable.update(flags)
+            return action
+
+        def add_mutually_exclusive_group(**details: Any) -> Any:
+            self._exclusive.append(set())
+            return self._watch(add_exclusive(**details), self._exclusive[-1])
+
+        group.add_argument = add_argument
+        group.add_argument_group = lambda *a, **k: self._watch(add_group(*a, **k), set())
+        group.add_mutually_exclusive_group = add_mutually_exclusive_group
+        return group
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        """A closed pipe is noticed here, and not when Python ends and prints a traceback."""
+        try:
+            sys.stdout.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+            raise
+        super().exit(status, message)
 
     def error(self, message: str) -> NoReturn:
         """One line, since a usage of twenty would hide it."""
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
-
-    @property
-    def flags(self) -> dict[str, argparse.Action]:
-        return {f: action for f, action in self._option_string_actions.items() if f[1] == "-"}
 
     def loosen_names(self) -> None:
         """Lets every flag with choices take any spelling of them."""
@@ -78,20 +108,35 @@ class Parser(argparse.ArgumentParser):
 
     def rivals(self, flag: str) -> set[str]:
         """The flags that cannot be given together with this one."""
-        action = self.flags[flag]
-        groups = (group._group_actions for group in self._mutually_exclusive_groups)
-        others = (other for group in groups if action in group for other in group)
-        return {name for other in others if other is not action for name in other.option_strings}
+        together = {other for group in self._exclusive if flag in group for other in group}
+        return {other for other in together if self.flags[other] is not self.flags[flag]}
 
-    def spell_out(self, command: str, words: Sequence[str]) -> list[str]:
-        """The same words, with each abbreviated flag in full."""
-        result, flags = [], self.flags
+    def _in_full(self, typed: str) -> str:
+        """Where several flags fit, or none, it is left for argparse to refuse."""
+        fitting = [flag for flag in self.flags if flag.startswith(typed)]
+        if typed in self.flags or len(fitting) != 1:
+            return typed
+        if typed in _NO_ABBREVIATIONS:
+            self.error(f"{typed} {_NO_ABBREVIATIONS[typed]}")
+        return fitting[0]
+
+    def spell_out(self, words: Sequence[str]) -> list[str]:
+        """The same words, with each flag in full and each value as --flag=value.
+
+        Standing alone, -1e6, -3dB and -4:8:2 would be taken for flags.
+        """
+        result: list[str] = []
+        taker = None
         for word in words:
+            if taker and _VALUE.match(word):
+                if result[-1] == taker:
+                    result.pop()
+                result.append(f"{taker}={word}")
+                taker = taker if self.flags[taker].nargs == "+" else None
+                continue
             typed, equals, value = word.partition("=")
-            try:
-                is_flag = typed.startswith("--") and len(typed) > 2
-                flag = spelled_out(command, typed, flags) if is_flag else typed
-            except ValueError as error:
-                self.error(str(error))
+            flag = self._in_full(typed) if typed.startswith("--") else typed
             result.append(flag + equals + value)
+            takes_value = flag in self.flags and self.flags[flag].nargs != 0
+            taker = flag if takes_value and not equals else None
         return result
