@@ -5,17 +5,17 @@ from typing import Any
 
 from . import checks, docstrings, link_settings, live_link, pofdma_python, sim
 from .callbacks import fixed
-from .channel import multiuser_channel
 from .guards import brief_errors, check_pluto, check_usrp, pluto_guard, required_carrier
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
+from .sim.channel import multiuser_channel
 
 docstrings.attach(pofdma_python)
 
 
 def __getattr__(name: str) -> Any:
     if name in ("read_packets", "iter_packets", "load_packets"):
-        from . import measurements
+        from .transfer import measurements
 
         return getattr(measurements, name)
     # Only programs that show something pay for Qt, or need it at all.

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from . import multipath, sim
+from . import sim
 from .checks import MAX_SEED, whole
 from .pofdma_python import dsp
+from .sim import multipath
 from .sim.models import Models
 
 # Each oscillator wanders by this much about its error, over one to two minutes.

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import multipath
 from .checks import MAX_SEED, whole
 from .pofdma_python import dsp
 from .pofdma_python import link as Link
+from .sim import multipath
 from .sim.models import Models, draw_path
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 

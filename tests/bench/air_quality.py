@@ -5,7 +5,8 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from gnuradio.pofdma import link_sim, multipath
+from gnuradio.pofdma import link_sim
+from gnuradio.pofdma.sim import multipath
 from link_helpers import make_link
 from matplotlib.figure import Figure
 from real_air import CASES, c300, through_stock_fading, with_noise

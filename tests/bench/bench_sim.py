@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 from gnuradio import blocks, channels, gr, pofdma
-from gnuradio.pofdma import multipath, sim
+from gnuradio.pofdma import sim
+from gnuradio.pofdma.sim import multipath
 from measure import flowgraph_rate, report_target, with_large_buffers
 
 USERS, RATE, DOPPLER = 16, 2.5e6, 100

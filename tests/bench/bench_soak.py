@@ -15,8 +15,8 @@ import sys
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, pofdma
-from gnuradio.pofdma import dsp, free_running, multipath
-from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone
+from gnuradio.pofdma import dsp, free_running
+from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone, multipath
 from gnuradio.pofdma.sim.models import Models
 from gnuradio.pofdma.sim.scenario import Path
 

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from gnuradio.pofdma.system import how_to_install
+from gnuradio.pofdma.doctor.system import how_to_install
 from helpers import DEADLINE, skip_without
 
 

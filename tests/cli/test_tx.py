@@ -26,7 +26,7 @@ from command_helpers import (
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma.transfer.payloads import PatternPayload, UdpPayload
 from gnuradio.pofdma.transfer.plan import PacketPlan
-from gnuradio.pofdma.transfer.sending import Sender, feeding
+from gnuradio.pofdma.transfer.senders import Sender, feeding
 from helpers import pofdma_json, run_flowgraph, run_pofdma, wait_until
 
 

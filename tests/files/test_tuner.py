@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.pofdma.tuner import Tuner, tuner
+from gnuradio.pofdma.radio.tuner import Tuner, tuner
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -5,7 +5,7 @@ import sys
 from fractions import Fraction
 
 import pytest
-from gnuradio.pofdma.system import how_to_install
+from gnuradio.pofdma.doctor.system import how_to_install
 from helpers import run_pofdma, wait_until
 from standins.commands import (
     SLOT,

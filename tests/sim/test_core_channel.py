@@ -8,7 +8,7 @@ import pmt
 import pytest
 import reference
 from gnuradio import blocks, gr, pofdma
-from gnuradio.pofdma import multipath
+from gnuradio.pofdma.sim import multipath
 from helpers import complex_noise, run_flowgraph, running, source, tag, wait_until
 from numpy.testing import assert_allclose
 from scipy import stats

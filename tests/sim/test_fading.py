@@ -4,7 +4,8 @@
 import numpy as np
 import pytest
 from gnuradio import pofdma
-from gnuradio.pofdma import dsp, multipath, sim
+from gnuradio.pofdma import dsp, sim
+from gnuradio.pofdma.sim import multipath
 from gnuradio.pofdma.sim.models import Models
 from helpers import complex_noise
 from numpy.testing import assert_allclose

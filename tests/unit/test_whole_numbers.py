@@ -8,7 +8,8 @@ import pytest
 from companion import editor
 from companion.programs import run_program
 from gnuradio import pofdma
-from gnuradio.pofdma import dsp, free_running, link_sim, multipath
+from gnuradio.pofdma import dsp, free_running, link_sim
+from gnuradio.pofdma.sim import multipath
 
 WF = pofdma.waveform("p-ofdma-dft", 32, 4, 8)
 LINK = pofdma.link(WF)

@@ -8,9 +8,9 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from .. import sim
-from ..channel import MAX_DELAY
 from ..checks import MAX_ANTENNAS
 from ..link_settings import flag as flag_of
+from ..sim.channel import MAX_DELAY
 from . import options, unused_flags
 from .parsing import units
 from .parsing.units import integer, real

@@ -15,15 +15,15 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import link_settings
-from ..channel import multiuser_channel
 from ..pofdma_python import papr_probe
+from ..sim.channel import multiuser_channel
 from ..transfer.destinations import Destination, Digests, UserFiles
 from ..transfer.endpoints import Samples, SampleTap
 from ..transfer.pattern import PatternCounter
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.plan import PacketPlan
 from ..transfer.reception import Reception
-from ..transfer.sending import Sender, in_one_block
+from ..transfer.senders import Sender, in_one_block
 from . import emulation, free_running, options, unused_flags
 from .display import Display, user_table
 from .outcome import INTERRUPTED, Outcome

@@ -16,7 +16,7 @@ from gnuradio import gr
 
 from ..errors import RunError
 from ..transfer.pipe import Pipe
-from ..transfer.sending import Sender, feeding
+from ..transfer.senders import Sender, feeding
 from .display import Display
 
 _TICK_S = 0.1

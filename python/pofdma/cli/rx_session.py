@@ -10,12 +10,12 @@ from typing import Any
 
 from .. import link_settings
 from ..errors import InputError, RunError
-from ..measurements.reading import measured
-from ..measurements.storage import PacketFile
 from ..recording import Recording, create_recording
 from ..transfer.destinations import Destination, UdpForwarder, UserFiles, UserPipe
 from ..transfer.endpoints import Samples
 from ..transfer.intake import NO_SIGNAL, Intake
+from ..transfer.measurements.reading import measured
+from ..transfer.measurements.storage import PacketFile
 from ..transfer.pattern import PatternCounter
 from ..transfer.reception import Observer, Reception
 from ..transfer.tuning import Tuning

@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Any
 from gnuradio import blocks, gr
 
 from .. import link_settings
-from ..channel import multiuser_channel
 from ..errors import InputError
 from ..link_settings import packets
 from ..pofdma_python import combiner
 from ..recording import FORMATS, create_recording
+from ..sim.channel import multiuser_channel
 from ..sim.models import safe_gain
 from ..transfer.endpoints import RecordingSink, SampleSink
 from ..transfer.payloads import PatternPayload, Payload
 from ..transfer.pipe import Pipe, SamplePipe
 from ..transfer.plan import PacketPlan
-from ..transfer.sending import Sender, in_one_block
+from ..transfer.senders import Sender, in_one_block
 from . import emulation, options, radio_options, ranging, tx_payloads, unused_flags
 from .display import REPORT_WIDTH, Display, user_table, with_traffic
 from .outcome import INTERRUPTED, Outcome

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RunError
-from ..system import how_to_install
 from .finding import FAULT, OK, PACKAGE, WARNING, Finding, probe
+from .system import how_to_install
 
 PATTERN = "pofdma*.yml"
 

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..system import how_to_install
 from .finding import FAULT, OK, PACKAGE, WARNING, Finding, probe
+from .system import how_to_install
 
 # Each Python package, and what does not work without it.
 PACKAGES = {

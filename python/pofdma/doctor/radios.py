@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..system import as_owner, how_to_install
 from .finding import FAULT, OK, WARNING, Finding, probe
+from .system import as_owner, how_to_install
 
 DRIVERS = {"usrp": "UHD", "pluto": "libiio", "soapy": "SoapySDR"}
 

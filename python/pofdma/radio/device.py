@@ -111,7 +111,7 @@ class Device:
     def converter(self) -> Any | None:
         """The block between the radio's rate and oscillator and the link's, where they differ."""
         if self.rate != self.settings.rate:
-            from ..tuner import tuner  # SciPy is slow to load
+            from .tuner import tuner  # SciPy is slow to load
 
             return tuner(self.rate, self.settings.rate, -self.mixed_offset)
         if not self.mixed_offset:

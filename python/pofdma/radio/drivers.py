@@ -11,8 +11,8 @@ from types import ModuleType
 
 from gnuradio import gr
 
+from ..doctor.system import how_to_install
 from ..errors import RunError
-from ..system import how_to_install
 
 # The oldest release in which gr-iio's Pluto blocks are sound, and that the radios are tested on.
 SOUND_RELEASE = "3.10.5.1"

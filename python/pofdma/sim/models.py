@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import multipath
 from ..pofdma_python import dsp
+from . import multipath
 from .radios import Radio
 from .scenario import Path, Scenario
 

@@ -7,10 +7,10 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import multipath
 from ..checks import MAX_ANTENNAS, choice, real, whole
 from ..link_settings import checked_code, distinct_users
 from ..pofdma_python import MODULATIONS
+from . import multipath
 from .interference import Interferer
 from .radios import RADIOS, Radio
 

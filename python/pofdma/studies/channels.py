@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import choice, real
-from ..multipath import PROFILES, draw_taps, exponential_profile, standard_profile
+from ..sim.multipath import PROFILES, draw_taps, exponential_profile, standard_profile
 
 # 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-3: delays over the RMS delay spread, powers in dB.
 # fmt: off

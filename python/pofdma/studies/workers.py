@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any
 
+from ..doctor.system import how_to_install
 from ..errors import InputError, RunError
-from ..system import how_to_install
 
 _CONNECT_TIMEOUT_S = 10
 # Every logger that Dask writes to takes its level from one of these.

@@ -75,7 +75,7 @@ class _AntennaConverter:
         self._shifts = tuning.shift_hz != 0
         self._dc, self._weight = 0j, 0
         if tuning.converts:
-            from ..tuner import Tuner  # SciPy is slow to load
+            from ..radio.tuner import Tuner  # SciPy is slow to load
 
             self._tuner = Tuner(tuning.capture_rate, tuning.link_rate, tuning.shift_hz)
 

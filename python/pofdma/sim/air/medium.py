@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ... import multipath
 from ...pofdma_python import dsp
 from ...radio.settings import quantity
+from .. import multipath
 from ..models import Models, amplitude, draw_path
 from .lab import Lab
 from .protocol import Request, message_frame

@@ -12,8 +12,8 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import multipath
 from ...pofdma_python import dsp
+from ...sim import multipath
 from ..signals import to_db
 from .senders import Sender
 

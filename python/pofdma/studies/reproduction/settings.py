@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The settings that the paper gives, and our choice of those that it omits."""
 
-from ...multipath import PROFILE_RANGE_DB
+from ...sim.multipath import PROFILE_RANGE_DB
 from .section import Listing
 
 FFT_LEN = 256

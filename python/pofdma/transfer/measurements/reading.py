@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import real
-from ..errors import InputError
-from ..link_settings import DEFAULTS, build_link, settings_of, user_set
-from ..recording import Recording, open_recording
-from ..transfer.intake import Intake
-from ..transfer.reception import Reception
+from ...checks import real
+from ...errors import InputError
+from ...link_settings import DEFAULTS, build_link, settings_of, user_set
+from ...recording import Recording, open_recording
+from ..intake import Intake
+from ..reception import Reception
 from .storage import description, widest
 from .table import SLOT_COLUMNS, Columns, Packet, Packets, as_rows, batches, columns_of, stacked
 

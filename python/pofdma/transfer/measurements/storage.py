@@ -13,10 +13,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..errors import InputError, RunError
-from ..link_settings import DEFAULTS, as_typed, settings_of, width_map
-from ..output import check_target, whole_file
-from ..transfer.tuning import Tuning
+from ...errors import InputError, RunError
+from ...link_settings import DEFAULTS, as_typed, settings_of, width_map
+from ...output import check_target, whole_file
+from ..tuning import Tuning
 from .table import COLUMNS, SLOT_COLUMNS, Columns, Packet, Packets, batches, columns_of, stacked
 
 # New arrays leave it as it is; a changed meaning raises it.

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import choice, whole
+from ..checks import choice, whole
 
 MAX_TAPS = 4096
 # The paper gives no decay constant. Here the last tap is this far below the first.

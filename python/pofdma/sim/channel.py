@@ -8,12 +8,14 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
-from . import callbacks, multipath
-from .checks import choice, real, whole
-from .pofdma_python import _channel, dsp, link, waveform
-from .sim import Path, Radio, Scenario
-from .sim.interference import Interferer
-from .sim.models import Models
+from .. import callbacks
+from ..checks import choice, real, whole
+from ..pofdma_python import _channel, dsp, link, waveform
+from . import multipath
+from .interference import Interferer
+from .models import Models
+from .radios import Radio
+from .scenario import Path, Scenario
 
 # Each stock model runs several threads.
 MAX_USERS = {"gr-channels": 256, "native": 512}

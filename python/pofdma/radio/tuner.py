@@ -10,7 +10,7 @@ from gnuradio import gr
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from .checks import real
+from ..checks import real
 
 MAX_RATIO = 1000
 # The low-pass filter, in units of the lower rate: flat to 0.47, and 75 dB down from 0.5.
