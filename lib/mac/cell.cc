@@ -36,26 +36,6 @@ bool cell::carries(const coding& used) const
             (used.modulation == modulation::pi2bpsk && used.precoder == precoding::dft));
 }
 
-uint32_t cell::fingerprint() const
-{
-    const waveform& wf = d_link.wf();
-    std::string text = wf.scheme();
-    for (double value :
-         {1.0 * wf.fft_len(), 1.0 * wf.n_users(), 1.0 * wf.cp_len(),
-          1.0 * d_link.oversample(), 1000 * d_link.rolloff(), d_sample_rate, d_frequency})
-        text += " " + std::to_string(std::llround(value));
-    if (d_link.pulse() != "rrc")
-        text += " " + d_link.pulse();
-    if (d_link.slot() != "normal")
-        text += " " + d_link.slot();
-    for (const auto& [user, width] : d_link.widths())
-        text += " " + std::to_string(user) + ":" + std::to_string(width);
-    uint32_t hash = 2166136261u; // FNV-1a
-    for (unsigned char letter : text)
-        hash = (hash ^ letter) * 16777619u;
-    return hash;
-}
-
 double cell::subcarriers_per_ppm() const
 {
     return cycles_per_ppm() * d_link.wf().fft_len() * d_link.oversample();

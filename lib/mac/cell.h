@@ -30,8 +30,6 @@ public:
     double full_gain() const { return d_link.with_widths({}).safe_gain(1); }
     /// Whether the link's subcarriers and pulse go with that LDPC coding.
     bool carries(const coding& used) const;
-    /// Differs between cells whose users could not join each other.
-    uint32_t fingerprint() const;
 
     /// The carrier offset that 1 ppm makes, in cycles per sample and in subcarriers.
     double cycles_per_ppm() const { return 1e-6 * d_frequency / d_sample_rate; }

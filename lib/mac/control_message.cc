@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "control_message.h"
 
-#include "cell.h"
 #include "dsp/base/check.h"
 #include "dsp/frame/packet_format.h"
 
@@ -12,35 +11,20 @@ namespace gr::pofdma::dsp {
 namespace {
 
 constexpr uint32_t magic = 0x43464f50; // "POFC"
-constexpr size_t preamble_bytes = 6;
+constexpr int version = 3;
 /// Half the longest slot.
 constexpr double max_delay = 1 << 18;
 
-struct message_type {
-    int version, id;
-    size_t length;
-    const char* name;
-    /// How many runs of packets may follow.
-    size_t runs = 0;
-};
-constexpr message_type request_type{1, 1, 37, "a request"},
-    correction_type{1, 2, 46, "a correction"}, report_type{2, 3, 50, "a report"},
-    grant_type{2, 4, 48, "a grant", acknowledgement::max_runs};
-constexpr size_t run_bytes = 8;
-
-bool is_of(const message_type& type, const uint8_t* bytes, size_t length)
-{
-    return length >= preamble_bytes && bytes[preamble_bytes - 1] == type.id;
-}
+enum message_type { request_type = 1, correction_type };
 
 /// Appends little-endian fields.
 class writer
 {
 public:
-    writer(const message_type& type, const claim& who)
+    writer() { put(magic, 4).put(version, 1); }
+    writer(message_type type, const claim& who) : writer()
     {
-        put(magic, 4).put(type.version, 1).put(type.id, 1);
-        put(who.user, 2).put(who.sender, 8).put(who.attempt, 4);
+        put(type, 1).put(who.user, 2).put(who.sender, 8).put(who.attempt, 4);
     }
     writer& put(uint64_t value, int length)
     {
@@ -60,37 +44,42 @@ public:
             .put(int(used.rate), 1)
             .put(int(used.precoder), 1);
     }
+    writer& put(const cell_settings& settings)
+    {
+        for (size_t i = 0; i < settings.values.size(); ++i)
+            put(settings.values[i], cell_settings::field_bytes[i]);
+        return *this;
+    }
 
     message_bytes bytes;
 };
 
-/// Checks the type and length first, so that no field can lie outside the message.
+/// Takes little-endian fields, and never one that lies outside the message.
 class reader
 {
 public:
-    reader(const message_type& type, const uint8_t* bytes, size_t length) : d_next(bytes)
+    reader(message_type type, const uint8_t* bytes, size_t length)
+        : d_next(bytes), d_end(bytes + length)
     {
-        using std::to_string;
-        if (length < preamble_bytes || take(4) != magic)
+        if (take(4) != magic)
+            throw std::invalid_argument("not a control message: it must begin with POFC");
+        if (const int found = int(take(1)); found != version)
             throw std::invalid_argument(
-                "not a control message: it must begin with POFC, a version and a type");
-        if (const int version = int(take(1)); version != type.version)
-            throw std::invalid_argument("control message of version " +
-                                        to_string(version) + "; expected " +
-                                        to_string(type.version));
-        const bool fits = length >= type.length &&
-                          (length - type.length) % run_bytes == 0 &&
-                          (length - type.length) / run_bytes <= type.runs;
-        if (const int id = int(take(1)); id != type.id || !fits)
+                "control message of version " + std::to_string(found) + ", not " +
+                std::to_string(version) + ": both ends must run the same release");
+        integer("the control message's type", 1, type, type);
+    }
+    bool more() const { return d_next != d_end; }
+    void finish() const
+    {
+        if (more())
             throw std::invalid_argument(
-                "control message of type " + to_string(id) + " and " + to_string(length) +
-                " bytes; expected " + type.name + ", of type " + to_string(type.id) +
-                " and " + to_string(type.length) + " bytes" +
-                (type.runs ? ", and 8 for each of up to " + to_string(type.runs) + " runs"
-                           : ""));
+                "control message with bytes after its last field");
     }
     uint64_t take(int length)
     {
+        if (d_end - d_next < length)
+            throw std::invalid_argument("control message that ends within a field");
         uint64_t value = 0;
         for (int i = 0; i < length; ++i)
             value |= uint64_t(*d_next++) << 8 * i;
@@ -123,83 +112,30 @@ public:
     {
         return {integer("user", 2, link::max_users - 1), take(8), uint32_t(take(4))};
     }
+    cell_settings settings()
+    {
+        cell_settings found;
+        for (size_t i = 0; i < found.values.size(); ++i)
+            found.values[i] = take(cell_settings::field_bytes[i]);
+        return found;
+    }
 
 private:
-    const uint8_t* d_next;
+    const uint8_t *d_next, *d_end;
 };
 
-} // namespace
-
-const char* name_of(sender_state state)
+void write(writer& out, const report& r)
 {
-    constexpr const char* names[] = {"waiting", "ranging", "aligning",
-                                     "aligned", "left",    "refused"};
-    return names[int(state)];
+    out.put(r.time_ms, 4).put(r.reliable | r.adapt << 1, 1).put(r.coding);
+    out.put(r.headroom_db).put(r.backlog_bytes, 4).put(r.packet_bytes, 2);
+    out.put(r.oldest, 4).put(r.resent, 4).put(r.peak_limit_db);
 }
 
-message_bytes request::pack() const
+report read_report(reader& in)
 {
-    return writer(request_type, from)
-        .put(int(state), 1)
-        .put(fingerprint, 4)
-        .put(step, 4)
-        .put(gain_db)
-        .put(path_db)
-        .bytes;
-}
-
-request request::unpack(const uint8_t* bytes, size_t length)
-{
-    reader in(request_type, bytes, length);
-    return {in.who(),
-            sender_state(in.integer("state", 1, int(sender_state::left))),
-            uint32_t(in.take(4)),
-            uint32_t(in.take(4)),
-            in.real("gain_db", -max_level_db, 0),
-            in.real("path_db", -max_level_db, max_level_db)};
-}
-
-message_bytes correction::pack() const
-{
-    writer out(correction_type, to);
-    out.put(int(action), 1).put(code, 1).put(step, 4).put(slot, 4);
-    return out.put(ppm).put(delay).put(level_db).put(target_db).bytes;
-}
-
-correction correction::unpack(const uint8_t* bytes, size_t length)
-{
-    reader in(correction_type, bytes, length);
-    return {in.who(),
-            order(in.integer("action", 1, int(order::mismatch))),
-            in.integer("code", 1, cell::codes - 1),
-            uint32_t(in.take(4)),
-            uint32_t(in.take(4)),
-            in.real("ppm", -cell::max_ppm, cell::max_ppm),
-            in.real("delay", -max_delay, max_delay),
-            in.real("level_db", -max_level_db, max_level_db),
-            in.real("target_db", -max_level_db, max_level_db)};
-}
-
-message_bytes report::pack() const
-{
-    writer out(report_type, from);
-    out.put(time_ms, 4).put(reliable | adapt << 1, 1).put(coding).put(headroom_db);
-    return out.put(backlog_bytes, 4)
-        .put(packet_bytes, 2)
-        .put(oldest, 4)
-        .put(resent, 4)
-        .put(peak_limit_db)
-        .bytes;
-}
-
-report report::unpack(const uint8_t* bytes, size_t length)
-{
-    reader in(report_type, bytes, length);
-    const claim from = in.who();
     const auto time_ms = uint32_t(in.take(4));
     const int flags = in.integer("flags", 1, 3);
-    return {from,
-            time_ms,
+    return {time_ms,
             bool(flags & 1),
             bool(flags & 2),
             in.ldpc_coding(),
@@ -211,51 +147,98 @@ report report::unpack(const uint8_t* bytes, size_t length)
             in.real("peak_limit_db", 0, 20)};
 }
 
-message_bytes grant::pack() const
+void write(writer& out, const grant& g)
 {
-    writer out(grant_type, to);
-    out.put(time_ms, 4).put(reliable | adapt << 1 | heard << 2, 1);
-    out.put(combs.first, 2).put(combs.width, 2).put(coding).put(stream, 4);
-    out.put(received.slots, 4).put(received.next, 4).put(received.kept_ids, 4);
-    for (const acknowledgement::run& run : received.beyond)
+    out.put(g.time_ms, 4).put(g.reliable | g.adapt << 1 | g.heard << 2, 1);
+    out.put(g.combs.first, 2).put(g.combs.width, 2).put(g.coding).put(g.stream, 4);
+    out.put(g.received.slots, 4).put(g.received.next, 4).put(g.received.kept_ids, 4);
+    for (const acknowledgement::run& run : g.received.beyond)
         out.put(run.first, 4).put(run.end, 4);
+}
+
+grant read_grant(reader& in)
+{
+    const auto time_ms = uint32_t(in.take(4));
+    const int flags = in.integer("flags", 1, 7);
+    grant g{time_ms,
+            bool(flags & 4),
+            bool(flags & 1),
+            bool(flags & 2),
+            {in.integer("first", 2, link::max_users - 1),
+             in.integer("width", 2, link::max_users, 1)},
+            in.ldpc_coding(),
+            uint32_t(in.take(4)),
+            {uint32_t(in.take(4)), in.seq("next"), {}, uint32_t(in.take(4))}};
+    while (in.more() && g.received.beyond.size() < acknowledgement::max_runs)
+        g.received.beyond.push_back({in.seq("a run's first"), in.seq("a run's end")});
+    return g;
+}
+
+} // namespace
+
+message_bytes control_preamble() { return writer().bytes; }
+
+const char* name_of(sender_state state)
+{
+    constexpr const char* names[] = {"waiting", "ranging", "aligning",
+                                     "aligned", "left",    "refused"};
+    return names[int(state)];
+}
+
+message_bytes request::pack() const
+{
+    writer out(request_type, from);
+    out.put(int(state), 1).put(settings).put(step, 4).put(gain_db).put(path_db);
+    if (reported)
+        write(out, *reported);
     return out.bytes;
 }
 
-grant grant::unpack(const uint8_t* bytes, size_t length)
+request request::unpack(const uint8_t* bytes, size_t length)
 {
-    reader in(grant_type, bytes, length);
-    const claim to = in.who();
-    const auto time_ms = uint32_t(in.take(4));
-    const int flags = in.integer("flags", 1, 7);
-    grant message{to,
-                  time_ms,
-                  bool(flags & 4),
-                  bool(flags & 1),
-                  bool(flags & 2),
-                  {in.integer("first", 2, link::max_users - 1),
-                   in.integer("width", 2, link::max_users, 1)},
-                  in.ldpc_coding(),
-                  uint32_t(in.take(4)),
-                  {uint32_t(in.take(4)), in.seq("next"), {}, uint32_t(in.take(4))}};
-    for (size_t at = grant_type.length; at < length; at += run_bytes)
-        message.received.beyond.push_back(
-            {in.seq("a run's first"), in.seq("a run's end")});
+    reader in(request_type, bytes, length);
+    request message{in.who(),
+                    sender_state(in.integer("state", 1, int(sender_state::left))),
+                    in.settings(),
+                    uint32_t(in.take(4)),
+                    in.real("gain_db", -max_level_db, 0),
+                    in.real("path_db", -max_level_db, max_level_db)};
+    if (in.more())
+        message.reported = read_report(in);
+    in.finish();
     return message;
 }
 
-user_message unpack_from_user(const uint8_t* bytes, size_t length)
+message_bytes correction::pack() const
 {
-    if (is_of(report_type, bytes, length))
-        return report::unpack(bytes, length);
-    return request::unpack(bytes, length);
+    writer out(correction_type, to);
+    out.put(int(action), 1).put(code, 1).put(step, 4).put(slot, 4);
+    out.put(ppm).put(delay).put(level_db).put(target_db);
+    if (action == order::mismatch)
+        out.put(settings);
+    else if (granted)
+        write(out, *granted);
+    return out.bytes;
 }
 
-base_message unpack_from_base(const uint8_t* bytes, size_t length)
+correction correction::unpack(const uint8_t* bytes, size_t length)
 {
-    if (is_of(grant_type, bytes, length))
-        return grant::unpack(bytes, length);
-    return correction::unpack(bytes, length);
+    reader in(correction_type, bytes, length);
+    correction message{in.who(),
+                       order(in.integer("action", 1, int(order::mismatch))),
+                       in.integer("code", 1, cell::codes - 1),
+                       uint32_t(in.take(4)),
+                       uint32_t(in.take(4)),
+                       in.real("ppm", -cell::max_ppm, cell::max_ppm),
+                       in.real("delay", -max_delay, max_delay),
+                       in.real("level_db", -max_level_db, max_level_db),
+                       in.real("target_db", -max_level_db, max_level_db)};
+    if (message.action == order::mismatch)
+        message.settings = in.settings();
+    else if (in.more())
+        message.granted = read_grant(in);
+    in.finish();
+    return message;
 }
 
 } // namespace gr::pofdma::dsp

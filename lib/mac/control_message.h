@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "cell_settings.h"
 #include "dsp/frame/coding.h"
 #include "dsp/waveform/allocation.h"
 
-#include <variant>
+#include <optional>
 
-// The messages of the control channel. docs/ranging.md specifies request and correction,
-// which are version 1, and docs/cell.md report and grant, which are version 2.
+// The two messages of the control channel. docs/ranging.md specifies them, and
+// docs/cell.md the report and the grant in them.
 namespace gr::pofdma::dsp {
 
 using message_bytes = std::vector<uint8_t>;
+
+/// What every message begins with: the magic and the version.
+message_bytes control_preamble();
 
 /// Levels beyond this are not valid in a message.
 constexpr double max_level_db = 400;
@@ -40,60 +44,8 @@ enum class sender_state : uint8_t {
 
 const char* name_of(sender_state state);
 
-/// From a user to the base station, many times a second.
-struct request {
-    claim from;
-    sender_state state = sender_state::waiting;
-    uint32_t fingerprint = 0;
-    /// Of the latest correction followed.
-    uint32_t step = 0;
-    /// Relative to full gain.
-    float gain_db = 0;
-    /// The level at which full gain would arrive, going by the corrections so far.
-    float path_db = 0;
-
-    message_bytes pack() const;
-    /// Throws std::invalid_argument, naming the fault.
-    static request unpack(const uint8_t* bytes, size_t length);
-};
-
-enum class order : uint8_t {
-    wait,     ///< stay quiet and keep asking
-    probe,    ///< send `code`, ever louder
-    refine,   ///< correct frequency and power, and send `code`
-    start,    ///< correct the timing too, and send idle slots
-    track,    ///< these were the errors in `slot`
-    stop,     ///< go quiet and begin a new attempt
-    taken,    ///< another sender has this user number
-    mismatch, ///< the base station's settings differ
-};
-
-/// From the base station to a user. It describes the past, never a change to make, so
-/// delay, loss and repetition do no harm.
-struct correction {
-    claim to;
-    order action = order::wait;
-    int code = 0;
-    /// Rises with each new correction of an attempt.
-    uint32_t step = 0;
-    /// Counted from the first idle slot, modulo 2^32. In a probe: how many slots the
-    /// cell's slowest user took to react, which paces the ramp.
-    uint32_t slot = 0;
-    /// Positive when the carrier was too high.
-    float ppm = 0;
-    /// In samples before oversampling; positive when late.
-    float delay = 0;
-    /// The level that arrived, and the one wanted.
-    float level_db = 0, target_db = 0;
-
-    message_bytes pack() const;
-    /// Throws std::invalid_argument, naming the fault.
-    static correction unpack(const uint8_t* bytes, size_t length);
-};
-
-/// From a user of frame version 2 to the base station, beside each request.
+/// What a user with LDPC adds to each request.
 struct report {
-    claim from;
     /// On the sender's clock, modulo 2^32. It orders the reports, and their grants.
     uint32_t time_ms = 0;
     /// What it asks for.
@@ -110,10 +62,35 @@ struct report {
     uint32_t resent = 0;
     /// 0 for none.
     float peak_limit_db = 0;
+};
+
+/// From a user to the base station, many times a second.
+struct request {
+    claim from;
+    sender_state state = sender_state::waiting;
+    cell_settings settings = {};
+    /// Of the latest correction followed.
+    uint32_t step = 0;
+    /// Relative to full gain.
+    float gain_db = 0;
+    /// The level at which full gain would arrive, going by the corrections so far.
+    float path_db = 0;
+    std::optional<report> reported = {};
 
     message_bytes pack() const;
     /// Throws std::invalid_argument, naming the fault.
-    static report unpack(const uint8_t* bytes, size_t length);
+    static request unpack(const uint8_t* bytes, size_t length);
+};
+
+enum class order : uint8_t {
+    wait,     ///< stay quiet and keep asking
+    probe,    ///< send `code`, ever louder
+    refine,   ///< correct frequency and power, and send `code`
+    start,    ///< correct the timing too, and send idle slots
+    track,    ///< these were the errors in `slot`
+    stop,     ///< go quiet and begin a new attempt
+    taken,    ///< another sender has this user number
+    mismatch, ///< the base station's settings differ
 };
 
 /// What a base station has of one user's packets.
@@ -133,10 +110,8 @@ struct acknowledgement {
     uint32_t kept_ids = 0;
 };
 
-/// From the base station to a user, in answer to each report. It is a whole state, so the
-/// newest is all that counts.
+/// The answer to a report. It is a whole state, so the newest is all that counts.
 struct grant {
-    claim to;
     /// Of the report.
     uint32_t time_ms = 0;
     /// Whether the user's slots are being received. Until then the rest means nothing.
@@ -148,23 +123,32 @@ struct grant {
     /// Changes if the base station has forgotten what it acknowledged.
     uint32_t stream = 0;
     acknowledgement received = {};
+};
+
+/// From the base station to a user. It describes the past, never a change to make, so
+/// delay, loss and repetition do no harm.
+struct correction {
+    claim to;
+    order action = order::wait;
+    int code = 0;
+    /// Rises with each new correction of an attempt.
+    uint32_t step = 0;
+    /// Counted from the first idle slot, modulo 2^32. In a probe: how many slots the
+    /// cell's slowest user took to react, which paces the ramp.
+    uint32_t slot = 0;
+    /// Positive when the carrier was too high.
+    float ppm = 0;
+    /// In samples before oversampling; positive when late.
+    float delay = 0;
+    /// The level that arrived, and the one wanted.
+    float level_db = 0, target_db = 0;
+    /// With a mismatch, these are the base station's. Else there may be a grant.
+    cell_settings settings = {};
+    std::optional<grant> granted = {};
 
     message_bytes pack() const;
     /// Throws std::invalid_argument, naming the fault.
-    static grant unpack(const uint8_t* bytes, size_t length);
+    static correction unpack(const uint8_t* bytes, size_t length);
 };
-
-using user_message = std::variant<request, report>;
-using base_message = std::variant<correction, grant>;
-
-/// Both throw std::invalid_argument unless it is a valid message from that end.
-user_message unpack_from_user(const uint8_t* bytes, size_t length);
-base_message unpack_from_base(const uint8_t* bytes, size_t length);
-
-template <class... Kinds>
-message_bytes pack(const std::variant<Kinds...>& message)
-{
-    return std::visit([](const auto& kind) { return kind.pack(); }, message);
-}
 
 } // namespace gr::pofdma::dsp

@@ -21,6 +21,7 @@ constexpr double outlier_db = 2 * cell::headroom_db;
 /// A user's path is believed within this range about the level at which it is heard.
 constexpr double least_path_db = -2 * cell::headroom_db,
                  most_path_db = 4 * cell::headroom_db;
+constexpr size_t most_refusals = 64;
 constexpr int64_t never = INT64_MAX;
 
 float level(double db) { return float(std::clamp(db, -max_level_db, max_level_db)); }
@@ -34,6 +35,7 @@ bool is_ranging(order action)
 
 ranging_controller::ranging_controller(const cell& shared, int64_t antennas)
     : d_cell(shared),
+      d_settings(cell_settings::of(shared)),
       d_detector(shared, antennas),
       d_traffic(shared),
       d_members(shared.settings().wf().n_users())
@@ -135,6 +137,18 @@ void ranging_controller::answer_rival(member& m, const request& message)
     answer(message, order::taken);
 }
 
+void ranging_controller::refuse(const request& message)
+{
+    answer(message, order::mismatch);
+    d_outbox.back().settings = d_settings;
+    const std::string why = differences(message.settings, d_settings),
+                      text = "refused user " + std::to_string(message.from.user) + ": " +
+                             (why.empty() ? "the link has no such user" : why);
+    if (d_refusals.size() < most_refusals &&
+        std::find(d_refusals.begin(), d_refusals.end(), text) == d_refusals.end())
+        d_refusals.push_back(text);
+}
+
 // Returns whether the request belongs to the member's present attempt, or begins one.
 bool ranging_controller::admit(member& m, const request& message)
 {
@@ -167,10 +181,10 @@ bool ranging_controller::admit(member& m, const request& message)
 void ranging_controller::receive(const request& message)
 {
     const bool leaving = message.state == sender_state::left;
-    if (message.fingerprint != d_cell.fingerprint() ||
+    if (message.settings.values != d_settings.values ||
         message.from.user >= int(d_members.size()) ||
         d_cell.settings().width(message.from.user) == 0)
-        return leaving ? void() : answer(message, order::mismatch);
+        return leaving ? void() : refuse(message);
     member& m = d_members[message.from.user];
     if (leaving) {
         if (m.present && message.from.sender == m.asked.from.sender) {
@@ -197,23 +211,10 @@ void ranging_controller::receive(const request& message)
     else if (m.told.action != order::stop && m.measured.count > 0)
         track(m);
     d_outbox.push_back(m.told);
-}
-
-void ranging_controller::receive(const report& message)
-{
-    if (message.from.user >= int(d_members.size()))
-        return;
-    const member& m = d_members[message.from.user];
-    if (!m.present || !(message.from == m.asked.from))
-        return;
     const double wanted_gain_db = std::min(m.path_db ? target_db() - *m.path_db : 0, 0.0);
-    if (auto reply = d_traffic.answer(message, wanted_gain_db))
-        d_outbox.push_back(std::move(*reply));
-}
-
-void ranging_controller::receive(const user_message& message)
-{
-    std::visit([this](const auto& kind) { receive(kind); }, message);
+    if (message.reported)
+        d_outbox.back().granted =
+            d_traffic.answer(message.from.user, *message.reported, wanted_gain_db);
 }
 
 // The level at which a chirp is still heard if all the others start their data meanwhile.

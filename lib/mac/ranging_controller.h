@@ -32,14 +32,13 @@ public:
     void observe(int64_t sample, const std::vector<user_report>& users);
     /// Every request is answered, except one that leaves.
     void receive(const request& message);
-    /// A report counts only from the sender that holds the user number.
-    void receive(const report& message);
-    void receive(const user_message& message);
-    /// The corrections and grants that are to be sent.
-    std::vector<base_message> take() { return std::exchange(d_outbox, {}); }
+    /// The corrections that are to be sent.
+    std::vector<correction> take() { return std::exchange(d_outbox, {}); }
 
     /// Of the users that have ever asked to join.
     std::vector<member_status> members() const;
+    /// Who was turned away for which setting, each once. Only the first few are kept.
+    const std::vector<std::string>& refusals() const { return d_refusals; }
 
 private:
     /// Sums over the slots heard since the latest correction.
@@ -75,6 +74,7 @@ private:
     {
         d_outbox.push_back(correction{message.from, action});
     }
+    void refuse(const request& message);
     bool admit(member& m, const request& message);
     void answer_rival(member& m, const request& message);
     void offer_seat(member& m);
@@ -91,12 +91,14 @@ private:
     int64_t slowest_round_trip() const;
 
     cell d_cell;
+    cell_settings d_settings;
     chirp_detector d_detector;
     traffic_controller d_traffic;
     std::vector<member> d_members;
     /// When each seat's codes will have left the air.
     std::array<int64_t, cell::seats> d_seat_free_at{};
-    std::vector<base_message> d_outbox;
+    std::vector<correction> d_outbox;
+    std::vector<std::string> d_refusals;
     int64_t d_clock = 0;
 };
 

@@ -21,8 +21,6 @@ constexpr int requests_per_silence_limit = 20;
 /// prefix.
 constexpr double aligned_cfo = 0.05, aligned_delay = 0.25;
 constexpr double full_scale = 0.8;
-/// A base station that sends this many corrections and no grant knows no reports.
-constexpr int most_ungranted = 30;
 
 double amplitude(double db) { return from_db(db / 2); }
 
@@ -109,8 +107,6 @@ void ranging_transmitter::restart()
         if (ended())
             d_traffic->reopen();
     }
-    if (ended())
-        d_ungranted = 0;
     d_state = sender_state::waiting;
     d_error.clear();
     ++d_claim.attempt;
@@ -138,18 +134,9 @@ void ranging_transmitter::refuse(const std::string& reason)
             reason);
 }
 
-void ranging_transmitter::receive(const base_message& message)
+void ranging_transmitter::follow(const grant& message)
 {
-    std::visit([this](const auto& kind) { receive(kind); }, message);
-}
-
-void ranging_transmitter::receive(const grant& message)
-{
-    if (!d_traffic || !(message.to == d_claim) || ended())
-        return;
-    d_ungranted.reset();
-    if (sending_slots())
-        d_traffic->receive(message, d_clock, d_link);
+    d_traffic->receive(message, d_clock, d_link);
     if (d_traffic->broken())
         give_up("user " + std::to_string(d_claim.user) +
                 " cannot deliver everything: the base station has restarted, or served "
@@ -167,15 +154,11 @@ void ranging_transmitter::receive(const correction& message)
     else if (message.action == order::taken)
         refuse("another transmitter is sending as that user");
     else if (message.action == order::mismatch)
-        refuse("scheme, FFT length, users, prefix, oversampling, roll-off, slot, widths, "
-               "pulse, sample rate and frequency must be the same at both ends");
-    else if (d_traffic && d_ungranted && message.action != order::wait &&
-             ++*d_ungranted > most_ungranted)
-        refuse(
-            "it answers no reports, as release 0.1.0 does not; upgrade it, or send with "
-            "fec conv and without reliable, adapt and a headroom");
+        refuse(differences(cell_settings::of(d_cell), message.settings));
     else if (message.step > d_step)
         follow(message);
+    if (message.granted && d_traffic && sending_slots())
+        follow(*message.granted);
 }
 
 void ranging_transmitter::follow(const correction& message)
@@ -280,18 +263,17 @@ double ranging_transmitter::write_slot()
     return (d_now.shift - shift_before) * d_cell.settings().oversample();
 }
 
-void ranging_transmitter::write_messages()
+void ranging_transmitter::write_request()
 {
     d_piece.message.reset();
-    d_piece.report.reset();
     if (d_state == sender_state::refused || d_clock < d_request_at)
         return;
     d_request_at = d_clock + d_cell.silence_limit() / requests_per_silence_limit;
-    if (d_traffic && !ended())
-        d_piece.report = d_traffic->make_report(d_claim, d_clock, d_link);
     d_piece.message = request{
-        d_claim,         d_state, d_cell.fingerprint(), d_step, float(d_now.gain_db),
+        d_claim,         d_state, cell_settings::of(d_cell), d_step, float(d_now.gain_db),
         float(d_path_db)};
+    if (d_traffic && !ended())
+        d_piece.message->reported = d_traffic->make_report(d_clock, d_link);
 }
 
 const ranging_transmitter::piece& ranging_transmitter::next()
@@ -327,7 +309,7 @@ const ranging_transmitter::piece& ranging_transmitter::next()
     d_piece.samples.resize(n);
     d_resampler.read(d_piece.samples.data(), n);
     d_mixer(d_piece.samples.data(), d_piece.samples.data(), n);
-    write_messages();
+    write_request();
     d_clock += n;
     return d_piece;
 }

@@ -26,7 +26,6 @@ public:
         buffer<cfloat> samples;
         /// What is to go to the base station now, if anything.
         std::optional<request> message;
-        std::optional<dsp::report> report;
         /// If the piece is a slot: where in the whole stream that begins.
         std::optional<double> slot_start;
     };
@@ -61,8 +60,6 @@ public:
 
     /// Messages for other senders and earlier attempts are ignored.
     void receive(const correction& message);
-    void receive(const grant& message);
-    void receive(const base_message& message);
     /// Goes quiet and joins anew, as after an underrun.
     void range_again();
     /// The same, even after it has ended.
@@ -73,19 +70,19 @@ public:
 
     /// Valid until the next call.
     const piece& next();
-    const piece& latest() const { return d_piece; }
 
 private:
     bool sending_slots() const { return d_state == sender_state::aligning || aligned(); }
     void refuse(const std::string& reason);
     void give_up(const std::string& error);
     void follow(const correction& message);
+    void follow(const grant& message);
     void probe(int code, uint32_t round_trip_slots);
     void apply(const correction& measured, double lowest_db, double highest_db);
     void start_slots(double delay);
     void write_chirps();
     double write_slot();
-    void write_messages();
+    void write_request();
 
     cell d_cell;
     claim d_claim;
@@ -100,8 +97,6 @@ private:
     std::string d_error;
     uint64_t d_joins = 0, d_answers = 0;
     uint32_t d_step = 0;
-    /// Corrections that came before any grant, and nothing once one has.
-    std::optional<int> d_ungranted = 0;
     adjustment d_now;
     double d_path_db = 0;
     std::optional<alignment> d_alignment;

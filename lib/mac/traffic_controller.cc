@@ -158,10 +158,9 @@ link_adapter::outlook traffic_controller::foresee(const flow& f, int width)
                      : f.adapter->predict(f.asked->coding, sent);
 }
 
-std::optional<grant> traffic_controller::answer(const report& message,
+std::optional<grant> traffic_controller::answer(int user, const report& message,
                                                 double wanted_gain_db)
 {
-    const int user = message.from.user;
     flow& f = d_flows[user];
     // With only the newest answered, the order of the reports is that of the grants.
     if ((f.asked && int32_t(message.time_ms - f.asked->time_ms) <= 0) ||
@@ -170,7 +169,7 @@ std::optional<grant> traffic_controller::answer(const report& message,
     f.asked = message;
     f.asked_at = d_clock;
     f.wanted_gain_db = wanted_gain_db;
-    grant reply{message.from, message.time_ms, f.heard};
+    grant reply{message.time_ms, f.heard};
     reply.combs = d_combs.granted(user);
     if (!f.heard)
         return reply;

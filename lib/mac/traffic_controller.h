@@ -45,7 +45,7 @@ public:
     /// Takes its slot of that number, heard or not.
     void observe(int user, int64_t slot, const user_report& heard);
     /// `wanted_gain_db` would bring the user to the level of the others.
-    std::optional<grant> answer(const report& message, double wanted_gain_db);
+    std::optional<grant> answer(int user, const report& message, double wanted_gain_db);
     /// The attempt is over, but its sender may not know.
     void end(int user, uint64_t sender, int64_t round_trip);
     /// That sender says that it has stopped.

@@ -63,13 +63,12 @@ void traffic_sender::restart(framer& queue)
 
 void traffic_sender::reopen() { d_sent_any = d_broken = false; }
 
-report traffic_sender::make_report(const claim& from, int64_t now, const framer& queue)
+report traffic_sender::make_report(int64_t now, const framer& queue)
 {
     if (d_arq.unacknowledged() == 0)
         d_progress_at = now;
     const double backlog = d_backlog + double(queue.waiting_bytes());
-    return {from,
-            time_ms(now),
+    return {time_ms(now),
             d_reliable,
             d_adapt,
             queue.coding(),

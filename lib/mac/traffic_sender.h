@@ -32,7 +32,7 @@ public:
     /// Lets it begin with a base station that knows nothing of what was sent.
     void reopen();
 
-    report make_report(const claim& from, int64_t now, const framer& queue);
+    report make_report(int64_t now, const framer& queue);
     void receive(const grant& message, int64_t now, framer& queue);
     /// Counts these bytes as waiting too, behind the queue.
     void set_backlog(double bytes) { d_backlog = bytes; }

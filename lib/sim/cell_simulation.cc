@@ -212,8 +212,6 @@ void cell_simulation::fill(int radio, int64_t wanted)
         s.queue.write(piece.samples);
         if (piece.message)
             post(d_to_base, piece.message->pack());
-        if (piece.report)
-            post(d_to_base, piece.report->pack());
         if (piece.slot_start)
             s.marks.push_back({*piece.slot_start, s.ranging.status().ppm,
                                s.ranging.aligned(), s.packets().combs()});
@@ -261,16 +259,16 @@ void cell_simulation::deliver_mail()
     };
     while (due(d_to_base)) {
         const auto bytes = std::move(d_to_base.extract(d_to_base.begin()).mapped());
-        d_controller.receive(unpack_from_user(bytes.data(), bytes.size()));
+        d_controller.receive(request::unpack(bytes.data(), bytes.size()));
     }
-    for (const base_message& message : d_controller.take())
-        post(d_to_users, pack(message));
+    for (const correction& message : d_controller.take())
+        post(d_to_users, message.pack());
     for (std::any& packet : d_controller.traffic().take_packets())
         count(std::any_cast<delivery>(std::move(packet)));
 
     while (due(d_to_users)) {
         const auto bytes = std::move(d_to_users.extract(d_to_users.begin()).mapped());
-        const auto message = unpack_from_base(bytes.data(), bytes.size());
+        const auto message = correction::unpack(bytes.data(), bytes.size());
         for (station& s : d_stations) {
             if (!s.on || s.cut)
                 continue;

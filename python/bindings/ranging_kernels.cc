@@ -12,22 +12,11 @@ namespace {
 
 using dsp::cfloat;
 
-dsp::user_message from_user(const py::buffer& data)
-{
-    const auto bytes = payload_of(data);
-    return dsp::unpack_from_user(bytes.data(), bytes.size());
-}
-
-dsp::base_message from_base(const py::buffer& data)
-{
-    const auto bytes = payload_of(data);
-    return dsp::unpack_from_base(bytes.data(), bytes.size());
-}
-
 template <class Message>
-py::object packed(const std::optional<Message>& message)
+Message unpacked(const py::buffer& data)
 {
-    return message ? py::object(bytes_of(message->pack())) : py::none();
+    const auto bytes = payload_of(data);
+    return Message::unpack(bytes.data(), bytes.size());
 }
 
 array<cfloat> copy_of(const dsp::buffer<cfloat>& samples)
@@ -45,7 +34,6 @@ void bind_signal(py::module& module)
         .def_property_readonly("link", &cell::settings)
         .def_property_readonly("sample_rate", &cell::sample_rate)
         .def_property_readonly("frequency", &cell::frequency)
-        .def_property_readonly("fingerprint", &cell::fingerprint)
         .def_property_readonly("full_gain", &cell::full_gain)
         .def_property_readonly("period", &cell::period)
         .def_property_readonly("subcarriers_per_ppm", &cell::subcarriers_per_ppm)
@@ -69,18 +57,16 @@ void bind_signal(py::module& module)
             "samples"_a);
 
     module.def(
+        "control_preamble", [] { return bytes_of(dsp::control_preamble()); },
+        "What every control message of this release begins with.");
+    module.def(
         "request_sender",
-        [](const py::buffer& data) {
-            return std::visit([](const auto& m) { return m.from.sender; },
-                              from_user(data));
-        },
-        "message"_a, "Who sent a request or report; ValueError if it is not valid.");
+        [](const py::buffer& data) { return unpacked<dsp::request>(data).from.sender; },
+        "message"_a, "Who sent a request; ValueError if it is not valid.");
     module.def(
         "correction_sender",
-        [](const py::buffer& data) {
-            return std::visit([](const auto& m) { return m.to.sender; }, from_base(data));
-        },
-        "message"_a, "Whom a correction or grant is for; ValueError if it is not valid.");
+        [](const py::buffer& data) { return unpacked<dsp::correction>(data).to.sender; },
+        "message"_a, "Whom a correction is for; ValueError if it is not valid.");
 }
 
 void bind_transmitter(py::module& module)
@@ -102,12 +88,12 @@ void bind_transmitter(py::module& module)
             "next",
             [](sender& self) {
                 const sender::piece& piece = self.next();
-                return py::make_tuple(copy_of(piece.samples), packed(piece.message));
+                return py::make_tuple(copy_of(piece.samples),
+                                      piece.message
+                                          ? py::object(bytes_of(piece.message->pack()))
+                                          : py::none());
             },
             "The next samples, and a request for the base station or None.")
-        .def(
-            "report", [](const sender& self) { return packed(self.latest().report); },
-            "With LDPC: the report that goes behind the latest request, or None.")
         .def(
             "send",
             [](sender& self, const py::buffer& data, bool last) {
@@ -117,7 +103,9 @@ void bind_transmitter(py::module& module)
             "data"_a, "last"_a = false)
         .def(
             "receive",
-            [](sender& self, const py::buffer& data) { self.receive(from_base(data)); },
+            [](sender& self, const py::buffer& data) {
+                self.receive(unpacked<dsp::correction>(data));
+            },
             "correction"_a)
         .def("set_peak_limit", &sender::set_peak_limit, "peak_limit"_a)
         .def("leave", &sender::leave)
@@ -150,17 +138,19 @@ void bind_controller(py::module& module)
              "Takes an entry of link_receiver.take_slots().")
         .def(
             "receive",
-            [](base& self, const py::buffer& data) { self.receive(from_user(data)); },
+            [](base& self, const py::buffer& data) {
+                self.receive(unpacked<dsp::request>(data));
+            },
             "request"_a)
         .def(
             "take",
             [](base& self) {
                 py::list messages;
-                for (const dsp::base_message& message : self.take())
-                    messages.append(bytes_of(dsp::pack(message)));
+                for (const dsp::correction& message : self.take())
+                    messages.append(bytes_of(message.pack()));
                 return messages;
             },
-            "The corrections and grants that are to be sent.")
+            "The corrections that are to be sent.")
         .def(
             "require",
             [](base& self, bool reliable, bool adapt) {
@@ -198,6 +188,7 @@ void bind_controller(py::module& module)
             "user"_a, "packets"_a, "n_bytes"_a,
             "Keeps that many of the latest packets taken from being acknowledged.")
         .def("misses_packets", [](base& self) { return self.traffic().misses_packets(); })
+        .def("refusals", &base::refusals)
         .def("members", [](const base& self) { return to_python(self.members()); });
 }
 

@@ -15,7 +15,10 @@ SILENCE = np.zeros(1000, np.complex64)
 
 @pytest.mark.parametrize(
     ("frequency", "timeout", "text"),
-    [(2 * FREQ, 100, "must be the same at both ends"), (FREQ, 0.3, "not aligned for 0.3 s")],
+    [
+        (2 * FREQ, 100, "--freq is 1800M at the user and 900M at the base station"),
+        (FREQ, 0.3, "not aligned for 0.3 s"),
+    ],
 )
 def test_an_uplink_says_why_it_cannot_join(frequency, timeout, text):
     top = gr.top_block()

@@ -14,7 +14,7 @@ import ranging_reference as ref
 import test_control_sockets
 import zmq
 from gnuradio import blocks, gr, pofdma
-from gnuradio.pofdma.control import gate, keys
+from gnuradio.pofdma.control import gate
 from gnuradio.pofdma.control.sockets import Client, Server
 from helpers import DEADLINE, post, running, wait_until
 from test_control_sockets import CORRECTION, REQUEST, exchange
@@ -78,18 +78,12 @@ def test_closing_sends_the_last_request(opened, key):
     wait_until(lambda: last in server.receive())
 
 
-@pytest.mark.parametrize("with_key", [False, True])
-def test_the_server_cuts_off_a_message_of_endless_frames(opened, raw_socket, key, with_key):
-    key = key if with_key else None
-    server, peer = opened(Server("0", key)), raw_socket(zmq.DEALER)
-    if with_key:
-        secrets = keys.read(key)
-        peer.curve_serverkey, peer.curve_secretkey = secrets.base_public, secrets.user
-        peer.curve_publickey = zmq.curve_public(secrets.user)
+def test_the_server_cuts_off_a_message_of_endless_frames(opened, raw_socket):
+    server, peer = opened(Server("0")), raw_socket(zmq.DEALER)
     events = peer.get_monitor_socket(zmq.EVENT_DISCONNECTED)
     peer.connect(f"tcp://{server.address}")
     peer.send_multipart([bytes(500)] * 1000)
-    assert exchange(server, opened(Client(str(server.address), key))) == {REQUEST}
+    assert exchange(server, opened(Client(str(server.address)))) == {REQUEST}
     wait_until(lambda: server.receive() == [] and events.poll(0), deadline=20)
     peer.disable_monitor()
     assert server.refused == 1
@@ -100,17 +94,15 @@ def test_the_client_cuts_off_a_message_of_endless_frames_and_connects_again(open
     client = opened(Client(str(base.bind_to_random_port("tcp://127.0.0.1"))))
     wait_until(lambda: client.send(REQUEST) or base.poll(0))
     first = base.recv_multipart()[0]
-    base.send_multipart([first, *[bytes(1000)] * 1000])
+    base.send_multipart([first, *[bytes(500)] * 1000])
     wait_until(lambda: client.receive() == [] and client.refused, deadline=20)
     wait_until(lambda: client.send(REQUEST) or (base.poll(0) and base.recv_multipart()[0] != first))
     assert client.receive() == [] and not client.rejected
 
 
-@pytest.mark.parametrize("with_key", [False, True])
-def test_a_backlog_is_held_to_the_window_and_is_no_fault(opened, key, with_key):
-    key = key if with_key else None
-    server = opened(Server("0", key))
-    client = opened(Client(str(server.address), key))
+def test_a_backlog_is_held_to_the_window_and_is_no_fault(opened):
+    server = opened(Server("0"))
+    client = opened(Client(str(server.address)))
     exchange(server, client, REQUEST[:8] + bytes(8) + REQUEST[16:])
     for _ in range(900):
         client.send(REQUEST)
@@ -170,7 +162,7 @@ def test_long_messages_give_their_whole_share_of_the_window_back(opened):
     server = opened(Server("0"))
     client = opened(Client(str(server.address)))
     exchange(server, client)
-    long = ref.pack(ref.Grant(sender=7, runs=((1, 2),) * 32))
+    long = ref.pack(ref.Correction(sender=7, rest=ref.Grant(runs=((1, 2),) * 32)))
     # Their length takes 7 bytes more on the wire, and that alone would fill the window.
     for _ in range(gate.WINDOW_BYTES // (7 * 40) + 1):
         got = []

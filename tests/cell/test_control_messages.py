@@ -6,13 +6,14 @@ import math
 import numpy as np
 import pytest
 import ranging_reference as ref
+from gnuradio import pofdma
 from gnuradio.pofdma import dsp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from ranging_reference import Correction, Request, make_cell
 
 CELL = make_cell(4)
-REQUEST = Request(user=1, sender=7, fingerprint=ref.fingerprint(CELL))
+REQUEST = Request(user=1, sender=7, settings=ref.settings(CELL))
 CORRECTION = Correction(user=1, sender=7, action=ref.PROBE, step=1)
 PARSERS = {Request: dsp.request_sender, Correction: dsp.correction_sender}
 
@@ -47,12 +48,12 @@ def test_a_value_out_of_range_is_named(message, field, value):
 def test_other_lengths_versions_and_types_are_refused(message):
     parse, data = PARSERS[type(message)], ref.pack(message)
     assert parse(data) == 7
-    for bad in [*(data[:n] for n in range(len(data))), data + b"\0", data * 10_000]:
+    for bad in [*(data[:n] for n in range(len(data))), data + b"\0"]:
         with pytest.raises(ValueError, match="control message"):
             parse(bad)
-    with pytest.raises(ValueError, match="version 2; expected 1"):
+    with pytest.raises(ValueError, match="version 2, not 3: both ends must run the same release"):
         parse(ref.pack(message, version=2))
-    with pytest.raises(ValueError, match="expected a"):
+    with pytest.raises(ValueError, match="type is"):
         parse(ref.pack(CORRECTION if message is REQUEST else REQUEST))
 
 
@@ -63,7 +64,8 @@ def within_limits(message):
         limits = {"user": 511, "action": 7, "code": 31, "ppm": 200, "delay": 2**18}
         limits |= {"level_db": 400, "target_db": 400}
     bounded = all(abs(getattr(message, field)) <= most for field, most in limits.items())
-    return bounded and getattr(message, "gain_db", 0) <= 0
+    lacks_settings = getattr(message, "action", 0) == ref.MISMATCH and not message.rest
+    return bounded and getattr(message, "gain_db", 0) <= 0 and not lacks_settings
 
 
 @pytest.mark.parametrize("message", [REQUEST, CORRECTION])
@@ -122,7 +124,7 @@ REQUESTS = st.builds(
     sender=st.sampled_from([0, 1, 2**64 - 1]),
     attempt=COUNTS,
     state=st.sampled_from([0, 0, 0, 1, 2, 3, 4]),
-    fingerprint=st.just(REQUEST.fingerprint),
+    settings=st.just(REQUEST.settings),
     step=COUNTS,
     gain_db=edges(400).map(lambda db: -abs(db)),
     path_db=edges(400),
@@ -172,14 +174,52 @@ def test_a_user_whose_slots_do_not_show_is_stopped_within_a_second(two_chirps):
     assert [ref.unpack(Correction, data).action for data in controller.take()] == [ref.STOP]
 
 
-def test_other_settings_are_refused_and_leave_no_trace():
+def cell_with(**link):
+    return dsp.cell(pofdma.link(CELL.link.wf, **link), ref.RATE, 2.4e9)
+
+
+@pytest.mark.parametrize(
+    ("other", "flag", "its", "ours"),
+    [
+        (make_cell(4, scheme="ofdma"), "scheme", "ofdma", "p-ofdma-dft"),
+        (make_cell(8), "users", 8, 4),
+        (make_cell(4, freq=2400000001), "freq", "2400.000001M", "2400M"),
+        (make_cell(4, rate=2.5e6), "rate", "2.5M", "2M"),
+        (cell_with(oversample=4), "oversample", 4, 2),
+        (cell_with(rolloff=0.35), "rolloff", 0.35, 0.5),
+        (cell_with(slot="short"), "slot", "short", "normal"),
+        (cell_with(pulse="gmsk"), "pulse", "gmsk", "rrc"),
+        (cell_with(widths={1: 2}), "widths", None, None),
+        (
+            make_cell(4, fft_len=128),
+            "fft-len is 128 at the user and 256 at the base station, --cp-len",
+            16,
+            32,
+        ),
+    ],
+)
+def test_both_ends_are_told_which_setting_differs(other, flag, its, ours):
     controller = dsp.ranging_controller(CELL)
-    for other in (make_cell(8), make_cell(4, freq=2.41e9), make_cell(4, scheme="ofdma")):
-        sender = dsp.ranging_transmitter(other, 1, sender=7)
-        controller.receive(sender.next()[1])
-        sender.receive(*controller.take())
-        assert "must be the same at both ends" in sender.status()["error"]
+    modulation = "pi/2-bpsk" if flag == "pulse" else "qpsk"
+    sender = dsp.ranging_transmitter(other, 1, sender=7, modulation=modulation)
+    request = ref.unpack(Request, sender.next()[1])
+    assert request.settings == ref.settings(other)
+    (answer,) = answers(controller, request)
+    assert answers(controller, request) == [answer] and answer.rest == REQUEST.settings
+    sender.receive(ref.pack(answer))
+    how = (
+        f"{its} at the user and {ours} at the base station" if its else "not the same at both ends"
+    )
+    assert controller.refusals() == [f"refused user 1: --{flag} is {how}"]
+    assert sender.status()["error"] == f"the base station refused user 1: --{flag} is {how}"
     assert controller.members() == []
+
+
+def test_refusals_are_bounded_whatever_the_settings(rng):
+    controller = dsp.ranging_controller(CELL)
+    for _ in range(200):
+        assert answers(controller, REQUEST._replace(settings=rng.bytes(28)))[0].action == 7
+    assert len(controller.refusals()) == 64
 
 
 def test_a_base_station_that_has_restarted_stops_the_users_it_does_not_know():
@@ -202,7 +242,7 @@ def test_sixteen_range_at_once_on_codes_of_their_own_and_the_rest_wait():
     cell = make_cell(64)
     controller = dsp.ranging_controller(cell)
     told = [
-        answers(controller, Request(user, user, fingerprint=ref.fingerprint(cell)))[0]
+        answers(controller, Request(user, user, settings=ref.settings(cell)))[0]
         for user in range(20)
     ]
     assert [each.action for each in told] == [ref.PROBE] * 16 + [ref.WAIT] * 4

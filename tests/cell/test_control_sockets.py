@@ -5,6 +5,7 @@ import contextlib
 import json
 import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import ranging_reference as ref
@@ -12,8 +13,7 @@ import zmq
 from gnuradio.pofdma.control import keys
 from gnuradio.pofdma.control.address import Address
 from gnuradio.pofdma.control.sockets import Client, Server
-from helpers import DEADLINE, ROOT, pofdma_json, run_pofdma, wait_until
-from zmq.utils import z85
+from helpers import ROOT, pofdma_json, run_pofdma, wait_until
 
 REQUEST = ref.pack(ref.Request(user=1, sender=7))
 CORRECTION = ref.pack(ref.Correction(sender=7))
@@ -29,7 +29,19 @@ def opened():
 def raw_socket():
     context = zmq.Context()
     made = []
-    yield lambda kind: made.append(context.socket(kind)) or made[-1]
+
+    def keyed(kind):
+        """It has the account's key, so that it gets past the handshake."""
+        made.append(raw := context.socket(kind))
+        own = keys.read_own()
+        if kind == zmq.ROUTER:
+            raw.curve_server, raw.curve_secretkey = True, own.base
+        else:
+            raw.curve_serverkey, raw.curve_secretkey = own.base_public, own.user
+            raw.curve_publickey = zmq.curve_public(own.user)
+        return raw
+
+    yield keyed
     context.destroy(linger=0)
 
 
@@ -169,7 +181,7 @@ def test_the_server_hangs_up_on_a_huge_message_without_reading_it(opened, raw_so
     events = peer.get_monitor_socket(zmq.EVENT_DISCONNECTED)
     peer.connect(f"tcp://{server.address}")
     peer.send(bytes(10_000_000))
-    wait_until(lambda: events.poll(0))
+    wait_until(lambda: server.receive() == [] and events.poll(0))
     peer.disable_monitor()
     events.close()
     assert exchange(server, opened(Client(str(server.address)))) == {REQUEST}
@@ -237,26 +249,46 @@ def test_only_a_user_with_the_base_stations_file_is_warned_of_a_new_key(opened, 
     assert "is the base station's key file" in caplog.text
 
 
-def test_plain_zeromq_sockets_talk_to_both_ends_as_the_first_release_did(opened, raw_socket):
-    old = ROOT / "tests" / "cell" / "keys" / "0.1.0.key"
-    base, user = (
-        z85.encode(bytes.fromhex(json.loads(old.read_text())[s])) for s in ("base", "user")
-    )
-    server, dealer = opened(Server("0", old)), raw_socket(zmq.DEALER)
-    dealer.curve_serverkey, dealer.curve_publickey = map(zmq.curve_public, (base, user))
-    dealer.curve_secretkey = user
+def test_without_a_key_another_account_can_neither_join_nor_pose(opened, monkeypatch, tmp_path):
+    server = opened(Server("0"))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    client = opened(Client(str(server.address)))
+
+    def turned_away():
+        client.send(REQUEST)
+        assert server.receive() == client.receive() == []
+        return client.rejected
+
+    wait_until(turned_away)
+
+
+def test_programs_that_start_together_make_one_private_key(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "new"))
+    with ThreadPoolExecutor(8) as pool:
+        assert len(set(pool.map(lambda _: keys.read_own(), range(8)))) == 1
+    (path,) = (tmp_path / "new" / "pofdma").iterdir()
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.chmod(0o644)
+    with pytest.raises(ValueError, match="other accounts can read"):
+        keys.read_own()
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(path))
+    with pytest.raises(ValueError, match="cannot keep this account's key"):
+        keys.read_own()
+
+
+def test_both_ends_say_when_the_other_runs_another_release(opened, raw_socket):
+    server, dealer = opened(Server("0")), raw_socket(zmq.DEALER)
     dealer.connect(f"tcp://{server.address}")
-    dealer.send(REQUEST)
-    wait_until(lambda: server.receive() == [REQUEST])
-    server.send(CORRECTION)
-    assert dealer.poll(1000 * DEADLINE) and dealer.recv() == CORRECTION
+    dealer.send(ref.pack(ref.Request(), version=1))
+    wait_until(lambda: server.receive() == [] and dealer.poll(0))
+    assert dealer.recv() == b"POFC\3" and "runs another release" in server.trouble()
 
     router = raw_socket(zmq.ROUTER)
-    router.curve_server, router.curve_secretkey = True, base
-    client = opened(Client(str(router.bind_to_random_port("tcp://127.0.0.1")), old))
+    client = opened(Client(str(router.bind_to_random_port("tcp://127.0.0.1"))))
     wait_until(lambda: client.send(REQUEST) or router.poll(0))
-    router.send_multipart([router.recv_multipart()[0], CORRECTION])
-    wait_until(lambda: client.receive() == [CORRECTION])
+    router.send_multipart([router.recv_multipart()[0], b"POFC\4"])
+    wait_until(lambda: client.receive() == [] and client.trouble())
+    assert "runs another release" in client.trouble()
 
 
 @pytest.mark.parametrize(

@@ -178,7 +178,7 @@ def test_send_raises_the_refusal_in_a_thread_that_waits_for_room():
     top.msg_connect(base, "control", user, "control")
     user.send(b"fills the queue")
     threading.Timer(0.2, top.start).start()
-    with pytest.raises(RuntimeError, match="refused user 0: scheme"):
+    with pytest.raises(RuntimeError, match="refused user 0: --freq is 900M at the user"):
         user.send(b"waits", timeout=DEADLINE)
     wait_for_end(top)
 
@@ -235,14 +235,14 @@ def test_a_refused_transmitter_ends_its_stream_without_a_sound():
     run_flowgraph(top)
     client.close()
     server.close()
-    assert "must be the same at both ends" in user.status()["error"]
+    assert "--freq is" in user.status()["error"]
     assert sink.data() and not any(sink.data())
 
 
 def test_each_transmitter_draws_its_own_identity():
     top, debug = gr.top_block(), blocks.message_debug()
     for _ in range(2):
-        user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ, fec="conv")
+        user = pofdma.ranging_transmitter(LINK, 0, RATE, FREQ)
         top.connect(user, blocks.throttle(8, RATE), blocks.null_sink(8))
         top.msg_connect(user, "control", debug, "store")
 

@@ -158,7 +158,7 @@ def test_it_is_silent_and_keeps_asking_until_it_is_answered():
     assert not np.concatenate(samples).any()
     asked = [ref.unpack(Request, request) for request in requests if request]
     assert len(asked) == 20
-    assert {request[:5] for request in asked} == {(3, 99, 0, ref.WAITING, ref.fingerprint(cell))}
+    assert {request[:5] for request in asked} == {(3, 99, 0, ref.WAITING, ref.settings(cell))}
 
 
 @pytest.mark.parametrize("ppm", [-50, 0.37, 50])

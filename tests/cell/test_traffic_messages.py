@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reports and grants: their format, whom they count for, and release 0.1.0 at the other end."""
+"""Reports and grants: their format, and whom they count for."""
 
 import math
 
@@ -11,41 +11,27 @@ from ranging_reference import HEARD, RELIABLE, Correction, Grant, Report, Reques
 
 CELL = make_cell(4)
 SLOT = CELL.link.slot_len
-REPORT, GRANT = Report(1, 7), Grant(1, 7, runs=((3, 5), (9, 10)))
+SETTINGS = ref.settings(CELL)
+REPORT, GRANT = Report(), Grant(runs=((3, 5), (9, 10)))
 PARSERS = {Report: dsp.request_sender, Grant: dsp.correction_sender}
-# What release 0.1.0 sent in this cell as user 1 and sender 7, and what its base station answered.
-RELEASED_REQUESTS = [
-    bytes.fromhex("504f46430101010007000000000000000000000000559ae80b0000000000005cc200000000"),
-    bytes.fromhex("504f46430101010007000000000000000000000001559ae80b0100000096ec58c200000000"),
-]
-RELEASED_PROBE = bytes.fromhex("504f464301020100070000000000000000000000010001" + "00" * 23)
 
 
-def next_request(sender):
-    while not (request := sender.next()[1]):
-        pass
-    return request
+def packed(part, **claim):
+    """In a message that has nothing else to say."""
+    claim = {"user": 1, "sender": 7} | claim
+    if isinstance(part, Report):
+        return ref.pack(Request(**claim, settings=SETTINGS, report=part))
+    return ref.pack(Correction(**claim, rest=part))
 
 
-def test_plain_ranging_is_the_releases_byte_for_byte():
-    sender, controller = (
-        dsp.ranging_transmitter(CELL, 1, 7, fec="conv"),
-        dsp.ranging_controller(CELL),
-    )
-    controller.require(reliable=True, adapt=True)
-    for released in RELEASED_REQUESTS:
-        assert next_request(sender) == released and sender.report() is None
-        controller.receive(released)
-        assert controller.take() == [RELEASED_PROBE]
-        sender.receive(RELEASED_PROBE)
-
-
-def test_a_sender_that_needs_grants_says_so_if_the_base_station_is_the_releases():
-    sender = dsp.ranging_transmitter(CELL, 1, 7, reliable=True)
-    assert next_request(sender) == RELEASED_REQUESTS[0]
-    for _ in range(31):
-        sender.receive(RELEASED_PROBE)
-    assert "answers no reports" in sender.status()["error"]
+@pytest.mark.parametrize(("fec", "reports"), [("conv", False), ("ldpc", True)])
+def test_a_user_with_ldpc_reports_in_its_request_and_is_answered_in_one_message(fec, reports):
+    controller = dsp.ranging_controller(CELL)
+    request = dsp.ranging_transmitter(CELL, 1, 7, fec=fec).next()[1]
+    assert ref.unpack(Request, request).report == (REPORT if reports else None)
+    controller.receive(request)
+    (answer,) = controller.take()
+    assert ref.unpack(Correction, answer).rest == (Grant(first=1) if reports else None)
 
 
 @pytest.mark.parametrize(
@@ -60,16 +46,16 @@ def test_a_sender_that_needs_grants_says_so_if_the_base_station_is_the_releases(
 )
 def test_a_value_out_of_range_is_named(message, field, value):
     with pytest.raises(ValueError, match=f"^{field} is"):
-        PARSERS[type(message)](ref.pack(message._replace(**{field: value})))
+        PARSERS[type(message)](packed(message._replace(**{field: value})))
 
 
 @pytest.mark.parametrize("message", [REPORT, GRANT._replace(runs=((1, 2),) * 32)])
-def test_other_lengths_versions_and_directions_are_refused(message):
-    parse, data = PARSERS[type(message)], ref.pack(message)
-    assert parse(data) == 7
-    cut = [data[:n] for n in range(len(data)) if n < 48 or n % 8]
-    other = ref.pack(GRANT if message is REPORT else REPORT)
-    for bad in [*cut, data + bytes(8), other, ref.pack(message, 1), ref.pack(message, 3)]:
+def test_other_lengths_are_refused(message):
+    parse, data = PARSERS[type(message)], packed(message)
+    # Without the report; without the grant; and with fewer runs.
+    whole = [61] if message is REPORT else [46, *range(74, len(data), 8)]
+    assert {parse(data[:n]) for n in [*whole, len(data)]} == {7}
+    for bad in [*(data[:n] for n in range(len(data)) if n not in whole), data + bytes(8)]:
         with pytest.raises(ValueError, match="control message"):
             parse(bad)
 
@@ -79,7 +65,7 @@ def base():
     """A base station that hears users 0 and 1, whose senders are 100 and 101."""
     controller = dsp.ranging_controller(CELL)
     for user in 0, 1:
-        controller.receive(ref.pack(Request(user, 100 + user, fingerprint=CELL.fingerprint)))
+        controller.receive(ref.pack(Request(user, 100 + user, settings=SETTINGS)))
     for code in 0, 16, 0:
         signals = (ref.arriving(CELL, code + user, 3 * CELL.period) for user in (0, 1))
         controller.push(sum(signals).astype(np.complex64))
@@ -89,14 +75,16 @@ def base():
     return controller
 
 
-def grants(controller, *fields, **named):
-    controller.receive(ref.pack(Report(*fields, **named)))
-    return [ref.unpack(Grant, data) for data in controller.take()]
+def grants(controller, user, sender, attempt=0, **fields):
+    asked = Request(user, sender, attempt, ref.ALIGNING, SETTINGS, report=Report(**fields))
+    controller.receive(ref.pack(asked))
+    answers = [ref.unpack(Correction, data) for data in controller.take()]
+    return [answer.rest for answer in answers if isinstance(answer.rest, Grant)]
 
 
 def test_a_grant_tells_which_packets_have_arrived(base):
     (first,) = grants(base, 1, 101, time_ms=1, flags=RELIABLE)
-    assert first[:7] == (1, 101, 0, 1, RELIABLE | HEARD, 1, 1)
+    assert first[:4] == (1, RELIABLE | HEARD, 1, 1)
     for seq in 1, 0, 0, 4, 5, 9:
         base.add_packet(1, seq, 10, seq)
     assert base.take_packets() == [0, 1]
@@ -122,7 +110,7 @@ def aligned_sender(cell=CELL, **options):
     for step, action in enumerate((ref.PROBE, ref.START, ref.TRACK), 1):
         sender.receive(ref.pack(Correction(1, 7, action=action, step=step)))
         sender.next()
-    sender.receive(ref.pack(Grant(1, 7, flags=HEARD, first=1)))
+    sender.receive(packed(Grant(flags=HEARD, first=1)))
     for _ in range(5):
         sender.send(bytes(100))
     for _ in range(3):
@@ -139,22 +127,27 @@ def aligned_sender(cell=CELL, **options):
     ],
 )
 def test_a_sender_follows_only_its_own_newest_possible_grant(change):
-    sender, grant = aligned_sender(), Grant(1, 7, 0, 1, HEARD, first=0, width=2, next=5)
-    for message, expected in (grant._replace(**change), (5, 1)), (grant, (0, 2)):
-        sender.receive(ref.pack(message))
+    sender, grant = aligned_sender(), Grant(1, HEARD, first=0, width=2, next=5)
+    other = (
+        packed(grant._replace(**change))
+        if {*change} < {*Grant._fields}
+        else packed(grant, **change)
+    )
+    for message, expected in (other, (5, 1)), (packed(grant), (0, 2)):
+        sender.receive(message)
         assert (sender.status()["unacknowledged"], sender.status()["width"]) == expected
 
 
 def test_a_sender_is_told_when_the_base_station_has_forgotten_its_packets():
     sender = aligned_sender()
-    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=1, stream=1, next=5)))
+    sender.receive(packed(Grant(1, HEARD, first=1, stream=1, next=5)))
     assert "cannot deliver everything" in sender.status()["error"]
     assert sender.status()["unacknowledged"] == 5
 
 
 def test_borrowed_combs_are_given_up_three_seconds_after_the_last_grant():
     sender = aligned_sender()
-    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=0, width=4)))
+    sender.receive(packed(Grant(1, HEARD, first=0, width=4)))
     slots = 6
     while sender.status()["state"] == "aligned":
         sender.receive(ref.pack(Correction(1, 7, action=ref.TRACK)))
@@ -168,7 +161,7 @@ def test_borrowed_combs_are_given_up_three_seconds_after_the_last_grant():
 def test_a_wide_sender_neither_clips_nor_passes_its_headroom(rng, scheme, width, headroom_db):
     cell = make_cell(4, scheme=scheme)
     sender = aligned_sender(cell, modulation="64qam", headroom_db=headroom_db)
-    sender.receive(ref.pack(Grant(1, 7, 0, 1, HEARD, first=0, width=width, next=5)))
+    sender.receive(packed(Grant(1, HEARD, first=0, width=width, next=5)))
     for step in range(4, 90):
         sender.receive(ref.pack(Correction(1, 7, 0, ref.TRACK, 0, step, step - 2, target_db=99)))
         for _ in range(2 * (step > 75)):
@@ -204,7 +197,7 @@ def test_no_users_word_moves_the_others_power(base, claimed_db):
     def target_db(user, path_db):
         slot = {key: [0, 0] for key in ("cfo", "delay", "power_db")}
         base.observe({"sample": 9 * CELL.period, "user": [0, 1], **slot})
-        asked = Request(user, 100 + user, 0, ref.ALIGNED, CELL.fingerprint, path_db=path_db)
+        asked = Request(user, 100 + user, 0, ref.ALIGNED, SETTINGS, path_db=path_db)
         base.receive(ref.pack(asked))
         return ref.unpack(Correction, base.take()[-1]).target_db
 

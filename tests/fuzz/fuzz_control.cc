@@ -48,7 +48,7 @@ bytes damaged(choices& choose, bytes data)
     if (choose.below(8) == 7)
         data[choose.below(int(data.size()))] = choose.byte();
     if (choose.below(16) == 15)
-        data.resize(choose.below(64));
+        data.resize(choose.below(128));
     return data;
 }
 
@@ -74,17 +74,14 @@ void check_stream(dsp::ranging_transmitter& user, dsp::claim& claim, uint32_t& t
         REQUIRE(parsed<request>(piece.message->pack()).has_value());
         claim = piece.message->from;
     }
-    if (piece.report) {
-        REQUIRE(parsed<report>(piece.report->pack()).has_value());
-        time_ms = piece.report->time_ms;
-    }
+    if (piece.message && piece.message->reported)
+        time_ms = piece.message->reported->time_ms;
     REQUIRE(user.delivered() <= user.packets().sent() + user.packets().queued());
 }
 
-grant any_grant(choices& choose, const dsp::claim& claim, uint32_t time_ms)
+grant any_grant(choices& choose, uint32_t time_ms)
 {
-    grant message{claim,
-                  choose.below(4) ? time_ms : count(choose, time_ms),
+    grant message{choose.below(4) ? time_ms : count(choose, time_ms),
                   choose.below(8) < 7,
                   choose.below(2) == 1,
                   choose.below(2) == 1,
@@ -114,26 +111,27 @@ void forge_corrections(choices& choose)
             check_stream(user, claim, time_ms);
         }
     for (uint32_t step = 0, events = 0; events < most_events && choose.left(); ++events) {
-        const correction message{claim,
-                                 order(1 + choose.below(8)),
-                                 choose.below(dsp::cell::codes + 1),
-                                 step = count(choose, step),
-                                 count(choose, choose.below(4)),
-                                 real(choose, dsp::cell::max_ppm),
-                                 real(choose, 1 << 18),
-                                 real(choose, dsp::max_level_db),
-                                 real(choose, dsp::max_level_db)};
+        correction message{claim,
+                           order(1 + choose.below(8)),
+                           choose.below(dsp::cell::codes + 1),
+                           step = count(choose, step),
+                           count(choose, choose.below(4)),
+                           real(choose, dsp::cell::max_ppm),
+                           real(choose, 1 << 18),
+                           real(choose, dsp::max_level_db),
+                           real(choose, dsp::max_level_db)};
         const bool granting = ldpc && choose.below(4);
         if (granting) {
             const bytes packet(1 + choose.below(200));
             user.packets().send(packet.data(), packet.size(), false);
-            const bytes data = damaged(choose, any_grant(choose, claim, time_ms).pack());
-            if (const auto valid = parsed<grant>(data))
-                user.receive(*valid);
-        } else if (const auto valid =
-                       parsed<correction>(damaged(choose, message.pack()))) {
-            user.receive(*valid);
+            // Half of them only repeat the latest correction.
+            if (choose.below(2))
+                message = {claim, order::track};
+            message.granted = any_grant(choose, time_ms);
         }
+        message.settings.values[choose.below(11)] = count(choose, 0);
+        if (const auto valid = parsed<correction>(damaged(choose, message.pack())))
+            user.receive(*valid);
         if (user.ended())
             user.restart();
         for (int pieces = choose.below(granting ? 8 : 2); pieces > 0; --pieces)
@@ -160,15 +158,15 @@ int64_t start_user(dsp::ranging_controller& base)
 {
     static const std::vector<cfloat> periods[] = {period_of(0),
                                                   period_of(dsp::cell::seats)};
-    base.receive(request{{0, 1}, sender_state::waiting, cell.fingerprint()});
-    correction told = std::get<correction>(base.take().back());
+    base.receive(request{{0, 1}, sender_state::waiting, dsp::cell_settings::of(cell)});
+    correction told = base.take().back();
     int64_t clock = 0;
     for (; told.action != order::start; clock += cell.period()) {
         REQUIRE(clock < cell.silence_limit());
         const cfloat* const heard = periods[told.code != 0].data();
         base.push(&heard, cell.period());
-        for (const dsp::base_message& message : base.take())
-            told = std::get<correction>(message);
+        for (const correction& message : base.take())
+            told = message;
     }
     return clock;
 }
@@ -179,26 +177,26 @@ void forge_requests(choices& choose)
     dsp::ranging_controller base(cell);
     int64_t clock = choose.below(2) ? start_user(base) : 0;
     for (uint32_t events = 0; events < most_events && choose.left(); ++events) {
-        const request message{
+        request message{
             {choose.below(3), uint64_t(1 + choose.below(3)), count(choose, ~0u)},
             sender_state(choose.below(6)),
-            cell.fingerprint(),
+            dsp::cell_settings::of(cell),
             count(choose, choose.below(4)),
             -std::abs(real(choose, dsp::max_level_db)),
             real(choose, dsp::max_level_db)};
+        if (choose.below(2))
+            message.from = {0, 1};
+        if (choose.below(4))
+            message.reported = report{count(choose, events),
+                                      choose.below(2) == 1,
+                                      choose.below(2) == 1,
+                                      any_coding(choose),
+                                      std::abs(real(choose, dsp::max_level_db)),
+                                      count(choose, 1000),
+                                      choose.below(2) ? 1 + choose.below(200) : 4095,
+                                      seq(choose),
+                                      count(choose, 0)};
         if (const auto valid = parsed<request>(damaged(choose, message.pack())))
-            base.receive(*valid);
-        const report told{choose.below(4) ? dsp::claim{0, 1} : message.from,
-                          count(choose, events),
-                          choose.below(2) == 1,
-                          choose.below(2) == 1,
-                          any_coding(choose),
-                          std::abs(real(choose, dsp::max_level_db)),
-                          count(choose, 1000),
-                          choose.below(2) ? 1 + choose.below(200) : 4095,
-                          seq(choose),
-                          count(choose, 0)};
-        if (const auto valid = parsed<report>(damaged(choose, told.pack())))
             base.receive(*valid);
         base.traffic().add_packet(choose.below(2), seq(choose), 100, {});
 
@@ -221,11 +219,10 @@ void forge_requests(choices& choose)
         const cfloat* const heard = silence.data();
         base.push(&heard, wait);
         clock += int64_t(wait);
-        for (const dsp::base_message& answer : base.take()) {
-            const bytes data = dsp::pack(answer);
-            const auto granted = parsed<grant>(data);
-            REQUIRE(granted ? granted->combs.in_tree(cell.settings().wf())
-                            : parsed<correction>(data).has_value());
+        for (const correction& answer : base.take()) {
+            REQUIRE(parsed<correction>(answer.pack()).has_value());
+            REQUIRE(!answer.granted ||
+                    answer.granted->combs.in_tree(cell.settings().wf()));
         }
     }
     REQUIRE(base.members().size() <= 2);
@@ -239,8 +236,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
     using namespace fuzz;
     parsed<request>({data, data + size});
     parsed<correction>({data, data + size});
-    parsed<report>({data, data + size});
-    parsed<grant>({data, data + size});
 
     choices choose(data, size);
     const int end = choose.below(4);

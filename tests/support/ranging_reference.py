@@ -12,50 +12,65 @@ RATE = 2e6
 WAITING, RANGING, ALIGNING, ALIGNED, LEFT = range(5)
 WAIT, PROBE, REFINE, START, TRACK, STOP, TAKEN, MISMATCH = range(8)
 
-Request = namedtuple(
-    "Request", "user sender attempt state fingerprint step gain_db path_db", defaults=[0] * 8
-)
-Correction = namedtuple(
-    "Correction",
-    "user sender attempt action code step slot ppm delay level_db target_db",
-    defaults=[0] * 11,
-)
 RELIABLE, ADAPT, HEARD = 1, 2, 4
+
+Request = namedtuple(
+    "Request",
+    "user sender attempt state settings step gain_db path_db report",
+    defaults=[0, 0, 0, 0, bytes(28), 0, 0, 0, None],
+)
 Report = namedtuple(
     "Report",
-    "user sender attempt time_ms flags modulation code_rate precoder headroom_db backlog_bytes"
-    " packet_bytes oldest resent peak_limit_db",
-    defaults=[0, 0, 0, 0, 0, 1, 0, 2, 400, 0, 100, 0, 0, 0],
+    "time_ms flags modulation code_rate precoder headroom_db backlog_bytes packet_bytes oldest"
+    " resent peak_limit_db",
+    defaults=[0, 0, 1, 0, 2, 400, 0, 100, 0, 0, 0],
+)
+# `rest` is a grant, or with a mismatch the base station's settings.
+Correction = namedtuple(
+    "Correction",
+    "user sender attempt action code step slot ppm delay level_db target_db rest",
+    defaults=[0] * 11 + [None],
 )
 Grant = namedtuple(
     "Grant",
-    "user sender attempt time_ms flags first width modulation code_rate precoder stream slots next"
-    " kept_ids runs",
-    defaults=[0, 0, 0, 0, 0, 0, 1, 1, 0, 2, 0, 0, 0, 0, ()],
+    "time_ms flags first width modulation code_rate precoder stream slots next kept_ids runs",
+    defaults=[0, 0, 0, 1, 1, 0, 2, 0, 0, 0, 0, ()],
 )
-# Version, type and layout.
+_TYPES = {Request: b"\1", Correction: b"\2"}
 _LAYOUTS = {
-    Request: (1, 1, "<4sBBHQIBIIff"),
-    Correction: (1, 2, "<4sBBHQIBBIIffff"),
-    Report: (2, 3, "<4sBBHQIIBBBBfIHIIf"),
-    Grant: (2, 4, "<4sBBHQIIBHHBBBIIII"),
+    Request: struct.Struct("<HQIB28sIff"),
+    Correction: struct.Struct("<HQIBBIIffff"),
+    Report: struct.Struct("<IBBBBfIHIIf"),
+    Grant: struct.Struct("<IBHHBBBIIII"),
 }
 
 
-def pack(message, version=None):
-    usual, kind, layout = _LAYOUTS[type(message)]
-    *fields, runs = message if isinstance(message, Grant) else (*message, ())
-    tail = b"".join(struct.pack("<II", *run) for run in runs)
-    return struct.pack(layout, b"POFC", version or usual, kind, *fields) + tail
+def _body(part):
+    if part is None or isinstance(part, bytes):
+        return part or b""
+    if isinstance(part, Report):
+        return _LAYOUTS[Report].pack(*part)
+    *fields, last = part
+    runs = isinstance(part, Grant)
+    tail = b"".join(struct.pack("<II", *run) for run in last) if runs else _body(last)
+    return _LAYOUTS[type(part)].pack(*fields) + tail
+
+
+def pack(message, version=3):
+    return b"POFC" + bytes([version]) + _TYPES[type(message)] + _body(message)
 
 
 def unpack(kind, data):
-    *expected, layout = _LAYOUTS[kind]
-    magic, version, found, *fields = struct.unpack_from(layout, data)
-    assert [magic, version, found] == [b"POFC", *expected]
-    runs = tuple(struct.iter_unpack("<II", data[struct.calcsize(layout) :]))
-    assert kind is Grant or not runs
-    return kind(*fields, runs) if kind is Grant else kind(*fields)
+    assert data[:6] == b"POFC\3" + _TYPES[kind]
+    message, rest = kind(*_LAYOUTS[kind].unpack_from(data, 6)), data[6 + _LAYOUTS[kind].size :]
+    if not rest:
+        return message
+    if kind is Request:
+        return message._replace(report=Report(*_LAYOUTS[Report].unpack(rest)))
+    if message.action == MISMATCH:
+        return message._replace(rest=rest)
+    runs = tuple(struct.iter_unpack("<II", rest[_LAYOUTS[Grant].size :]))
+    return message._replace(rest=Grant(*_LAYOUTS[Grant].unpack_from(rest), runs))
 
 
 def make_cell(n_users=16, freq=2.4e9, rate=RATE, scheme="p-ofdma-dft", fft_len=256, oversample=2):
@@ -63,14 +78,18 @@ def make_cell(n_users=16, freq=2.4e9, rate=RATE, scheme="p-ofdma-dft", fft_len=2
     return pofdma.dsp.cell(pofdma.link(wf, oversample), rate, freq)
 
 
-def fingerprint(cell):
+def settings(cell):
     link, wf = cell.link, cell.link.wf
-    values = (wf.fft_len, wf.n_users, wf.cp_len, link.oversample, 1000 * link.rolloff)
-    numbers = [round(value) for value in (*values, cell.sample_rate, cell.frequency)]
-    value = 2166136261
-    for byte in " ".join(map(str, [wf.scheme, *numbers])).encode():
-        value = (value ^ byte) * 16777619 % 2**32
-    return value
+    widths = 2166136261
+    for byte in "".join(f"{user}:{width} " for user, width in link.widths.items()).encode():
+        widths = (widths ^ byte) * 16777619 % 2**32
+    return struct.pack(
+        "<BHHHBHBBIIQ",
+        ["p-ofdma", "p-ofdma-dct", "p-ofdma-dft", "ofdma", "sc-fdma"].index(wf.scheme),
+        *(wf.fft_len, wf.n_users, wf.cp_len, link.oversample, round(1000 * link.rolloff)),
+        *(["normal", "short"].index(link.slot), ["rrc", "gmsk"].index(link.pulse), widths),
+        *(round(cell.sample_rate), round(cell.frequency)),
+    )
 
 
 def period(link):

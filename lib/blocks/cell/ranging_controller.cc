@@ -36,7 +36,7 @@ public:
         message_port_register_out(pmt::mp(control_port));
         message_port_register_out(pmt::mp(states_port));
         on_message(control_port, [this](const pmt::pmt_t& pdu) {
-            const auto message = control_message_in(pdu, dsp::unpack_from_user);
+            const auto message = control_message_in(pdu, dsp::request::unpack);
             update([&] { d_kernel.receive(message); });
         });
         on_message("slots", [this](const pmt::pmt_t& slot) { observe(slot); });
@@ -74,8 +74,10 @@ private:
         change();
         for (const std::any& pdu : d_kernel.traffic().take_packets())
             message_port_pub(pmt::mp(packets_port), std::any_cast<pmt::pmt_t>(pdu));
-        for (const dsp::base_message& message : d_kernel.take())
-            message_port_pub(pmt::mp(control_port), control_pdu(dsp::pack(message)));
+        for (const dsp::correction& message : d_kernel.take())
+            message_port_pub(pmt::mp(control_port), control_pdu(message.pack()));
+        while (d_refusals < d_kernel.refusals().size())
+            d_logger->warn("{}", d_kernel.refusals()[d_refusals++]);
     }
 
     void add_packet(const pmt::pmt_t& pdu)
@@ -170,6 +172,7 @@ private:
     dsp::ranging_controller d_kernel;
     std::vector<member_status> d_shown; // by user
     int64_t d_show_every, d_unshown = 0;
+    size_t d_refusals = 0;
     bool d_warned = false;
 };
 

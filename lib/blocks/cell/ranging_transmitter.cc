@@ -37,7 +37,7 @@ public:
         add_queue(d_kernel.packets());
         message_port_register_out(pmt::mp(control_port));
         on_message(control_port, [this](const pmt::pmt_t& pdu) {
-            const auto message = control_message_in(pdu, dsp::unpack_from_base);
+            const auto message = control_message_in(pdu, dsp::correction::unpack);
             const auto held = lock();
             d_kernel.receive(message);
         });
@@ -173,8 +173,6 @@ private:
         if (d_piece->message)
             message_port_pub(pmt::mp(control_port),
                              control_pdu(d_piece->message->pack()));
-        if (d_piece->report)
-            message_port_pub(pmt::mp(control_port), control_pdu(d_piece->report->pack()));
         return true;
     }
 

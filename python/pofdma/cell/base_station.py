@@ -3,6 +3,7 @@
 
 import contextlib
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ class BaseStation(contextlib.AbstractContextManager):
         self._controller.require(reliable, adapt)
         self._controller.set_scheduler(schedulers.find(scheduler))
         self._requires = reliable or adapt
+        self._n_refusals = 0
         self._server = Server(address, key_file)
 
     @property
@@ -95,6 +97,9 @@ class BaseStation(contextlib.AbstractContextManager):
             self._controller.receive(message)
         for answer in self._controller.take():
             self._server.send(answer)
+        for refusal in self._controller.refusals()[self._n_refusals :]:
+            logging.getLogger(__name__).warning(refusal)
+            self._n_refusals += 1
 
     def members(self) -> list[dict[str, Any]]:
         """The figures of each user that has asked to join, as the ranging controller has them."""
@@ -104,7 +109,7 @@ class BaseStation(contextlib.AbstractContextManager):
         return {member["user"]: member["state"] for member in self.members()}
 
     def warnings(self) -> list[str]:
-        found = [
+        found = self._controller.refusals() + [
             f"user {member['user']}: refused a second transmitter that claimed this number"
             for member in self.members()
             if member["clashes"]

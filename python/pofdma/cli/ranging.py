@@ -38,7 +38,8 @@ def _add_group(parser: argparse.ArgumentParser, flag: str, meaning: str, owner: 
         "--key",
         type=Path,
         metavar="FILE",
-        help=f"the {owner} file from `pofdma keygen`; needed beyond loopback",
+        help=f"the {owner} file from `pofdma keygen`; needed beyond loopback"
+        " (default: a private key of this account's)",
     )
     return group
 

@@ -18,7 +18,7 @@ _PORT = pmt.intern("control")
 _SYSTEM = pmt.intern("system")
 _POLL_S = 0.005
 _EXIT_PATIENCE_S = 2.0
-# A base station sends one for each request or report, and one more when the stage changes.
+# A base station sends one for each request, and one more when the stage changes.
 _CORRECTIONS_PER_REQUEST = 4
 
 
@@ -120,7 +120,7 @@ class control_server(_bridge):
     Args:
         address: the HOST:PORT to listen on.
         key_file: the base station's file of the two that `pofdma keygen` makes. Any address but
-            loopback needs it.
+            loopback needs it. Without it, the account's own key is used.
 
     Methods:
         address(): the address in use. A server given port 0 picks a free one.
@@ -149,7 +149,7 @@ class control_client(_bridge):
     Args:
         address: the base station's HOST:PORT.
         key_file: the users' (.user) file of the two that `pofdma keygen` makes. Any address but
-            loopback needs it.
+            loopback needs it. Without it, the account's own key is used.
 
     Example:
         >>> server = pofdma.control_server("127.0.0.1:0")
@@ -188,5 +188,5 @@ class control_client(_bridge):
         return super().start()
 
     def rejected(self) -> bool:
-        """Whether the base station ended the latest handshake, as it does for a wrong key."""
-        return self._end.rejected
+        """Whether the base station ended the latest handshake, or runs another release."""
+        return self._end.rejected or self._end.other_release

@@ -5,12 +5,14 @@ The base station's file has both secrets. The users' file has their own secret a
 half of the base station's pair, so that its holders cannot pose as the base station.
 """
 
+import contextlib
 import functools
 import itertools
 import json
 import logging
 import os
 import re
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from ..errors import InputError
 from ..output import whole_file
 
 _FORMAT = "pofdma-control-key"
-# The base station's file keeps version 1, so that release 0.1.0 can read it.
+# By version: the base station's file, and the users'.
 _FIELDS = {1: ("base", "user"), 2: ("base_public", "user")}
 _LONGEST_FILE = 4096
 
@@ -91,6 +93,34 @@ def read(path: str | Path) -> Key:
     if version == 2:
         return Key(None, user, base)
     return Key(base, user, zmq.curve_public(base), shared="role" not in stored)
+
+
+def _make_own(path: Path) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent) as draft:
+        draft.write(_text(1, "base", zmq.curve_keypair()[1], zmq.curve_keypair()[1]))
+        draft.flush()
+        os.fsync(draft.fileno())
+        # Of programs that start together, the first to link wins, and all read its key.
+        with contextlib.suppress(FileExistsError):
+            os.link(draft.name, path)
+
+
+def read_own() -> Key:
+    """The account's key, for both ends on one computer. It is made at first use."""
+    folder = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
+    path = Path(folder, "pofdma", "control.key")
+    try:
+        if not path.exists():
+            _make_own(path)
+        if path.stat().st_mode & 0o077:
+            raise InputError(f"other accounts can read {path}; delete it, and a new one is made")
+        return read(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot keep this account's key in {path}: {error.strerror}; set XDG_CONFIG_HOME to a"
+            " folder of your own, or give a key from `pofdma keygen`"
+        ) from None
 
 
 @functools.cache

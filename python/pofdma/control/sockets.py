@@ -18,6 +18,12 @@ from .transport import HANDSHAKE_FAILED, MAX_FRAME_BYTES, Message, Transport
 __all__ = ["MAX_FRAME_BYTES", "Client", "Server"]
 
 _MOST_ROUTES = 4096
+_PREAMBLE = dsp.control_preamble()
+
+
+def _of_other_release(data: bytes | None) -> bool:
+    """The preamble's last byte is the version."""
+    return bool(data and data.startswith(_PREAMBLE[:-1]) and not data.startswith(_PREAMBLE))
 
 
 class _End:
@@ -28,12 +34,13 @@ class _End:
     def __init__(self, address: str, key_file: str | Path | None, side: str) -> None:
         self.address = Address.parse(address)
         self._n_invalid = 0
+        self.other_release = False
         if not key_file and not self.address.is_loopback():
             raise InputError(
                 f"the control address {self.address} is not on loopback, so it needs a key:"
                 " make the keys with `pofdma keygen --out FILE`, and give each end its own"
             )
-        self._key = keys.read_for(side, key_file) if key_file else None
+        self._key = keys.read_for(side, key_file) if key_file else keys.read_own()
         self.address = self.address.resolved()
 
     def _own(self, transport: Transport) -> None:
@@ -56,6 +63,7 @@ class _End:
                 yield route, sender_of(data or b""), data or b""
             except ValueError:
                 self._n_invalid += 1
+                self.other_release |= _of_other_release(data)
 
     @property
     def refused(self) -> int:
@@ -68,8 +76,10 @@ class _End:
 
     def trouble(self) -> str | None:
         """What to warn of, in words that stay the same while it lasts."""
+        if self.other_release:
+            return f"a peer on {self.address} runs another release; both ends must run the same"
         if self.refused:
-            return f"refused invalid control messages or a wrong key on {self.address}"
+            return f"refused invalid messages, a wrong key or another release on {self.address}"
         return None
 
     def close(self) -> None:
@@ -97,6 +107,9 @@ class Server(_End):
         messages, events = self._open().receive()
         self._n_invalid += sum(1 for event in events if event & HANDSHAKE_FAILED)
         self._was_full |= self._transport.gate.full
+        for route, data in messages:
+            if _of_other_release(data):
+                self._transport.send(route, _PREAMBLE)
         requests = []
         for route, sender, request in self._valid(messages, dsp.request_sender):
             self._routes[sender] = route
@@ -149,6 +162,7 @@ class Client(_End):
     def trouble(self) -> str | None:
         if self.rejected:
             return (
-                f"{self.address} ended the handshake; both ends need files of the same key, or none"
+                f"{self.address} ended the handshake; both ends need the same release, and files"
+                " of the same key or, under one account on one computer, none"
             )
         return super().trouble()

@@ -56,7 +56,7 @@ class Transport:
     Any thread may call it. Once closed, it sends and receives nothing.
     """
 
-    def __init__(self, outside: socket.socket | Address, key: Key | None) -> None:
+    def __init__(self, outside: socket.socket | Address, key: Key) -> None:
         self.closed = False
         self._serves, self._key = isinstance(outside, socket.socket), key
         self._lock, self._process = threading.Lock(), os.getpid()
@@ -81,14 +81,14 @@ class Transport:
         self._socket.maxmsgsize = MAX_FRAME_BYTES
         self._socket.hwm = QUEUE
         self._socket.backlog = MAX_CONNECTIONS
-        if self._key and self._serves:
+        if self._serves:
             # CURVE alone admits any client; this socket is asked about each one's key.
             self._doorman = self._context.socket(zmq.REP)
             self._doorman.bind("inproc://zeromq.zap.01")
             self._socket.zap_domain = b"pofdma"
             self._socket.curve_server = True
             self._socket.curve_secretkey = self._key.base
-        elif self._key:
+        else:
             self._socket.curve_serverkey = self._key.base_public
             self._socket.curve_publickey = zmq.curve_public(self._key.user)
             self._socket.curve_secretkey = self._key.user
@@ -96,9 +96,9 @@ class Transport:
         self._monitor = self._socket.get_monitor_socket(progress | HANDSHAKE_FAILED)
         self._socket.bind(f"ipc://{path}")
 
-    def _check_keys(self, key: Key) -> None:
+    def _check_keys(self) -> None:
         for version, number, _, _, _, *credentials in _waiting(self._doorman):
-            known = credentials == [b"CURVE", z85.decode(zmq.curve_public(key.user))]
+            known = credentials == [b"CURVE", z85.decode(zmq.curve_public(self._key.user))]
             self._doorman.send_multipart(
                 [version, number, b"200" if known else b"400", b"", b"", b""]
             )
@@ -127,14 +127,13 @@ class Transport:
             if self.closed:
                 return [], []
             began = time.monotonic()
-            if self._key and self._serves:
-                self._check_keys(self._key)
+            if self._serves:
+                self._check_keys()
             # In this order, the connection of every message is known.
             messages, events = list(self._messages()), list(self._events())
-            overhead = _CURVE_BYTES * bool(self._key)
             for descriptor, (_, data) in messages:
                 if peer := self._peers.get(descriptor):
-                    peer.heard(0 if data is None else _wire_bytes(len(data) + overhead))
+                    peer.heard(0 if data is None else _wire_bytes(len(data) + _CURVE_BYTES))
             self.gate.read_at = began
             return [message for _, message in messages], events
 

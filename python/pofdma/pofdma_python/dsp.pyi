@@ -70,8 +70,6 @@ class cell:
     @property
     def frequency(self) -> float: ...
     @property
-    def fingerprint(self) -> int: ...
-    @property
     def full_gain(self) -> float: ...
     @property
     def period(self) -> int: ...
@@ -140,8 +138,11 @@ class comb_allocator:
     def step(self, now: int) -> None: ...
     def granted(self, user: int) -> Any: ...
 
+def control_preamble() -> bytes:
+    """What every control message of this release begins with."""
+
 def correction_sender(message: Any) -> int:
-    """Whom a correction or grant is for; ValueError if it is not valid."""
+    """Whom a correction is for; ValueError if it is not valid."""
 
 def demap_blocks(wf: _top.waveform, blocks: ArrayLike) -> NDArray[Any]:
     """Rows of user 0's M subcarriers, then user 1's, and so on."""
@@ -363,7 +364,7 @@ class ranging_controller:
         """Takes an entry of link_receiver.take_slots()."""
     def receive(self, request: Any) -> None: ...
     def take(self) -> list[Any]:
-        """The corrections and grants that are to be sent."""
+        """The corrections that are to be sent."""
     def require(self, reliable: bool, adapt: bool) -> None:
         """Turns these on for every user with LDPC."""
     def set_scheduler(self, scheduler: Any) -> None: ...
@@ -374,6 +375,7 @@ class ranging_controller:
     def set_unwritten(self, user: int, packets: int, n_bytes: int) -> None:
         """Keeps that many of the latest packets taken from being acknowledged."""
     def misses_packets(self) -> bool: ...
+    def refusals(self) -> list[str]: ...
     def members(self) -> list[Any]: ...
 
 class ranging_transmitter:
@@ -381,8 +383,6 @@ class ranging_transmitter:
     def __init__(self, cell: dsp.cell, user: int, sender: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
     def next(self) -> tuple[Any, ...]:
         """The next samples, and a request for the base station or None."""
-    def report(self) -> Any:
-        """With LDPC: the report that goes behind the latest request, or None."""
     def send(self, data: Any, last: bool = False) -> None: ...
     def receive(self, correction: Any) -> None: ...
     def set_peak_limit(self, peak_limit: float) -> None: ...
@@ -395,7 +395,7 @@ def rapp(samples: ArrayLike, saturation: float = 1.0, smoothness: float = 2.0, p
 def remove_prefix(wf: _top.waveform, samples: ArrayLike) -> NDArray[Any]: ...
 
 def request_sender(message: Any) -> int:
-    """Who sent a request or report; ValueError if it is not valid."""
+    """Who sent a request; ValueError if it is not valid."""
 
 def search_offset(link: _top.link, samples: ArrayLike, start: int) -> float | None:
     """The common offset of the slot at `start`, in subcarriers, or None."""
