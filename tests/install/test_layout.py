@@ -29,6 +29,12 @@ def test_no_file_includes_one_from_a_higher_layer():
         assert name.startswith("blocks/") or "<gnuradio/" not in text, name
 
 
+def test_no_header_needs_eigen():
+    """Programs are built without it, and it is slow to compile."""
+    for header in [*ROOT.glob("include/**/*.h"), *ROOT.glob("lib/**/*.h")]:
+        assert "<Eigen/" not in header.read_text(), header
+
+
 def test_no_default_member_initializer_uses_the_blocks_logger():
     """GCC 11 miscompiles one that names a member of a virtual base."""
     for source in ROOT.glob("lib/blocks/*/*"):

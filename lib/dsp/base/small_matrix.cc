@@ -3,8 +3,6 @@
 
 #include "simd.h"
 
-#include <numeric>
-
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -104,28 +102,6 @@ void column_powers(const cfloat* x, int rows, int columns, const float* weights,
             sum += norm(at(x + size_t(row) * columns)) * (weights ? weights[row] : 1.0f);
         at.put(powers, sum);
     });
-}
-
-// Arnoldi's method.
-std::vector<double> orthonormal_polynomials(std::vector<double> shape)
-{
-    const int n = int(shape.size());
-    std::vector<double> rows;
-    for (int degree = 0; degree < n; ++degree) {
-        for (int lower = 0; lower < degree; ++lower) {
-            const double* const row = &rows[lower * n];
-            const double share = std::inner_product(row, row + n, shape.begin(), 0.0);
-            for (int i = 0; i < n; ++i)
-                shape[i] -= share * row[i];
-        }
-        const double length =
-            std::sqrt(std::inner_product(shape.begin(), shape.end(), shape.begin(), 0.0));
-        for (int i = 0; i < n; ++i) {
-            rows.push_back(shape[i] / length);
-            shape[i] = rows.back() * (2 * i + 1 - n) / n;
-        }
-    }
-    return rows;
 }
 
 } // namespace gr::pofdma::dsp

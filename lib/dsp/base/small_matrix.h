@@ -28,7 +28,4 @@ void add_weighted_rows(matrix_part<const cfloat> x, const cfloat* weights, int r
 void column_powers(const cfloat* x, int rows, int columns, const float* weights,
                    float* powers);
 
-/// A square matrix of orthonormal rows: `shape` times polynomials of rising degree.
-std::vector<double> orthonormal_polynomials(std::vector<double> shape);
-
 } // namespace gr::pofdma::dsp

@@ -2,6 +2,7 @@
 #include "tone_canceller.h"
 
 #include "dsp/base/peak.h"
+#include "dsp/base/polynomials.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
@@ -93,25 +94,16 @@ void tone_canceller::mix_down(const cfloat* samples, int n, double frequency)
 // Replaces the means by their fit, or returns false if they are no tone's.
 bool tone_canceller::fit_means()
 {
-    // Gram's polynomials, which are orthonormal over evenly spaced points.
     const int count = int(d_means.size()), terms = std::clamp(count / 8, 1, max_terms);
-    const auto step = [=](double k) {
-        return k / 2 * std::sqrt((count * count - k * k) / (4 * k * k - 1));
-    };
-    d_basis.assign(size_t(terms) * count, 1 / std::sqrt(count));
+    if (d_basis.size() != size_t(terms) * count)
+        d_basis = orthonormal_polynomials(even_points(count), count, terms);
     cdouble coefficients[max_terms];
     double left = 0;
     for (cdouble mean : d_means)
         left += std::norm(mean);
     for (int k = 0; k < terms; ++k) {
-        double* const term = &d_basis[k * count];
-        for (int i = 0; i < count; ++i) {
-            if (k > 0)
-                term[i] = ((i - (count - 1) / 2.0) * term[i - count] -
-                           (k > 1 ? step(k - 1) * term[i - 2 * count] : 0)) /
-                          step(k);
-            coefficients[k] += term[i] * d_means[i];
-        }
+        for (int i = 0; i < count; ++i)
+            coefficients[k] += d_basis[k * count + i] * d_means[i];
         left -= std::norm(coefficients[k]);
     }
 

@@ -4,6 +4,8 @@
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
+#include <Eigen/Cholesky>
+
 namespace gr::pofdma::dsp {
 
 void whitener::clear()
@@ -38,36 +40,43 @@ float whitener::overlap() const
 
 bool whitener::solve(double least)
 {
-    auto lower = d_covariance;
     if (d_count == 0)
         return false;
-    d_unmixing = {};
-    const double root_count = std::sqrt(d_count);
-    for (int a = 0; a < d_antennas; ++a) {
-        const double power = lower[a][a].real();
-        double own = power;
-        for (int b = 0; b < a; ++b) {
-            for (int k = 0; k < b; ++k)
-                lower[a][b] -= lower[a][k] * std::conj(lower[b][k]);
-            lower[a][b] = lower[b][b].real() > 0 ? lower[a][b] / lower[b][b].real() : 0;
-            own -= std::norm(lower[a][b]);
-            d_mixing[a][b] = cfloat(lower[a][b] / root_count);
+    // Its greatest size is fixed, so nothing is allocated.
+    using square = Eigen::Matrix<cdouble, Eigen::Dynamic, Eigen::Dynamic, Eigen::ColMajor,
+                                 max_antennas, max_antennas>;
+    const int n = d_antennas;
+    square lower(n, n);
+    // Rounding can leave the covariance of antennas that hear the same indefinite.
+    for (double share = loading; n > 1 && share < 1; share *= 2) {
+        for (int a = 0; a < n; ++a) {
+            for (int b = 0; b < a; ++b)
+                lower(a, b) = d_covariance[a][b] / d_count;
+            const double own = d_covariance[a][a].real() / d_count;
+            lower(a, a) = own > 0 ? own * (1 + share) : 1;
         }
-        d_active |= power - own > (least + a * chance / d_count) * power;
-        lower[a][a] = std::sqrt(std::max(own, 0.0) + loading * power);
-        d_mixing[a][a] = cfloat(lower[a][a] / root_count);
-
-        const float inverse = std::isnormal(d_mixing[a][a].real())
-                                  ? 1 / d_mixing[a][a].real()
-                                  : 0; // a dead antenna
-        d_unmixing[a][a] = inverse;
-        for (int b = 0; b < a; ++b)
-            for (int k = b; k < a; ++k)
-                d_unmixing[a][b] -= d_mixing[a][k] * d_unmixing[k][b] * inverse;
+        if (Eigen::LLT<Eigen::Ref<square>>(lower).info() == Eigen::Success)
+            break;
     }
-    if (!d_active)
+    for (int a = 1; a < n; ++a)
+        d_active |= lower.row(a).head(a).squaredNorm() >
+                    (least + a * chance / d_count) * d_covariance[a][a].real() / d_count;
+    if (!d_active) {
         clear();
-    return d_active;
+        return false;
+    }
+
+    square inverse = square::Identity(n, n);
+    for (int b = 0; b < n; ++b)
+        lower.triangularView<Eigen::Lower>().solveInPlace(inverse.col(b));
+    for (int a = 0; a < n; ++a) {
+        const bool dead = !(d_covariance[a][a].real() > 0);
+        for (int b = 0; b <= a; ++b) {
+            d_mixing[a][b] = dead ? 0 : cfloat(lower(a, b));
+            d_unmixing[a][b] = dead ? 0 : cfloat(inverse(a, b));
+        }
+    }
+    return true;
 }
 
 void whitener::operator()(cfloat* rows, size_t stride, int n) const

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_estimator.h"
 
+#include "dsp/base/polynomials.h"
 #include "dsp/base/simd.h"
 #include "dsp/waveform/pilots.h"
-
-#include <numeric>
 
 namespace gr::pofdma::dsp {
 
@@ -38,30 +37,16 @@ channel_estimator::channel_estimator(const slot_layout& layout, int terms)
     make_basis(times);
 }
 
-// Gram-Schmidt over the times of the known blocks, carried along to those that follow.
+// The times of the known blocks come first, and those of the groups follow.
 void channel_estimator::make_basis(const std::vector<double>& times)
 {
     const int known = int(d_rows.size());
     d_freedom = float(known - d_first_pilot);
-    std::vector<std::vector<double>> terms;
-    const auto dot = [=](const auto& a, const auto& b) {
-        return std::inner_product(a.begin(), a.begin() + known, b.begin(), 0.0);
-    };
+    const std::vector<double> values = orthonormal_polynomials(times, known, d_terms);
     for (int degree = 0; degree < d_terms; ++degree) {
-        std::vector<double> term;
-        for (double time : times)
-            term.push_back(std::pow(time, degree));
-        for (const auto& lower : terms) {
-            const double share = dot(term, lower);
-            for (size_t i = 0; i < term.size(); ++i)
-                term[i] -= share * lower[i];
-        }
-        const double length = std::sqrt(dot(term, term));
-        for (double& value : term)
-            value /= length;
-        d_basis.insert(d_basis.end(), term.begin(), term.begin() + known);
-        d_group_basis.insert(d_group_basis.end(), term.begin() + known, term.end());
-        terms.push_back(term);
+        const double* const term = &values[degree * times.size()];
+        d_basis.insert(d_basis.end(), term, term + known);
+        d_group_basis.insert(d_group_basis.end(), term + known, term + times.size());
         for (int j = d_first_pilot; j < known; ++j)
             d_freedom -= float(term[j] * term[j]);
     }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wiener_estimator.h"
 
+#include "dsp/base/polynomials.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
@@ -108,7 +109,8 @@ void wiener_estimator::prepare(int user)
         std::vector<double> shape;
         for (int row = first; row < first + n; ++row)
             shape.push_back(d_grid.pulse(own[row]));
-        const std::vector<double> values = orthonormal_polynomials(shape);
+        const std::vector<double> values =
+            orthonormal_polynomials(even_points(n), n, n, shape);
         band made{first, n, buffer<cfloat>(n * n), buffer<cfloat>(n * n)};
         for (int k = 0; k < n * n; ++k)
             made.analysis[k % n * n + k / n] = made.synthesis[k] =
