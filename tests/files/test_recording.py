@@ -292,7 +292,7 @@ def test_unreadable_metadata_is_refused_by_cause(meta, content, message):
         ("x.sigmf-data", b"", "empty"),
         ("x.sigmf", b"", "empty"),
         ("x.sigmf", b"not an archive" * 100, "not tar or zip"),
-        pytest.param("x.cu8", stored_as("cu8"), "give --format.*look like cu8", id="raw"),
+        pytest.param("x.dat", stored_as("cu8"), "give --format.*look like cu8", id="raw"),
     ],
 )
 def test_unreadable_files_are_refused_by_cause(meta, name, content, message):

@@ -13,8 +13,9 @@ import tarfile
 
 import numpy as np
 import pytest
-from captures import auxi, chunk, meta_sink, wav
+from captures import auxi, chunk, meta_sink, sdriq, wav
 from gnuradio.pofdma.errors import InputError
+from test_containers import ROWS, mat, npy, npz
 from test_recording import SAMPLES, pack, read, write
 
 ROUNDS = int(os.environ.get("POFDMA_FUZZ_ROUNDS", 200))
@@ -92,19 +93,23 @@ def test_damaged_bytes(meta, suffix):
 def foreign_files(folder):
     """For each kind, the file to read and the file to damage."""
     few, tags = SAMPLES[:60], [(0, "rx_freq", 915e6), (30, "note", "x")]
-    wavs = {
+    contents = {
         "riff.wav": wav(few, before=auxi(10**9) + chunk(b"note", b"odd"), after=auxi(1)),
         "rf64.wav": wav(few, "i24", mark=b"RF64", extensible=True, after=auxi(10**9)),
         "x.wav.gz": gzip.compress(wav(SAMPLES[:600], "f32")),
+        "x.sdriq": sdriq(few, 24),
+        "x.npy": npy(ROWS[:, :20]),
+        "x.npz": npz(fs=2e6, x=few),
+        "x.mat": mat(fs=2e6, x=few),
     }
-    for name, content in wavs.items():
+    for name, content in contents.items():
         (folder / name).write_bytes(content)
         yield folder / name, folder / name
     yield meta_sink(folder / "inline", few, segment=20, tags=tags), folder / "inline"
     yield meta_sink(folder / "d", few, segment=20, tags=tags, detached=True), folder / "d.hdr"
 
 
-def test_damaged_wav_and_meta_sink_files(tmp_path):
+def test_damaged_files_of_other_programs(tmp_path):
     rng = random.Random(4)
     numbers = [b"\0" * 8, b"\xff" * 8, b"\x7f\xf8" * 4, b"\1\0\0\0", b"\3", b"\4", b"\x0b", b"\x80"]
     for path, victim in foreign_files(tmp_path):

@@ -2,6 +2,7 @@
 """Captures as other programs write them."""
 
 import struct
+import zlib
 
 import numpy as np
 import pmt
@@ -47,6 +48,13 @@ def wav(samples, kind="i16", rate=2e6, mark=b"RIFF", before=b"", after=b"", **ch
         size = 0xFFFFFFFF
     body = first + chunk(b"fmt ", fmt, order) + before + chunk(b"data", data, order, size) + after
     return chunk(mark, b"WAVE" + body, order, 0xFFFFFFFF if long else None)
+
+
+def sdriq(samples, bits, rate=2e6, frequency=915e6):
+    """SDRangel keeps 24 bits in the low end of 32."""
+    head = struct.pack("<IQQII", int(rate), int(frequency), 1798891200000, bits, 0)
+    data = words(samples / np.float32(256), "i32") if bits == 24 else words(samples, "i16")
+    return head + struct.pack("<I", zlib.crc32(head)) + data
 
 
 def meta_sink(path, samples, kind="f32", item=2, rate=2e6, segment=1000, tags=(), **options):

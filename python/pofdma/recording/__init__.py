@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writing SigMF, and reading it and WAV, File Meta Sink and raw files, packed or not."""
+"""Writing SigMF, and reading it and what other programs record, packed or not."""
 
 from .formats import FORMATS
 from .reader import Recording, open_recording

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """How complex samples are stored as bytes, and how to tell from the bytes."""
 
+import codecs
 import math
 import re
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ class SampleFormat:
     component: np.dtype
     # Whether a component is stored without its lowest byte, as 24-bit WAV is.
     packed: bool = False
+    # How many of its highest bits only repeat the sign.
+    spare_bits: int = 0
 
     @classmethod
     def of(cls, order: str, kind: str, width: int) -> "SampleFormat":
@@ -59,7 +62,7 @@ class SampleFormat:
 
     @property
     def _full_scale(self) -> float:
-        return 2.0 ** (8 * self.component.itemsize - 1)
+        return 2.0 ** (8 * self.component.itemsize - 1 - self.spare_bits)
 
     @property
     def _midpoint(self) -> float:
@@ -111,6 +114,16 @@ class SampleFormat:
         return float(per_byte.clip(0, 8).sum())
 
 
+def is_text(head: bytes) -> bool:
+    """Quiet samples of 8 bits may all be printable too, but they make no words or numbers."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.replace(b"\0", b"")
+    if len(head) < 32 or re.search(rb"[\0-\x08\x0e-\x1f]", head):
+        return False
+    mostly_ascii = sum(byte < 0x7F for byte in head) > 0.8 * len(head)
+    return mostly_ascii and re.search(rb"\w[\s,;]", head) is not None
+
+
 class FormatDetector:
     """Weighs, from a bounded share of a stream's bytes, which format they are in."""
 
@@ -122,7 +135,7 @@ class FormatDetector:
 
     def __init__(self, labelled: SampleFormat | None = None) -> None:
         self._labelled = labelled
-        candidates = [SampleFormat.parse(name) for name in (*FORMATS, "ci16_be", "cf64")]
+        candidates = [SampleFormat.parse(name) for name in (*FORMATS, "ci16_be", "ci32", "cf64")]
         self._surprise = dict.fromkeys([labelled, *candidates] if labelled else candidates, 0.0)
         self._windows = 0
 

@@ -53,6 +53,7 @@ class Metadata:
     frame_version: int = 1
     # The users that sent, if that is stated.
     senders: list[int] | None = None
+    is_sigmf: bool = False
     dataset: str | None = None
     # Of complex samples.
     channels: int = 1
@@ -247,6 +248,7 @@ def parse(raw: bytes) -> Metadata:
         raise InputError('the metadata has no "global" object, so it is not SigMF')
     header = _Section("global", document.entries["global"])
     metadata = Metadata(
+        is_sigmf=True,
         datatype=header.text("core:datatype"),
         rate=header.real("core:sample_rate", 1, MAX_RATE),
         dataset=header.text("core:dataset"),
@@ -257,13 +259,19 @@ def parse(raw: bytes) -> Metadata:
     # Real channels come in pairs of I and Q, as in the WAV file that they were made from.
     if metadata.datatype and metadata.datatype[0] in "rR" and metadata.channels % 2 == 0:
         metadata.datatype, metadata.channels = f"c{metadata.datatype[1:]}", metadata.channels // 2
-    if metadata.dataset and ("/" in metadata.dataset or "\\" in metadata.dataset):
+    if metadata.dataset and re.search(r"[/\\]|^\.\.?$", metadata.dataset):
         raise InputError(
             f"core:dataset is {metadata.dataset[:80]!r}; it must name a file beside the metadata"
         )
     _read_extension(header, metadata)
     _read_segments(document, header.whole("core:offset") or 0, metadata)
     return metadata
+
+
+def dataset_of(raw: bytes) -> str | None:
+    """The file that a metadata file names, whatever else may be wrong with it."""
+    header = _Section("the metadata", _load(raw)).entries.get("global")
+    return _Section("global", header).text("core:dataset")
 
 
 def compose(

@@ -14,11 +14,11 @@ from ..checks import MAX_ANTENNAS
 from ..errors import InputError
 from .archives import DAMAGE
 from .containers import locate
-from .formats import FORMATS, FormatDetector, SampleFormat
-from .metadata import Metadata
+from .formats import FORMATS, FormatDetector, SampleFormat, is_text
 from .source import Dataset
 
 _SNIFF_BYTES = 1 << 20
+_TEXT_BYTES = 512
 
 
 class Recording:
@@ -31,7 +31,7 @@ class Recording:
         source = self._source = dataset.source
         if source.left == 0:
             raise InputError("it is empty: it holds no samples")
-        described = self._described = dataset.metadata or Metadata()
+        described = self._described = dataset.metadata
         self.name = name
         self.files = dataset.files
         self.is_pipe = source.is_pipe
@@ -45,12 +45,19 @@ class Recording:
         self.frame_version = described.frame_version
         self.channels = described.channels
         self.antennas = min(self.channels, MAX_ANTENNAS)
-        if label := format or described.datatype:
+        label = format or described.datatype
+        # To look would hold up the run until the pipe's writer starts.
+        is_bare = not (described.stored or described.headers or (label and self.is_pipe))
+        if is_bare and is_text(source.peek(_TEXT_BYTES)):
+            raise InputError(
+                "it is text, and samples must be binary; save them as .npy, or as a .mat with -v7"
+            )
+        if label:
             self.format = SampleFormat.parse(label)
         elif described.stored:
             self.format = described.stored
         else:
-            raise self._no_format(is_sigmf=dataset.metadata is not None)
+            raise self._no_format(described.is_sigmf)
         self._runs = dataset.runs or self._runs_between_stated_headers()
         self._frame_bytes = self.format.sample_bytes * self.channels
         self._detector = FormatDetector(self.format)
@@ -179,9 +186,9 @@ class Recording:
 
 @contextlib.contextmanager
 def open_recording(path: str | os.PathLike[str], format: str | None = None) -> Iterator[Recording]:
-    """Opens SigMF, WAV, a File Meta Sink's output or raw samples ("-": standard input).
+    """Opens any recording that `pofdma rx` does ("-": standard input).
 
-    `format` is needed for raw samples, and overrides the metadata's datatype.
+    `format` is needed for raw samples whose name states none, and overrides the file's own.
     """
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
     with contextlib.ExitStack() as cleanup:

@@ -84,10 +84,10 @@ class Source:
 
 @dataclass
 class Dataset:
-    """A recording's bytes, and what is known of them. A raw file has no metadata."""
+    """A recording's bytes, and what is known of them."""
 
     source: Source
-    metadata: Metadata | None = None
+    metadata: Metadata = field(default_factory=Metadata)
     # Where headers lie between the samples: each step reads past one, and yields how many bytes
     # of samples follow it. Infinity means all the rest.
     runs: Iterator[float] | None = None

@@ -9,8 +9,10 @@ import math
 import re
 import struct
 from collections.abc import Iterator
+from pathlib import PurePath
 
 from ..errors import InputError
+from . import names
 from .formats import SampleFormat
 from .metadata import MAX_CHANNELS, Metadata
 from .source import Dataset, Source
@@ -24,7 +26,6 @@ _KINDS = {(_PCM, 1): "u", **{(_PCM, n): "i" for n in (2, 3, 4)}, (_FLOAT, 4): "f
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
 _KEPT_BYTES = 1 << 16
 _LONGEST_TRAILER = 1 << 24
-_PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 def is_wav(head: bytes) -> bool:
@@ -92,12 +93,9 @@ def _describe(fmt: bytes, order: str) -> tuple[Metadata, int]:
     return Metadata(stored=stored, rate=float(rate), channels=channels // 2), frame_bytes
 
 
-def _frequency(auxi: bytes, name: str) -> float | None:
+def _frequency(auxi: bytes, name: PurePath) -> float | None:
     """The centre of the capture, from the auxi chunk or else from the file's name."""
-    named = None
-    if match := re.search(r"(?<![\d.])(\d{1,12}(?:\.\d+)?) ?([kmg]?)hz", name.lower(), re.ASCII):
-        named = float(round(float(match[1]) * _PREFIXES[match[2]]))
-        named = named if 0 < named <= 1e12 else None
+    named = names.describe(name).frequency
     # SDR Console writes XML, in UTF-16.
     if (text := auxi.replace(b"\0", b"")).lstrip(b"\xff\xfe").startswith(b"<?xml"):
         match_xml = re.search(rb'RadioCenterFreq="(\d{1,12})"', text)
@@ -136,7 +134,7 @@ def _runs(source: Source, size: int, order: str, described: Metadata) -> Iterato
         yield math.inf
 
 
-def open_wav(source: Source, name: str) -> Dataset:
+def open_wav(source: Source, name: PurePath) -> Dataset:
     head = source.read(12)
     if len(head) < 12:
         raise InputError(f"it is truncated: it ends {len(head)} bytes into its WAV header")

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ...doctor.system import how_to_install
 from ...errors import InputError
 
 MAX_BYTES = 1 << 20
