@@ -18,8 +18,9 @@ import sys
 import time
 
 from gnuradio import pofdma
-from gnuradio.pofdma import dsp
-from gnuradio.pofdma.free_running import Scenario, Simulation
+from gnuradio.pofdma import defaults, dsp
+from gnuradio.pofdma.free_running import Simulation
+from gnuradio.pofdma.sim import Scenario
 
 # From linux/if_tun.h: a device of bare IP packets.
 TUNSETIFF, IFF_TUN, IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
@@ -114,10 +115,9 @@ def base(args: argparse.Namespace) -> None:
 
 def simulate(args: argparse.Namespace) -> None:
     """Both ends and the simulator, in real time. User U's device is NAME-U."""
-    cell = dsp.cell(pofdma.link(pofdma.waveform(n_users=args.users)), args.rate, 2.4e9)
+    cell = dsp.cell(pofdma.link(pofdma.waveform(n_users=args.users)), args.rate, defaults.FREQUENCY)
     scenario = Scenario(
         snr_db=args.snr,
-        power_spread_db=0,
         channel=args.channel,
         doppler=args.doppler,
         radio="pluto",
@@ -166,7 +166,7 @@ def arguments() -> argparse.Namespace:
         if run is not simulate:
             mode.add_argument("--port", type=int, required=True, help="as given to --udp")
     mode.add_argument("--senders", type=int, default=2, help="users that are switched on")
-    mode.add_argument("--rate", type=float, default=2.5e6, help="samples a second")
+    mode.add_argument("--rate", type=float, default=defaults.RATE, help="samples a second")
     mode.add_argument("--snr", type=float, default=20, help="in dB")
     mode.add_argument("--channel", default="tdl-c300", help="the profile of echoes")
     mode.add_argument("--doppler", type=float, default=10, help="in Hz")

@@ -2,15 +2,15 @@
 """A simulated cell of radios that share no clock, for `pofdma loopback --free-running`."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import sim
+from . import defaults
 from .checks import MAX_SEED, whole
 from .pofdma_python import dsp
-from .sim import multipath
+from .sim import Path, Scenario, multipath
 from .sim.models import Models
 
 # Each oscillator wanders by this much about its error, over one to two minutes.
@@ -19,64 +19,18 @@ WANDER_PERIOD_S = (60.0, 120.0)
 LINEWIDTH_HZ = 0.1
 # Radios are switched on within this time.
 START_SPREAD_S = 1.0
-# The transmit buffers of a radio that states none.
-BUFFER_S = 0.05
 _AS_SENT = ("width", "scheme", "modulation", "code_rate")
-# The arguments of Scenario that need no keyword.
-_IN_ORDER = (
-    *("ppm", "power_spread_db", "snr_db", "n_taps", "control_delay_s", "buffer_s"),
-    *("modulation", "code_rate", "packet_bytes", "separation", "loop"),
-)
-
-
-@dataclass(frozen=True, init=False)
-class Scenario(sim.Scenario):
-    """The simulator's scenario, with the settings of the control loop.
-
-    Each oscillator is off by up to `ppm` either way, which by default is the radio's if it has
-    one. So is `buffer_s`, the delay from a transmitter to its antenna. The traffic is endless, and
-    the offsets and delays are the radios' own, so the settings for those do not count. Rate and
-    carrier are the cell's.
-
-    `reliable`, `adapt` and `headroom_db` are what every user asks for and declares, and each
-    needs LDPC. `control_loss` is the share of control messages that are dropped.
-    """
-
-    ppm: float = 25.0
-    power_spread_db: float = 10.0
-    control_delay_s: float = 0.1
-    buffer_s: float | None = None
-    separation: str = "joint"
-    loop: bool = True
-    reliable: bool = False
-    adapt: bool = False
-    headroom_db: float | None = None
-    control_loss: float = 0.0
-
-    def __init__(self, *values: Any, **named: Any) -> None:
-        given = dict(zip(_IN_ORDER, values, strict=False))
-        defaults = {field.name: field.default for field in fields(self)}
-        if strays := [
-            *values[len(_IN_ORDER) :],
-            *(n for n in named if n in given or n not in defaults),
-        ]:
-            raise TypeError(f"Scenario does not take {strays[0]!r}, or got it twice")
-        vars(self).update(defaults | given | named)
-        self.__post_init__()
-        if "ppm" not in given | named and self.faults.ppm:
-            vars(self)["ppm"] = self.faults.ppm
-
-    @property
-    def transmit_delay_s(self) -> float:
-        """`buffer_s` if it was given, else the radio's, else 50 ms."""
-        return (self.faults.buffer_s or BUFFER_S) if self.buffer_s is None else self.buffer_s
 
 
 class Simulation(dsp.cell_simulation):
     """A base station, to which `switch_on` adds users. See `dsp.cell_simulation` for the rest."""
 
     def __init__(
-        self, cell: Any, scenario: Scenario, seed: int, base_ppm: float | None = None
+        self,
+        cell: Any,
+        scenario: Scenario,
+        seed: int = defaults.SEED,
+        base_ppm: float | None = None,
     ) -> None:
         seed = whole("seed", seed, 0, MAX_SEED)
         self._scenario = scenario = replace(
@@ -91,17 +45,14 @@ class Simulation(dsp.cell_simulation):
         super().__init__(
             cell,
             self._models.air([0.0] * link.wf.n_users, **self._base),
-            modulation=scenario.modulation,
-            code_rate=scenario.code_rate,
+            **scenario.coding,
             separation=scenario.separation,
-            packet_bytes=scenario.packet_bytes
-            or link.filled_bytes(1, scenario.modulation, scenario.code_rate, scenario.fec),
+            packet_bytes=scenario.packet_size(link),
             snr_db=scenario.snr_db,
             control_delay_s=scenario.control_delay_s,
             buffer_s=scenario.transmit_delay_s,
             loop=scenario.loop,
             seed=seed,
-            fec=scenario.fec,
             peak_limit=scenario.peak_limit,
             reliable=scenario.reliable,
             adapt=scenario.adapt,
@@ -114,8 +65,9 @@ class Simulation(dsp.cell_simulation):
         return self._rng.uniform(low, high) if given is None else given
 
     def _oscillator(self, ppm: float | None) -> dict[str, Any]:
+        most = self._scenario.oscillator_ppm
         return {
-            "ppm": self._draw(ppm, -self._scenario.ppm, self._scenario.ppm),
+            "ppm": self._draw(ppm, -most, most),
             "wander_ppm": WANDER_PPM,
             "wander_period_s": self._rng.uniform(*WANDER_PERIOD_S),
             "wander_phase": self._rng.uniform(),
@@ -141,9 +93,9 @@ class Simulation(dsp.cell_simulation):
         oscillator = self._oscillator(ppm)
         power_db = self._draw(power_db, -spread, spread) + user % 2 * self._scenario.near_far_db
         start_s = self._draw(start_s, 0, START_SPREAD_S)
-        taps = multipath.draw_taps(self._rng, multipath.exponential_profile(self._scenario.n_taps))
+        taps = multipath.draw_taps(self._rng, self._scenario.tap_powers)
         precursor = multipath.INTERPOLATOR_HALF_LEN if self._scenario.fades else 0
-        path, number = sim.Path(taps, 0.0, 0.0, power_db), len(self._drawn)
+        path, number = Path(taps, 0.0, 0.0, power_db), len(self._drawn)
         model = self._models.path(number, path, precursor, full_gain=self._full_gain, **oscillator)
         radio = self.add_path(user, model, precursor, start_s, ranging_only)
         self.offer(radio, load_bps)

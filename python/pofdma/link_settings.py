@@ -6,25 +6,14 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from . import defaults
 from .checks import choice, whole
 from .errors import InputError
 from .pofdma_python import FECS, dsp, waveform
 from .pofdma_python import link as Link
 
-DEFAULTS: dict[str, Any] = {
-    "scheme": "p-ofdma-dft",
-    "fft_len": 256,
-    "n_users": 64,
-    "cp_len": 32,
-    "oversample": 2,
-    "rolloff": 0.5,
-    "slot": "normal",
-    "widths": {},
-    "pulse": "rrc",
-}
-# A Pluto runs at this rate without its FIR, and any USB port carries it.
-DEFAULT_RATE = 2.5e6
 _WAVEFORM_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
+_KEYS = (*_WAVEFORM_KEYS, "oversample", "rolloff", "slot", "widths", "pulse")
 
 
 def flag(name: str) -> str:
@@ -34,7 +23,10 @@ def flag(name: str) -> str:
 
 
 def settings_of(link: Any) -> dict[str, Any]:
-    return {key: getattr(link.wf if key in _WAVEFORM_KEYS else link, key) for key in DEFAULTS}
+    return {key: getattr(link.wf if key in _WAVEFORM_KEYS else link, key) for key in _KEYS}
+
+
+DEFAULTS = settings_of(defaults.LINK)
 
 
 def build_link(settings: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import defaults
 from .checks import MAX_SEED, whole
 from .pofdma_python import dsp
 from .pofdma_python import link as Link
@@ -23,7 +24,7 @@ _STEP = 1 << 15
 
 
 @dataclass(frozen=True)
-class Uplink:
+class Capture:
     """What a receiver would record, and the truth behind it.
 
     With several antennas, `samples` has a row for each.
@@ -73,22 +74,22 @@ def _hear(simulator: Any, senders: Sequence[Iterator[NDArray]], heard: NDArray) 
         step[:] = simulator.read(step.shape[1], step)
 
 
-def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
+def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
     """Sends seeded payloads from every user through the simulator."""
     seed = whole("seed", seed, 0, MAX_SEED)
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.wf.n_users - 1)) for user in users]
-    coding = {key: getattr(scenario, key) for key in ("modulation", "code_rate", "fec")}
+    coding = scenario.coding
     sizes, slots = {}, 0
     for user in users:
         form = coding | {"width": link.width(user) if scenario.fec == "ldpc" else 1}
-        sizes[user] = size = scenario.packet_bytes or link.filled_bytes(1, **form)
+        sizes[user] = size = scenario.packet_size(link, form["width"])
         blocks = -(-scenario.packets // link.packets_sharing(size, **form))
         slots = max(slots, blocks * link.packet_slots(size, **form))
     models = Models(scenario, link.wf, link.oversample, 1.0, seed)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
-    margin = models.ringing(int(scenario.delay_spread) + 1)
+    margin = models.ringing(int(scenario.timing_spread) + 1)
     margin += 2 * (link.block_len + link.filter_delay + precursor)
     length = start + (slots + 1) * link.slot_len + margin
     length += int(length * 1e-6 * scenario.faults.clock_spread_ppm)
@@ -117,10 +118,10 @@ def transmit(link: Link, scenario: Scenario, seed: int = 1) -> Uplink:
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])
     samples = heard[:, precursor:]
-    return Uplink(samples[0] if len(samples) == 1 else samples, payloads, paths)
+    return Capture(samples[0] if len(samples) == 1 else samples, payloads, paths)
 
 
-def score(uplink: Uplink, packets: Sequence[Any], stats: Sequence[dict[str, Any]]) -> Result:
+def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any]]) -> Result:
     """Compares a receiver's packets with what was sent."""
     sent = {
         (user, seq, payload)
@@ -134,12 +135,14 @@ def score(uplink: Uplink, packets: Sequence[Any], stats: Sequence[dict[str, Any]
     return Result(len(sent), received, len(packets) - received, snr_db, lost)
 
 
-def receive(link: Link, uplink: Uplink, separation: str = "joint") -> Result:
+def receive(link: Link, uplink: Capture, separation: str = defaults.SEPARATION) -> Result:
     rows = np.atleast_2d(uplink.samples)
     receiver = dsp.link_receiver(link, separation, antennas=len(rows))
     packets = receiver.push(rows) + receiver.flush()
     return score(uplink, packets, receiver.stats())
 
 
-def run(link: Link, scenario: Scenario, separation: str = "joint", seed: int = 1) -> Result:
-    return receive(link, transmit(link, scenario, seed), separation)
+def run(
+    link: Link, scenario: Scenario, separation: str | None = None, seed: int = defaults.SEED
+) -> Result:
+    return receive(link, transmit(link, scenario, seed), separation or scenario.separation)

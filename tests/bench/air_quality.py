@@ -10,6 +10,7 @@ from gnuradio.pofdma.sim import multipath
 from link_helpers import make_link
 from matplotlib.figure import Figure
 from real_air import CASES, c300, through_stock_fading, with_noise
+from scenarios import FlatScenario
 
 LEAST_SPEED = 4
 # The SNR that an ideal receiver needs with this code and these pilots; docs/link.md has the method.
@@ -90,7 +91,7 @@ def known_channel(loss):
     the receiver loses half in white noise.
     """
     link, snrs_db, rng = make_link(16, 2), np.arange(1, 4.1, 0.5), np.random.default_rng(1)
-    clean = link_sim.transmit(link, link_sim.Scenario(packets=20, snr_db=np.inf))
+    clean = link_sim.transmit(link, FlatScenario(packets=20, snr_db=np.inf))
     half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db, loss)), snrs_db)
     print(f"In white noise, half of the packets are lost at {half_db:.1f} dB.")
     delays_ns, powers = multipath.standard_profile("tdl-c300")

@@ -9,7 +9,8 @@ from fractions import Fraction
 
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.free_running import Scenario, Simulation
+from gnuradio.pofdma.free_running import Simulation
+from scenarios import CellScenario as Scenario
 
 FADING = {"channel": "tdl-c300", "doppler": 10}
 MOST_LOSS = 0.05

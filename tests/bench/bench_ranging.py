@@ -8,7 +8,8 @@ import sys
 
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.free_running import Scenario, Simulation
+from gnuradio.pofdma.free_running import Simulation
+from scenarios import CellScenario as Scenario
 
 USERS, PPM, FREQ, RATE = 16, 25, 2.4e9, 2e6
 LINK = pofdma.link(pofdma.waveform(n_users=USERS))
@@ -33,6 +34,9 @@ def losses(runs):
 
 def loopback(seed, seconds, *flags):
     cell = ("--users", USERS, "--ppm", PPM, "--freq", FREQ, "--rate", RATE, "--seconds", seconds)
+    cell += ("--snr", Scenario.snr_db, "--power-spread", Scenario.power_spread_db)
+    if not {"--channel", "--delay-spread"} & {*flags}:
+        cell += ("--taps", Scenario.n_taps)
     command = ("pofdma", "loopback", "--free-running", *cell, "--seed", seed, *flags, "--json")
     return json.loads(subprocess.run([*map(str, command)], stdout=subprocess.PIPE).stdout)
 

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 from gnuradio import blocks, channels, gr, pofdma
-from gnuradio.pofdma import sim
 from gnuradio.pofdma.sim import multipath
 from measure import flowgraph_rate, report_target, with_large_buffers
+from scenarios import FlatScenario
 
 USERS, RATE, DOPPLER = 16, 2.5e6, 100
 LINK = pofdma.link(pofdma.waveform(n_users=USERS))
@@ -31,7 +31,7 @@ def noise(n):
 
 def ours(settings, n):
     top, source = gr.top_block(), noise(n)
-    top.channel = pofdma.multiuser_channel.from_scenario(LINK, sim.Scenario(**settings))
+    top.channel = pofdma.multiuser_channel.from_scenario(LINK, FlatScenario(**settings))
     top.connect(*source)
     for user in range(USERS):
         top.connect(source[-1], (top.channel, user))

@@ -16,9 +16,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp, free_running
-from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone, multipath
+from gnuradio.pofdma.sim import Bursts, Neighbour, Tone, multipath
 from gnuradio.pofdma.sim.models import Models
 from gnuradio.pofdma.sim.scenario import Path
+from scenarios import FlatScenario as Scenario
 
 LINK = pofdma.link(pofdma.waveform("p-ofdma-dft", 256, 16, 32))
 RATE, ANTENNAS, USERS = 2.5e6, 2, 4
@@ -151,7 +152,9 @@ def soak_link(samples):
 
 def soak_cell(samples):
     air = {"channel": "tdl-c300", "doppler": 10, "rx_antennas": ANTENNAS, "interference": [BURSTS]}
-    scenario = free_running.Scenario(snr_db=12, reliable=True, adapt=True, control_loss=0.05, **air)
+    scenario = Scenario(
+        power_spread_db=10, snr_db=12, reliable=True, adapt=True, control_loss=0.05, **air
+    )
     cell = free_running.Simulation(dsp.cell(LINK, RATE, 2.4e9), scenario, 1)
     radios = [cell.switch_on(user, ranging_only=user == USERS - 1) for user in range(USERS)]
     memory, widths = [], set()

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import link_sim
-from gnuradio.pofdma.sim import Scenario
 from real_air import YARDSTICK, filling, with_noise
+from scenarios import FlatScenario as Scenario
 
 STEP_DB = 0.25
 # Slot, modulation, code rate, bytes or None to fill a slot, and an SNR that is too low.

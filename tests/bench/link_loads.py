@@ -11,19 +11,20 @@ import numpy as np
 from gnuradio import blocks, pofdma
 from gnuradio.pofdma import dsp, link_sim
 from measure import program_json, stream_rate
+from scenarios import FlatScenario
 
 # Every user has its own channel, delay, power and offset, so joint separation is at work.
-BUSY = link_sim.Scenario(
+BUSY = FlatScenario(
     snr_db=25,
     n_taps=8,
     common_offset=20.3,
     offset_spread=0.2,
-    delay_spread=16,
+    timing_spread=16,
     power_spread_db=3,
     start=0,
     fec="conv",
 )
-FLAT = replace(BUSY, n_taps=1, delay_spread=0)
+FLAT = replace(BUSY, n_taps=1, timing_spread=0)
 TIMED_SAMPLES = 12_000_000
 
 

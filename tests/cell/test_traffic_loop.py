@@ -8,8 +8,9 @@ import random
 import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.free_running import Scenario, Simulation
+from gnuradio.pofdma.free_running import Simulation
 from ranging_reference import make_cell
+from scenarios import CellScenario as Scenario
 
 FADING = {"channel": "tdl-c300", "doppler": 10}
 

@@ -19,9 +19,7 @@ def test_loopback_combines_the_antennas():
 
 
 def test_a_free_running_cell_joins_and_sends_with_them():
-    report = pofdma_json(
-        "loopback", "--free-running", *LINK, *JAMMER, "--power-spread", 0, "--seconds", 2
-    )
+    report = pofdma_json("loopback", "--free-running", *LINK, *JAMMER, "--seconds", 3.5)
     assert all(user["packets"] > 10 and user["lost"] == 0 for user in report["users"])
 
 

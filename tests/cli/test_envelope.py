@@ -97,6 +97,6 @@ def test_the_recipe_for_two_radios_works_on_simulated_ones(tmp_path, scheme, bac
 @pytest.mark.parametrize("flags", ["--pulse gmsk", "--peak-limit 2"])
 def test_free_running_radios_join_and_lose_nothing(flags):
     report = pofdma_json(
-        "loopback", "--free-running", "--users", 4, "--seconds", 2.5, *flags.split()
+        "loopback", "--free-running", "--users", 4, "--seconds", 3.5, *flags.split()
     )
     assert all(user["packets"] > 10 and not user["lost"] for user in report["users"])

@@ -61,7 +61,7 @@ def test_figures_agree_with_the_flags():
 
 
 def test_joint_separation_beats_the_fft_when_offsets_differ():
-    flags = ("--offset-spread", 0.25, "--delay-spread", 6, "--power-spread", 2, "--users", 16)
+    flags = ("--offset-spread", 0.25, "--timing-spread", 6, "--power-spread", 2, "--users", 16)
 
     def users(separation):
         return pofdma_json("loopback", *flags, "--separation", separation, status=None)["users"]
@@ -120,7 +120,7 @@ def test_ctrl_c_keeps_what_arrived(tmp_path):
     assert (out / "user-0.bin").read_bytes() == file.read_bytes()[: report["users"][0]["bytes"]]
 
 
-@pytest.mark.parametrize("flags", [(), ("--packet-bytes", 500, "--delay-spread", 6)])
+@pytest.mark.parametrize("flags", [(), ("--packet-bytes", 500, "--timing-spread", 6)])
 def test_a_second_ctrl_c_does_not_count_queued_packets_as_lost(tmp_path, flags):
     with started("loopback", *SMALL, "--bytes", 10**8, "--out-dir", tmp_path, *flags) as process:
         wait_until(lambda: has_drafts(tmp_path))

@@ -79,7 +79,7 @@ def test_separate_runs_add_up_to_the_joint_run(tmp_path):
     [
         ("--scheme", "ofdma"),
         ("--users", 1),
-        ("--taps", 8, "--power-spread", 10, "--delay-spread", 4),
+        ("--taps", 8, "--power-spread", 10, "--timing-spread", 4),
         ("--snr", -20),
     ],
     ids=lambda flags: flags[0],

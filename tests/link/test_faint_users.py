@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
-from gnuradio.pofdma.sim import Neighbour, Radio, Scenario
+from gnuradio.pofdma.sim import Neighbour, Radio
 from helpers import complex_noise
 from link_helpers import decode, make_link
 from real_air import RATE, YARDSTICK, filling, with_noise
+from scenarios import FlatScenario as Scenario
 from test_estimators import EVERYONE, LINK, SLOT, noisy, sent, shifted, starts
 
 SHAPED = make_link(16, 2)

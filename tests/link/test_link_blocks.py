@@ -14,9 +14,10 @@ from gnuradio.pofdma.link_sim import send
 from helpers import DEADLINE, post, run_flowgraph, running, source, wait_for_end, wait_until
 from link_chains import receiver_from_parts, transmitter_from_parts
 from link_helpers import HARD, contents, decode, make_link
+from scenarios import FlatScenario
 
 SMALL = make_link(4, 2, fft_len=64, cp_len=16)
-UPLINK = link_sim.transmit(SMALL, replace(HARD, packets=5, common_offset=3.3, delay_spread=4))
+UPLINK = link_sim.transmit(SMALL, replace(HARD, packets=5, common_offset=3.3, timing_spread=4))
 
 
 def pdu(data, **metadata):
@@ -129,7 +130,7 @@ def test_receivers_end_on_next_to_no_input(make, length):
 
 @both_receivers
 def test_failed_packets_have_a_port_of_their_own(make):
-    scenario = link_sim.Scenario(users=[1], packets=4, modulation="64qam", code_rate="1", snr_db=12)
+    scenario = FlatScenario(users=[1], packets=4, modulation="64qam", code_rate="1", snr_db=12)
     top = gr.top_block()
     receiver = make(top, SMALL, source(link_sim.transmit(SMALL, scenario).samples))
     receiver.set_deliver_failed(True)

@@ -10,9 +10,10 @@ import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim, sim
 from link_helpers import aclr_db, after_the_dac, contents, decode
+from scenarios import FlatScenario
 
 CODING = {"modulation": "pi2bpsk", "fec": "ldpc"}
-SCENARIO = sim.Scenario(packets=4, packet_bytes=50, **CODING)
+SCENARIO = FlatScenario(packets=4, packet_bytes=50, **CODING)
 LIMITER = sim.Radio(backoff_db=-20, smoothness=100)
 
 
@@ -109,7 +110,7 @@ def test_limited_users_are_received_through_offsets_delays_and_echoes(link):
         n_taps=4,
         common_offset=-7.3,
         offset_spread=0.2,
-        delay_spread=8,
+        timing_spread=8,
         power_spread_db=3,
         radio=LIMITER,
     )

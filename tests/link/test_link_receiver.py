@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
-from gnuradio.pofdma.link_sim import Scenario, send
+from gnuradio.pofdma.link_sim import send
 from helpers import complex_noise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from link_helpers import HARD, PERIODIC, contents, decode, make_link, with_clock_error, with_dc
+from scenarios import FlatScenario as Scenario
 
 each_size = pytest.mark.parametrize(("users", "oversample"), [(16, 1), (16, 2), (64, 1), (64, 2)])
 

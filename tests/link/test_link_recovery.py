@@ -9,6 +9,7 @@ from gnuradio.pofdma import dsp, link_sim
 from gnuradio.pofdma.link_sim import send
 from helpers import complex_noise
 from link_helpers import HARD, contents, decode, make_link
+from scenarios import FlatScenario
 
 SAMPLES = 1_000_000
 
@@ -138,7 +139,7 @@ def test_a_stream_may_start_anywhere_and_follow_a_flush():
 @pytest.mark.parametrize(("n", "users", "prefix"), [(4096, 4, 256), (1024, 8, 8)])
 def test_a_full_band_is_acquired_though_its_prefix_is_short(n, users, prefix):
     link = make_link(users, 1, fft_len=n, cp_len=prefix)
-    uplink = link_sim.transmit(link, link_sim.Scenario(packets=1, start=n))
+    uplink = link_sim.transmit(link, FlatScenario(packets=1, start=n))
     for skipped in range(0, n // 4, n // 24):
         result = link_sim.receive(link, replace(uplink, samples=uplink.samples[skipped:]))
         assert result.loss == 0

@@ -9,6 +9,7 @@ from gnuradio.pofdma import link_sim
 from helpers import running, source, tag, wait_for_end, wait_until
 from link_chains import receiver_from_parts, transmitter_from_parts
 from link_helpers import make_link
+from scenarios import FlatScenario
 
 LINK = make_link(4, 2, fft_len=64, cp_len=16)
 
@@ -52,7 +53,7 @@ def wait_for_more(receiver, users, packets):
 @both_restarts
 @both_receivers
 def test_a_fixed_grid_is_found_again_in_a_stream_that_goes_on_anywhere(restart, parts):
-    scenario = link_sim.Scenario(packets=6, packet_bytes=20, start=0, snr_db=12, delay_spread=4)
+    scenario = FlatScenario(packets=6, packet_bytes=20, start=0, snr_db=12, timing_spread=4)
     samples = link_sim.transmit(LINK, scenario).samples[: 7 * LINK.slot_len]
     top, pace = gr.top_block(), blocks.throttle(8, 4e6)
     top.connect(source(samples, repeat=True), pace)

@@ -8,6 +8,7 @@ from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import link_sim
 from helpers import run_chain, run_flowgraph, source
 from link_helpers import make_link
+from scenarios import FlatScenario
 
 LINK = make_link(4, 1, fft_len=64, cp_len=16)
 N, SNR_DB = LINK.wf.fft_len, 20
@@ -41,7 +42,7 @@ def damaged(tags, damage):
 
 @pytest.fixture(scope="module")
 def synchronized():
-    scenario = link_sim.Scenario(users=[1, 2], packets=6, packet_bytes=20, snr_db=SNR_DB)
+    scenario = FlatScenario(users=[1, 2], packets=6, packet_bytes=20, snr_db=SNR_DB)
     return run_chain(link_sim.transmit(LINK, scenario).samples, pofdma.synchronizer(LINK))
 
 

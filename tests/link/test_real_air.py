@@ -8,10 +8,11 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp, link_sim
-from gnuradio.pofdma.sim import Bursts, Neighbour, Scenario, Tone
+from gnuradio.pofdma.sim import Bursts, Neighbour, Tone
 from helpers import complex_noise, run_flowgraph, source
 from link_helpers import contents, decode, make_link
 from real_air import CASES, RATE, SUBCARRIER_HZ, c300, through_stock_fading
+from scenarios import FlatScenario as Scenario
 
 LINK = make_link(16, 2)
 

@@ -42,7 +42,7 @@ def messages(samples, threads, meddle=False):
 
 @pytest.mark.parametrize(("fec", "widths"), [("conv", {}), ("ldpc", {1: 4})])
 def test_every_message_is_the_same_bit_for_bit(fec, widths):
-    near = replace(HARD, common_offset=3.3, delay_spread=4, n_taps=3, snr_db=9, doppler=200)
+    near = replace(HARD, common_offset=3.3, timing_spread=4, n_taps=3, snr_db=9, doppler=200)
     scenario = replace(near, fec=fec, packets=60, packet_bytes=200)
     samples = link_sim.transmit(LINK.with_widths(widths), scenario).samples
     samples = np.concatenate([samples, np.zeros(20 * LINK.slot_len, "F"), samples])

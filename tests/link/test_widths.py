@@ -8,10 +8,10 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp, link_sim
-from gnuradio.pofdma.link_sim import Scenario
 from helpers import complex_noise, run_flowgraph, source
 from link_chains import receiver_from_parts, transmitter_from_parts
 from link_helpers import HARD, block_peaks_db, contents, decode, make_link
+from scenarios import FlatScenario as Scenario
 
 SHAPED = make_link(oversample=2)
 

@@ -9,6 +9,7 @@ from gnuradio.pofdma.sim import multipath
 from gnuradio.pofdma.sim.models import Models
 from helpers import complex_noise
 from numpy.testing import assert_allclose
+from scenarios import FlatScenario
 from scipy import signal, special, stats
 
 WF = pofdma.waveform("p-ofdma", 64, 4, 16)
@@ -17,7 +18,7 @@ PRECURSOR = multipath.INTERPOLATOR_HALF_LEN
 
 
 def heard(samples, seed=1, oversample=2, pieces=1, **settings):
-    models = Models(sim.Scenario(snr_db=np.inf, **settings), WF, oversample, 1, seed)
+    models = Models(FlatScenario(snr_db=np.inf, **settings), WF, oversample, 1, seed)
     simulator = dsp.simulator(models.air([0]))
     simulator.add_path(models.path(0, PLAIN, PRECURSOR))
     parts = []

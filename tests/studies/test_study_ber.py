@@ -10,11 +10,18 @@ import pytest
 from gnuradio.pofdma import dsp, studies
 from gnuradio.pofdma.studies.channels import TDL_PROFILES, Channel
 from gnuradio.pofdma.studies.confidence import error_interval, tally_errors
+from gnuradio.pofdma.studies.error_rate import BerPoint
+from gnuradio.pofdma.studies.signals import Signal
 from helpers import pofdma_json, run_pofdma
 from scipy import integrate, stats
 
 ber = functools.partial(
-    studies.ber, n_users=16, confidence=0.9999, runner=studies.Runner(workers=1, progress=False)
+    studies.ber,
+    n_users=16,
+    modulation="16qam",
+    rate=3.84e6,
+    confidence=0.9999,
+    runner=studies.Runner(workers=1, progress=False),
 )
 
 
@@ -60,15 +67,26 @@ def test_one_pilot_block_costs_bpsk_what_theory_says():
 
 
 def test_mmse_beats_zf_only_with_a_precoder():
-    result = ber(delay_spread_ns=3500, equalizer=["zf", "mmse"], snr_db=24, errors=3000)
+    result = ber(max_delay_ns=3500, equalizer=["zf", "mmse"], snr_db=24, errors=3000)
     zf, mmse = result.where(equalizer="zf"), result.where(equalizer="mmse")
     better = dict(zip(zf["scheme"], mmse["ber_high"] < zf["ber_low"], strict=True))
     assert better["p-ofdma-dft"] and better["p-ofdma-dct"]
     assert not (better["ofdma"] or better["p-ofdma"])
 
 
+def test_a_checkpoint_of_0_2_0_keeps_its_meaning():
+    """There an exponential channel's `delay_spread_ns` was its longest delay."""
+
+    def key(spread_ns, max_delay_ns):
+        channel = Channel.checked("exponential", spread_ns, max_delay_ns, 3.84e6, "average", 288)
+        signal = Signal.checked("ofdma", "16qam", 256, 64, 32)
+        return BerPoint(signal, channel, "mmse", 0, 10.0, 1, 1).key(1)
+
+    assert key(None, 300) == "1444ddaaf10b5f661d409ffa3c419b08" != key(300, None)
+
+
 def test_echoes_past_the_prefix_leave_an_error_floor():
-    result = ber(scheme="ofdma", delay_spread_ns=3500, cp_len=[0, 13], snr_db=100, max_bits=1e5)
+    result = ber(scheme="ofdma", max_delay_ns=3500, cp_len=[0, 13], snr_db=100, max_bits=1e5)
     assert result["ber"][0] > 1e-3
     assert result["errors"][1] == 0 < result["ber_high"][1]
     assert np.isnan(result["closed_form"][0])
@@ -144,7 +162,7 @@ def test_command_writes_its_folder_and_keeps_it_from_other_runs(tmp_path):
     points = pofdma_json(*flags)["points"]
     assert [point["snr_db"] for point in points] == [-2, 0, 2]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["ber.csv", "ber.json", "ber.png"]
-    assert json.loads((tmp_path / "ber.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "ber.json").read_text())["format_version"] == 2
     text = (tmp_path / "ber.csv").read_text()
     rates = [float(row["ber"]) for row in csv.DictReader(text.splitlines())]
     assert rates == pytest.approx([point["ber"] for point in points])

@@ -12,8 +12,8 @@ from gnuradio.pofdma.studies import signals
 from helpers import complex_noise, pofdma_json, run_pofdma
 
 ALONE = studies.Runner(workers=1, progress=False)
-papr = functools.partial(studies.papr, runner=ALONE)
-amplifier = functools.partial(studies.amplifier, runner=ALONE, blocks=1)
+papr = functools.partial(studies.papr, modulation="16qam", runner=ALONE)
+amplifier = functools.partial(studies.amplifier, modulation="16qam", runner=ALONE, blocks=1)
 QAM16 = np.array([complex(*point) for point in itertools.product([-3, -1, 1, 3], repeat=2)])
 
 

@@ -4,7 +4,8 @@
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.link_sim import Scenario, send
+from gnuradio.pofdma.link_sim import send
+from scenarios import FlatScenario as Scenario
 from scipy import fft, signal
 
 PERIODIC = ("p-ofdma", "p-ofdma-dct", "p-ofdma-dft")
@@ -16,7 +17,7 @@ HARD = Scenario(
     n_taps=8,
     common_offset=20.3,
     offset_spread=0.2,
-    delay_spread=16,
+    timing_spread=16,
     power_spread_db=3,
 )
 

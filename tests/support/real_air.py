@@ -98,7 +98,7 @@ def through_stock_fading(link, scenario, seed):
     faded = np.array(sink.data(), np.complex64)
     # Its mean gain is measured, so that the SNR rests on nothing that it promises.
     faded *= np.sqrt(len(scenario.users) * np.mean(abs(samples) ** 2) / np.mean(abs(faded) ** 2))
-    return with_noise(link_sim.Uplink(faded, payloads, {}), scenario.snr_db, rng)
+    return with_noise(link_sim.Capture(faded, payloads, {}), scenario.snr_db, rng)
 
 
 def with_noise(uplink, snr_db, rng):

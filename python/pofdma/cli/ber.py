@@ -3,7 +3,8 @@
 
 import argparse
 
-from .. import studies
+from .. import defaults, studies
+from ..studies.channels import TDL_SPREAD_NS
 from . import sweeps
 from .outcome import Outcome
 
@@ -17,7 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--delay-spread-ns",
         "delay_spread_ns",
         "NS",
-        "the longest delay of the exponential channel, or the RMS delay of a TDL",
+        f"the RMS delay spread (default: {defaults.N_TAPS} taps, or {TDL_SPREAD_NS:g} for a TDL)",
+    )
+    sweep.numbers(
+        "--max-delay-ns", "max_delay_ns", "NS", "or the exponential channel's longest delay"
     )
     sweep.names(
         "--normalize",
@@ -47,7 +51,8 @@ def run(args: argparse.Namespace) -> Outcome:
         )
     shown = {"scheme": "", "snr_db": "g"}
     shown |= dict.fromkeys(("ber", "ber_low", "ber_high", "closed_form"), ".2e")
-    swept = "modulation m fft_len cp_len channel delay_spread_ns normalize equalizer pilot_blocks"
+    length = "max_delay_ns" if args.max_delay_ns else "delay_spread_ns"
+    swept = f"modulation m fft_len cp_len channel {length} normalize equalizer pilot_blocks"
     text = sweeps.as_text(result, shown | {"errors": "", "bits": ""}, (*swept.split(),))
     given = "the timing and the noise power"
     if 0 in result["pilot_blocks"]:

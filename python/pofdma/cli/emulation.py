@@ -15,13 +15,14 @@ from . import options, unused_flags
 from .parsing import units
 from .parsing.units import integer, real
 
-USUAL = sim.Scenario(snr_db=30.0, n_taps=4)
+USUAL = sim.Scenario()
 # Flags, by their names in the namespace and in JSON, and the fields that they set.
 _SCENARIO_FIELDS = {
     "snr": "snr_db",
     "taps": "n_taps",
     "offset": "common_offset",
     "offset_spread": "offset_spread",
+    "timing_spread": "timing_spread",
     "delay_spread": "delay_spread",
     "power_spread": "power_spread_db",
     "near_far": "near_far_db",
@@ -73,7 +74,8 @@ def add_arguments(
         )
 
     def add(flag: str, kind: Any, metavar: str, meaning: str) -> None:
-        if field := _SCENARIO_FIELDS.get(flag[2:].replace("-", "_")):
+        field = _SCENARIO_FIELDS.get(flag[2:].replace("-", "_"))
+        if field and getattr(usual, field) is not None:
             meaning += f" (default: {getattr(usual, field):g})"
         group.add_argument(flag, type=kind, metavar=metavar, help=meaning)
 
@@ -88,6 +90,12 @@ def add_arguments(
         integer(1, 256, units.count("tap")),
         "N",
         "of the exponential profile, drawn for each user",
+    )
+    add(
+        "--delay-spread",
+        real(0, 48, units.SAMPLES),
+        "SAMPLES",
+        "the RMS delay spread of the exponential profile, in place of --taps",
     )
     add(
         "--doppler",
@@ -114,7 +122,7 @@ def add_arguments(
         "each user's own, within ± this",
     )
     add(
-        "--delay-spread",
+        "--timing-spread",
         real(0, MAX_DELAY, units.SAMPLES),
         "SAMPLES",
         "each user's delay, from 0 to this",
@@ -217,6 +225,12 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.taps is not None and args.channel not in (None, "exponential"):
         message = f"--taps does not go with --channel {args.channel}, which has its own"
         unused_flags.refuse(args, message, "taps", "channel")
+    if args.delay_spread is not None and (args.taps or args.channel not in (None, "exponential")):
+        message = (
+            "--delay-spread sets the taps of the exponential channel, so it goes with no other"
+            " --channel or --taps; the users' own delays are --timing-spread"
+        )
+        unused_flags.refuse(args, message, "delay_spread")
     for name in _RADIO_FIELDS:
         if (
             name.startswith("amplifier_")
@@ -226,7 +240,10 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
             unused_flags.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
     frequency = args.freq or USUAL.frequency
     preset = sim.RADIOS[args.radio_model or "ideal"](frequency, options.rate(args))
+    # A cable's one tap must not stand against --delay-spread.
+    taps = {} if args.delay_spread is None else {"n_taps": USUAL.n_taps}
     return _chosen(args, _SCENARIO_FIELDS) | {
+        **taps,
         "radio": replace(preset, **faults(args)),
         "interference": [source for name in _SIGNALS for source in getattr(args, name) or ()],
         "rate": options.rate(args),

@@ -13,8 +13,9 @@ from typing import Any
 from .. import link_settings
 from ..control.address import JOIN_TIMEOUT_S
 from ..errors import InputError, RunError
-from ..free_running import BUFFER_S, WANDER_PPM, Scenario, Simulation
+from ..free_running import WANDER_PPM, Simulation
 from ..pofdma_python import dsp
+from ..sim.scenario import USUAL_BUFFER_S, USUAL_PPM, Scenario
 from ..transfer.destinations import UserFiles
 from ..transfer.payloads import Payload
 from ..transfer.simulated import SimulatedTransfer
@@ -32,7 +33,7 @@ _FIELDS |= {"control_loss": "control_loss"}
 _UNITS = {"PPM": units.PPM, "HZ": units.HZ, "S": units.SECONDS, "SHARE": units.SHARE}
 _NEED_LOOP = (*ranging.TRAFFIC_FLAGS, "control_loss", "files", "bytes")
 _ONLY_HERE = (*_FIELDS, "seconds", "no_loop", "traffic", *ranging.TRAFFIC_FLAGS)
-_NOT_HERE = ("offset", "offset_spread", "delay_spread")
+_NOT_HERE = ("offset", "offset_spread", "timing_spread")
 _COLUMNS = ("user", "state", "true_ppm", "path_db", "join_s", "max_cfo", "max_delay", "snr_db")
 _TRAFFIC_COLUMNS = ("user", "state", "join_s", "snr_db")
 _TRAFFIC_RESULTS = ("coding", "resent", "kbps", "packets", "lost")
@@ -51,8 +52,6 @@ def _loads(text: str) -> list[float]:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "independent radios",
-        f"With --free-running the defaults are --snr {Scenario.snr_db:g},"
-        f" --power-spread {Scenario.power_spread_db:g} and --taps {Scenario.n_taps}.",
     )
     group.add_argument(
         "--free-running",
@@ -74,7 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         99,
         "PPM",
         "each oscillator's error, within ± this; a --radio-model has its own",
-        Scenario.ppm,
+        USUAL_PPM,
     )
     add("--freq", 5e7, 1e11, "HZ", "carrier frequency", _FREQ)
     add(
@@ -93,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         10,
         "S",
         "from a transmitter to its antenna; a --radio-model has its own",
-        BUFFER_S,
+        USUAL_BUFFER_S,
     )
     group.add_argument(
         "--no-loop", action="store_const", const=True, help="send without ranging or corrections"
@@ -137,9 +136,9 @@ def _scenario(args: argparse.Namespace, cell: Any) -> Scenario:
         loop=not args.no_loop,
         **{field: value for field, value in given.items() if value is not None},
     )
-    if scenario.ppm > (most := cell.reach_ppm / 2 - WANDER_PPM):
+    if scenario.oscillator_ppm > (most := cell.reach_ppm / 2 - WANDER_PPM):
         raise InputError(
-            f"--ppm is {scenario.ppm:g}; at this --freq and --rate, ranging reaches"
+            f"--ppm is {scenario.oscillator_ppm:g}; at this --freq and --rate, ranging reaches"
             f" {max(most, 0):.1f} at each end. A higher rate reaches further"
         )
     return scenario
@@ -181,7 +180,7 @@ def _describe(cell: Any, scenario: Scenario, data: dict[str, Any], finite: bool)
             f"packets     {scenario.packet_bytes} bytes, {coding}"
             + ", LDPC" * (scenario.fec == "ldpc")
             + ", reliable" * scenario.reliable,
-            f"radios      ±{scenario.ppm:g} ppm at {cell.frequency / 1e9:g} GHz and"
+            f"radios      ±{scenario.oscillator_ppm:g} ppm at {cell.frequency / 1e9:g} GHz and"
             f" {cell.sample_rate / 1e6:g} Msps",
             f"channel     {scenario.describe()}",
             f"control     {control}, {1e3 * scenario.transmit_delay_s:.4g} ms of buffers"
@@ -302,7 +301,12 @@ def run(args: argparse.Namespace, open_payloads: OpenPayloads) -> Outcome:
         "intact": whole and not simulation.wrong,
         "link": link_settings.settings_of(cell.link),
         "scenario": asdict(scenario)
-        | {"freq": cell.frequency, "rate": cell.sample_rate, "buffer_s": scenario.transmit_delay_s},
+        | {
+            "freq": cell.frequency,
+            "rate": cell.sample_rate,
+            "ppm": scenario.oscillator_ppm,
+            "buffer_s": scenario.transmit_delay_s,
+        },
         "seconds": simulation.seconds,
         "elapsed_s": time.monotonic() - started,
         "packets": sum(user["packets"] for user in users),

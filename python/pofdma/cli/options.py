@@ -9,10 +9,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from .. import defaults
 from .. import pofdma_python as native
 from ..errors import InputError
 from ..link_settings import (
-    DEFAULT_RATE,
     DEFAULTS,
     as_typed,
     build_link,
@@ -20,15 +20,13 @@ from ..link_settings import (
     flag,
     width_map,
 )
-from ..transfer.plan import USUAL_PACKET_BYTES, PacketPlan
+from ..transfer.plan import PacketPlan
 from .parsing import units
 from .parsing.units import integer, real
 
 PIPE = Path("-")
 # Names that errors use only for the argument.
 _NO_WORDS = ("fec", "reliable", "adapt")
-# Short enough to fill the slots of any coding well.
-_ADAPTED_PACKET_BYTES = 120
 
 
 def output_path(text: str) -> Path:
@@ -89,7 +87,7 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed",
         type=integer(0, 2**63 - 1),
-        default=1,
+        default=defaults.SEED,
         metavar="N",
         help="seed of all that is random (default: %(default)s)",
     )
@@ -109,7 +107,7 @@ def add_separation(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--separation",
         choices=("joint", "fft"),
-        default="joint",
+        default=defaults.SEPARATION,
         help="joint removes the interference that the users' own frequency offsets cause;"
         " fft is the paper's receiver (default: %(default)s)",
     )
@@ -162,7 +160,7 @@ def add_link(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=real(1, 1e12, units.RATE),
         metavar="HZ",
-        help=f"sample rate of the link (default: {DEFAULT_RATE / 1e6:g}M)",
+        help=f"sample rate of the link (default: {defaults.RATE / 1e6:g}M)",
     )
 
 
@@ -184,7 +182,7 @@ def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None)
 
 
 def rate(args: argparse.Namespace) -> float:
-    return args.rate or DEFAULT_RATE
+    return args.rate or defaults.RATE
 
 
 def add_sender(parser: argparse.ArgumentParser) -> None:
@@ -203,7 +201,7 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--code-rate",
         choices=sorted({*native.CODE_RATES, *native.LDPC_RATES}, key=Fraction),
-        default="1/2",
+        default=defaults.CODE_RATE,
         help=f"conv has {', '.join(native.CODE_RATES)}, where 1 is uncoded; ldpc has all but 1"
         " (default: %(default)s)",
     )
@@ -211,8 +209,8 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
         "--packet-bytes",
         type=integer(1, native.link.max_packet_bytes, units.BYTES),
         metavar="N",
-        help=f"payload of a packet (default: {USUAL_PACKET_BYTES}, rounded up to whole slots;"
-        f" {_ADAPTED_PACKET_BYTES} with --adapt)",
+        help=f"payload of a packet (default: {defaults.PACKET_BYTES}, rounded up to whole slots;"
+        f" {defaults.ADAPTED_PACKET_BYTES} with --adapt)",
     )
     group.add_argument(
         "--peak-limit",
@@ -234,7 +232,7 @@ def modulation(args: argparse.Namespace, link: Any) -> str:
 
 
 def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
-    length = args.packet_bytes or (_ADAPTED_PACKET_BYTES if args.adapt else None)
+    length = args.packet_bytes or (defaults.ADAPTED_PACKET_BYTES if args.adapt else None)
     with errors_naming_flags(["modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS]):
         code, code_rate = checked_code(args.fec, args.code_rate)
         made = PacketPlan(

@@ -4,7 +4,7 @@
 import argparse
 from typing import Any
 
-from ..link_settings import DEFAULT_RATE
+from .. import defaults
 from ..radio.settings import quantity
 from ..recording import Recording
 from ..transfer.tuning import Hints, Tuning
@@ -52,7 +52,7 @@ def retunes(recording: Recording) -> list[str]:
 
 def advice(args: argparse.Namespace, recording: Recording, link: Any) -> list[str]:
     """What to try when no signal was found."""
-    rate = args.rate or DEFAULT_RATE
+    rate = args.rate or defaults.RATE
     capture = recording.rate or rate
     told = Tuning(capture, rate, hints(args, recording).shift_hz or 0.0)
     if abs(told.shift_hz) > capture / 2:

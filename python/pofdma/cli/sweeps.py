@@ -34,6 +34,7 @@ _UNITS = {
     "snr_db": units.DB,
     "gate_db": units.DB,
     "delay_spread_ns": units.NANOSECONDS,
+    "max_delay_ns": units.NANOSECONDS,
     "rate": units.RATE,
     "blocks": units.count("block"),
     "pilot_blocks": units.count("block"),

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import callbacks
+from .. import callbacks, defaults
 from ..checks import choice, real, whole
 from ..pofdma_python import _channel, dsp, link, waveform
 from . import multipath
@@ -101,7 +101,8 @@ class multiuser_channel(gr.hier_block2):
         engine: "native", or "auto", is this module's simulator. "gr-channels" has a stock Channel
             Model for each of up to 256 users: the same signal, many times slower, and with none of
             the settings below.
-        channel, doppler, rx_antennas, radio, interference, rate, frequency: as in sim.Scenario.
+        channel, delay_spread, doppler, rx_antennas, radio, interference, rate, frequency: as in
+            sim.Scenario.
         bus: whether the input is the bus of a multiuser_transmitter.
         widths: {user: width}, where they are not the link's. A wide user has more power, which
             the levels of its radio's faults and of interference count from.
@@ -127,24 +128,25 @@ class multiuser_channel(gr.hier_block2):
         self,
         wf: waveform | link,
         users: Sequence[int] | None = None,
-        snr_db: float = 30.0,
-        n_taps: int = 4,
+        snr_db: float = defaults.SNR_DB,
+        n_taps: int = defaults.N_TAPS,
         delays: ArrayLike = 0.0,
         offsets: ArrayLike = 0.0,
         gains_db: ArrayLike = 0.0,
-        seed: int = 1,
+        seed: int = defaults.SEED,
         oversample: int | None = None,
         unit_energy: bool = True,
         signal_gain: float | None = None,
         engine: str = "native",
         *,
-        channel: str = "exponential",
+        channel: str = defaults.CHANNEL,
+        delay_spread: float | None = None,
         doppler: float = 0.0,
         rx_antennas: int = 1,
         radio: Radio | str = "ideal",
         interference: Sequence[Interferer] = (),
-        rate: float = Scenario.rate,
-        frequency: float = Scenario.frequency,
+        rate: float = defaults.RATE,
+        frequency: float = defaults.FREQUENCY,
         bus: bool = False,
         widths: Mapping[int, int] | None = None,
     ) -> None:
@@ -173,6 +175,7 @@ class multiuser_channel(gr.hier_block2):
             snr_db=real("snr_db", snr_db, -MAX_LEVEL_DB, np.inf),
             n_taps=whole("n_taps", n_taps, 1, multipath.MAX_TAPS),
             channel=channel,
+            delay_spread=delay_spread,
             doppler=doppler,
             rx_antennas=rx_antennas,
             radio=radio,
@@ -192,8 +195,7 @@ class multiuser_channel(gr.hier_block2):
         )
 
         rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
-        profile = multipath.exponential_profile(n_taps)
-        taps = multipath.draw_taps(rng, profile, (count,), unit_energy=unit_energy)
+        taps = multipath.draw_taps(rng, scenario.tap_powers, (count,), unit_energy=unit_energy)
         lags = self._per_user("delays", delays, 0, MAX_DELAY)
         self._drawn = [Path(own, 0.0, lag, 0.0) for own, lag in zip(taps, lags, strict=True)]
         # Taps before time 0. Only a fractional delay fills them, and each costs time.
@@ -233,7 +235,7 @@ class multiuser_channel(gr.hier_block2):
         link: Any,
         scenario: Scenario,
         signal_gain: float | None = None,
-        seed: int = 1,
+        seed: int = defaults.SEED,
         bus: bool = False,
     ) -> "multiuser_channel":
         """Draws each user's delay, offset and gain from the scenario's spreads."""
@@ -244,7 +246,7 @@ class multiuser_channel(gr.hier_block2):
         return cls(
             link.wf,
             users,
-            delays=rng.uniform(0, scenario.delay_spread, count),
+            delays=rng.uniform(0, scenario.timing_spread, count),
             offsets=scenario.common_offset + scenario.offset_spread * rng.uniform(-1, 1, count),
             gains_db=[scenario.gain_db(user, rng.uniform(-1, 1)) for user in users],
             seed=int(rng.integers(2**62)),
@@ -252,6 +254,7 @@ class multiuser_channel(gr.hier_block2):
             signal_gain=signal_gain,
             bus=bus,
             widths=link.widths,
+            delay_spread=scenario.delay_spread,
             **{name: getattr(scenario, name) for name in shared.split()},
         )
 

@@ -33,9 +33,9 @@ def amplitude(db: float | None) -> float:
 def draw_path(rng: np.random.Generator, scenario: Scenario, user: int) -> Path:
     offset, delay, gain = rng.uniform([-1, 0, -1], 1)
     return Path(
-        taps=multipath.draw_taps(rng, multipath.exponential_profile(scenario.n_taps)),
+        taps=multipath.draw_taps(rng, scenario.tap_powers),
         offset=scenario.common_offset + offset * scenario.offset_spread,
-        delay=delay * scenario.delay_spread,
+        delay=delay * scenario.timing_spread,
         gain_db=scenario.gain_db(user, gain),
     )
 
@@ -198,8 +198,8 @@ def safe_gain(scenario: Scenario, link: Any, n_users: int) -> float:
     """Like `link.safe_gain`, with room for the channel's peaks, other signals and noise."""
     spread = 10 ** ((scenario.power_spread_db + scenario.near_far_db) / 20)
     # Taps of unit energy add up to at most the root of their number.
-    path_gain = spread * (_FADING_CREST if scenario.fades else math.sqrt(scenario.n_taps))
-    if scenario.delay_spread or scenario.fades:
+    path_gain = spread * (_FADING_CREST if scenario.fades else math.sqrt(len(scenario.tap_powers)))
+    if scenario.timing_spread or scenario.fades:
         path_gain *= abs(multipath.impulse_response(np.ones(1, complex), 0.5)).sum()
     combs = sum(sorted(map(link.width, link.users), reverse=True)[:n_users])
     users_rms = spread * math.sqrt(combs / (link.wf.n_users * link.oversample))

@@ -1,14 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tapped delay lines: the paper's multipath model, 3GPP's profiles, and fractional delays."""
 
+import bisect
+import functools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import choice, whole
+from ..checks import choice, real, whole
 
 MAX_TAPS = 4096
+# In samples. An exponential profile of MAX_TAPS has a little more.
+MAX_DELAY_SPREAD = 750
 # The paper gives no decay constant. Here the last tap is this far below the first.
 PROFILE_RANGE_DB = 20.0
 # Samples on each side of a fractional delay's centre.
@@ -45,6 +49,36 @@ def exponential_profile(n_taps: int) -> NDArray[np.float64]:
     n_taps = whole("n_taps", n_taps, 1, MAX_TAPS)
     powers = 10 ** np.linspace(0, -PROFILE_RANGE_DB / 10, n_taps)
     return powers / powers.sum()
+
+
+def delay_spread(delays: NDArray, powers: NDArray) -> float:
+    """The RMS spread of the delays, weighted by powers that sum to 1."""
+    return math.sqrt(powers @ (delays - powers @ delays) ** 2)
+
+
+@functools.lru_cache
+def profile_of_spread(spread: float) -> NDArray[np.float64]:
+    """The exponential profile with that RMS delay spread, in samples.
+
+    It has the fewest taps that reach the spread, and decays as much faster as makes it exact.
+    """
+    spread = real("delay_spread", spread, 0, MAX_DELAY_SPREAD)
+
+    def spread_of(powers: NDArray[np.float64]) -> float:
+        return delay_spread(np.arange(len(powers)), powers)
+
+    counts = range(1, MAX_TAPS + 1)
+    taps = counts[
+        bisect.bisect_left(counts, spread, key=lambda n: spread_of(exponential_profile(n)))
+    ]
+    low, high = 0.0, 1.0
+    for _ in range(50):
+        ratio = (low + high) / 2
+        powers = ratio ** np.arange(taps)
+        powers /= powers.sum()
+        low, high = (ratio, high) if spread_of(powers) < spread else (low, ratio)
+    powers.flags.writeable = False
+    return powers
 
 
 def draw_taps(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import defaults
 from ..checks import real, whole
 
 Mask = tuple[tuple[float, float], ...]
@@ -60,7 +61,7 @@ class Radio:
     image_db: float | None = None
     leak_db: float | None = None
     backoff_db: float | None = None
-    smoothness: float = 2.0
+    smoothness: float = defaults.SMOOTHNESS
     bits: int | None = None
     phase_deg: float = 0.0
     droop_db: float = 0.0
@@ -131,19 +132,19 @@ def _ad9361(frequency: float, rate: float, buffered: int) -> Radio:
     )
 
 
-def pluto(frequency: float = 2.4e9, rate: float = 2.5e6) -> Radio:
+def pluto(frequency: float = defaults.FREQUENCY, rate: float = defaults.RATE) -> Radio:
     """A warm ADALM-Pluto at full power, on that carrier and at that sample rate."""
     return replace(_ad9361(frequency, rate, _PLUTO_SAMPLES), ppm=25.0, image_db=-45.0)
 
 
-def b210(frequency: float = 2.4e9, rate: float = 2.5e6) -> Radio:
+def b210(frequency: float = defaults.FREQUENCY, rate: float = defaults.RATE) -> Radio:
     """A USRP B210 on its own oscillator, on that carrier and at that sample rate."""
     return replace(_ad9361(frequency, rate, _B210_SAMPLES), ppm=2.0, image_db=-35.0)
 
 
 # Each takes the carrier and the sample rate.
 RADIOS: dict[str, Callable[..., Radio]] = {
-    "ideal": lambda frequency=2.4e9, rate=2.5e6: Radio(),
+    "ideal": lambda frequency=None, rate=None: Radio(),
     "pluto": pluto,
     "b210": b210,
 }

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from .. import defaults
 from ..checks import real, whole
 from ..pofdma_python import SCHEMES, dsp
 from .confidence import error_interval, tally_errors
@@ -164,16 +165,16 @@ def _point(setting: dict[str, Any], backoffs_db: tuple[float, ...], blocks: int)
 def amplifier(
     *,
     scheme: Any = SCHEMES,
-    modulation: Any = "16qam",
-    fft_len: Any = 256,
-    n_users: Any = 16,
-    cp_len: Any = 32,
-    rolloff: Any = 0.5,
-    smoothness: Any = 2.0,
+    modulation: Any = defaults.MODULATION,
+    fft_len: Any = defaults.FFT_LEN,
+    n_users: Any = defaults.N_USERS,
+    cp_len: Any = defaults.CP_LEN,
+    rolloff: Any = defaults.LINK.rolloff,
+    smoothness: Any = defaults.SMOOTHNESS,
     saturation_snr_db: Any = 20.0,
     input_backoff_db: Any = BACKOFFS_DB,
     blocks: int = 4096,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """EVM, adjacent-channel leakage and BER, with all users sending at equal power.

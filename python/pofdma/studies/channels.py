@@ -8,8 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import defaults
 from ..checks import choice, real
-from ..sim.multipath import PROFILES, draw_taps, exponential_profile, standard_profile
+from ..sim.multipath import (
+    MAX_DELAY_SPREAD,
+    PROFILES,
+    delay_spread,
+    draw_taps,
+    exponential_profile,
+    profile_of_spread,
+    standard_profile,
+)
 
 # 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-3: delays over the RMS delay spread, powers in dB.
 # fmt: off
@@ -41,62 +50,93 @@ CHANNELS = ("exponential", *TDL_PROFILES, *PROFILES, "awgn")
 # Whether the channel has unit energy on average (Rayleigh fading) or in every draw.
 NORMALIZATIONS = ("average", "draw")
 MAX_DELAY = 1023  # samples
+# Of a TDL for which none is given: the "long delay spread" of TR 38.901.
+TDL_SPREAD_NS = 300.0
 
 
 @dataclasses.dataclass(frozen=True)
 class Channel:
-    """The delay spread is the longest delay of "exponential", and the RMS delay of a TDL.
+    """Its length is an RMS `delay_spread_ns`, or for "exponential" the `max_delay_ns` instead.
 
     The profiles of TS 38.104 have their own.
     """
 
     name: str
-    delay_spread_ns: float
+    delay_spread_ns: float | None
     rate: float
     normalize: str
+    max_delay_ns: float | None = None
 
     @classmethod
     def checked(
-        cls, name: Any, delay_spread_ns: Any, rate: Any, normalize: Any, block_len: int
+        cls, name: Any, spread_ns: Any, max_delay_ns: Any, rate: Any, normalize: Any, block_len: int
     ) -> "Channel":
-        channel = cls(
-            choice("channel", name, CHANNELS),
-            real("delay_spread_ns", delay_spread_ns, 0, 1e9),
-            real("rate", rate, 1, 1e11),
-            choice("normalize", normalize, NORMALIZATIONS),
-        )
-        if channel.name == "awgn":
-            return cls("awgn", 0.0, channel.rate, "draw")
-        if channel.name in PROFILES:
+        name, rate = choice("channel", name, CHANNELS), real("rate", rate, 1, 1e11)
+        normalize = choice("normalize", normalize, NORMALIZATIONS)
+        if spread_ns is not None:
+            spread_ns = real("delay_spread_ns", spread_ns, 0, 1e9)
+        if max_delay_ns is not None:
+            max_delay_ns = real("max_delay_ns", max_delay_ns, 0, 1e9)
+        if name == "awgn":
+            return cls("awgn", 0.0, rate, "draw")
+        if name in PROFILES:
             # The name ends in the spread.
-            channel = dataclasses.replace(channel, delay_spread_ns=float(channel.name[5:]))
-        if channel.longest_delay() > (limit := min(block_len, MAX_DELAY)):
+            channel = cls(name, float(name[5:]), rate, normalize)
+        elif max_delay_ns is not None and (name != "exponential" or spread_ns is not None):
             raise ValueError(
-                f"{name} with delay_spread_ns {channel.delay_spread_ns:g} at rate {rate:g} lasts "
-                f"{channel.longest_delay():.6g} samples; here it may last {limit}"
+                "max_delay_ns is for the exponential channel, in place of delay_spread_ns"
+            )
+        elif name in TDL_PROFILES:
+            channel = cls(name, TDL_SPREAD_NS if spread_ns is None else spread_ns, rate, normalize)
+        elif spread_ns is None and max_delay_ns is None:
+            channel = cls(name, None, rate, normalize, (defaults.N_TAPS - 1) * 1e9 / rate)
+        else:
+            channel = cls(name, spread_ns, rate, normalize, max_delay_ns)
+        limit, asked_ns = min(block_len, MAX_DELAY), channel.delay_spread_ns or 0
+        if asked_ns * rate / 1e9 > MAX_DELAY_SPREAD or channel.longest_delay() > limit:
+            raise ValueError(
+                f"{name} is too long with delays of {asked_ns or channel.max_delay_ns:g} ns at rate"
+                f" {rate:g}; here it may last {limit} samples"
             )
         return channel
 
-    def _spread(self) -> float:
-        return self.delay_spread_ns * self.rate / 1e9
+    def identity(self) -> dict[str, Any]:
+        """For a point's key, in which an exponential channel's spread is its longest delay."""
+        stored = {"name": self.name, "rate": self.rate, "normalize": self.normalize}
+        if self.max_delay_ns is not None:
+            return stored | {"delay_spread_ns": self.max_delay_ns}
+        key = "rms_delay_spread_ns" if self.name == "exponential" else "delay_spread_ns"
+        return stored | {key: self.delay_spread_ns}
+
+    def columns(self) -> dict[str, Any]:
+        """Both measures of its length: the one asked for, and the one that follows."""
+        delays, powers = self.paths()
+        found = 1e9 / self.rate * np.array([delay_spread(delays, powers), delays.max()])
+        asked = self.delay_spread_ns, self.max_delay_ns
+        spread, longest = (float(f) if a is None else a for f, a in zip(found, asked, strict=True))
+        return {"channel": self.name, "delay_spread_ns": spread, "max_delay_ns": longest}
 
     def longest_delay(self) -> float:
         """In samples."""
-        if self.name in TDL_PROFILES or self.name in PROFILES:
+        if self.max_delay_ns is None:
             return float(self.paths()[0].max())
-        return math.floor(self._spread() + 1e-9)
+        return math.floor(self.max_delay_ns * self.rate / 1e9 + 1e-9)
 
     def paths(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each path's delay in samples, and its mean power. The powers add up to 1."""
+        spread = (self.delay_spread_ns or 0) * self.rate / 1e9
         if self.name in TDL_PROFILES:
             delays, powers_db = np.array(TDL_PROFILES[self.name])
             powers = 10 ** (powers_db / 10)
-            return delays * self._spread(), powers / powers.sum()
+            return delays * spread, powers / powers.sum()
         if self.name in PROFILES:
             delays_ns, powers = standard_profile(self.name)
             return delays_ns * self.rate / 1e9, powers
-        taps = int(self.longest_delay()) + 1
-        return np.arange(taps, dtype=float), exponential_profile(taps)
+        if self.max_delay_ns is None:
+            powers = profile_of_spread(spread)
+        else:
+            powers = exponential_profile(int(self.longest_delay()) + 1)
+        return np.arange(len(powers), dtype=float), powers
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
         """Path gains, along a last axis."""

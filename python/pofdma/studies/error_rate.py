@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import defaults
 from ..checks import choice, real, whole
 from ..pofdma_python import SCHEMES, dsp
 from . import theory
@@ -37,6 +38,9 @@ class BerPoint(Point):
     snr_db: float
     errors: int = dataclasses.field(compare=False)
     max_bits: int = dataclasses.field(compare=False)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"channel": self.channel.identity()}
 
     def _chunk_blocks(self) -> int:
         return max(_CHUNK_SAMPLES // self.signal.fft_len, 8)
@@ -104,8 +108,7 @@ class BerPoint(Point):
         low, high = error_interval(tally, self._block_bits(), worst, confidence)
         return {
             **self.signal.columns(),
-            "channel": self.channel.name,
-            "delay_spread_ns": self.channel.delay_spread_ns,
+            **self.channel.columns(),
             "rate": self.channel.rate,
             "normalize": self.channel.normalize,
             "equalizer": self.equalizer,
@@ -128,6 +131,7 @@ def _point(setting: dict[str, Any], rate: float, errors: int, max_bits: int) -> 
     channel = Channel.checked(
         setting["channel"],
         setting["delay_spread_ns"],
+        setting["max_delay_ns"],
         rate,
         setting["normalize"],
         signal.fft_len + signal.cp_len,
@@ -146,21 +150,22 @@ def _point(setting: dict[str, Any], rate: float, errors: int, max_bits: int) -> 
 def ber(
     *,
     scheme: Any = SCHEMES,
-    modulation: Any = "16qam",
-    fft_len: Any = 256,
-    n_users: Any = 64,
-    cp_len: Any = 32,
-    channel: Any = "exponential",
-    delay_spread_ns: Any = 300.0,
+    modulation: Any = defaults.MODULATION,
+    fft_len: Any = defaults.FFT_LEN,
+    n_users: Any = defaults.N_USERS,
+    cp_len: Any = defaults.CP_LEN,
+    channel: Any = defaults.CHANNEL,
+    delay_spread_ns: Any = None,
+    max_delay_ns: Any = None,
     normalize: Any = "average",
     equalizer: Any = "mmse",
     pilot_blocks: Any = 0,
     snr_db: Any = SNRS_DB,
-    rate: float = 3.84e6,
+    rate: float = defaults.RATE,
     errors: int = 1000,
     max_bits: int = 10**8,
     confidence: float = 0.95,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """The uncoded BER, with a fresh channel for each user and block.
@@ -169,6 +174,9 @@ def ber(
     until it has `errors` wrong bits in at least MIN_BURSTS blocks, or has passed `max_bits`.
     With `pilot_blocks` 0 the receiver is given the true channel; otherwise it estimates it
     from that many pilot blocks. It is always given the timing and the noise power.
+
+    `delay_spread_ns` is the RMS delay spread. The exponential channel takes `max_delay_ns`, its
+    longest delay, as well; with neither it has the simulator's 4 taps, and a TDL has 300 ns.
     """
     confidence = real("confidence", confidence, 0.5, 0.999999)
     settings = grid(
@@ -182,6 +190,7 @@ def ber(
         pilot_blocks=pilot_blocks,
         scheme=scheme,
         delay_spread_ns=delay_spread_ns,
+        max_delay_ns=max_delay_ns,
         snr_db=snr_db,
     )
     points = list(dict.fromkeys(_point(setting, rate, errors, max_bits) for setting in settings))

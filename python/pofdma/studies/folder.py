@@ -14,7 +14,7 @@ from ..pofdma_python import __version__
 from .runner import Runner
 
 # Goes up when a file or column is renamed or removed, or changes its meaning.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class ResultFolder:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import link_sim
+from .. import defaults, link_sim
 from ..checks import choice, real, whole
 from ..link_settings import as_typed, checked_code, width_map
 from ..pofdma_python import SLOTS, dsp, link
+from ..sim import Scenario, multipath
 from .confidence import loss_interval, tally_losses
 from .point import Point, Tally, grid
 from .runner import Runner
@@ -19,8 +20,8 @@ from .table import Table
 
 SEPARATIONS = ("joint", "fft")
 # A point's settings that are also fields of a scenario.
-_AIR = ("channel", "doppler", "rx_antennas", "rate")
-_SCENARIO = ("code_rate", "snr_db", "n_taps", "offset_spread", "delay_spread", "fec", *_AIR)
+_AIR = ("channel", "delay_spread", "doppler", "rx_antennas", "rate", "packet_bytes")
+_SCENARIO = ("code_rate", "snr_db", "n_taps", "offset_spread", "timing_spread", "fec", *_AIR)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,34 +35,48 @@ class PacketPoint(Point):
     snr_db: float
     n_taps: int
     offset_spread: float
-    delay_spread: float
+    timing_spread: float
     packets: int
     runs: int = dataclasses.field(compare=False)
     fec: str = "conv"
     slot: str = "normal"
     widths: str = ""
     channel: str = "exponential"
+    delay_spread: float | None = None
     doppler: float = 0.0
     rx_antennas: int = 1
     rate: float = 2.5e6
+    packet_bytes: int | str | None = None
 
     def share_of_budget(self, batches: int) -> float:
         return batches / self.runs
 
+    def identity(self) -> dict[str, Any]:
+        stored_as = {"timing_spread": "delay_spread", "delay_spread": "rms_delay_spread"}
+        return {stored_as.get(name, name): value for name, value in super().identity().items()}
+
     def _settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _SCENARIO}
+
+    def _scenario(self) -> Scenario:
+        return Scenario(packets=self.packets, modulation=self.signal.modulation, **self._settings())
+
+    def _columns(self) -> dict[str, Any]:
+        """The settings, with what was left open filled in."""
+        scenario, both_ends = self._scenario(), self._link()
+        delays, powers = scenario.profile(both_ends.oversample)
+        spread = multipath.delay_spread(delays / both_ends.oversample, powers)
+        return self._settings() | {
+            "n_taps": len(powers),
+            "delay_spread": spread if self.delay_spread is None else self.delay_spread,
+            "packet_bytes": scenario.packet_size(both_ends),
+        }
 
     def _link(self) -> link:
         return link(self.signal.waveform(), slot=self.slot, widths=width_map("widths", self.widths))
 
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
-        both_ends, modulation = self._link(), self.signal.modulation
-        scenario = link_sim.Scenario(
-            packets=self.packets,
-            packet_bytes=None,
-            modulation=modulation,
-            **self._settings(),
-        )
+        both_ends, scenario = self._link(), self._scenario()
         uplink = link_sim.transmit(both_ends, scenario, int(rng.integers(2**63)))
         results = [link_sim.receive(both_ends, uplink, name) for name in SEPARATIONS]
         lost = np.array([[*result.lost.values()] for result in results])
@@ -73,7 +88,7 @@ class PacketPoint(Point):
             lost, sent = int(tally["lost"][index]), int(tally["users"][index]) * self.packets
             yield {
                 **self.signal.columns(),
-                **self._settings(),
+                **self._columns(),
                 "slot": self.slot,
                 "widths": self.widths,
                 "separation": separation,
@@ -96,59 +111,59 @@ def _point(setting: dict[str, Any], packets: int, runs: int) -> PacketPoint:
     fec, code_rate = map(str, checked_code(setting["fec"], setting["code_rate"]))
     for user in both_ends.users:
         dsp.check_coding(both_ends, user, signal.modulation, code_rate, fec)
-    air = link_sim.Scenario(**{name: setting[name] for name in _AIR})
+    air = Scenario(**{name: setting[name] for name in (*_AIR, "n_taps")})
     return PacketPoint(
         signal,
         code_rate,
         real("snr_db", setting["snr_db"], -50, 100),
         whole("n_taps", setting["n_taps"], 1, signal.fft_len),
         real("offset_spread", setting["offset_spread"], 0, 8),
-        real("delay_spread", setting["delay_spread"], 0, signal.fft_len),
+        real("timing_spread", setting["timing_spread"], 0, signal.fft_len),
         whole("packets", packets, 1, 1000),
         whole("runs", runs, 1, 10**9),
         fec,
         slot,
         as_typed(both_ends.widths) if both_ends.widths else "",
         air.channel,
+        air.delay_spread,
         float(air.doppler),
         air.rx_antennas,
         float(air.rate),
+        air.packet_bytes,
     )
 
 
 def packet_loss(
     *,
-    scheme: Any = "p-ofdma-dft",
-    modulation: Any = "16qam",
-    fft_len: Any = 256,
-    n_users: Any = 16,
-    cp_len: Any = 32,
-    code_rate: Any = "3/4",
-    snr_db: Any = 25.0,
-    n_taps: Any = 4,
+    scheme: Any = defaults.LINK.wf.scheme,
+    modulation: Any = defaults.MODULATION,
+    fft_len: Any = defaults.FFT_LEN,
+    n_users: Any = defaults.N_USERS,
+    cp_len: Any = defaults.CP_LEN,
+    code_rate: Any = defaults.CODE_RATE,
+    snr_db: Any = defaults.SNR_DB,
+    n_taps: Any = defaults.N_TAPS,
     offset_spread: Any = 0.0,
-    delay_spread: Any = 0.0,
+    timing_spread: Any = 0.0,
+    packet_bytes: Any = "auto",
     fec: Any = None,
-    slot: Any = "normal",
+    slot: Any = defaults.LINK.slot,
     widths: Any = None,
-    channel: Any = "exponential",
+    channel: Any = defaults.CHANNEL,
+    delay_spread: Any = None,
     doppler: Any = 0.0,
     rx_antennas: Any = 1,
-    rate: Any = 2.5e6,
+    rate: Any = defaults.RATE,
     packets: int = 4,
     runs: int = 20,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """The share of packets lost, with joint separation and with the paper's FFT receiver.
 
-    Each argument up to `rate` is one value or several. In each run every user sends `packets`
-    packets that fill their slots, with an offset from -offset_spread to offset_spread subcarriers
-    and a delay from 0 to delay_spread samples. The receiver gets nothing but the samples.
-
-    `fec` is "conv" or "ldpc"; by default LDPC, unless the rate is "1". `widths`
-    are {user: width}, or text like "0:4,1:2". `channel`, `doppler`, `rx_antennas` and the
-    sample `rate` are as in sim.Scenario.
+    Each argument up to `rate` is one value or several, and is that of a link or a sim.Scenario.
+    `widths` are {user: width}, or text like "0:4,1:2". In each run every user draws its offset,
+    delay and channel, and sends `packets` packets. The receiver gets nothing but the samples.
     """
     settings = grid(
         scheme=scheme,
@@ -160,11 +175,13 @@ def packet_loss(
         snr_db=snr_db,
         n_taps=n_taps,
         offset_spread=offset_spread,
-        delay_spread=delay_spread,
+        timing_spread=timing_spread,
+        packet_bytes=packet_bytes,
         fec=fec,
         slot=slot,
         widths=[widths] if isinstance(widths, Mapping) else widths,
         channel=channel,
+        delay_spread=delay_spread,
         doppler=doppler,
         rx_antennas=rx_antennas,
         rate=rate,

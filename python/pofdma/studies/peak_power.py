@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import defaults
 from ..checks import real, whole
 from ..pofdma_python import SCHEMES, dsp
 from .point import Point, Tally, grid
@@ -131,14 +132,14 @@ def _point(blocks: int, oversample: Any, rolloff: Any, cp_len: Any, **signal: An
 def papr(
     *,
     scheme: Any = SCHEMES,
-    modulation: Any = "16qam",
-    fft_len: Any = 256,
-    n_users: Any = 64,
-    cp_len: Any = 32,
+    modulation: Any = defaults.MODULATION,
+    fft_len: Any = defaults.FFT_LEN,
+    n_users: Any = defaults.N_USERS,
+    cp_len: Any = defaults.CP_LEN,
     oversample: Any = (1, 4),
     rolloff: Any = 0.0,
     blocks: int = 100_000,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """The PAPR of one user's blocks, with all users taken in turn.

@@ -15,7 +15,11 @@ from .style import MODULATION_NAMES, SCHEME_STYLES, decades, label, line_style, 
 from .table import Table
 
 MAX_PANELS = 24
-AXIS_LABELS = {"snr_db": "SNR, Es/N0 (dB)", "delay_spread_ns": "Delay spread (ns)"}
+AXIS_LABELS = {
+    "snr_db": "SNR, Es/N0 (dB)",
+    "delay_spread_ns": "RMS delay spread (ns)",
+    "max_delay_ns": "Longest delay (ns)",
+}
 _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
     "modulation": MODULATION_NAMES.__getitem__,
     "m": "M = {}".format,
@@ -24,7 +28,8 @@ _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
     "oversample": lambda factor: "on the samples" if factor == 1 else f"oversampled {factor}x",
     "rolloff": "roll-off {:g}".format,
     "channel": lambda name: f"{name if name == 'exponential' else name.upper()} channel",
-    "delay_spread_ns": "{:g} ns".format,
+    "delay_spread_ns": "{:.4g} ns RMS".format,
+    "max_delay_ns": "delays up to {:.4g} ns".format,
     "normalize": {"average": "Rayleigh fading", "draw": "unit energy in each draw"}.__getitem__,
     "equalizer": str.upper,
     "pilot_blocks": lambda n: f"{n} pilot block{'s' * (n > 1)}" if n else "known channel",
@@ -49,7 +54,7 @@ def _without_idle(settings: dict[str, Any], has_rolloff: bool) -> dict[str, Any]
     if has_rolloff and not settings.get("rolloff"):
         idle += ["rolloff", "cp_len"]
     if settings.get("channel") == "awgn":
-        idle += ["delay_spread_ns", "normalize"]
+        idle += ["delay_spread_ns", "max_delay_ns", "normalize"]
     return {name: value for name, value in settings.items() if name not in idle}
 
 
@@ -111,8 +116,16 @@ def rate_floor(rates: Any) -> float:
 
 
 def ber_figure(table: Table, columns: int | None = None, linear: bool = False) -> Figure:
-    """The BER against SNR, or against delay spread if that has more values."""
-    swept = max(AXIS_LABELS, key=lambda name: len(table.distinct(name)))
+    """The BER against SNR, or against the channel's length if that has more values."""
+    # One measure of that length follows from the other, which was asked for in round numbers.
+    lengths = "max_delay_ns", "delay_spread_ns"
+    follows = max(
+        lengths, key=lambda name: (np.count_nonzero(table[name] % 1), -len(table.distinct(name)))
+    )
+    table = Table({name: column for name, column in table.items() if name != follows})
+    swept = max(
+        (name for name in AXIS_LABELS if name in table), key=lambda name: len(table.distinct(name))
+    )
     always = "modulation", "m", "channel", "normalize", "equalizer", "pilot_blocks", *AXIS_LABELS
     figure, found = _panels_by(table, always, swept, columns)
     for axes, title, points in found:

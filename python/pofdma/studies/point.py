@@ -40,14 +40,19 @@ class Point(abc.ABC):
         """How near the tally is to being enough. The point also ends when this reaches 1."""
         return 0.0
 
-    def key(self, seed: int) -> str:
-        """Names the point's batches, and seeds them."""
+    def identity(self) -> dict[str, Any]:
+        """What the key is made of. A setting keeps its name here, so that checkpoints stay true."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         settings = {field.name: getattr(self, field.name) for field in fields if field.compare}
         for name in self.added:
             if settings[name] == getattr(type(self), name):
                 del settings[name]
-        text = json.dumps([type(self).__name__, seed, settings], sort_keys=True, default=vars)
+        return settings
+
+    def key(self, seed: int) -> str:
+        """Names the point's batches, and seeds them."""
+        named = [type(self).__name__, seed, self.identity()]
+        text = json.dumps(named, sort_keys=True, default=vars)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..link_settings import DEFAULT_RATE
+from .. import defaults
 from ..recording import Recording
 from .diagnosis import Diagnosis
 from .endpoints import Samples
@@ -39,7 +39,7 @@ class Intake:
     ) -> None:
         self.reception = reception
         self._recording = recording
-        self._rate = rate or DEFAULT_RATE
+        self._rate = rate or defaults.RATE
         self._finder = recording and Finder(
             reception.link, Hints.of(recording, rate, freq), reception.antennas
         )

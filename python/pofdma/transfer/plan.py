@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from .. import defaults
 from ..link_settings import describe_coding
 from .payloads import Payload
 
-# Label and CRC then take under 5% of a packet.
-USUAL_PACKET_BYTES = 200
 OPENING_SLOTS = 1
 QUEUED_DATAGRAMS = 4096
 # Enough to ride out a stall of the feeding thread, and little to wait for after Ctrl-C.
@@ -55,7 +54,7 @@ class PacketPlan:
     def packet_bytes(self, user: int | None = None) -> int:
         if self.asked_bytes:
             return self.asked_bytes
-        return self.link.filled_bytes(USUAL_PACKET_BYTES, **self._form(user))
+        return defaults.packet_bytes(self.link, False, **self._form(user))
 
     def capacity(self, slots: int, user: int) -> int:
         """The bytes that fill that many slots."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..link_settings import DEFAULT_RATE
+from .. import defaults
 from ..recording import Recording
 from .endpoints import Samples, from_rows
 
@@ -114,7 +114,7 @@ class Hints:
     def of(cls, recording: Recording, rate: float | None, freq: float | None) -> "Hints":
         """`rate` and `freq` are the link's, if stated."""
         shift_hz = freq - recording.frequency if freq and recording.frequency else None
-        return cls(DEFAULT_RATE, recording.rate, rate, shift_hz, own=bool(recording.link))
+        return cls(defaults.RATE, recording.rate, rate, shift_hz, own=bool(recording.link))
 
     def stated(self, link: Any) -> list[Tuning]:
         """The readings that need no search, the likeliest first. One takes the samples as is."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import defaults
 from ...checks import MAX_ANTENNAS, MAX_SEED, choice, real, whole
 from ..radios import RADIOS, Radio
 from ..scenario import Scenario
@@ -42,7 +43,7 @@ class Lab:
     attenuation_db: float = USUAL_ATTENUATION_DB
     rate: float | None = None
     frequency: float | None = None
-    seed: int = 1
+    seed: int = defaults.SEED
 
     def __post_init__(self) -> None:
         if self.model is not None:

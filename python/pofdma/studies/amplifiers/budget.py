@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import defaults
 from ...checks import MAX_ANTENNAS, choice, real, whole
 from ...pofdma_python import MODULATIONS, dsp
 from ..amplification import ACLR_LIMIT_DB, EVM_LIMIT_PERCENT, OCCUPANCY
@@ -184,8 +185,8 @@ def link_budget(
     *,
     scheme: Any = COMPARED,
     modulation: Any = MODULATIONS,
-    n_users: Any = 16,
-    smoothness: Any = 3.0,
+    n_users: Any = defaults.N_USERS,
+    smoothness: Any = defaults.SMOOTHNESS,
     channel: Any = "tdl-c300",
     antennas: Any = 1,
     hopping: Any = True,
@@ -196,7 +197,7 @@ def link_budget(
     blocks: int = 256,
     draws: int = 10_000,
     thorough: bool = True,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """Back-off plus the SNR needed, for every way in which each scheme can send.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import link_sim, sim
+from ... import defaults, link_sim, sim
 from ...checks import choice, real, whole
 from ...pofdma_python import CODE_RATES, SCHEMES, dsp
 from ...pofdma_python import link as Link
@@ -77,6 +77,7 @@ class NearFarPoint(Point):
             packets=self.packets,
             packet_bytes=size,
             snr_db=self.snr_db - to_db(level),
+            n_taps=1,
             start=0,
             near_far_db=self.near_far_db,
             radio=self.radio(),
@@ -147,13 +148,13 @@ def _point(setting: dict[str, Any], packets: int, runs: int) -> NearFarPoint:
 def near_far(
     *,
     scheme: Any = SCHEMES,
-    modulation: Any = "qpsk",
-    fft_len: Any = 256,
-    n_users: Any = 16,
-    cp_len: Any = 32,
-    code_rate: Any = "1/2",
-    snr_db: Any = 15.0,
-    smoothness: Any = 3.0,
+    modulation: Any = defaults.MODULATION,
+    fft_len: Any = defaults.FFT_LEN,
+    n_users: Any = defaults.N_USERS,
+    cp_len: Any = defaults.CP_LEN,
+    code_rate: Any = defaults.CODE_RATE,
+    snr_db: Any = defaults.SNR_DB,
+    smoothness: Any = defaults.SMOOTHNESS,
     phase_deg: Any = 0.0,
     droop_db: Any = 0.0,
     memory: Any = 32.0,
@@ -161,16 +162,16 @@ def near_far(
     input_backoff_db: Any = (-6, 0, 6),
     packets: int = 4,
     runs: int = 1,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Table:
     """The SINR and packet loss of the even users, when the odd ones are `near_far_db` stronger.
 
-    Each argument up to `input_backoff_db` is one value or several. All users have the same
-    amplifier, whose `memory` is in samples before oversampling. The weak ones arrive at `snr_db`
-    whatever the back-off. The loss is that of the real receiver, which gets nothing but the
-    samples. The SINR is measured beside it, against what each user meant to send, so it counts a
-    user's own distortion too. "reported_snr_db" is what the receiver reads from the pilots.
+    Each argument up to `input_backoff_db` is one value or several. All users have one path and the
+    same amplifier, whose `memory` is in samples before oversampling. The weak ones arrive at
+    `snr_db` whatever the back-off. The loss is that of the real receiver, which gets nothing but
+    the samples. The SINR is measured beside it, against what each user meant to send, so it counts
+    a user's own distortion too. "reported_snr_db" is what the receiver reads from the pilots.
     """
     settings = grid(
         modulation=modulation,

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ... import defaults
 from ...checks import whole
 from ...pofdma_python import MODULATIONS
 from ..folder import ResultFolder
@@ -23,7 +24,8 @@ _AMPLIFIERS: dict[str, dict[str, Any]] = {
     "With memory: 1 dB in 32 samples": {"droop_db": 1, "memory": 32},
 }
 _SATURATED_DB = -3
-# Each changes one thing in link_budget()'s defaults. The figure shows the first few.
+_CELL: dict[str, Any] = {"n_users": 16, "smoothness": 3.0}
+# Each changes one thing in the link budget of that cell. The figure shows the first few.
 _SHOWN = 4
 CASES: dict[str, dict[str, Any]] = {
     "no fading": {"channel": "awgn"},
@@ -49,7 +51,7 @@ def run_all(
     *,
     quick: bool = False,
     force: bool = False,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> dict[str, Table]:
     """Writes the files, and returns each CSV file's table. Repeat an interrupted call to resume."""
@@ -61,7 +63,8 @@ def run_all(
     def pick(full: Any, rough: Any) -> Any:
         return rough if quick else full
 
-    link = pick({"packets": 6}, {"packets": 1, "fft_len": 64, "n_users": 4}) | running
+    link = _CELL | {"snr_db": 15.0} | running
+    link |= pick({"packets": 6}, {"packets": 1, "fft_len": 64, "n_users": 4})
     backoffs_db = pick((-10, _SATURATED_DB, 0, 2, 4, 6, 9, 12), (_SATURATED_DB, 6))
     spreads_db = pick((0, 5, 10, 15, 20, 30, 40), (0, 20))
     by_backoff, by_spread = {}, {}
@@ -85,7 +88,7 @@ def run_all(
         {"blocks": 1, "draws": 300, "thorough": False, "modulation": MODULATIONS[:2]},
     )
     chosen = list(CASES.items())[: pick(None, _SHOWN)]
-    budgets = {name: link_budget(**case, **length, **running) for name, case in chosen}
+    budgets = {name: link_budget(**_CELL | case, **length, **running) for name, case in chosen}
     best = {name: each.where(best=True) for name, each in budgets.items()}
 
     tables = {

@@ -6,6 +6,7 @@ import math
 import os
 from pathlib import Path
 
+from ... import defaults
 from ...checks import whole
 from ..folder import ResultFolder
 from ..runner import Runner
@@ -60,7 +61,7 @@ def reproduce(
     *,
     quick: bool = False,
     force: bool = False,
-    seed: int = 1,
+    seed: int = defaults.SEED,
     runner: Runner | None = None,
 ) -> Reproduction:
     """Runs all studies and writes their files. Repeat an interrupted call to resume it."""

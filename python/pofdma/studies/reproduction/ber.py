@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The paper's BER results, against SNR and against delay spread."""
+"""The paper's BER results, against SNR and against the longest delay."""
 
 import math
 from collections.abc import Iterator
@@ -82,11 +82,11 @@ def _claims(by_snr: Table, by_delay: Table) -> Iterator[Claim]:
         yield _rate_claim(subject, rate, points, _OPEN_CHANNEL if snr_db else _TOO_HIGH)
     for (scheme, modulation, delay), paper in _AGAINST_DELAY.items():
         subject = f"BER of {scheme.upper()}, {MODULATION_NAMES[modulation]}, 32 dB, {delay} ns"
-        points = by_delay.where(scheme=scheme, modulation=modulation, delay_spread_ns=delay)
+        points = by_delay.where(scheme=scheme, modulation=modulation, max_delay_ns=delay)
         yield _rate_claim(subject, paper, points, _OPEN_CHANNEL)
     for (scheme, modulation, delay), paper in _BELOW_SC_FDMA_PERCENT.items():
         subject = f"{scheme.upper()} below SC-FDMA, {MODULATION_NAMES[modulation]}, {delay} ns"
-        points = by_delay.where(normalize="draw", modulation=modulation, delay_spread_ns=delay)
+        points = by_delay.where(normalize="draw", modulation=modulation, max_delay_ns=delay)
         yield _improvement(subject, paper, scheme, points)
 
 
@@ -118,13 +118,14 @@ def build(job: Job) -> Section:
             "fft_len": settings.FFT_LEN,
             "cp_len": settings.CP_LEN,
             "rate": settings.RATE,
+            "max_delay_ns": 300,
         }
         common = {"scheme": SCHEMES, "modulation": QAMS, "n_users": 64, "equalizer": "zf"}
         return error_rate.ber(**fixed | common | sweep, **job.running)
 
     length = {"errors": job.pick(1500, 100), "max_bits": job.pick(3 * 10**7, 250_000)}
     by_snr = Table.joined(ber(normalize="draw", **length), ber(normalize="average", **length))
-    delays = {"snr_db": 32, "delay_spread_ns": settings.DELAY_SPREADS_NS}
+    delays = {"snr_db": 32, "max_delay_ns": settings.MAX_DELAYS_NS}
     by_delay = Table.joined(
         ber(
             normalize="draw",
@@ -136,25 +137,23 @@ def build(job: Job) -> Section:
     )
     check = ber(
         scheme="ofdma",
-        delay_spread_ns=3500,
+        max_delay_ns=3500,
         errors=job.pick(4000, 200),
         confidence=1 - 0.05 / (len(QAMS) * len(error_rate.SNRS_DB)),
     )
     known = by_snr.take(by_snr["closed_form"] > 0)
     delay_figure = ber_figure(by_delay, columns=2, linear=True)
-    for axes in delay_figure.axes:
-        axes.set_xlabel("Maximum delay spread (ns)")
-    longest = by_delay.where(normalize="draw", modulation="16qam", delay_spread_ns=3500)
+    longest = by_delay.where(normalize="draw", modulation="16qam", max_delay_ns=3500)
     excess = longest.value("ber", scheme="sc-fdma") / longest.value("ber", scheme="p-ofdma") - 1
     return Section(
         "ber",
         "Bit error rate",
         [
             "All 64 users send at once, each through a fresh channel in every block. Taps are"
-            f" {1e9 / settings.RATE:.0f} ns apart, so a shorter delay spread is a flat channel. A"
+            f" {1e9 / settings.RATE:.0f} ns apart, so a shorter delay gives a flat channel. A"
             " point without any error is left out of a logarithmic plot.",
             picture("ber_snr", ber_figure(by_snr, columns=2), "The BER against SNR."),
-            picture("ber_delay", delay_figure, "The BER against delay spread."),
+            picture("ber_delay", delay_figure, "The BER against the longest delay."),
             "The paper's ranking holds with unit energy in each draw. Under Rayleigh fading it"
             " holds only for long channels: in short ones, zero forcing spreads the noise of a"
             " comb's weakest subcarrier over all its precoded symbols, and those schemes do worst.",

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Packet loss when the users are not in step."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from .. import packets
@@ -10,6 +12,13 @@ from . import settings
 from .section import Job, Section, picture
 
 _OFFSET_WITH_DELAYS = 0.2
+_LINK: dict[str, Any] = {
+    "n_users": 16,
+    "modulation": "16qam",
+    "code_rate": "3/4",
+    "snr_db": 25.0,
+    "packet_bytes": None,
+}
 _RECEIVERS = {
     "joint": {"label": "P-OFDMA-DFT, joint separation", "fillstyle": "full"},
     "fft": {"label": "P-OFDMA-DFT, the paper's receiver", "linestyle": "--"},
@@ -22,7 +31,7 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
     for offset, points in by_delay.groups("offset_spread"):
         spread = offset["offset_spread"]
         title = f"Offsets within ±{spread:g} spacings" if spread else "No frequency offsets"
-        views.append((points, "delay_spread", title, "Largest delay (samples)"))
+        views.append((points, "timing_spread", title, "Largest delay (samples)"))
     for axes, (points, column, title, x_label) in zip(grid.flat, views, strict=True):
         for separation, overrides in _RECEIVERS.items():
             curve, style = (
@@ -33,7 +42,7 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
             bars = curve.take(curve["runs"] > 1)  # a single run bounds nothing
             limits = 100 * bars["loss_low"], 100 * bars["loss_high"]
             axes.vlines(bars[column], *limits, color=style["color"], linewidth=0.8)
-        if column == "delay_spread":
+        if column == "timing_spread":
             axes.axvline(settings.CP_LEN, color="0.4", linestyle=":", label="prefix")
         axes.set_ylim(-3, 103)
         label(axes, title, x_label, "Packets lost (%)")
@@ -41,7 +50,7 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
 
 
 def build(job: Job) -> Section:
-    length = {"runs": job.pick(32, 1), "packets": job.pick(3, 2), **job.running}
+    length = _LINK | {"runs": job.pick(32, 1), "packets": job.pick(3, 2), **job.running}
     by_offset = packets.packet_loss(
         offset_spread=job.pick(
             (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5), (0.1, 0.2, 0.35, 0.5)
@@ -50,7 +59,7 @@ def build(job: Job) -> Section:
     )
     by_delay = packets.packet_loss(
         offset_spread=(0, _OFFSET_WITH_DELAYS),
-        delay_spread=job.pick((0, 16, 32, 48, 56, 64, 72, 80), (16, 48, 80)),
+        timing_spread=job.pick((0, 16, 32, 48, 56, 64, 72, 80), (16, 48, 80)),
         **length,
     )
     first = by_offset.rows()[0]

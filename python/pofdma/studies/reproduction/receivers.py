@@ -9,10 +9,11 @@ import numpy as np
 from .. import error_rate
 from ..plots import ber_figure
 from ..table import Table
+from . import settings
 from .section import SCHEMES, Job, Listing, Section, picture, shown
 
 _TARGET_BER = 1e-2
-_DELAY_SPREAD_NS = 3500
+_MAX_DELAY_NS = 3500
 _RECEIVERS = {
     "ZF, known": ("zf", 0),
     "MMSE, known": ("mmse", 0),
@@ -36,7 +37,9 @@ def build(job: Job) -> Section:
         return error_rate.ber(
             scheme=SCHEMES,
             n_users=job.pick((64, 16), (16,)),
-            delay_spread_ns=_DELAY_SPREAD_NS,
+            modulation="16qam",
+            rate=settings.RATE,
+            max_delay_ns=_MAX_DELAY_NS,
             equalizer=equalizer,
             pilot_blocks=pilot_blocks,
             snr_db=range(8, 37, 4),
@@ -47,8 +50,8 @@ def build(job: Job) -> Section:
 
     table = Table.joined(*(ber(*receiver) for receiver in _RECEIVERS.values()))
     needed = Table.from_rows(
-        {**settings, "ber": _TARGET_BER, "snr_db": snr_for_target(curve)}
-        for settings, curve in table.groups("scheme", "m", "equalizer", "pilot_blocks")
+        {**point, "ber": _TARGET_BER, "snr_db": snr_for_target(curve)}
+        for point, curve in table.groups("scheme", "m", "equalizer", "pilot_blocks")
     )
 
     def snr(scheme: str, m: int, receiver: str) -> Any:
@@ -62,7 +65,7 @@ def build(job: Job) -> Section:
         "receivers",
         "Equalisers and channel estimates",
         [
-            f"16-QAM over Rayleigh fading at {_DELAY_SPREAD_NS:,} ns. Without a precoder, unbiased"
+            f"16-QAM over Rayleigh fading at {_MAX_DELAY_NS:,} ns. Without a precoder, unbiased"
             " MMSE is zero forcing. With one, MMSE collects the diversity of the user's"
             " subcarriers, of which a comb has the most.",
             "Estimates are least squares on each subcarrier, from pilot blocks that pass through"

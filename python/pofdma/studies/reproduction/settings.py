@@ -7,7 +7,8 @@ from .section import Listing
 FFT_LEN = 256
 CP_LEN = 32
 RATE = FFT_LEN * 15e3
-DELAY_SPREADS_NS = (50, 100, 200, 300, 500, 750, 1000, 1500, 2000, 2500, 3000, 3500)
+# The paper calls the longest delay its "delay spread".
+MAX_DELAYS_NS = (50, 100, 200, 300, 500, 750, 1000, 1500, 2000, 2500, 3000, 3500)
 # How near the paper's numbers must be. It reads most of them off its plots.
 MEAN_PAPR_TOLERANCE_DB = 0.15
 CCDF_TOLERANCE_DB = 0.3
@@ -24,7 +25,7 @@ OMITTED = Listing(
         ["Constellations", "Gray-coded, with unit mean energy", "The usual choice"],
         [
             "Channel taps",
-            f"One sample apart up to the delay spread; the last is {PROFILE_RANGE_DB:g} dB"
+            f"One sample apart up to the longest delay; the last is {PROFILE_RANGE_DB:g} dB"
             " below the first",
             "The paper says only that they decay exponentially",
         ],
