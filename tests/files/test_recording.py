@@ -215,8 +215,9 @@ def test_a_wrong_datatype_is_named_and_a_right_one_is_not(meta, data, actual, le
     data.write_bytes(stored_as(actual, np.concatenate([0 * SAMPLES, level * SAMPLES])))
     for label in ("cf32_le", "ci16_le", "ci8", "cu8"):
         edit(meta, core__datatype=label, pofdma__sample_count=None)
-        warnings = read(meta)[1].warnings
-        assert [w.split()[-1] for w in warnings] == ([] if label == actual else [actual]), label
+        recording = read(meta)[1]
+        assert recording.likely_format == (None if label == actual else actual), label
+        assert ["mislabelled" in text for text in recording.warnings] == [True] * (label != actual)
 
 
 @pytest.mark.parametrize("datatype", ["cf32_le", "ci16_le"])
@@ -245,7 +246,7 @@ def test_doubtful_metadata_gives_a_warning(meta, changes, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"core__datatype": None}, "datatype is missing.*look like cf32_le"),
+        ({"core__datatype": None}, "datatype is missing, so give --format"),
         ({"core__datatype": "rf32_le"}, "rf32_le is real"),
         ({"core__datatype": "complex"}, "'complex'; it must be cf32, ci16"),
         ({"core__sample_rate": "fast"}, 'sample_rate is "fast"; it must be a number'),
@@ -292,7 +293,7 @@ def test_unreadable_metadata_is_refused_by_cause(meta, content, message):
         ("x.sigmf-data", b"", "empty"),
         ("x.sigmf", b"", "empty"),
         ("x.sigmf", b"not an archive" * 100, "not tar or zip"),
-        pytest.param("x.dat", stored_as("cu8"), "give --format.*look like cu8", id="raw"),
+        pytest.param("x.dat", stored_as("cu8"), "give --format", id="raw"),
     ],
 )
 def test_unreadable_files_are_refused_by_cause(meta, name, content, message):

@@ -2,13 +2,15 @@
 """pofdma rx on captures at any rate, tuning and start. SciPy does the resampling."""
 
 import json
+import re
 import subprocess
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.signal
-from captures import auxi, meta_sink, wav, words
+from captures import auxi, meta_sink, sdriq, wav, words
 from command_helpers import SMALL, SMALL_LINK, ctrl_c, peak_memory_mb, samples_of, started
 from gnuradio import pofdma
 from gnuradio.pofdma.transfer.finder import Finder
@@ -36,8 +38,8 @@ def captured(samples, rate, offset_hz=0, link_rate=2.5e6):
     return (samples * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
 
-def all_80(path, *flags):
-    report = pofdma_json("rx", "--in", path, "--users", 16, "--pattern", "--strict", *flags)
+def all_80(path, *flags, users=("--users", 16)):
+    report = pofdma_json("rx", "--in", path, *users, "--pattern", "--strict", *flags)
     assert [(user["packets"], user["bit_errors"]) for user in report["users"]] == [(5, 0)] * 16
     return report
 
@@ -50,6 +52,40 @@ def test_a_wav_at_the_links_own_rate_gives_true_hertz(sent, tmp_path):
     (tmp_path / "x.wav").write_bytes(wav(captured(sent, 2e6, 10e3, 2e6), "f32", 2e6))
     report = all_80(tmp_path / "x.wav")
     assert offset_of(report) == pytest.approx(10e3, abs=5) and report["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "save"),
+    [
+        ("x.npy", 2.5e6, lambda path, x: np.save(path, np.stack([x, 1j * x], axis=1))),
+        ("x.npz", 2.5e6, lambda path, x: np.savez(path, x)),
+        ("x.mat", 2.2e6, lambda path, x: scipy.io.savemat(path, {"x": x, "Fs": 2.2e6})),
+        ("x.sdriq", 3e6, lambda path, x: path.write_bytes(sdriq(x, 24, 3e6))),
+        ("gqrx_20270102_120000_915000000_1800000_fc.raw", 1.8e6, lambda path, x: x.tofile(path)),
+        ("g001_915M_2048k.cu8", 2.048e6, lambda path, x: path.write_bytes(words(x, "u8"))),
+    ],
+)
+def test_what_other_programs_save_needs_no_format(sent, tmp_path, name, rate, save):
+    save(tmp_path / name, captured(sent, rate))
+    tuning = all_80(tmp_path / name)["tuning"]
+    assert tuning == {"capture_rate": rate, "link_rate": 2.5e6, "shift_hz": 0}
+
+
+def test_advice_works_when_followed(sent, tmp_path):
+    (path := tmp_path / "x.dat").write_bytes(words(sent, "i16"))
+    said = run_pofdma("rx", "--in", path, status=2).stderr
+    all_80(path, *re.search("try (.*), which decodes it", said)[1].split(), users=())
+
+
+def test_a_guess_that_does_not_decode_is_not_offered(sent, tmp_path, rng):
+    (path := tmp_path / "x.dat").write_bytes(words(complex_noise(rng, 9999).astype("c8"), "f32"))
+    for flags in (), ("--format", "ci8"):
+        assert "cf32_le" not in run_pofdma("rx", "--in", path, *SMALL, *flags, status=2).stderr
+    # Each packet takes two slots, and every other one is wiped out.
+    wiped = sent[: 6 * SLOT] * (np.arange(6 * SLOT) // SLOT % 2 == 1)
+    np.save(tmp_path / "x.npy", wiped)
+    said = run_pofdma("rx", "--in", tmp_path / "x.npy", "--users", 8, status=2).stderr
+    assert "give headers" in said and "--users" not in said
 
 
 def test_a_meta_sink_at_another_rate(sent, tmp_path):

@@ -3,14 +3,16 @@
 
 import argparse
 import contextlib
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 from gnuradio import gr
 
 from ..errors import RunError
-from ..recording import FORMATS, Recording, open_recording
+from ..recording import FORMATS, Recording
 from ..transfer.endpoints import LiveSource, SampleTap
+from ..transfer.intake import open_input
 from ..transfer.reception import Observer
 from . import options, radio_options, ranging, unused_flags
 from .display import Display
@@ -37,14 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--in",
         dest="input",
         metavar="FILE",
-        help="SigMF, WAV, a File Meta Sink's output or raw samples, packed or not;"
-        " - is standard input",
+        help="SigMF, WAV, .npy, .npz, .mat, .sdriq, a File Meta Sink's output or raw samples,"
+        " packed or not; - is standard input",
     )
     radio_options.add_arguments(parser, origin, transmit=False)
     parser.add_argument(
         "--format",
         metavar="|".join(FORMATS),
-        help="the samples of a raw file, or of a mislabelled recording",
+        help="the samples of a raw file whose name does not tell, or of a mislabelled one",
     )
     options.add_freq(parser)
     options.add_separation(parser)
@@ -191,5 +193,6 @@ def run(args: argparse.Namespace) -> Outcome:
             base = [ranging.open_base_station(args, link, cleanup)] if controlling else []
             source = radio_options.open_radio(settings, link, cleanup, transmit=False)
             return receive_live(args, link, source, base, "fixed" if base else "acquire")
-    with open_recording(args.input, args.format) as recording:
+    link_of = functools.partial(options.make_link, args)
+    with open_input(args.input, args.format, link_of, args.rate, args.freq) as recording:
         return receive_recording(args, recording)

@@ -173,8 +173,6 @@ class Session:
     def _explain_silence(self) -> tuple[list[str], int]:
         """Why no packet was decoded, and the exit status: 2 if a recording is shown at fault."""
         recording = self._recording
-        if recording and recording.mislabelled:
-            return ["no packet was decoded"], 2
         if self.reception.decoding and not self.reception.users():
             return [], 1
         cause, shown = self._intake.silence()

@@ -135,7 +135,9 @@ class FormatDetector:
 
     def __init__(self, labelled: SampleFormat | None = None) -> None:
         self._labelled = labelled
-        candidates = [SampleFormat.parse(name) for name in (*FORMATS, "ci16_be", "ci32", "cf64")]
+        candidates = [
+            SampleFormat.parse(name) for name in (*FORMATS, "ci16_be", "cu16", "ci32", "cf64")
+        ]
         self._surprise = dict.fromkeys([labelled, *candidates] if labelled else candidates, 0.0)
         self._windows = 0
 

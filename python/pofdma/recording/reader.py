@@ -6,6 +6,7 @@ import hashlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,13 @@ from .source import Dataset
 
 _SNIFF_BYTES = 1 << 20
 _TEXT_BYTES = 512
+
+
+class UnknownFormat(InputError):
+    """`likely` is the format that the bytes suggest, and `link` the settings that are stated."""
+
+    likely: str | None = None
+    link: dict[str, Any]
 
 
 class Recording:
@@ -35,6 +43,7 @@ class Recording:
         self.name = name
         self.files = dataset.files
         self.is_pipe = source.is_pipe
+        self.can_reopen = bool(self.files) and not self.is_pipe
         self.rate = described.rate
         self.frequency = described.frequency
         # The first sample and the frequency of each retuned part. Reading may find more.
@@ -45,6 +54,7 @@ class Recording:
         self.frame_version = described.frame_version
         self.channels = described.channels
         self.antennas = min(self.channels, MAX_ANTENNAS)
+        self.asked_format = format
         label = format or described.datatype
         # To look would hold up the run until the pipe's writer starts.
         is_bare = not (described.stored or described.headers or (label and self.is_pipe))
@@ -75,28 +85,21 @@ class Recording:
         # A member of an archive may hold less than its size says.
         self._expected = 0 if dataset.runs else self.n_samples or 0
 
-    def _no_format(self, is_sigmf: bool) -> InputError:
-        detector = FormatDetector()
-        if not self.is_pipe:
+    def _no_format(self, is_sigmf: bool) -> UnknownFormat:
+        self._detector = FormatDetector()
+        if self.can_reopen:
             with contextlib.suppress(*DAMAGE):
-                detector.add(self._source.read(_SNIFF_BYTES))
-        guess = detector.better_format()
-        cause = "core:datatype is missing" if is_sigmf else "it has no header or SigMF metadata"
-        return InputError(
-            f"{cause}, so give --format {'|'.join(FORMATS)}"
-            + (f" (the samples look like {guess.name})" if guess else "")
-        )
+                self._detector.add(self._source.read(_SNIFF_BYTES))
+        cause = "core:datatype is missing" if is_sigmf else "nothing states its format"
+        error = UnknownFormat(f"{cause}, so give --format {'|'.join(FORMATS)}")
+        error.likely, error.link = self.likely_format, self.link
+        return error
 
     @property
-    def mislabelled(self) -> str | None:
-        """Says so if the samples read so far seem to be in another format."""
+    def likely_format(self) -> str | None:
+        """Another format, if the bytes read so far seem to be in one. It is only a guess."""
         better = self._detector.better_format()
-        if better is None:
-            return None
-        return (
-            f"it seems mislabelled: its datatype is given as {self.format.name}, but the samples"
-            f" look like {better.name}; try --format {better.name}"
-        )
+        return better.name if better else None
 
     @property
     def truncated(self) -> bool:
@@ -107,7 +110,8 @@ class Recording:
     def warnings(self) -> list[str]:
         """Complete after the last chunk."""
         # In the wrong format the length comes out wrong too; name the cause alone.
-        fault = self.mislabelled or self._truncation
+        mislabelled = f"it seems mislabelled: its samples do not look like {self.format.name}"
+        fault = mislabelled if self.likely_format else self._truncation
         return [f"{self.name}: {note}" for note in (*self._notes, fault) if note]
 
     def chunks(self, size: int = 1 << 17) -> Iterator[NDArray[np.complex64]]:
@@ -195,7 +199,8 @@ def open_recording(path: str | os.PathLike[str], format: str | None = None) -> I
         try:
             recording = Recording(name, locate(Path(path), cleanup, format is not None), format)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            error.args = (f"{name}: {error}",)
+            raise
         except DAMAGE as error:
             if isinstance(error, OSError) and error.errno:
                 raise

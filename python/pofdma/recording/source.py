@@ -76,7 +76,10 @@ class Source:
                 continue
             wanted = int(min(step, end - self.position))
             piece, self._ahead = self._ahead[:wanted], self._ahead[wanted:]
-            if not (piece := piece or self._stream.read1(wanted)):
+            # A plain file never makes us wait, so what was peeked at need not go alone.
+            if not piece or self._origin is not None:
+                piece += self._stream.read1(wanted - len(piece))
+            if not piece:
                 return
             self.position += len(piece)
             yield piece

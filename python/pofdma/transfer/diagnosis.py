@@ -14,6 +14,13 @@ from .tuning import Converter, Tuning
 _STRIDE = 61
 
 
+def flags_between(used: Any, heard: Any) -> list[str]:
+    """What to type to get from one link to another."""
+    old, new = settings_of(used), settings_of(heard)
+    differing = [key for key in new if new[key] != old[key] and key != "widths"]
+    return [f"{flag(key)} {as_typed(new[key])}" for key in differing]
+
+
 class Diagnosis:
     """Keeps the strongest stretch of a stream, and tries other settings on it."""
 
@@ -26,6 +33,8 @@ class Diagnosis:
         self._sum = 0.0
         self._excerpt = np.zeros(0, np.complex64)
         self._strongest = -1.0
+        # The link in which `cause` heard users, if it was another.
+        self.better: Any = None
 
     def add(self, samples: Samples) -> None:
         if not len(samples):
@@ -58,9 +67,8 @@ class Diagnosis:
             return "I and Q are swapped, which mirrors the spectrum"
         if found["better"] is None:
             return None
-        used, heard = settings_of(self._link), settings_of(found["better"])
-        differing = [key for key in heard if heard[key] != used[key] and key != "widths"]
-        flags = " ".join(f"{flag(key)} {as_typed(heard[key])}" for key in differing)
+        self.better = found["better"]
+        flags = " ".join(flags_between(self._link, self.better))
         return f"the link settings seem mislabelled: users are heard with {flags}"
 
     def cause(self, n_samples: int, tunings: Sequence[Tuning]) -> str | None:

@@ -1,13 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What lies between a capture and the receiver: its level, its rate and its centre."""
 
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .. import defaults
-from ..recording import Recording
-from .diagnosis import Diagnosis
+from ..recording import Recording, open_recording
+from ..recording.reader import UnknownFormat
+from .diagnosis import Diagnosis, flags_between
 from .endpoints import Samples
 from .finder import Finder
 from .leveller import Leveller
@@ -15,6 +19,8 @@ from .reception import Reception
 from .tuning import Hints, Tuning
 
 NO_SIGNAL = "no signal with these link settings was found"
+# A guess at the format is tried on this many samples, so that a refusal stays quick.
+_TRIED_SAMPLES = 1 << 22
 
 
 def _strongest(samples: Samples) -> Samples:
@@ -45,7 +51,7 @@ class Intake:
         )
         self._diagnosis = Diagnosis(reception.link, self._finder.stretch_len if self._finder else 0)
         self._leveller = Leveller()
-        self._stated_rate, self._freq = rate, freq
+        self._stated = self._stated_rate, self._freq = rate, freq
         # The input's samples so far, and the retunes among them.
         self._n_taken = self._n_retunes = 0
         # Where in the input the present finder began.
@@ -79,7 +85,7 @@ class Intake:
         self._n_taken += samples.shape[-1]
         if not self._finder.settled:
             # Read in words of half their size, samples can pass for a capture at twice the rate.
-            self._finder.guesses_rates = not self._recording.mislabelled
+            self._finder.guesses_rates = not self._recording.likely_format
         return self._found(self.tuning, self._finder.push(samples))
 
     def flush(self) -> list[Samples]:
@@ -114,11 +120,82 @@ class Intake:
     def at_input_level(self, gains: Samples) -> Samples:
         return self._leveller.undo(gains)
 
+    def _cause(self) -> str | None:
+        tunings = self._finder.suspects if self._finder else [self.tuning]
+        return self._diagnosis.cause(self.reception.n_samples, tunings)
+
     def silence(self) -> tuple[str, bool]:
         """Why no packet was decoded, and whether that shows a fault of the input."""
-        tunings = self._finder.suspects if self._finder else [self.tuning]
-        if cause := self._diagnosis.cause(self.reception.n_samples, tunings):
+        recording, link = self._recording, self.reception.link
+        if recording and (likely := recording.likely_format):
+            flags = recording.can_reopen and _flags_that_decode(
+                recording.name, likely, link, *self._stated
+            )
+            return f"try {flags}, which decodes it" if flags else "check its --format", True
+        if cause := self._cause():
+            if (better := self._diagnosis.better) and recording and recording.can_reopen:
+                again = recording.name, recording.asked_format, better
+                if _in_vain(*again, *self._stated, self._n_taken):
+                    cause = "other link settings give headers, but none that was tried a packet"
             return cause, True
         if self.reception.heard():
             return "users were heard, but too weakly or too briefly", False
         return NO_SIGNAL, False
+
+
+def _in_vain(
+    path: str, format: str | None, link: Any, rate: float | None, freq: float | None, limit: int
+) -> Intake | None:
+    """Follows advice before it is given. Returns the attempt, unless that decodes a packet."""
+    with open_recording(path, format) as recording:
+        reception = Reception(link, antennas=recording.antennas)
+        intake = Intake(reception, rate, recording, freq)
+        for samples in recording.antenna_chunks():
+            for piece in intake.push(samples):
+                reception.push(piece)
+            if reception.decoding or (limit := limit - samples.shape[-1]) <= 0:
+                break
+        for piece in intake.flush():
+            reception.push(piece)
+        reception.finish()
+    return None if reception.decoding else intake
+
+
+def _flags_that_decode(
+    path: str, format: str, link: Any, rate: float | None, freq: float | None
+) -> str | None:
+    """This format, with other link settings if it needs them."""
+    flags = [f"--format {format}"]
+    try:
+        if attempt := _in_vain(path, format, link, rate, freq, _TRIED_SAMPLES):
+            attempt._cause()
+            better = attempt._diagnosis.better
+            if not better or _in_vain(path, format, better, rate, freq, _TRIED_SAMPLES):
+                return None
+            flags += flags_between(link, better)
+    except ValueError:  # too short for a sample of that format, or too large a link
+        return None
+    return " ".join(flags)
+
+
+@contextlib.contextmanager
+def open_input(
+    path: str,
+    format: str | None,
+    link_of: Callable[[dict[str, Any]], Any],
+    rate: float | None,
+    freq: float | None,
+) -> Iterator[Recording]:
+    """As `open_recording`, but if the format is unknown, the error names one that decodes.
+
+    `link_of` makes the link from the settings that the recording states.
+    """
+    try:
+        with open_recording(path, format) as recording:
+            yield recording
+    except UnknownFormat as error:
+        if error.likely and (
+            flags := _flags_that_decode(path, error.likely, link_of(error.link), rate, freq)
+        ):
+            error.args = (f"{error}; try {flags}, which decodes it",)
+        raise

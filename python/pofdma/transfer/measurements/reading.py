@@ -104,7 +104,7 @@ def _receive(recording: Recording, intake: Intake, stacklevel: int) -> Iterator[
     yield from measured(intake)
 
     notes = recording.warnings
-    if not reception.decoding and not recording.mislabelled:
+    if not reception.decoding:
         notes.append(f"{recording.name}: no packet was decoded: {intake.silence()[0]}")
     else:
         notes += [f"{recording.name}: {note}" for note in reception.absences()]
