@@ -35,6 +35,8 @@ offset_search::offset_search(const tone_grid& grid)
               steps_per_subcarrier),
       d_offsets(2 * d_reach + 1),
       d_row_len(ceil_div(grid.window_len * steps_per_subcarrier + d_offsets, 16) * 16),
+      d_sure_significance(sure_share *
+                          float(grid.layout.groups() * grid.wf.symbols_per_user())),
       d_fft(fft::forward, grid.window_len * steps_per_subcarrier),
       d_resolver(grid, steps_per_subcarrier),
       d_padded(grid.window_len * steps_per_subcarrier),
@@ -148,18 +150,21 @@ void offset_search::correlate_user(int user, int antenna)
     }
 }
 
-void offset_search::judge(const buffer<cfloat>& sums, const buffer<float>& variances)
+// Raises `evidence` to what that correlation shows.
+void offset_search::judge(const buffer<cfloat>& sums, const buffer<float>& variances,
+                          buffer<float>& evidence) const
 {
     simd::run([n = d_offsets, sums = sums.data(), variances = variances.data(),
-               best = d_best.data()](auto) {
+               most = d_sure_significance * most_share, best = evidence.data()](auto) {
         for (int i = 0; i < n; ++i) {
             const float squared =
                 sums[i].real() * sums[i].real() + sums[i].imag() * sums[i].imag();
             const bool passes =
                 squared > user_threshold * variances[i] && variances[i] > 0;
             // Without noise a sidelobe is as significant as the peak, but it is weaker.
-            best[i] = std::max(best[i],
-                               passes ? std::sqrt(squared) * squared / variances[i] : 0);
+            best[i] = std::max(
+                best[i],
+                passes ? std::sqrt(squared) * std::min(squared / variances[i], most) : 0);
         }
     });
 }
@@ -174,14 +179,12 @@ void offset_search::add_user(int user)
         add(d_sums, d_joint_sums);
         if (d_grid.antennas > 1) {
             sum_variances(user, antenna, d_variances);
-            judge(d_sums, d_variances);
+            judge(d_sums, d_variances, d_best);
         }
     }
     sum_variances(user, d_grid.antennas, d_joint_variances);
-    judge(d_joint_sums, d_joint_variances);
-    const float sure =
-        sure_share * float(d_grid.layout.groups() * d_grid.wf.symbols_per_user());
-    simd::run([=, n = d_offsets, sums = d_joint_sums.data(),
+    judge(d_joint_sums, d_joint_variances, d_best);
+    simd::run([sure = d_sure_significance, n = d_offsets, sums = d_joint_sums.data(),
                variances = d_joint_variances.data(), total = d_significance.data(),
                evidence = d_faint_evidence.data(), is_sure = d_sure.data()](auto) {
 #pragma GCC ivdep
@@ -191,7 +194,7 @@ void offset_search::add_user(int user)
                         significance = variances[i] > 0 ? squared / variances[i] : 0;
             is_sure[i] |= significance > sure;
             total[i] += significance;
-            evidence[i] += std::sqrt(squared) * significance;
+            evidence[i] += std::sqrt(squared) * std::min(significance, sure * most_share);
         }
     });
     add(d_joint_sums, d_total_sums);
@@ -219,10 +222,10 @@ int offset_search::weigh_offsets(const cfloat* known)
     std::fill(d_total_sums.begin(), d_total_sums.end(), cfloat());
     for (int user = 0; user < d_grid.users; ++user)
         add_user(user);
-    std::fill(d_best.begin(), d_best.end(), 0.0f);
-    judge(d_total_sums, d_total_variances);
-    add(d_best, d_evidence);
     judge_powers();
+    // Their own offsets may set the users against each other, where a wrong offset brings
+    // them into phase. So their sum counts only where it shows more than they do.
+    judge(d_total_sums, d_total_variances, d_evidence);
     return int(std::max_element(d_evidence.begin() + 1, d_evidence.end() - 1) -
                d_evidence.begin());
 }
@@ -274,12 +277,14 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     const float least = held ? needed_if_held : needed;
     std::optional<double> found;
     if (d_evidence[best] > 0) {
-        const auto [offset, evidence] =
-            d_resolver(d_known, best - d_reach, d_reach, held_step);
         const double vertex =
             peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
+        if (d_sure[best])
+            return (best - d_reach + vertex) / steps_per_subcarrier;
+        const auto [offset, evidence] =
+            d_resolver(d_known, best - d_reach, d_reach, held_step);
         found = (offset + vertex) / steps_per_subcarrier;
-        if (evidence > least || d_sure[best])
+        if (evidence > least)
             return found;
     }
     if (!d_faint)

@@ -14,8 +14,8 @@ namespace gr::pofdma::dsp {
 /// channel, so it is correlated with every user's, at every offset. The users are
 /// also summed, in phase and in power, for many weak ones. They are first taken to have
 /// the widths that they had last. If that leaves doubt, the others are tried.
-/// comb_resolver checks the result, and if it finds nobody there, faint_offset_search
-/// takes over.
+/// If doubt remains, comb_resolver checks the result, and if it finds nobody there,
+/// faint_offset_search takes over.
 ///
 /// Range: N / 4 subcarriers either way, with the start a quarter block off. The result is
 /// within 0.3 subcarrier. A signal beyond the range may give a wrong offset, where its
@@ -35,8 +35,12 @@ public:
     /// quantile as seldom.
     static constexpr float quantile = 4.75f;
     /// There is no doubt once a user's reaches this share of the number of its pilots'
-    /// tones, as it does from about 6 dB. Wrong pilots stay under 0.4.
+    /// tones, as it does from about 6 dB. Wrong pilots stay under 0.4, but in a short
+    /// slot they may come near the true ones.
     static constexpr float sure_share = 0.6f;
+    /// Beyond this share of that, only the correlation's size counts. The true offset has
+    /// the largest, but the ratio to its variance is highest where the channel is flat.
+    static constexpr float most_share = 0.5f;
     /// The evidence that a slot needs; noise has it in one search of 500. It takes more
     /// to give up a grid that has users.
     static constexpr float needed = 7, needed_if_held = 20;
@@ -53,7 +57,8 @@ private:
     void sum_powers();
     void correlate_user(int user, int antenna);
     void sum_variances(int user, int row, buffer<float>& variances);
-    void judge(const buffer<cfloat>& sums, const buffer<float>& variances);
+    void judge(const buffer<cfloat>& sums, const buffer<float>& variances,
+               buffer<float>& evidence) const;
     void add_user(int user);
     void judge_powers();
     int weigh_offsets(const cfloat* known);
@@ -62,6 +67,7 @@ private:
 
     const tone_grid& d_grid;
     int d_reach, d_offsets, d_row_len; // in steps
+    float d_sure_significance;
     fft d_fft;
     comb_resolver d_resolver;
     std::optional<faint_offset_search> d_faint;

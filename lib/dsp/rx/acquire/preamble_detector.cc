@@ -82,7 +82,6 @@ float preamble_detector::correlate_changes()
 
 float preamble_detector::judge(const cfloat* sums, const float* variances) const
 {
-    // An offset splits a user between two neighbouring groups.
     const int groups = d_groups;
     float excess = 0, strength = 0, band_variance = 0, squares = 0;
     cfloat band;
@@ -90,10 +89,14 @@ float preamble_detector::judge(const cfloat* sums, const float* variances) const
         band += sums[group];
         band_variance += variances[group];
         squares += variances[group] * variances[group];
+        // An offset splits a user between two neighbouring groups. But two users there
+        // may turn against each other, as GMSK's carriers do under a long prefix.
         const int next = group + 1 < groups ? group + 1 : 0;
-        const float squared = std::norm(sums[group] + sums[next]);
-        const float variance =
-            (variances[group] + variances[next]) * (groups == 1 ? 2.0f : 1.0f);
+        const float pair = std::norm(sums[group] + sums[next]),
+                    alone = std::norm(sums[group]);
+        const bool split = groups > 1 && pair > alone;
+        const float squared = split ? pair : alone,
+                    variance = variances[group] + (split ? variances[next] : 0);
         if (squared > group_floor * variance && variance > 0) {
             excess += squared / variance - group_floor;
             strength += squared;

@@ -41,6 +41,20 @@ float burst_meter::keep_excess(float* values)
     return any ? median : 0;
 }
 
+// A peak limit takes more from the payload than from the known blocks. What all of those
+// have over the payload's mean is therefore no burst.
+void burst_meter::level_known_blocks(float* powers) const
+{
+    const slot_layout& layout = d_grid.layout;
+    float payload = 0, known = HUGE_VALF;
+    for (int j = 0; j < layout.payload_blocks(); ++j)
+        payload += powers[layout.payload_block(j)] / float(layout.payload_blocks());
+    for (int j = 0; j < layout.known_blocks(); ++j)
+        known = std::min(known, powers[layout.known_block(j)]);
+    for (int j = 0; known > payload && j < layout.known_blocks(); ++j)
+        powers[layout.known_block(j)] -= known - payload;
+}
+
 bool burst_meter::find(const sample_history& history, int64_t start)
 {
     d_any = false;
@@ -51,6 +65,7 @@ bool burst_meter::find(const sample_history& history, int64_t start)
                                    d_grid.window_len) /
                             float(d_grid.window_len);
         const double mean = std::accumulate(powers, powers + d_blocks, 0.0) / d_blocks;
+        level_known_blocks(powers);
         d_usual[antenna] = keep_excess(powers);
         d_levels[antenna] =
             float(std::sqrt(d_usual[antenna] > 0 ? d_usual[antenna] : mean));

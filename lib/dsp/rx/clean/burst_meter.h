@@ -50,6 +50,7 @@ public:
 private:
     /// Keeps only the outliers' excess in `values`. Returns the median, or 0 for none.
     float keep_excess(float* values);
+    void level_known_blocks(float* powers) const;
     float cut_block(cfloat* window, float usual) const;
 
     const tone_grid& d_grid;

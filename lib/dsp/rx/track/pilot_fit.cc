@@ -42,6 +42,11 @@ void pilot_fit::operator()(const cfloat* blocks, const std::vector<double>& expe
         d_detector();
         d_faint.add_users();
     }
+    float strongest = 0;
+    for (const user_fit& fit : d_users)
+        strongest = std::max(strongest, fit.active ? fit.snr : 0);
+    for (user_fit& fit : d_users)
+        fit.active = fit.active && (fit.snr > 1 || fit.snr > most_leakage * strongest);
 }
 
 // Pairs that share no pilot are independent.

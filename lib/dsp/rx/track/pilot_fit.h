@@ -16,6 +16,11 @@ namespace gr::pofdma::dsp {
 class pilot_fit
 {
 public:
+    /// What a short prefix lets a user leak is alike on all tones, so it passes tests
+    /// that are made for noise. A comb under 0 dB is taken for that if it is 45 dB under
+    /// a user.
+    static constexpr float most_leakage = 3e-5f;
+
     explicit pilot_fit(const tone_grid& grid);
     pilot_fit(const pilot_fit&) = delete;
 
