@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Fixtures and settings for every test."""
 
+import os
+
 import numpy as np
 import pytest
 from gnuradio import pofdma
@@ -26,6 +28,18 @@ def own_settings_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
         yield
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    """In CI a skip is a failure, since a missing stand-in would leave the radio code untested."""
+    report = yield
+    if report.skipped and os.environ.get("POFDMA_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"no test may skip here. {report.longrepr[2]}"
+    return report
+
+
+pytest_make_collect_report = pytest_runtest_makereport
 
 
 @pytest.fixture

@@ -29,10 +29,11 @@ def cases(loss, require):
             results.append(link_sim.receive(link, uplink))
             speeds.append(uplink.samples.size / scenario.rate / (time.process_time() - started))
         share, speed = loss(results), np.median(speeds)
-        require(share <= case.most_lost, name)
-        require(speed >= LEAST_SPEED, f"speed, {name}")
         sent = sum(result.sent for result in results)
-        yield [name, sent, f"{share:.2%}", f"{case.most_lost:.1%}", f"{speed:.1f}"]
+        limit = case.most_lost(sent, scenario.fec)
+        require(share <= limit, name)
+        require(speed >= LEAST_SPEED, f"speed, {name}")
+        yield [name, sent, f"{share:.2%}", f"{limit:.2%}", f"{speed:.1f}"]
 
 
 def stock_fading(loss, require):

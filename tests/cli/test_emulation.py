@@ -23,7 +23,7 @@ def test_a_loopback_with_everything_mild():
 
 def test_free_running_radios_take_the_same_flags():
     report = pofdma_json("loopback", "--free-running", *MOVING, "--seconds", 3.5, status=None)
-    assert all(user["join_s"] and user["packets"] > 10 * user["lost"] for user in report["users"])
+    assert all(user["join_s"] and user["packets"] > 50 * user["lost"] for user in report["users"])
     assert report["scenario"]["channel"] == "tdl-c300" and report["wrong"] == 0
 
 

@@ -36,7 +36,8 @@ def slots_of(link, samples):
 def test_each_case_keeps_its_limit(name, fec):
     case = CASES[name]
     scenario = replace(case.scenario, packets=128 // case.users, fec=fec)
-    check_loss(link_sim.run(make_link(case.users, 2), scenario), case.most_lost)
+    result = link_sim.run(make_link(case.users, 2), scenario)
+    check_loss(result, case.most_lost(result.sent, fec))
 
 
 @pytest.mark.parametrize(
@@ -130,11 +131,11 @@ def test_interference_is_reported_at_its_level(foreign, antennas, level_db):
     assert np.median([slot["interference_db"] for slot in slots]) == pytest.approx(level_db, abs=1)
 
 
-@pytest.mark.parametrize("doppler", [0, 10, 100])
-def test_the_doppler_shift_is_reported(doppler):
+@pytest.mark.parametrize(("doppler", "error"), [(0, 0.2), (10, 4), (100, 8)])
+def test_the_doppler_shift_is_reported(doppler, error):
     slots = slots_of(LINK, link_sim.transmit(LINK, c300(doppler, 30, packets=4)).samples)
     found = np.median([slot["doppler"] for slot in slots]) * SUBCARRIER_HZ
-    assert found == pytest.approx(doppler, rel=0.4, abs=1)
+    assert found == pytest.approx(doppler, abs=error)
 
 
 @pytest.mark.parametrize("parts", [False, True])
@@ -166,7 +167,7 @@ def test_chunking_changes_nothing_beside_other_signals(rng):
     receiver = dsp.link_receiver(LINK, antennas=2)
     chunks = np.split(rows, np.sort(rng.integers(0, rows.shape[1], 300)), axis=1)
     packets = [packet for chunk in chunks for packet in receiver.push(chunk)] + receiver.flush()
-    assert len(whole) > 40
+    assert len(whole) >= 47
     assert (contents(packets), receiver.stats()) == (contents(whole), reference.stats())
 
 

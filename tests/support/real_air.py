@@ -8,21 +8,27 @@ import numpy as np
 from gnuradio import blocks, channels, gr
 from gnuradio.pofdma import link_sim
 from gnuradio.pofdma.sim import Bursts, Neighbour, Tone
+from scenarios import FlatScenario
+from scipy.stats import poisson
 
 RATE = 2.5e6
 SUBCARRIER_HZ = RATE / 512
 
-# The manual's figures are for the weaker code, unless a case names the other.
-Scenario = functools.partial(link_sim.Scenario, fec="conv")
+# The manual's figures are for 100 bytes and the weaker code, unless a case names the other.
+Scenario = functools.partial(FlatScenario, fec="conv")
 
 
 @dataclass(frozen=True)
 class Case:
-    """`most_lost` is the share of the packets that may be lost."""
+    """`usual_loss` is the share that 100 seeds lost, with the convolutional code and with LDPC."""
 
     scenario: link_sim.Scenario
-    most_lost: float
+    usual_loss: tuple[float, float] = (0, 0)
     users: int = 16
+
+    def most_lost(self, sent, fec):
+        """The share that chance passes in one run of a thousand."""
+        return poisson.isf(1e-3, sent * self.usual_loss[fec == "ldpc"]) / sent
 
 
 def _beside(*interference, **more):
@@ -36,24 +42,25 @@ def c300(doppler, snr_db, antennas=1, **more):
 
 
 CASES = {
-    "neighbour at +30 dB": Case(_beside(Neighbour(0.42 * RATE, 0.48 * RATE, 30)), 0.005),
+    "neighbour at +30 dB": Case(_beside(Neighbour(0.42 * RATE, 0.48 * RATE, 30))),
     "one user, tone outside": Case(
-        Scenario(users=[3], snr_db=30, interference=[Tone(0.4 * RATE, 6)]), 0.005
+        Scenario(users=[3], snr_db=30, interference=[Tone(0.4 * RATE, 6)])
     ),
-    "tone inside at +3 dB": Case(_beside(Tone(0.1037 * RATE, 3)), 0.01),
-    "bursts at +20 dB": Case(_beside(Bursts(2e-4, 1e-2, 20)), 0.05),
-    "the same bursts, LDPC": Case(_beside(Bursts(2e-4, 1e-2, 20), fec="ldpc"), 0.01),
-    "offset of +300 kHz": Case(_beside(common_offset=3e5 / SUBCARRIER_HZ), 0.005),
-    "offset of -300 kHz": Case(_beside(common_offset=-3e5 / SUBCARRIER_HZ), 0.005),
-    "TDLC300-100, 15 dB": Case(c300(100, 15), 0.02),
-    "TDLC300-100, 64 users, 20 dB": Case(c300(100, 20), 0.02, users=64),
+    "tone inside at +3 dB": Case(_beside(Tone(0.1037 * RATE, 3))),
+    "bursts at +20 dB": Case(_beside(Bursts(2e-4, 1e-2, 20))),
+    "the same bursts, LDPC": Case(_beside(Bursts(2e-4, 1e-2, 20), fec="ldpc")),
+    "offset of +300 kHz": Case(_beside(common_offset=3e5 / SUBCARRIER_HZ)),
+    "offset of -300 kHz": Case(_beside(common_offset=-3e5 / SUBCARRIER_HZ)),
+    # Some fades are too deep for any code. Where none was met, one packet in 10,000 is allowed.
+    "TDLC300-100, 15 dB": Case(c300(100, 15), (1e-4, 1e-4)),
+    "TDLC300-100, 64 users, 20 dB": Case(c300(100, 20), (1.6e-3, 3e-4), users=64),
     "TDLB100-400, 15 dB": Case(
-        Scenario(channel="tdl-b100", doppler=400, snr_db=15, rate=7.68e6), 0.02
+        Scenario(channel="tdl-b100", doppler=400, snr_db=15, rate=7.68e6), (3e-4, 1e-4)
     ),
-    "TDLC300-10, 2 antennas, 7.5 dB": Case(c300(10, 7.5, 2), 0.1),
-    "TDLC300-10, 4 antennas, 3.5 dB": Case(c300(10, 3.5, 4), 0.1),
+    "TDLC300-10, 2 antennas, 7.5 dB": Case(c300(10, 7.5, 2), (1.4e-2, 1.1e-3)),
+    "TDLC300-10, 4 antennas, 3.5 dB": Case(c300(10, 3.5, 4), (2.3e-3, 1e-4)),
     "2 antennas, jammed at +10 dB": Case(
-        c300(10, 20, 2, interference=[Neighbour(-RATE / 2, RATE / 2, 10)]), 0.05
+        c300(10, 20, 2, interference=[Neighbour(-RATE / 2, RATE / 2, 10)]), (4e-4, 2e-4)
     ),
 }
 
