@@ -3,7 +3,7 @@
 
 from typing import Any
 
-from . import checks, docstrings, link_settings, live_link, pofdma_python, sim
+from . import checks, docstrings, link_settings, live_link, pofdma_python, sim, transfer
 from .callbacks import fixed
 from .guards import brief_errors, check_pluto, check_usrp, pluto_guard, required_carrier
 from .pofdma_python import *  # noqa: F403

@@ -27,8 +27,15 @@ CHANNEL = "exponential"
 N_TAPS = 4
 SMOOTHNESS = 2.0
 SEED = 1
+# Of signal, in a cell whose traffic has no end.
+CELL_SECONDS = 10.0
 
 
 def packet_bytes(link: Link, adapt: bool, **form: Any) -> int:
     """PACKET_BYTES, rounded up to whole slots of that coding and width, unless it `adapt`s."""
     return ADAPTED_PACKET_BYTES if adapt else link.filled_bytes(PACKET_BYTES, **form)
+
+
+def modulation(link: Link) -> str:
+    """The GMSK pulse carries only one."""
+    return "pi2bpsk" if link.pulse == "gmsk" else MODULATION

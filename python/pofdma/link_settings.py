@@ -39,6 +39,18 @@ def build_link(settings: Mapping[str, Any]) -> Any:
     return Link(wf, **own)
 
 
+def link_from(given: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> Any:
+    """What is `given` comes first, then what a recording has `stored`, then the defaults."""
+    inherited = {key: value for key, value in (stored or {}).items() if key not in given}
+    try:
+        return build_link(DEFAULTS | inherited | dict(given))
+    except ValueError as error:
+        if not inherited:
+            raise
+        listed = ", ".join(f"{flag(key)} {as_typed(each)[:40]}" for key, each in inherited.items())
+        raise ValueError(f"{error} (the recording's metadata gives {listed})") from None
+
+
 def width_map(name: str, widths: Any) -> dict[int, int]:
     """{user: width}, from that or from text like "0:4,1:2" or "0-3:4"."""
     if isinstance(widths, Mapping):
@@ -155,5 +167,6 @@ def describe(link: Any) -> str:
     return f"{wf.scheme}, N = {wf.fft_len}, K = {wf.n_users}, prefix {wf.cp_len}, {shaping}"
 
 
-def describe_coding(modulation: str, code_rate: str, fec: str) -> str:
-    return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}rate {code_rate}"
+def describe_coding(modulation: str, code_rate: str, fec: str, peak_limit: float, **_: Any) -> str:
+    limit = f", peaks within {peak_limit:g} dB" if peak_limit else ""
+    return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}rate {code_rate}{limit}"

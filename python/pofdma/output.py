@@ -1,12 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Output files that appear whole or not at all."""
+"""Output files that appear whole or not at all, and JSON."""
 
 import contextlib
+import json
+import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from .errors import InputError
 
@@ -44,3 +46,18 @@ def whole_file(path: Path, force: bool = False, mode: int = 0o666) -> Iterator[B
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON on one line; a number that is not finite becomes null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, float) and not math.isfinite(item):
+            return None
+        if isinstance(item, Mapping):
+            return {key: finite(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(entry) for entry in item]
+        return item
+
+    return json.dumps(finite(value))

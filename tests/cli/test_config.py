@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from command_helpers import random_file
-from gnuradio.pofdma import cli
+from gnuradio.pofdma import cli, transfer
 from helpers import pofdma_json, run_pofdma
 
 RADIO = 'radio = "Pluto"\ndevice = "ip:127.0.0.1"\nfreq = "915 MHz"\n'
@@ -65,7 +65,7 @@ def test_a_file_says_what_flags_do(line, text):
         (
             "tx --out x --pattern --user 1",
             'in = "a"\nuser = 2',
-            {"payloads": ["pattern"], "user": ["1"]},
+            {"payloads": [transfer.Pattern()], "user": ["1"]},
         ),
         ("ber --snr 1 --workers 1", 'snr = 2\nscheduler = "x"', {"snr_db": [1], "scheduler": None}),
         ("rx --in x", "strict = true\n[rx]\nstrict = false", {"strict": False}),

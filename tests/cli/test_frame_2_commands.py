@@ -11,6 +11,7 @@ from command_helpers import SMALL, SMALL_LINK, by_user, ended, random_file, samp
 from gnuradio import pofdma
 from gnuradio.pofdma.errors import InputError
 from gnuradio.pofdma.recording import create_recording, open_recording
+from gnuradio.pofdma.sim import Scenario
 from gnuradio.pofdma.transfer.plan import OPENING_SLOTS, PacketPlan
 from helpers import pofdma_json, run_pofdma
 
@@ -163,7 +164,7 @@ def test_the_plan_counts_the_slots_that_a_transmitter_takes(rng, slot):
     for _ in range(20):
         link = pofdma.link(SMALL_LINK.wf, 1, slot=slot, widths={0: 2 ** int(rng.integers(3))})
         coding = rng.choice(pofdma.MODULATIONS), rng.choice(pofdma.LDPC_RATES)
-        plan = PacketPlan(link, *coding, int(rng.integers(100)), "ldpc")
+        plan = PacketPlan(link, Scenario(None, 1, int(rng.integers(100)) or "auto", *coding))
         sender, slots = pofdma.dsp.link_transmitter(link, 0, **plan.sending), 0
         for _ in range(30):
             sender.send(bytes(plan.packet_bytes(0)))

@@ -24,6 +24,7 @@ from command_helpers import (
     started,
 )
 from gnuradio import blocks, gr, pofdma
+from gnuradio.pofdma.sim import Scenario
 from gnuradio.pofdma.transfer.payloads import PatternPayload, UdpPayload
 from gnuradio.pofdma.transfer.plan import PacketPlan
 from gnuradio.pofdma.transfer.senders import Sender, feeding
@@ -174,7 +175,7 @@ def test_idle_fills_a_pipes_pause_in_real_time(tmp_path, out, idle):
 @pytest.mark.parametrize(
     ("flags", "unused"),
     [
-        (("--in", __file__, "--idle", "silence", "--seed", 2), ["--idle", "--seed"]),
+        (("--in", __file__, "--idle", "silence", "--seed", 2), ["--seed", "--idle"]),
         (("--pattern", "--packets", 1, "--oversample", 1, "--rolloff", 0), ["--rolloff"]),
         (("--in", "-", "--idle", "beacon", "--seed", 2, "--snr", 9, "--force"), []),
     ],
@@ -201,7 +202,7 @@ def test_after_a_second_ctrl_c_the_report_counts_what_was_recorded(tmp_path, out
 
 
 def test_a_sender_counts_neither_its_queue_nor_what_a_cut_drops():
-    plan, slot = PacketPlan(SMALL_LINK, "qpsk", "1/2", 100), SMALL_LINK.slot_len
+    plan, slot = PacketPlan(SMALL_LINK, Scenario(packet_bytes=100)), SMALL_LINK.slot_len
     transmitter = pofdma.transmitter(SMALL_LINK, 0, idle="wait")
     sender = Sender(0, PatternPayload(1, 0, 100, 100_000), transmitter)
     with feeding([sender]):

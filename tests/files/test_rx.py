@@ -269,8 +269,9 @@ def test_a_file_that_cannot_be_written_does_not_appear(uplink, out):
 
 LIVE_RX = """
 import sys
+from dataclasses import replace
 from gnuradio import blocks
-from gnuradio.pofdma.cli import main, options, rx
+from gnuradio.pofdma.cli import main, rx
 from gnuradio.pofdma.errors import RunError
 
 class Endless:
@@ -290,7 +291,8 @@ class Endless:
         return {"overflows": 0}
 
 Endless.samples_in_file = int(sys.argv.pop(1))
-rx.run = lambda args: rx.receive_live(args, options.make_link(args), Endless(args.input))
+receive = rx.receive
+rx.receive = lambda asked, monitor: receive(replace(asked, source=Endless(asked.source)), monitor)
 sys.exit(main())
 """
 

@@ -12,10 +12,11 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
-from ..errors import RunError
+from ..errors import INTERRUPTED, RunError
 from ..pofdma_python import __version__
-from .outcome import INTERRUPTED, prepare_streams, reserved_stdout
+from .outcome import prepare_streams, reserved_stdout
 from .parsing import config
 from .parsing.parser import Parser
 
@@ -43,12 +44,11 @@ def _parser_of(name: str) -> Parser:
     module = importlib.import_module("." + name.replace("-", "_"), __name__)
     parser = Parser(prog=f"pofdma {name}", description=module.__doc__)
     module.add_arguments(parser)
+    last: Any = parser.add_argument_group("for scripts")
     if name in config.COMMANDS:
-        config.add_argument(parser)
+        config.add_argument(last)
         parser.epilog = _SPELLINGS
-    parser.add_argument(
-        "--json", action="store_true", help="print one JSON object and nothing else"
-    )
+    last.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
     parser.loosen_names()
     parser.set_defaults(run=module.run, command=name)
     return parser

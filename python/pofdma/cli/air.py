@@ -15,68 +15,74 @@ from ..sim.air import Air, Lab
 from ..sim.air.hardware import FREQUENCIES, RATES
 from ..sim.air.lab import CABLE
 from ..sim.air.protocol import DEFAULT_ADDRESS
-from . import emulation, options
-from .outcome import Outcome, table
+from .flags import common, simulator
+from .outcome import Outcome, say, table
 from .parsing import units
-from .running import Interrupts, say
+from .terminal import Terminal
+
+_FIRST = "--listen --attenuation --seconds --seed --snr --channel --doppler --radio-model"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    parser.usage = "%(prog)s [FLAGS]"
+    sections = common.Sections(parser, _FIRST)
+    group = sections.get("the radios on it")
+    group.add_argument(
         "--listen",
         default=DEFAULT_ADDRESS,
         metavar="HOST:PORT",
         help="on loopback; port 0 picks a free one (default: %(default)s)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--attenuation",
         type=units.real(0, math.inf, units.DB),
         default=Lab.attenuation_db,
         metavar="DB",
         help="from each transmitter to each receiver; inf for no cable (default: %(default)g)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--ppm",
         type=units.real(0, 99, units.PPM),
         help="each oscillator's error, within ± this (default: the radio model's)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--rate",
         type=units.real(*RATES, units.RATE),
         metavar="SPS",
         help="name the radios that have another sample rate",
     )
-    parser.add_argument(
+    group.add_argument(
         "--freq",
         type=units.real(*FREQUENCIES, units.HZ),
         metavar="HZ",
         help="name the radios that have another carrier, and put the other signals about this one",
     )
-    parser.add_argument(
+    group.add_argument(
         "--seconds",
         type=units.real(0, 1e9, units.SECONDS),
         default=math.inf,
         metavar="S",
         help="stop after this much of the air's time",
     )
-    options.add_seed(parser)
-    emulation.add_arguments(parser, usual=CABLE, radios="They have their model's faults.")
+    common.add_seed(group)
+    simulator.add_arguments(sections, usual=CABLE, radios="They have their model's faults.")
 
 
 def _lab(args: argparse.Namespace) -> Lab:
-    chosen = emulation.settings(args) | {"rate": args.rate or CABLE.rate, "radio": CABLE.radio}
-    with options.errors_naming_flags(["doppler"]):
+    chosen = simulator.settings(args) | {"rate": args.rate or CABLE.rate, "radio": CABLE.radio}
+    with common.errors_naming_flags(["doppler"]):
         scenario = replace(CABLE, **chosen)
-    faults = emulation.faults(args) | ({} if args.ppm is None else {"ppm": args.ppm})
+    faults = simulator.faults(args) | ({} if args.ppm is None else {"ppm": args.ppm})
     return Lab(
         scenario, args.radio_model, faults, args.attenuation, args.rate, args.freq, args.seed
     )
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    with Interrupts() as interrupts, Air(_lab(args), args.listen, say) as air:
+    terminal = Terminal(args)
+    with terminal.stoppable(), Air(_lab(args), args.listen, say) as air:
         say(f"listening on {air.address}; give each program --radio sim --device {air.address}")
-        while not interrupts.count and air.seconds < args.seconds:
+        while not terminal.stops and air.seconds < args.seconds:
             air.check()
             time.sleep(0.1)
     report = air.report()

@@ -6,7 +6,7 @@ import argparse
 from ..studies import Table
 from ..studies.amplifiers.report import VERDICT, run_all
 from ..studies.amplifiers.senders import COMB
-from . import sweeps
+from .flags import sweeps
 from .outcome import Outcome
 
 

@@ -5,7 +5,7 @@ import argparse
 
 from .. import defaults, studies
 from ..studies.channels import TDL_SPREAD_NS
-from . import sweeps
+from .flags import sweeps
 from .outcome import Outcome
 
 

@@ -5,19 +5,19 @@ the base station and one for its users."""
 import argparse
 
 from ..control import keys
-from . import options
+from .flags import common
 from .outcome import Outcome
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
-        type=options.output_path,
+        type=common.output_path,
         required=True,
         metavar="FILE",
         help="the base station's file; cell.key brings cell.user.key for the users",
     )
-    options.add_force(parser)
+    common.add_force(parser)
 
 
 def run(args: argparse.Namespace) -> Outcome:

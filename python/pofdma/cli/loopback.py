@@ -3,47 +3,49 @@
 link settings, and checks what arrived."""
 
 import argparse
-import contextlib
-import functools
-import sys
-import time
-from collections.abc import Sequence
+import math
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from gnuradio import blocks, gr
-
-from .. import link_settings
-from ..pofdma_python import papr_probe
-from ..sim.channel import multiuser_channel
-from ..transfer.destinations import Destination, Digests, UserFiles
-from ..transfer.endpoints import Samples, SampleTap
-from ..transfer.pattern import PatternCounter
-from ..transfer.payloads import PatternPayload, Payload
-from ..transfer.plan import PacketPlan
-from ..transfer.reception import Reception
-from ..transfer.senders import Sender, in_one_block
-from . import emulation, free_running, options, unused_flags
-from .display import Display, user_table
-from .outcome import INTERRUPTED, Outcome
+from .. import defaults, link_settings
+from ..sim.scenario import USUAL_BUFFER_S, USUAL_PPM, Scenario
+from ..transfer.looping import loopback
+from ..transfer.payloads import Pattern, Source
+from ..transfer.settings import Loopback
+from .flags import cell, common, simulator, unused
+from .outcome import Outcome
 from .parsing import units
-from .running import Interrupts, run_senders
-from .tx_payloads import first_users, open_files
+from .terminal import Terminal, user_table
 
+_FIRST = (
+    "--out-dir --modulation --code-rate --scheme --users --snr --channel --doppler --offset-spread"
+    " --free-running"
+)
 _DEFAULT_SLOTS = 2
-# After Ctrl-C, what is queued has this long to arrive.
-_DRAIN_S = 3.0
-# The default buffer makes hand-offs between threads cost more than the PAPR probe.
-_BUFFER_SAMPLES = 1 << 16
-# About ten seconds of work.
-_LONG_RUN_SAMPLES = 300e6
+# Fields of a scenario that count only in a cell, and their flags by their names in the namespace.
+_CELL_FIELDS = {"ppm": "ppm", "control_delay_s": "control_delay", "buffer_s": "buffer_delay"}
+_CELL_FIELDS |= {"control_loss": "control_loss"}
+_UNITS = {"PPM": units.PPM, "HZ": units.HZ, "S": units.SECONDS, "SHARE": units.SHARE}
+_NEED_LOOP = (*cell.TRAFFIC_FLAGS, "control_loss", "files", "bytes")
+_ONLY_HERE = (*_CELL_FIELDS.values(), "seconds", "no_loop", "traffic", *cell.TRAFFIC_FLAGS)
+_NOT_HERE = ("offset", "offset_spread", "timing_spread")
 _COLUMNS = ("user", "width", "snr_db", "lost", "bit_errors")
-_UNHEARD = {"packets": 0, "bytes": 0, "slots": 0, "snr_db": None, "cfo": None, "delay": None}
+_CELL_COLUMNS = ("user", "state", "true_ppm", "path_db", "join_s", "max_cfo", "max_delay", "snr_db")
+_TRAFFIC_COLUMNS = ("user", "state", "join_s", "snr_db")
+_TRAFFIC_RESULTS = ("coding", "resent", "kbps", "packets", "lost")
+_LIVE_COLUMNS = ("user", "state", "snr_db", "width", "coding", "resent", "kbps", "packets")
+_BIT_RATE = units.Unit("bit/s", {"bps": 1}, slip="m")
+
+
+def _loads(text: str) -> list[float]:
+    rate = units.real(0, math.inf, _BIT_RATE)
+    return [math.inf if each.strip().lower() == "full" else rate(each) for each in text.split(",")]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    payload = parser.add_mutually_exclusive_group()
+    parser.usage = "%(prog)s [--in FILE ... | --bytes N] [FLAGS]"
+    sections = common.Sections(parser, _FIRST)
+    payload = sections.first.add_mutually_exclusive_group()
     payload.add_argument(
         "--in",
         dest="files",
@@ -60,76 +62,122 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"seeded data that every user sends instead (default: {_DEFAULT_SLOTS} slots full)",
     )
-    parser.add_argument(
-        "--out-dir", type=options.output_path, metavar="DIR", help="write DIR/user-U.bin"
+    group = sections.get("the run")
+    group.add_argument(
+        "--out-dir", type=common.output_path, metavar="DIR", help="write DIR/user-U.bin"
     )
-    options.add_force(parser)
-    options.add_seed(parser)
-    options.add_separation(parser)
-    emulation.add_arguments(parser)
-    free_running.add_arguments(parser)
-    options.add_sender(parser)
-    options.add_link(parser)
+    common.add_force(group)
+    common.add_seed(group)
+    common.add_separation(group)
+    common.add_sender(sections)
+    common.add_link(sections)
+    simulator.add_arguments(sections)
+    _add_cell_arguments(sections)
 
 
-def _open_payloads(
-    args: argparse.Namespace, plan: PacketPlan, users: list[int], cleanup: contextlib.ExitStack
-) -> dict[int, Payload]:
+def _add_cell_arguments(sections: common.Sections) -> None:
+    group = sections.get(
+        "independent radios",
+    )
+    group.add_argument(
+        "--free-running",
+        action="store_true",
+        help="give every radio its own oscillator and start, and let the base station align them",
+    )
+
+    def add(flag: str, low: float, high: float, metavar: str, meaning: str, usual: float) -> None:
+        group.add_argument(
+            flag,
+            type=units.real(low, high, _UNITS[metavar]),
+            metavar=metavar,
+            help=f"{meaning} (default: {usual:g})",
+        )
+
+    add(
+        "--ppm",
+        0,
+        99,
+        "PPM",
+        "each oscillator's error, within ± this; a --radio-model has its own",
+        USUAL_PPM,
+    )
+    add("--freq", 5e7, 1e11, "HZ", "carrier frequency", defaults.FREQUENCY)
+    add(
+        "--seconds",
+        0.001,
+        1e6,
+        "S",
+        "signal time to simulate; files take as long as they need",
+        defaults.CELL_SECONDS,
+    )
+    add("--control-delay", 0, 10, "S", "of control messages, each way", Scenario.control_delay_s)
+    add("--control-loss", 0, 1, "SHARE", "of control messages", Scenario.control_loss)
+    add(
+        "--buffer-delay",
+        0,
+        10,
+        "S",
+        "from a transmitter to its antenna; a --radio-model has its own",
+        USUAL_BUFFER_S,
+    )
+    group.add_argument(
+        "--no-loop", action="store_const", const=True, help="send without ranging or corrections"
+    )
+    group.add_argument(
+        "--traffic",
+        type=_loads,
+        metavar="BPS,...",
+        help="what users 0, 1, ... offer, as in full,2k,2k; the rest stay off (default: all full)",
+    )
+    cell.add_traffic_arguments(group, user=True, base=True)
+
+
+def _check_kind(args: argparse.Namespace) -> None:
+    """Refuses the flags of the other kind of loopback."""
+    for name in _NOT_HERE if args.free_running else _ONLY_HERE:
+        if getattr(args, name) not in (None, []):
+            verb = "does not go with" if args.free_running else "needs"
+            unused.refuse(args, f"{link_settings.flag(name)} {verb} --free-running", name)
+    if not args.free_running:
+        return
+    for name in _NEED_LOOP if args.no_loop else ():
+        if getattr(args, name) not in (None, []):
+            flag = "--in" if name == "files" else link_settings.flag(name)
+            unused.refuse(args, f"{flag} does not go with --no-loop", name, "no_loop")
+    if args.traffic and (args.files or args.bytes):
+        unused.refuse(args, "--traffic does not go with --in or --bytes", "traffic")
+    if args.out_dir and not (args.files or args.bytes):
+        unused.refuse(args, "--out-dir needs --in or --bytes with --free-running", "out_dir")
+
+
+def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source] | None:
     if args.files:
-        return open_files(dict(zip(users, args.files, strict=True)), plan, cleanup)
-    sizes = {user: args.bytes or plan.capacity(_DEFAULT_SLOTS, user) for user in users}
-    return {u: PatternPayload(args.seed, u, plan.packet_bytes(u), sizes[u]) for u in users}
+        users = common.first_users(link, len(args.files), "files")
+        return dict(zip(users, args.files, strict=True))
+    if args.bytes:
+        return dict.fromkeys(link.users, Pattern(n_bytes=args.bytes))
+    return None if args.free_running else dict.fromkeys(link.users, Pattern(slots=_DEFAULT_SLOTS))
 
 
-def _payloads_for_cell(
-    args: argparse.Namespace, link: Any, cleanup: contextlib.ExitStack
-) -> dict[int, Payload]:
-    sending = first_users(link, len(args.files), "files") or link.users
-    return _open_payloads(args, options.plan(args, link, sending), sending, cleanup)
-
-
-def _advise(link: Any, n_senders: int, samples: int | None) -> None:
-    """Says at once if a long run would spend most of its time on silent users' subcarriers."""
-    wf = link.wf
-    fewest = next(k for k in range(n_senders, wf.fft_len + 1) if wf.fft_len % k == 0)
-    if (samples or 0) > _LONG_RUN_SAMPLES and 2 * fewest <= wf.n_users and not link.widths:
-        print(
-            f"pofdma loopback: this takes {samples:.1e} samples, since a user has 1/{wf.n_users}"
-            f" of the band; with --users {fewest} it takes about 1/{wf.n_users // fewest} as many."
-            " --widths gives a user more of the band too",
-            file=sys.stderr,
-        )
-
-
-def _lead_in(link: Any, snr_db: float, antennas: int, seed: int) -> Samples:
-    """Noise of a random length, so that the receiver has to find the slot grid."""
-    rng = np.random.default_rng(seed)
-    parts = rng.standard_normal((antennas, 2 * rng.integers(link.slot_len)), np.float32)
-    return parts.view(np.complex64) * np.float32(10 ** (-snr_db / 20) / np.sqrt(2))
-
-
-def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) -> list[dict]:
-    """The receiver's measurements, beside what was really sent."""
-    heard = {figures["user"]: figures for figures in reception.users()}
-    users = []
-    for sender in senders:
-        figures = heard.get(sender.user, _UNHEARD)
-        measured = {k: figures[k] for k in (*_UNHEARD, "bits", "bit_errors") if k in figures}
-        if measured.get("bits") == 0:
-            measured["bit_errors"] = None
-        arrived = digests.of_user[sender.user].digest() == sender.digest.digest()
-        # Of the packets that were under way when the run was cut, some may have arrived.
-        sent = max(sender.packets, figures["packets"]) if sender.unsent else sender.packets
-        users.append(
-            {
-                "user": sender.user,
-                **measured,
-                "sent": sent,
-                "lost": sent - figures["packets"],
-                "intact": arrived and sender.complete,
-            }
-        )
-    return users
+def _settings(args: argparse.Namespace) -> Loopback:
+    _check_kind(args)
+    link = common.make_link(args)
+    more = common.coding(args, link) | common.given(args, "separation", **_CELL_FIELDS)
+    scenario = simulator.scenario(args, loop=not args.no_loop, **more)
+    same = "seed", "out_dir", "force", "seconds", "traffic", "scheduler", "free_running"
+    with common.errors_naming_flags(common.CODING_NAMES):
+        settings = Loopback(link, scenario, _payloads(args, link), **common.given(args, *same))
+    unused.warn(
+        args,
+        {
+            "--force without --out-dir": args.force and not args.out_dir,
+            "--freq without --free-running, --radio-model or --drift": args.freq
+            and not (args.free_running or args.radio_model or args.drift),
+            "--control-delay with --no-loop": args.no_loop and args.control_delay is not None,
+            "--scheduler without LDPC": args.scheduler and scenario.fec != "ldpc",
+        },
+    )
+    return settings
 
 
 def _summary(data: dict[str, Any], rate: float, n_users: int) -> list[str]:
@@ -157,109 +205,72 @@ def _summary(data: dict[str, Any], rate: float, n_users: int) -> list[str]:
     return [*lines, f"{'intact' if data['intact'] else 'NOT INTACT':12}{verdict}"]
 
 
-def run(args: argparse.Namespace) -> Outcome:
-    if free_running.wanted(args):
-        return free_running.run(args, functools.partial(_payloads_for_cell, args))
-    link, rate = options.make_link(args), options.rate(args)
-    sending = first_users(link, len(args.files), "files") or link.users
-    plan = options.plan(args, link, sending)
-    unused_flags.warn(
-        args,
-        {
-            "--force without --out-dir": args.force and not args.out_dir,
-            "--freq without --free-running, --radio-model or --drift": args.freq
-            and not (args.radio_model or args.drift),
-        },
-    )
-    started = time.monotonic()
-    with contextlib.ExitStack() as cleanup:
-        payloads = _open_payloads(args, plan, sending, cleanup)
-        channel = emulation.scenario(args, list(payloads))
-        paths = multiuser_channel.from_scenario(link, channel, 1.0, args.seed, bus=True)
-        interrupts = cleanup.enter_context(Interrupts())
-        digests, files = Digests(), None
-        destinations: list[Destination] = [digests]
-        if args.out_dir:
-            files = cleanup.enter_context(UserFiles(args.out_dir, args.force, args.files))
-            destinations.append(files)
-        pattern = None if args.files else PatternCounter(args.seed)
-        reception = Reception(
-            link,
-            separation=args.separation,
-            destinations=destinations,
-            pattern=pattern,
-            whole=True,
-            antennas=channel.rx_antennas,
-        )
-        reception.push(_lead_in(link, channel.snr_db, channel.rx_antennas, args.seed))
-
-        graph, tap = gr.top_block(), SampleTap(reception.push, channel.rx_antennas)
-        bus, senders = in_one_block(plan, payloads, lambda _: "fill", 1.0, "bus")
-        graph.connect(bus, paths)
-        for antenna in range(channel.rx_antennas):
-            graph.connect((paths, antenna), (tap, antenna))
-        longest = max(senders, key=lambda sender: sender.payload.size or 0)
-        probe = papr_probe(link.block_len, oversample=1)
-        aligned = blocks.skiphead(gr.sizeof_gr_complex, link.filter_delay)
-        aligned.set_min_output_buffer(0, _BUFFER_SAMPLES)
-        own = blocks.vector_map(
-            gr.sizeof_gr_complex, [len(senders)], [[(0, senders.index(longest))]]
-        )
-        graph.connect(bus, own, aligned, probe)
-
-        def tick() -> None:
-            tap.check()
-            if files:
-                files.check()
-            display.update(tap.n_samples)
-
-        def overdue() -> bool:
-            return bool(interrupts.count) and time.monotonic() - interrupts.first_at > _DRAIN_S
-
-        expected_samples = plan.samples(payloads)
-        _advise(link, len(payloads), expected_samples)
-        with Display(expected_samples) as display:
-            cut = run_senders(graph, senders, interrupts, display, tick, overdue)
-        if cut:
-            # The channel's delay can hold back the end of the last slot.
-            for sender in senders:
-                sender.cut(plan, tap.n_samples - link.slot_len, idles=False)
-        reception.finish(cut)
-        users = [u | plan.figures(u["user"]) for u in _figures(senders, reception, digests)]
-        warnings = []
-        if files:
-            warnings = files.finish(u["user"] for u in users if u["packets"] or u["intact"])
-            files.check()
-
-    seconds = tap.n_samples / rate
-    data = {
-        "intact": all(user["intact"] for user in users),
-        "link": link_settings.settings_of(link),
-        "channel": emulation.figures(channel),
-        **plan.sending,
-        "packet_bytes": max(user["packet_bytes"] for user in users),
-        "samples": tap.n_samples,
-        "seconds": seconds,
-        "elapsed_s": time.monotonic() - started,
-        "throughput_bps": 8 * sum(user["bytes"] for user in users) / seconds if seconds else 0.0,
-        "papr": {
-            "user": longest.user,
-            "blocks": probe.blocks(),
-            "mean_db": probe.mean_db(),
-            "level_db": probe.level_db(0.01),
-        },
-        "users": users,
-    }
+def _text(settings: Loopback, data: dict[str, Any]) -> str:
     lines = [
-        f"link        {link_settings.describe(link)}",
-        f"packets     up to {data['packet_bytes']} bytes, {plan.describe()}",
-        f"channel     {channel.describe()}",
+        f"link        {link_settings.describe(settings.link)}",
+        f"packets     up to {data['packet_bytes']} bytes, {link_settings.describe_coding(**data)}",
+        f"channel     {settings.scenario.describe()}",
         "",
-        user_table(users, _COLUMNS),
+        user_table(data["users"], _COLUMNS),
         "",
-        *_summary(data, rate, len(link.users)),
+        *_summary(data, settings.scenario.rate, len(settings.link.users)),
     ]
-    status = int(not data["intact"])
-    if interrupts.count and not data["intact"]:
-        warnings, status = [*warnings, "interrupted before all was sent"], INTERRUPTED
-    return Outcome("\n".join(lines), data, status, warnings)
+    return "\n".join(lines)
+
+
+def _verdict(data: dict[str, Any], finite: bool) -> str:
+    users, lost = data["users"], data["lost"]
+    text = f"{lost:,} of {lost + data['packets']:,} packets were lost"
+    word = "held" if data["held"] else "NOT HELD"
+    if finite and data["intact"]:
+        word, text = "intact", f"all {sum(user['bytes'] for user in users):,} bytes arrived"
+    elif finite:
+        word = "NOT INTACT"
+        text += f", and {sum(not user['intact'] for user in users)} of {len(users)} are not whole"
+    return f"{word:12}{text}; simulated {data['seconds']:.1f} s in {data['elapsed_s']:.1f} s"
+
+
+def _cell_text(settings: Loopback, data: dict[str, Any]) -> str:
+    users, scenario, finite = data["users"], settings.scenario, bool(settings.payloads)
+    joined = [user["start_s"] + user["join_s"] for user in users if user["join_s"] is not None]
+    aligned = f"{len(joined)} of {len(users)} user{'s' * (len(users) > 1)}"
+    if joined:
+        aligned += f", the last at {max(joined):.2f} s"
+    coding = "adapted" if scenario.adapt else f"{scenario.modulation}, rate {scenario.code_rate}"
+    control = f"{1e3 * scenario.control_delay_s:g} ms each way"
+    if scenario.control_loss:
+        control += f", {100 * scenario.control_loss:g}% lost"
+    if scenario.fec == "ldpc" and scenario.loop:
+        columns = (*_TRAFFIC_COLUMNS, "max_width" if finite else "width", *_TRAFFIC_RESULTS)
+        table = [user_table(users, columns)]
+    else:
+        table = [
+            user_table(users, (*_CELL_COLUMNS, "packets", "lost")),
+            "From true ppm to worst delay, the figures are the simulator's. No radio sees them.",
+        ]
+    return "\n".join(
+        [
+            f"link        {link_settings.describe(settings.link)}",
+            f"packets     {scenario.packet_size(settings.link)} bytes, {coding}"
+            + ", LDPC" * (scenario.fec == "ldpc")
+            + ", reliable" * scenario.reliable,
+            f"radios      ±{scenario.oscillator_ppm:g} ppm at {scenario.frequency / 1e9:g} GHz and"
+            f" {scenario.rate / 1e6:g} Msps",
+            f"channel     {scenario.describe()}",
+            f"control     {control}, {1e3 * scenario.transmit_delay_s:.4g} ms of buffers"
+            if scenario.loop
+            else "control     none",
+            "",
+            *table,
+            "",
+            f"joined      {aligned}",
+            _verdict(data, finite),
+        ]
+    )
+
+
+def run(args: argparse.Namespace) -> Outcome:
+    settings, free = _settings(args), args.free_running
+    result = loopback(settings, Terminal(args, _LIVE_COLUMNS if free else None, drains=not free))
+    text = (_cell_text if free else _text)(settings, result.report)
+    return Outcome(text, result.report, result.status, result.warnings)

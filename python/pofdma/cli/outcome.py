@@ -2,7 +2,6 @@
 """What a subcommand prints on standard output."""
 
 import contextlib
-import json
 import math
 import os
 import sys
@@ -10,8 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TextIO
 
-# The exit status after Ctrl-C, as shells report it.
-INTERRUPTED = 130
+from ..output import to_json
 
 
 @dataclass
@@ -30,19 +28,10 @@ class Outcome:
             print(f"pofdma: {warning}", file=sys.stderr)
 
 
-def to_json(value: Any) -> str:
-    """Strict JSON on one line; a number that is not finite becomes null."""
-
-    def finite(item: Any) -> Any:
-        if isinstance(item, float) and not math.isfinite(item):
-            return None
-        if isinstance(item, Mapping):
-            return {key: finite(entry) for key, entry in item.items()}
-        if isinstance(item, list | tuple):
-            return [finite(entry) for entry in item]
-        return item
-
-    return json.dumps(finite(value))
+def say(text: str) -> None:
+    """Prints on standard error, whose loss must not end a run."""
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr)
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

@@ -5,7 +5,7 @@ import argparse
 import textwrap
 
 from ..studies.reproduction import reproduce
-from . import sweeps
+from .flags import sweeps
 from .outcome import Outcome
 
 

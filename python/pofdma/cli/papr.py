@@ -12,7 +12,7 @@ from ..link_settings import flag
 from ..recording import FORMATS
 from ..studies.folder import ResultFolder
 from ..studies.peak_power import ccdf_curves
-from . import options, sweeps, unused_flags
+from .flags import common, sweeps, unused
 from .outcome import Outcome
 
 _LEVELS = dict.fromkeys(("mean_db", "ccdf_1e3_db", "peak_1e3_db"), ".2f")
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a recording instead")
     group.add_argument("--in", dest="input", metavar="FILE", help="SigMF, or raw with --format")
     group.add_argument(
-        "--format", type=options.sample_format, choices=FORMATS, help="of raw samples"
+        "--format", type=common.sample_format, choices=FORMATS, help="of raw samples"
     )
     recording = sweeps.StudyFlags(group, studies.recording_papr)
     recording.add("--block-len", "block_len", "N", "samples (default: the link's block, or 1024)")
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _refuse(args: argparse.Namespace, names: set[str], reason: str) -> None:
     for name in sorted(names & args.stored.keys()):
-        unused_flags.refuse(args, f"{flag(name)} is {reason.split(';')[0]}", name)
+        unused.refuse(args, f"{flag(name)} is {reason.split(';')[0]}", name)
         names = names - {name}
     if names:
         raise InputError(f"{', '.join(sorted(map(flag, names)))}: {reason}")
@@ -49,8 +49,8 @@ def _refuse(args: argparse.Namespace, names: set[str], reason: str) -> None:
 def _measure_recording(args: argparse.Namespace) -> tuple[studies.Table, ResultFolder | None]:
     settings = sweeps.given(args, studies.recording_papr)
     running = {name for name in ("workers", "scheduler", "checkpoint") if getattr(args, name)}
-    unused = sweeps.given(args, studies.papr).keys() - {"oversample", "seed"} | running
-    _refuse(args, unused, "for simulations only; leave it out with --in")
+    strays = sweeps.given(args, studies.papr).keys() - {"oversample", "seed"} | running
+    _refuse(args, strays, "for simulations only; leave it out with --in")
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", UserWarning)
         try:
@@ -68,8 +68,8 @@ def _measure_recording(args: argparse.Namespace) -> tuple[studies.Table, ResultF
 
 def run(args: argparse.Namespace) -> Outcome:
     if args.input is None:
-        unused = sweeps.given(args, studies.recording_papr).keys() - {"oversample"}
-        _refuse(args, unused, "for recordings only; give one with --in")
+        strays = sweeps.given(args, studies.recording_papr).keys() - {"oversample"}
+        _refuse(args, strays, "for recordings only; give one with --in")
         result, folder = sweeps.run_study(args, studies.papr)
         shown = {"scheme": "", "modulation": "", "m": "", "oversample": "", "rolloff": "g"}
         text = sweeps.as_text(result, shown | _LEVELS | {"bandwidth": "g"}, ("fft_len", "cp_len"))

@@ -6,7 +6,6 @@ the lowest gain, and raises it only while the receiver is far from clipping.
 """
 
 import argparse
-import logging
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,16 +16,17 @@ from ..errors import InputError
 from ..radio.settings import MAX_GAIN, quantity
 from ..radio_test.procedure import MAX_RATE, TRIAL_S
 from ..radio_test.report import RECORDING, REPORT
-from . import options, radio_options
-from .outcome import Outcome
+from .flags import common
+from .outcome import Outcome, say
 from .parsing import units
-from .running import Interrupts, say
+from .terminal import Terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s --radio KIND --freq HZ --max-gain DB [FLAGS]"
     parser.add_argument("--radio", choices=radio.KINDS, required=True, help="the transmitter")
     parser.add_argument("--device", metavar="ADDRESS", help="its address, as for tx")
-    options.add_freq(parser)
+    common.add_freq(parser)
     parser.add_argument(
         "--max-gain",
         type=units.real(-MAX_GAIN, MAX_GAIN, units.DB),
@@ -65,12 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--out-dir",
-        type=options.output_path,
+        type=common.output_path,
         metavar="DIR",
         help="for the report and a short recording (default: radio-test-DATE-TIME)",
     )
-    options.add_force(parser)
-    options.add_link(parser)
+    common.add_force(group)
+    common.add_link(common.Sections(parser))
 
 
 def _ends(args: argparse.Namespace) -> tuple[radio.Settings, radio.Settings]:
@@ -82,7 +82,7 @@ def _ends(args: argparse.Namespace) -> tuple[radio.Settings, radio.Settings]:
             " -10 suits a Pluto and 70 a B200"
         )
     shared = {"lo_offset": args.lo_offset, "clock_source": args.clock_source}
-    tx = radio.Settings(args.radio, args.freq, options.rate(args), args.device, **shared)
+    tx = radio.Settings(args.radio, args.freq, common.rate(args), args.device, **shared)
     kind = args.rx_radio or tx.kind
     device = args.rx_device or (tx.device if kind == tx.kind else None)
     rx = replace(tx, kind=kind, device=device, antenna=args.rx_antenna)
@@ -109,12 +109,12 @@ def _figures(report: radio_test.Report) -> Iterator[tuple[str, str]]:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    link, (tx, rx) = options.make_link(args), _ends(args)
+    link, (tx, rx) = common.make_link(args), _ends(args)
     folder = args.out_dir or Path(time.strftime("radio-test-%Y%m%d-%H%M%S"))
     radio_test.check_folder(folder, args.force)
-    logging.basicConfig(format="pofdma: %(message)s")
+    terminal = Terminal(args)
     # Any request to stop unwinds the test, which turns the transmitter down.
-    with Interrupts(), radio_options.interruptible():
+    with terminal.stoppable(), terminal.abortable():
         report = radio_test.run(
             tx, rx, link, args.max_gain, max_rate=args.max_rate, seconds=args.seconds, tell=say
         )

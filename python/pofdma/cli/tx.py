@@ -2,339 +2,172 @@
 """Transmits files, datagrams or a test pattern, as one user or many."""
 
 import argparse
-import contextlib
-import functools
-import math
-import shutil
-from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
-from gnuradio import blocks, gr
-
-from .. import link_settings
+from .. import defaults, link_settings
 from ..errors import InputError
 from ..link_settings import packets
-from ..pofdma_python import combiner
-from ..recording import FORMATS, create_recording
-from ..sim.channel import multiuser_channel
-from ..sim.models import safe_gain
-from ..transfer.endpoints import RecordingSink, SampleSink
-from ..transfer.payloads import PatternPayload, Payload
-from ..transfer.pipe import Pipe, SamplePipe
-from ..transfer.plan import PacketPlan
-from ..transfer.senders import Sender, in_one_block
-from . import emulation, options, radio_options, ranging, tx_payloads, unused_flags
-from .display import REPORT_WIDTH, Display, user_table, with_traffic
-from .outcome import INTERRUPTED, Outcome
+from ..recording import FORMATS
+from ..transfer.payloads import PIPE, Pattern, Source
+from ..transfer.sending import send
+from ..transfer.settings import IDLES, Sending
+from .flags import cell, common, radios, simulator, unused
+from .outcome import Outcome
 from .parsing import units
-from .running import Interrupts, open_pipe, run_senders, say
+from .terminal import Terminal, duration, user_table
 
-if TYPE_CHECKING:
-    from ..cell import Uplink
-
-# A recording in real time advances in steps no longer than this.
-_STEP_S = 0.02
+_FIRST = "--freq --gain --user --in --pattern --packets --modulation --code-rate --scheme --users"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    target = parser.add_mutually_exclusive_group(required=True)
+    parser.usage = (
+        "%(prog)s (--out X.sigmf-data | --radio KIND --freq HZ) [--user U]\n"
+        "                 (--in FILE | --pattern | --udp PORT) [FLAGS]"
+    )
+    sections = common.Sections(parser, _FIRST)
+    target = sections.first.add_mutually_exclusive_group(required=True)
     target.add_argument(
         "--out",
-        type=options.output_or_pipe,
+        type=common.output_or_pipe,
         metavar="X.sigmf-data",
         help="write a SigMF recording; - sends raw samples to standard output",
     )
-    radio_options.add_arguments(parser, target, transmit=True)
-    parser.add_argument(
+    radios.add_arguments(sections, target, transmit=True)
+    group = sections.get("output")
+    group.add_argument(
         "--format",
-        type=options.sample_format,
+        type=common.sample_format,
         choices=FORMATS,
         help="the recording's samples (default: cf32)",
     )
-    options.add_force(parser)
-    options.add_freq(parser)
-    parser.add_argument(
+    common.add_force(group)
+    group.add_argument(
         "--backoff",
         type=units.real(0, 100, units.DB),
         default=0.0,
         metavar="DB",
         help="send this far below the highest level that never clips (default: %(default)s)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--idle",
-        choices=("beacon", "silence"),
+        choices=IDLES,
         help="what to send while a pipe or UDP has no packet; a recording then runs in real time"
         " (default: beacon on a radio, and a recording waits)",
     )
-    options.add_seed(parser)
-    parser.set_defaults(usual_seed=parser.get_default("seed"))
-    tx_payloads.add_arguments(parser)
-    ranging.add_user_arguments(parser)
-    options.add_sender(parser)
-    options.add_link(parser)
-    emulation.add_arguments(parser, optional=True)
-
-
-def _open_sink(
-    args: argparse.Namespace, link: Any, pipe: Pipe | None, cleanup: contextlib.ExitStack
-) -> SampleSink:
-    if settings := radio_options.settings(args):
-        return radio_options.open_radio(settings, link, cleanup, transmit=True)
-    if pipe:
-        return RecordingSink(SamplePipe(pipe, args.format or "cf32"))
-    recording = create_recording(
-        args.out,
-        link,
-        rate=options.rate(args),
-        frequency=args.freq,
-        format=args.format or "cf32",
-        antennas=args.rx_antennas or 1,
-        force=args.force,
-        inputs=tx_payloads.input_files(args),
+    common.add_seed(group)
+    group = sections.get(
+        "users and payloads",
+        "The first --user sends the first payload, and so on. Without --user, the payloads go to"
+        " users 0, 1, ..., except those whose comb a wide user has.",
     )
-    return RecordingSink(cleanup.enter_context(recording))
+    group.add_argument(
+        "--user", action="append", default=[], metavar="U", help="a user, a set like 0-3,7, or all"
+    )
+    group.add_argument(
+        "--in",
+        dest="payloads",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="send a file; - is standard input",
+    )
+    group.add_argument(
+        "--udp",
+        dest="payloads",
+        action="append",
+        type=common.udp_address,
+        metavar="[HOST:]PORT",
+        help="listen here (on 127.0.0.1 without HOST) and send each datagram as one packet",
+    )
+    group.add_argument(
+        "--pattern",
+        dest="payloads",
+        action="append_const",
+        const=Pattern(),
+        help="send the test pattern of --seed, for rx --pattern to count errors in",
+    )
+    group.add_argument(
+        "--packets",
+        type=units.integer(1, 2**31 - 1, units.count("packet")),
+        metavar="N",
+        help="end the pattern or UDP after N packets per user (default: at Ctrl-C)",
+    )
+    common.add_sender(sections)
+    common.add_link(sections)
+    cell.add_user_arguments(sections)
+    simulator.add_arguments(sections, optional=True)
 
 
-def _check_room(sink: RecordingSink, payloads: Mapping[int, Payload], samples: int | None) -> None:
-    writer = sink.writer
-    if not isinstance(writer, SamplePipe):
-        free = shutil.disk_usage(writer.path.parent).free
-    elif writer.pipe.is_file:
-        free = writer.pipe.free_bytes()
-    else:
-        return
-    if any(payload.endless and not payload.live for payload in payloads.values()):
-        raise InputError("an endless pattern would fill the disk; give --packets N")
-    needed = (samples or 0) * writer.sample_bytes
-    if needed > free:
+def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source]:
+    """What each sending user's flag names."""
+    payloads = args.payloads or []
+    if not payloads:
+        raise InputError("there is nothing to send; give --in FILE, --udp PORT or --pattern")
+    if payloads == [Pattern()]:
+        payloads = payloads * max(len(args.user), 1)
+    unnamed = common.first_users(link, len(payloads), "payloads")
+    sets = args.user or [str(user) for user in unnamed]
+    if len(sets) != len(payloads):
         raise InputError(
-            f"the recording would take {needed / 1e9:,.1f} GB and {free / 1e9:,.1f} GB are free;"
-            " --widths, fewer --users, a denser --modulation or --format ci16 make it smaller"
+            f"--user is given {len(sets)} times, and --in, --udp or --pattern {len(payloads)};"
+            " each --user needs one payload"
         )
+    assigned: dict[int, Source] = {}
+    for text, payload in zip(sets, payloads, strict=True):
+        for user in link_settings.sending_users("--user", text, link):
+            if user in assigned:
+                raise InputError(f"user {user} is given twice; a user sends one payload")
+            is_file = isinstance(payload, Path)
+            assigned[user] = payload if is_file else replace(payload, packets=args.packets)
+    if args.packets and all(isinstance(payload, Path) for payload in payloads):
+        message = "--packets limits --pattern and --udp; a file is always sent whole"
+        unused.refuse(args, message, "packets")
+    return assigned
 
 
-def _idling(args: argparse.Namespace, payload: Payload) -> str:
-    """What a user's transmitter does while it has no packet."""
-    if args.base is not None:
-        return "beacon"
-    if not payload.live:
-        return "fill"
-    if args.idle or args.radio:
-        return args.idle or "beacon"
-    # Whoever reads a pipe may be waiting for a packet; nobody reads a recording before its end.
-    return "wait" if args.out == options.PIPE else "fill"
-
-
-def _warn_of_unused_flags(args: argparse.Namespace, payloads: Collection[Payload]) -> None:
-    waits = args.base is not None or any(payload.live for payload in payloads)
-    patterned = any(isinstance(payload, PatternPayload) for payload in payloads)
-    draws = patterned or args.emulate or emulation.given(args)
-    unused_flags.warn(
+def _settings(args: argparse.Namespace) -> Sending:
+    if args.format and args.radio:
+        unused.refuse(args, "--format needs --out", "format")
+    if (args.rx_antennas or 1) > 1 and args.out in (None, PIPE):
+        message = "--rx-antennas needs --out X.sigmf-data; a radio or a pipe takes one signal"
+        unused.refuse(args, message, "rx_antennas")
+    if args.radio and not args.emulate:
+        for name in simulator.given(args):
+            flag = link_settings.flag(name)
+            message = f"{flag} simulates a fault, which goes on the air only with --emulate"
+            unused.refuse(args, message, name)
+    link = common.make_link(args)
+    payloads = _payloads(args, link)
+    cell.check(args, "base")
+    to = radios.settings(args) or args.out
+    channel = simulator.scenario(args) if args.emulate or simulator.given(args) else None
+    same = "idle", "seed", "rate", "freq", "format", "force", "base", "join_timeout"
+    named = common.given(args, *same, backoff_db="backoff", key_file="key")
+    with common.errors_naming_flags(common.CODING_NAMES):
+        settings = Sending(
+            link, payloads, to, channel=channel, **common.coding(args, link), **named
+        )
+    draws = channel or any(isinstance(payload, Pattern) for payload in payloads.values())
+    unused.warn(
         args,
         {
-            "--idle on files and the pattern, which always have a packet": args.idle and not waits,
-            "--seed without --pattern or an emulated channel": args.seed != args.usual_seed
+            "--seed without --pattern or an emulated channel": args.seed != defaults.SEED
             and not draws,
             "--force without --out": args.force and not args.out,
         },
     )
-
-
-def _in_real_time(graph: gr.top_block, source: Any, sink: RecordingSink, rate: float) -> Any:
-    """With nothing to pace them, idle slots would fill the disk as fast as they can be made."""
-    throttle = blocks.throttle(gr.sizeof_gr_complex, rate)
-    throttle.set_max_noutput_items(min(math.ceil(rate * _STEP_S), 1 << 20))
-    graph.connect(source, throttle)
-    say(f"recording in real time, up to {rate * sink.writer.sample_bytes / 1e6:.3g} MB/s")
-    return throttle
-
-
-def _build(
-    args: argparse.Namespace,
-    plan: PacketPlan,
-    payloads: Mapping[int, Payload],
-    sink: SampleSink,
-    graph: gr.top_block,
-    uplink: "Uplink | None",
-) -> tuple[list[Sender], list[Any]]:
-    """Returns the senders, and the ports that give their sum at each antenna."""
-    link = plan.link
-    # A recording leaves room for every user, so that separate ones can be added.
-    sharing = len(payloads) if sink.live else link.wf.n_users
-    backoff = 10 ** (-args.backoff / 20)
-    total = None
-    if args.emulate or emulation.given(args):
-        scenario = emulation.scenario(args, list(payloads))
-        gain = backoff * safe_gain(scenario, link, sharing)
-        total = multiuser_channel.from_scenario(link, scenario, gain, args.seed, bus=not uplink)
-    else:
-        gain = backoff * link.safe_gain(sharing)
-    if uplink:
-        total, senders = total or combiner(), []
-        for port, (user, payload) in enumerate(payloads.items()):
-            limit = ranging.queue_limit(args, plan, payload, user)
-            settings = plan.coding | options.traffic(args)
-            block = uplink.transmitter(graph, user, gain=gain, queue_limit=limit, **settings)
-            block.set_peak_limit(plan.peak_limit)
-            graph.connect(block, (total, port))
-            senders.append(Sender(user, payload, block))
-    else:
-        idling = functools.partial(_idling, args)
-        block, senders = in_one_block(plan, payloads, idling, gain, "bus" if total else "sum")
-        if total:
-            graph.connect(block, total)
-        total = total or block
-    if isinstance(sink, radio_options.RadioEndpoint):
-        sink.fed_by(*([total, *(sender.transmitter for sender in senders)] if uplink else [block]))
-    idles = any(_idling(args, payload) not in ("wait", "fill") for payload in payloads.values())
-    antennas = [(total, antenna) for antenna in range(args.rx_antennas or 1)]
-    if idles and isinstance(sink, RecordingSink):
-        antennas[0] = _in_real_time(graph, total, sink, options.rate(args))
-    return senders, antennas
-
-
-def _figures(sender: Sender, seconds: float) -> dict[str, Any]:
-    in_cell = ranging.figures(sender.transmitter)
-    if in_cell:
-        in_cell["goodput_bps"] = 8 * sender.bytes_done / seconds if seconds else 0.0
-    return {
-        "user": sender.user,
-        "payload": sender.payload.name,
-        "packets": min(sender.transmitter.sent(), sender.packets),
-        "bytes": sender.bytes,
-        "dropped": sender.dropped,
-        "complete": sender.complete,
-        **in_cell,
-    }
-
-
-def _table(users: Sequence[Mapping[str, Any]], width: int = REPORT_WIDTH) -> str:
-    return user_table([with_traffic(u) if "resent" in u else u for u in users], width=width)
-
-
-def _report(
-    plan: PacketPlan, senders: Sequence[Sender], samples: int, rate: float, sink: Mapping[str, Any]
-) -> Outcome:
-    users = [
-        plan.figures(sender.user) | _figures(sender, samples / rate) | {"unsent": sender.unsent}
-        for sender in senders
-    ]
-    reliable = [user for user in users if user.get("reliable")]
-    cut_short = [s for s in senders if not s.complete and not s.payload.endless]
-    warnings = [f"user {s.user}: stopped before the end of {s.payload.name}" for s in cut_short]
-    warnings += [
-        f"user {sender.user}: {packets(sender.dropped)} dropped: empty, longer than a packet,"
-        " or faster than the link"
-        for sender in senders
-        if sender.dropped
-    ]
-    if unsent := sum(sender.unsent for sender in senders):
-        fate = "acknowledged" if reliable else "sent"
-        warnings.append(f"stopped with {packets(unsent)} queued and not {fate}")
-    warnings += sink.get("warnings", [])
-    summary = (
-        f"sent {packets(sum(user['packets'] for user in users))} in {samples:,} samples"
-        f" ({samples / rate:.2f} s at {rate / 1e6:g} Msps)"
-    )
-    if "recording" in sink:
-        summary += f" to {sink['recording']}"
-    lines = [
-        f"{link_settings.describe(plan.link)}; {plan.describe()}",
-        _table(users),
-        summary,
-    ]
-    data = {
-        "link": link_settings.settings_of(plan.link),
-        **plan.sending,
-        "packet_bytes": max(user["packet_bytes"] for user in users),
-        "samples": samples,
-        "seconds": samples / rate,
-        **sink,
-        "users": users,
-        "warnings": warnings,
-    }
-    radio = sink.get("radio", {})
-    slipped = radio.get("underflows") or radio.get("late")
-    failed = any(
-        user["unsent"]
-        or user["dropped"]
-        or user.get("unacknowledged")
-        or (slipped and not user.get("reliable"))
-        for user, sender in zip(users, senders, strict=True)
-        if user.get("reliable") or not isinstance(sender.payload, PatternPayload)
-    )
-    return Outcome("\n".join(lines), data, INTERRUPTED if cut_short else int(failed), warnings)
+    return settings
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    if args.format and args.radio:
-        unused_flags.refuse(args, "--format needs --out", "format")
-    if (args.rx_antennas or 1) > 1 and args.out in (None, options.PIPE):
-        message = "--rx-antennas needs --out X.sigmf-data; a radio or a pipe takes one signal"
-        unused_flags.refuse(args, message, "rx_antennas")
-    if args.radio and not args.emulate:
-        for name in emulation.given(args):
-            flag = link_settings.flag(name)
-            message = f"{flag} simulates a fault, which goes on the air only with --emulate"
-            unused_flags.refuse(args, message, name)
-    link = options.make_link(args)
-    plan = options.plan(args, link, tx_payloads.assign(args, link))
-    with contextlib.ExitStack() as cleanup:
-        uplink = ranging.open_uplink(args, link, cleanup) if ranging.wanted(args, "base") else None
-        payloads = tx_payloads.open_payloads(args, plan, cleanup)
-        expected_samples = plan.samples(payloads)
-        interrupts = cleanup.enter_context(Interrupts())
-        piping = args.out == options.PIPE
-        pipe = open_pipe(args, interrupts, tx_payloads.input_files(args)) if piping else None
-        sink = _open_sink(args, link, pipe, cleanup)
-        # A radio can take seconds to open, and must stay silent if it was called off meanwhile.
-        if sink.live and interrupts.count:
-            raise KeyboardInterrupt
-        if isinstance(sink, RecordingSink):
-            _check_room(sink, payloads, expected_samples)
-        _warn_of_unused_flags(args, payloads.values())
-        graph = gr.top_block()
-        senders, antennas = _build(args, plan, payloads, sink, graph, uplink)
-        counter = blocks.null_sink(gr.sizeof_gr_complex)
-        graph.connect(antennas[0], counter)
-        sink.attach(graph, *antennas)
-        for sender in senders:
-            if sender.payload.pushes:
-                say(f"user {sender.user}: listening on {sender.payload.name}")
-        shown: dict[int, str] = {}
-
-        def tick() -> None:
-            sink.check()
-            if uplink:
-                uplink.check(stopping=interrupts.count > 0)
-                ranging.show_changes(uplink.user_states(), shown)
-            seconds = counter.nitems_read(0) / options.rate(args)
-            display.update(
-                counter.nitems_read(0),
-                lambda width: _table([_figures(sender, seconds) for sender in senders], width),
-            )
-
-        try:
-            # In a pipeline, the terminal is left to the command at its end.
-            with Display(expected_samples, shown=not pipe or pipe.is_file) as display:
-                cut = run_senders(
-                    graph, senders, interrupts, display, tick, lambda: bool(pipe and pipe.closed)
-                )
-        finally:
-            sink_report = sink.finish()
-        samples = (
-            sink.writer.n_samples if isinstance(sink, RecordingSink) else counter.nitems_read(0)
-        )
-        for sender in senders:
-            # What was acknowledged has arrived, whatever the buffers held.
-            if cut and not ranging.figures(sender.transmitter).get("reliable"):
-                sender.cut(plan, samples, idles=_idling(args, sender.payload) != "fill")
-        if isinstance(sink, RecordingSink):
-            sink.writer.ends_marked = all(sender.complete for sender in senders)
-            sink.writer.senders = list(payloads)
-            sink.writer.frame_version = plan.frame_version
-    outcome = _report(plan, senders, samples, options.rate(args), sink_report)
-    # A file that is cut short because the pipe's reader left was not interrupted.
-    if pipe and outcome.status and not interrupts.count:
-        outcome.status = 1
-    return outcome
+    settings = _settings(args)
+    result = send(settings, Terminal(args, drains=True))
+    report, sent = result.report, sum(user["packets"] for user in result.users)
+    summary = f"sent {packets(sent)} in {duration(report, settings.sample_rate)}"
+    if "recording" in report:
+        summary += f" to {report['recording']}"
+    coding = link_settings.describe_coding(**report)
+    lines = f"{link_settings.describe(settings.link)}; {coding}", user_table(result.users), summary
+    return Outcome("\n".join(lines), report, result.status, result.warnings)

@@ -23,6 +23,20 @@ MAX_SAMPLES = 1 << 26
 MAX_DOPPLER = 1e-3
 # The oscillators and transmit buffers of radios that run free, and state none.
 USUAL_PPM, USUAL_BUFFER_S = 25.0, 0.05
+# The names that fields have as flags and in JSON.
+SHORT_NAMES = {
+    "snr": "snr_db",
+    "taps": "n_taps",
+    "offset": "common_offset",
+    "offset_spread": "offset_spread",
+    "timing_spread": "timing_spread",
+    "delay_spread": "delay_spread",
+    "power_spread": "power_spread_db",
+    "near_far": "near_far_db",
+    "channel": "channel",
+    "doppler": "doppler",
+    "rx_antennas": "rx_antennas",
+}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import hashlib
 import os
 import re
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -230,6 +230,14 @@ class UdpForwarder(Destination):
 
     def close(self) -> None:
         self._socket.close()
+
+
+class Callback(Destination):
+    def __init__(self, function: Callable[[Any], None]) -> None:
+        self._function = function
+
+    def take(self, packet: Any, missing: int) -> None:
+        self._function(packet)
 
 
 class Digests(Destination):

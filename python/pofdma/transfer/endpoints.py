@@ -2,7 +2,7 @@
 """Where a flowgraph's samples come from and go to."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from gnuradio import gr
@@ -34,6 +34,7 @@ class SampleSink(Protocol):
         """Called once the flowgraph has ended. Returns entries for the report."""
 
 
+@runtime_checkable
 class LiveSource(Protocol):
     """Gives a receiver samples in real time. The methods are as in SampleSink."""
 

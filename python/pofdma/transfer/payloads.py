@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a user sends: a file, a pipe, UDP datagrams or the test pattern."""
+"""What a user sends: a file, a pipe, bytes, UDP datagrams or the test pattern."""
 
 import contextlib
 import itertools
@@ -9,9 +9,12 @@ import socket
 import stat
 import struct
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from ..checks import whole
 from ..errors import InputError
 from .pattern import pattern_bytes
 
@@ -20,6 +23,66 @@ Packet = tuple[bytes, bool]
 
 _PATIENCE_S = 0.1
 _READ_BYTES = 1 << 14
+# Stands for standard input or output.
+PIPE = Path("-")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The test pattern: that many `packets`, `n_bytes` or full `slots`, or else until stopped."""
+
+    packets: int | None = None
+    n_bytes: int | None = None
+    slots: int | None = None
+
+    def __post_init__(self) -> None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        if len(given) > 1:
+            raise InputError(f"a pattern is given {' and '.join(given)}; it takes one length")
+        vars(self).update({name: whole(name, n, 1, 2**31 - 1) for name, n in given.items()})
+
+
+@dataclass(frozen=True)
+class Udp:
+    """A UDP address. As a payload, each datagram is a packet, until there were `packets`."""
+
+    port: int
+    host: str = "127.0.0.1"
+    packets: int | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["port"] = whole("port", self.port, 0, 65535)
+        if self.packets is not None:
+            whole("packets", self.packets, 1, 2**31 - 1)
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+Source = str | os.PathLike[str] | bytes | Pattern | Udp
+
+
+def checked_payloads(link: Any, payloads: Mapping[int, Source]) -> dict[int, Source]:
+    """In the order of the users, with each file as a Path."""
+    if not isinstance(payloads, Mapping) or not payloads:
+        raise InputError(f'payloads is {payloads!r:.40}; it must be like {{3: "a.txt"}}')
+    checked: dict[int, Source] = {}
+    for user, source in payloads.items():
+        if not isinstance(source, str | os.PathLike | bytes | Pattern | Udp):
+            raise InputError(
+                f"user {user} sends {source!r:.40}; it must be a path, bytes, a Pattern or a Udp"
+            )
+        user = link.checked_user(whole("user", user, 0, link.wf.n_users - 1))
+        checked[user] = source if isinstance(source, bytes | Pattern | Udp) else Path(source)
+    files = input_files(checked)
+    for path in files:
+        if (path == PIPE or path.is_fifo()) and files.count(path) > 1:
+            raise InputError(f"--in {path} can be read only once, so only one user can send it")
+    return dict(sorted(checked.items()))
+
+
+def input_files(payloads: Mapping[int, Source]) -> list[Path]:
+    return [source for source in payloads.values() if isinstance(source, Path)]
 
 
 class Payload(contextlib.AbstractContextManager):
@@ -51,7 +114,7 @@ class FilePayload(Payload):
     """A file or pipe, cut into packets of one size. "-" is standard input."""
 
     def __init__(self, path: Path, packet_bytes: int) -> None:
-        is_stdin = str(path) == "-"
+        is_stdin = path == PIPE
         self.name = "standard input" if is_stdin else str(path)
         self._stream = open(0 if is_stdin else path, "rb", 0, closefd=not is_stdin)  # noqa: SIM115
         self._packet_bytes = packet_bytes
@@ -85,6 +148,20 @@ class FilePayload(Payload):
 
     def __exit__(self, *_: object) -> None:
         self._stream.close()
+
+
+class BytesPayload(Payload):
+    name = "bytes"
+
+    def __init__(self, data: bytes, packet_bytes: int) -> None:
+        self._data, self._packet_bytes, self.size = data, packet_bytes, len(data)
+
+    def packets(self, stop: threading.Event) -> Iterator[Packet]:
+        data, step = self._data, self._packet_bytes
+        for start in range(0, max(len(data), 1), step):
+            if stop.is_set():
+                return
+            yield data[start : start + step], start + step >= len(data)
 
 
 class PatternPayload(Payload):

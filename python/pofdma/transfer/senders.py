@@ -99,7 +99,9 @@ class Sender:
                     return True
             self._exhausted = self._marked_end or not self._stop.is_set()
         except Exception as error:
-            self._error = error
+            # A user that is stopped while out of alignment leaves its cell, and takes no more.
+            if self.status().get("state") != "left":
+                self._error = error
         self.transmitter.close()
         return False
 
@@ -137,6 +139,10 @@ class Sender:
             left = self._tally[size]
             end -= plan.slots({size: left + 1}, self.user) - plan.slots({size: left}, self.user)
 
+    def status(self) -> dict[str, Any]:
+        """That of a ranging transmitter, and empty outside a cell."""
+        return getattr(self.transmitter, "status", dict)()
+
     def check(self) -> None:
         if self._error:
             raise RunError(f"cannot send {self.payload.name}: {self._error}")
@@ -148,10 +154,8 @@ class Sender:
 
     def backlog(self) -> int:
         """The bytes that have yet to go on the air for the first time."""
-        waiting = self.packets - self.transmitter.sent()
         # A reliable user's packets count as sent only once they are acknowledged.
-        if status := getattr(self.transmitter, "status", None):
-            waiting -= status()["unacknowledged"]
+        waiting = self.packets - self.transmitter.sent() - self.status().get("unacknowledged", 0)
         return sum(itertools.islice(reversed(self._sizes), max(waiting, 0)))
 
     @property

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ... import defaults
 from ...checks import real
 from ...errors import InputError
-from ...link_settings import DEFAULTS, build_link, settings_of, user_set
+from ...link_settings import DEFAULTS, link_from, settings_of, user_set
 from ...recording import Recording, open_recording
 from ..intake import Intake
 from ..reception import Reception
@@ -70,7 +71,7 @@ def _opened(
     link: Any = None,
     rate: float | None = None,
     freq: float | None = None,
-    separation: str = "joint",
+    separation: str = defaults.SEPARATION,
     **settings: Any,
 ) -> Iterator[tuple[Recording, Intake]]:
     for name in settings.keys() - DEFAULTS.keys():
@@ -80,7 +81,7 @@ def _opened(
     freq = None if freq is None else real("freq", freq, 1, 1e12)
     with open_recording(path, format) as recording:
         stated = recording.link if link is None else settings_of(link)
-        link = build_link(DEFAULTS | stated | settings)
+        link = link_from(stated | settings)
         picked = None if users is None else user_set("users", users, link.wf.n_users)
         reception = Reception(
             link,

@@ -4,29 +4,43 @@
 import argparse
 import contextlib
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-from .. import defaults
-from .. import pofdma_python as native
-from ..errors import InputError
-from ..link_settings import (
-    DEFAULTS,
-    as_typed,
-    build_link,
-    checked_code,
-    flag,
-    width_map,
-)
-from ..transfer.plan import PacketPlan
-from .parsing import units
-from .parsing.units import integer, real
+from ... import defaults
+from ... import pofdma_python as native
+from ...errors import InputError
+from ...link_settings import DEFAULTS, flag, link_from, width_map
+from ...transfer.payloads import PIPE, Udp
+from ..parsing import units
+from ..parsing.units import integer, real
 
-PIPE = Path("-")
 # Names that errors use only for the argument.
 _NO_WORDS = ("fec", "reliable", "adapt")
+CODING_NAMES = ("modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS)
+
+
+class Sections:
+    """The groups of a command's --help. The flags named in `first` leave theirs, and come first."""
+
+    def __init__(self, parser: argparse.ArgumentParser, first: str = "") -> None:
+        self.first = parser.add_argument_group("to start with")
+        self._parser, self._first_flags = parser, first.split()
+        self._groups: dict[str, Any] = {}
+
+    def get(self, title: str, description: str | None = None) -> Any:
+        """Something with that group's `add_argument`."""
+        if title not in self._groups:
+            self._groups[title] = self._parser.add_argument_group(title, description)
+
+        def add_argument(name: str, **details: Any) -> None:
+            group = self.first if name in self._first_flags else self._groups[title]
+            group.add_argument(name, **details)
+
+        return SimpleNamespace(add_argument=add_argument)
 
 
 def output_path(text: str) -> Path:
@@ -42,7 +56,7 @@ def output_path(text: str) -> Path:
 
 def sample_format(text: str) -> str:
     """An argparse type that turns other names, such as sc16 and cf32_le, into those of FORMATS."""
-    from ..recording.formats import SampleFormat
+    from ...recording.formats import SampleFormat
 
     with contextlib.suppress(InputError):
         return SampleFormat.parse(text).name.removesuffix("_le")
@@ -53,10 +67,10 @@ def output_or_pipe(text: str) -> Path:
     return PIPE if text == "-" else output_path(text)
 
 
-def udp_address(text: str) -> tuple[str, int]:
+def udp_address(text: str) -> Udp:
     """An argparse type for [HOST:]PORT. The host is this machine's loopback unless given."""
     host, _, port = text.rpartition(":")
-    return host.strip("[]") or "127.0.0.1", integer(0, 65535)(port)
+    return Udp(integer(0, 65535)(port), host.strip("[]") or Udp.host)
 
 
 def widths(text: str) -> dict[int, int]:
@@ -83,8 +97,8 @@ def errors_naming_flags(names: Iterable[str]) -> Iterator[None]:
         raise InputError(re.sub("|".join(patterns), lambda m: flag(m[0]), str(error))) from None
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_seed(group: Any) -> None:
+    group.add_argument(
         "--seed",
         type=integer(0, 2**63 - 1),
         default=defaults.SEED,
@@ -93,18 +107,18 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_force(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--force", action="store_true", help="overwrite existing output")
+def add_force(group: Any) -> None:
+    group.add_argument("--force", action="store_true", help="overwrite existing output")
 
 
-def add_freq(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_freq(group: Any) -> None:
+    group.add_argument(
         "--freq", type=real(1, 1e12, units.HZ), metavar="HZ", help="carrier frequency"
     )
 
 
-def add_separation(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_separation(group: Any) -> None:
+    group.add_argument(
         "--separation",
         choices=("joint", "fft"),
         default=defaults.SEPARATION,
@@ -113,9 +127,9 @@ def add_separation(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_link(parser: argparse.ArgumentParser) -> None:
+def add_link(sections: Sections) -> None:
     """Flags that were not given are None, so that a recording's settings can stand in."""
-    group = parser.add_argument_group("link (the same at both ends)")
+    group = sections.get("link (the same at both ends)")
 
     def add(key: str, meaning: str, **details: Any) -> None:
         group.add_argument(flag(key), help=f"{meaning} (default: {DEFAULTS[key]})", **details)
@@ -130,7 +144,7 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "n_users",
-        "users that share them; must divide N",
+        "users that share the band; must divide --fft-len",
         type=integer(1, limits.max_users, units.count("user")),
         metavar="K",
     )
@@ -164,33 +178,40 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def make_link(args: argparse.Namespace, stored: Mapping[str, Any] | None = None) -> Any:
-    """Flags come first, then what a recording has `stored`, then the defaults."""
-    flags = {key: getattr(args, key.removeprefix("n_")) for key in DEFAULTS}
-    given = {key: value for key, value in flags.items() if value is not None}
-    inherited = {key: value for key, value in (stored or {}).items() if key not in given}
-    try:
-        with errors_naming_flags(DEFAULTS):
-            return build_link(DEFAULTS | inherited | given)
-    except ValueError as error:
-        if not inherited:
-            raise
-        listed = ", ".join(
-            f"{flag(key)} {as_typed(value)[:40]}" for key, value in inherited.items()
-        )
-        raise InputError(f"{error} (the recording's metadata gives {listed})") from None
+def given(args: argparse.Namespace, *same: str, **renamed: str) -> dict[str, Any]:
+    """The settings whose flags have a value. `renamed` maps a setting to its flag's own name."""
+    names = dict(zip(same, same, strict=True)) | renamed
+    return {key: value for key, name in names.items() if (value := getattr(args, name)) is not None}
+
+
+def link_settings(args: argparse.Namespace) -> dict[str, Any]:
+    return given(args, **{key: key.removeprefix("n_") for key in DEFAULTS})
+
+
+def make_link(args: argparse.Namespace) -> Any:
+    with errors_naming_flags(DEFAULTS):
+        return link_from(link_settings(args))
+
+
+def first_users(link: Any, count: int, what: str) -> list[int]:
+    """Who sends `count` payloads, when no user is named."""
+    if count > len(link.users):
+        flags = "--users and --widths" if link.widths else "--users"
+        have = f"{len(link.users)} user{'s' * (len(link.users) > 1)}"
+        raise InputError(f"there are {count} {what} for {have}; see {flags}")
+    return link.users[:count]
 
 
 def rate(args: argparse.Namespace) -> float:
     return args.rate or defaults.RATE
 
 
-def add_sender(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("packets")
+def add_sender(sections: Sections) -> None:
+    group = sections.get("packets")
     group.add_argument(
         "--modulation",
         choices=native.MODULATIONS,
-        help="(default: qpsk, or pi2bpsk with --pulse gmsk)",
+        help=f"(default: {defaults.MODULATION}, or pi2bpsk with --pulse gmsk)",
     )
     group.add_argument(
         "--fec",
@@ -221,25 +242,7 @@ def add_sender(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def traffic(args: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of a ranging transmitter or a scenario that the flags set."""
-    given = {"reliable": args.reliable, "adapt": args.adapt, "headroom_db": args.headroom}
-    return {key: value for key, value in given.items() if value is not None}
-
-
-def modulation(args: argparse.Namespace, link: Any) -> str:
-    return args.modulation or ("pi2bpsk" if link.pulse == "gmsk" else "qpsk")
-
-
-def plan(args: argparse.Namespace, link: Any, users: Collection[int] | None = None) -> PacketPlan:
-    length = args.packet_bytes or (defaults.ADAPTED_PACKET_BYTES if args.adapt else None)
-    with errors_naming_flags(["modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS]):
-        code, code_rate = checked_code(args.fec, args.code_rate)
-        made = PacketPlan(
-            link, modulation(args, link), code_rate, length, code, args.peak_limit or 0
-        )
-        for user in users or link.users:
-            native.dsp.check_coding(link, user, **made.coding, **traffic(args))
-        # A transmitter knows which pulse can be limited.
-        native.dsp.link_transmitter(link, min(users or link.users), **made.sending)
-    return made
+def coding(args: argparse.Namespace, link: Any) -> dict[str, Any]:
+    """The settings of a sender or a scenario that say how packets are sent."""
+    names = "modulation", "code_rate", "fec", "packet_bytes", "peak_limit", "reliable", "adapt"
+    return {"modulation": defaults.modulation(link)} | given(args, *names, headroom_db="headroom")

@@ -1,29 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What `--rate` and `--freq` mean for a recording, and what `rx` says of the tuning it took."""
 
-import argparse
 from typing import Any
 
 from .. import defaults
 from ..radio.settings import quantity
 from ..recording import Recording
-from ..transfer.tuning import Hints, Tuning
+from .settings import Receiving
+from .tuning import Hints, Tuning
 
 
-def hints(args: argparse.Namespace, recording: Recording) -> Hints:
-    return Hints.of(recording, args.rate, args.freq)
+def hints(settings: Receiving, recording: Recording) -> Hints:
+    return Hints.of(recording, settings.rate, settings.freq)
 
 
-def centre(args: argparse.Namespace, recording: Recording, tuning: Tuning) -> float | None:
+def centre(settings: Receiving, recording: Recording, tuning: Tuning) -> float | None:
     """The frequency that the capture was tuned to."""
-    return recording.frequency or (args.freq - tuning.shift_hz if args.freq else None)
+    return recording.frequency or (settings.freq - tuning.shift_hz if settings.freq else None)
 
 
 def _from_centre(shift_hz: float) -> str:
     return f"{quantity(abs(shift_hz), 'Hz')} {'above' if shift_hz > 0 else 'below'} its centre"
 
 
-def notes(args: argparse.Namespace, recording: Recording, tuning: Tuning) -> list[str]:
+def notes(settings: Receiving, recording: Recording, tuning: Tuning) -> list[str]:
     """How the samples in which users were heard differ from the file's, or from the flags."""
     capture, link = quantity(tuning.capture_rate, "sps"), quantity(tuning.link_rate, "sps")
     found = []
@@ -31,7 +31,7 @@ def notes(args: argparse.Namespace, recording: Recording, tuning: Tuning) -> lis
         carrier = recording.frequency and quantity(recording.frequency + tuning.shift_hz, "Hz")
         at = f", at {carrier}" if carrier else ""
         found.append(f"the link lies {_from_centre(tuning.shift_hz)}{at}, so it was shifted")
-    elif hints(args, recording).shift_hz:
+    elif hints(settings, recording).shift_hz:
         found.append("the link lies at its centre, not at --freq, so it was not shifted")
     if tuning.step != 1:
         guess = "" if recording.rate else "; it states no rate, so only their ratio is sure"
@@ -50,11 +50,11 @@ def retunes(recording: Recording) -> list[str]:
     ]
 
 
-def advice(args: argparse.Namespace, recording: Recording, link: Any) -> list[str]:
+def advice(settings: Receiving, recording: Recording, link: Any) -> list[str]:
     """What to try when no signal was found."""
-    rate = args.rate or defaults.RATE
+    rate = settings.rate or defaults.RATE
     capture = recording.rate or rate
-    told = Tuning(capture, rate, hints(args, recording).shift_hz or 0.0)
+    told = Tuning(capture, rate, hints(settings, recording).shift_hz or 0.0)
     if abs(told.shift_hz) > capture / 2:
         text = (
             f"--freq lies {_from_centre(told.shift_hz)},"

@@ -1,106 +1,128 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One run of `rx`, wherever its samples come from."""
+"""Receives every user from a radio or a recording, and writes what arrived."""
 
-import argparse
 import contextlib
 import dataclasses
+import functools
 import math
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
-from .. import link_settings
-from ..errors import InputError, RunError
+from gnuradio import gr
+
+from .. import defaults, link_settings, radio
+from ..errors import INTERRUPTED, InputError, RunError
 from ..recording import Recording, create_recording
-from ..transfer.destinations import Destination, UdpForwarder, UserFiles, UserPipe
-from ..transfer.endpoints import Samples
-from ..transfer.intake import NO_SIGNAL, Intake
-from ..transfer.measurements.reading import measured
-from ..transfer.measurements.storage import PacketFile
-from ..transfer.pattern import PatternCounter
-from ..transfer.reception import Observer, Reception
-from ..transfer.tuning import Tuning
-from . import options, rx_tuning
-from .outcome import INTERRUPTED, Outcome
-from .running import Interrupts, open_pipe
-from .rx_report import Report
+from . import advice
+from .destinations import Callback, Destination, UdpForwarder, UserFiles, UserPipe
+from .endpoints import LiveSource, Samples, SampleTap
+from .intake import NO_SIGNAL, Intake, open_input
+from .measurements.reading import measured
+from .measurements.storage import PacketFile
+from .pattern import PatternCounter
+from .radios import RadioEndpoint
+from .reception import Observer, Reception
+from .report import Report
+from .running import Monitor, Result, run_graph
+from .settings import Receiving
+from .tuning import Tuning
 
 # --until-last gives up on a lost last packet after this much silence.
 _SILENT_SLOTS = 32
 
 
-def _picked(args: argparse.Namespace, n_users: int) -> list[int]:
-    """The users that --user singles out. None of them means all."""
-    users = {u for text in args.user or () for u in link_settings.user_set("--user", text, n_users)}
-    if args.piping and len(users) > 1:
+def _picked(settings: Receiving, n_users: int) -> list[int]:
+    """The users that are singled out. None of them means all."""
+    users: set[int] = set()
+    for each in settings.users or ():  # type: ignore[union-attr]
+        users.update(link_settings.user_set("--user", each, n_users))
+    if settings.to_stdout and len(users) > 1:
         raise InputError(
             f"--out - carries one user, and --user names {len(users)}; give --out-dir for several"
         )
     return sorted(users) if len(users) < n_users else []
 
 
-class Session:
-    """Gives samples to the receiver and to every output that the flags ask for."""
+class _Session:
+    """Gives samples to the receiver and to every output that the settings ask for."""
 
     def __init__(
         self,
-        args: argparse.Namespace,
+        settings: Receiving,
+        monitor: Monitor,
         link: Any,
         cleanup: contextlib.ExitStack,
         recording: Recording | None = None,
         observers: Sequence[Observer] = (),
-        grid: str = "acquire",
         antennas: int = 1,
     ) -> None:
-        self._args = args
+        self._settings = settings
         self._recording = recording
-        self._interrupts = cleanup.enter_context(Interrupts())
-        stated_rate = args.rate or (recording.rate if recording else options.rate(args))
-        self._picked = _picked(args, link.wf.n_users)
+        self._monitor = monitor
+        cleanup.enter_context(monitor.stoppable())
+        stated_rate = settings.rate or (recording.rate if recording else defaults.RATE)
+        self._picked = _picked(settings, link.wf.n_users)
         self.n_taken = 0
         inputs = recording.files if recording else []
         self._heard_slots = self._heard_at = 0
 
         self._recorder = self._files = self._symbols = self._piped = None
-        destinations: list[Destination] = []
-        if args.piping:
-            self._piped = UserPipe(open_pipe(args, self._interrupts, inputs), recording is not None)
+        destinations: list[Destination] = (
+            [Callback(settings.on_packet)] if settings.on_packet else []
+        )
+        if settings.to_stdout:
+            self._piped = UserPipe(monitor.open_pipe(inputs), recording is not None)
             destinations.append(self._piped)
         # A table that is redrawn would wipe the payload off the screen.
         self.may_draw = not (self._piped and self._piped.pipe.is_terminal)
-        if args.symbols:
-            others = (args.log, args.record, args.out_dir)
-            if args.symbols.resolve() in [path.resolve() for path in others if path]:
-                raise InputError(f"{args.symbols} is given for two outputs; choose another name")
-            self._symbols = cleanup.enter_context(PacketFile(args.symbols, args.force, inputs))
-        if args.record:
-            frequency = args.freq or (recording.frequency if recording else None)
+        if settings.symbols:
+            others = (settings.log, settings.record, settings.out_dir)
+            if Path(settings.symbols).resolve() in [
+                Path(path).resolve() for path in others if path
+            ]:
+                raise InputError(
+                    f"{settings.symbols} is given for two outputs; choose another name"
+                )
+            self._symbols = cleanup.enter_context(
+                PacketFile(Path(settings.symbols), settings.force, inputs)
+            )
+        if settings.record:
+            frequency = settings.freq or (recording.frequency if recording else None)
             self._recorder = cleanup.enter_context(
                 create_recording(
-                    args.record,
+                    Path(settings.record),
                     link,
                     rate=stated_rate,
                     frequency=frequency,
-                    format=args.record_format or "cf32",
+                    format=settings.record_format,
                     dated=recording is None,
                     antennas=antennas,
-                    force=args.force,
+                    force=settings.force,
                     inputs=inputs,
                 )
             )
-        if args.udp:
-            forwarder = UdpForwarder(args.udp[0], args.udp[1], link.wf.n_users)
+        if settings.udp:
+            forwarder = UdpForwarder(settings.udp.host, settings.udp.port, link.wf.n_users)
             destinations.append(cleanup.enter_context(contextlib.closing(forwarder)))
-        if args.out_dir:
+        if settings.out_dir:
             self._files = cleanup.enter_context(
-                UserFiles(args.out_dir, args.force, inputs, self._picked, prompt=bool(observers))
+                UserFiles(
+                    Path(settings.out_dir),
+                    settings.force,
+                    inputs,
+                    self._picked,
+                    prompt=bool(observers),
+                )
             )
             destinations.append(self._files)
         self.reception = Reception(
             link,
-            separation=args.separation,
-            grid=grid,
+            separation=settings.separation,
+            grid="fixed" if observers else "acquire",
             destinations=destinations,
-            pattern=PatternCounter(args.seed) if args.pattern else None,
+            pattern=PatternCounter(settings.seed) if settings.pattern else None,
             observers=observers,
             whole=recording is not None and recording.ends_marked,
             users=self._picked or None,
@@ -108,25 +130,29 @@ class Session:
             antennas=antennas,
             senders=recording.senders if recording else None,
             # The reader of a live pipe would wait with it.
-            patient=recording is not None or not args.piping,
+            patient=recording is not None or not settings.to_stdout,
         )
-        self._intake = Intake(self.reception, args.rate, recording, args.freq)
+        self._intake = Intake(self.reception, settings.rate, recording, settings.freq)
         self.report = cleanup.enter_context(Report(self.reception, self.tuning.link_rate))
-        if args.log:
+        if settings.log:
             self.report.open_log(
-                args.log, args.interval or 1.0, args.force, inputs, lambda: self.interrupted
+                Path(settings.log),
+                settings.interval,
+                settings.force,
+                inputs,
+                lambda: self.interrupted,
             )
 
     @property
     def interrupted(self) -> bool:
-        return self._interrupts.count > 0
+        return self._monitor.stops > 0
 
     @property
     def tuning(self) -> Tuning:
         return self._intake.tuning
 
     def _samples_in_limit(self, rate: float) -> float:
-        return math.ceil(self._args.seconds * rate) if self._args.seconds else math.inf
+        return math.ceil(self._settings.seconds * rate) if self._settings.seconds else math.inf
 
     @property
     def limit(self) -> float:
@@ -168,7 +194,7 @@ class Session:
             or (self._piped and self._piped.pipe.closed)
         ):
             return False
-        return not (self._args.until_last and self._senders_are_done())
+        return not (self._settings.until_last and self._senders_are_done())
 
     def _explain_silence(self) -> tuple[list[str], int]:
         """Why no packet was decoded, and the exit status: 2 if a recording is shown at fault."""
@@ -176,11 +202,11 @@ class Session:
         if self.reception.decoding and not self.reception.users():
             return [], 1
         cause, shown = self._intake.silence()
-        advice = []
+        hints = []
         if recording and cause == NO_SIGNAL:
-            advice = rx_tuning.advice(self._args, recording, self.reception.link)
+            hints = advice.advice(self._settings, recording, self.reception.link)
         at_fault = recording and (shown or recording.truncated)
-        return [f"no packet was decoded: {cause}", *advice], 2 if at_fault else 1
+        return [f"no packet was decoded: {cause}", *hints], 2 if at_fault else 1
 
     def _finish_symbols(self, symbols: PacketFile, entries: dict[str, Any]) -> None:
         symbols.add(measured(self._intake))
@@ -193,13 +219,13 @@ class Session:
         """Whether all that was written is known to be, or with --strict all that was heard."""
         if self._recorder and entries.get("radio", {}).get("overflows"):
             return False
-        if self._args.strict or self._files:
+        if self._settings.strict or self._files:
             return complete
         if self._piped and self._piped.user is not None:
             return any(user["complete"] for user in users if user["user"] == self._piped.user)
         return complete or not self._piped
 
-    def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Outcome:
+    def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Result:
         """What arrived before a `failure` is kept. `entries` go into the report."""
         cut = self._recording is None or failure is not None or not self.wants_more()
 
@@ -218,8 +244,8 @@ class Session:
         if recording:
             entries = entries | {"tuning": dataclasses.asdict(self.tuning)}
             if users:
-                warnings += rx_tuning.notes(self._args, recording, self.tuning)
-            warnings += rx_tuning.retunes(recording)
+                warnings += advice.notes(self._settings, recording, self.tuning)
+            warnings += advice.retunes(recording)
         # Whoever stops a run knows that its streams are cut, but not which files are short.
         warnings += self.report.warnings(ends_matter=not cut or bool(self._files or self._piped))
         warnings += self.reception.absences()
@@ -237,7 +263,7 @@ class Session:
             self._recorder.frame_version = max(self.reception.frame_version, stated)
             if recording and self.tuning.converts:
                 self._recorder.rate = self.tuning.capture_rate
-                self._recorder.frequency = rx_tuning.centre(self._args, recording, self.tuning)
+                self._recorder.frequency = advice.centre(self._settings, recording, self.tuning)
             self._recorder.retunes = recording.retunes if recording else []
             entries["recording"] = str(self._recorder.path)
 
@@ -262,4 +288,92 @@ class Session:
             **entries,
             "warnings": warnings,
         }
-        return Outcome(self.report.text(), data, status, warnings)
+        return Result(data, status, warnings)
+
+
+def _from_recording(
+    settings: Receiving, monitor: Monitor, link: Any, recording: Recording
+) -> Result:
+    with contextlib.ExitStack() as cleanup:
+        session = _Session(settings, monitor, link, cleanup, recording, antennas=recording.antennas)
+        total = recording.n_samples and int(min(recording.n_samples, session.limit))
+        try:
+            with monitor.showing(total, session.may_draw):
+                for samples in recording.antenna_chunks():
+                    if not session.wants_more():
+                        break
+                    session.take(samples)
+                    monitor.update(session.n_taken, session.report.rows)
+        except RunError as failure:
+            return session.conclude({}, failure)
+        return session.conclude({}, None)
+
+
+def _live(
+    settings: Receiving,
+    monitor: Monitor,
+    link: Any,
+    source: LiveSource,
+    observers: Sequence[Observer] = (),
+) -> Result:
+    with contextlib.ExitStack() as cleanup:
+        session = _Session(
+            settings, monitor, link, cleanup, observers=observers, antennas=source.antennas
+        )
+        graph, tap, failure = gr.top_block(), SampleTap(session.take, source.antennas), None
+        source.attach(graph, tap)
+
+        def carry_on() -> bool:
+            source.check()
+            tap.check()
+            monitor.update(session.reception.n_samples, session.report.rows)
+            return session.wants_more()
+
+        try:
+            with monitor.showing(
+                int(session.limit) if settings.seconds else None, session.may_draw
+            ):
+                run_graph(graph, carry_on)
+            # Then it was the source that ended the flowgraph.
+            if session.wants_more():
+                source.check()
+            tap.check()
+        except RunError as error:
+            failure = error
+        finally:
+            entries = source.finish()
+        return session.conclude(entries, failure)
+
+
+def _base_station(settings: Receiving, link: Any, tuned: radio.Settings, address: str) -> Any:
+    from ..cell import BaseStation  # only a cell needs ZeroMQ
+
+    key = Path(settings.key_file) if settings.key_file else None
+    asked = {name: getattr(settings, name) for name in ("reliable", "adapt", "scheduler")}
+    return BaseStation(link, tuned.rate, tuned.freq, address, key, tuned.rx_antennas, **asked)
+
+
+def receive(settings: Receiving, monitor: Monitor | None = None) -> Result:
+    """Does what `pofdma rx` does, and returns a `Result` at the end or when `monitor` stops it.
+
+    Bad settings or input raise ValueError or OSError. What arrived before a failure is kept, and
+    the result's `warnings` name the failure.
+    """
+    monitor, source = monitor or Monitor(), settings.source
+    link_of = functools.partial(link_settings.link_from, settings.link_settings)
+    with contextlib.ExitStack() as cleanup:
+        if isinstance(source, str | os.PathLike):
+            opening = open_input(
+                os.fspath(source), settings.format, link_of, settings.rate, settings.freq
+            )
+            recording = cleanup.enter_context(opening)
+            return _from_recording(settings, monitor, link_of(recording.link), recording)
+        link, bases = link_of(), []
+        if not isinstance(source, radio.Settings):
+            return _live(settings, monitor, link, source)
+        if settings.control is not None:
+            base = _base_station(settings, link, source, settings.control)
+            bases.append(cleanup.enter_context(base))
+            monitor.tell(f"base station: listening on {base.address}")
+        opened = cleanup.enter_context(RadioEndpoint(source, link, monitor, transmit=False))
+        return _live(settings, monitor, link, opened, bases)

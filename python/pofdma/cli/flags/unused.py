@@ -4,8 +4,8 @@
 import argparse
 from collections.abc import Mapping
 
-from ..errors import InputError
-from .running import say
+from ...errors import InputError
+from ..outcome import say
 
 
 def refuse(args: argparse.Namespace, message: str, *names: str) -> None:

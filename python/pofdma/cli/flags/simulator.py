@@ -4,32 +4,20 @@
 import argparse
 import math
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
-from .. import sim
-from ..checks import MAX_ANTENNAS
-from ..link_settings import flag as flag_of
-from ..sim.channel import MAX_DELAY
-from . import options, unused_flags
-from .parsing import units
-from .parsing.units import integer, real
+from ... import sim
+from ...checks import MAX_ANTENNAS
+from ...link_settings import flag as flag_of
+from ...sim.channel import MAX_DELAY
+from ...sim.scenario import SHORT_NAMES
+from ..parsing import units
+from ..parsing.units import integer, real
+from . import common, unused
 
 USUAL = sim.Scenario()
 # Flags, by their names in the namespace and in JSON, and the fields that they set.
-_SCENARIO_FIELDS = {
-    "snr": "snr_db",
-    "taps": "n_taps",
-    "offset": "common_offset",
-    "offset_spread": "offset_spread",
-    "timing_spread": "timing_spread",
-    "delay_spread": "delay_spread",
-    "power_spread": "power_spread_db",
-    "near_far": "near_far_db",
-    "channel": "channel",
-    "doppler": "doppler",
-    "rx_antennas": "rx_antennas",
-}
 _RADIO_FIELDS = {
     "clock_spread": "clock_spread_ppm",
     "drift": "drift_ppm_per_s",
@@ -59,12 +47,12 @@ def _numbers(form: str, make: Callable[..., Any], *of: units.Unit) -> dict[str, 
 
 
 def add_arguments(
-    parser: argparse.ArgumentParser,
+    sections: common.Sections,
     optional: bool = False,
     usual: sim.Scenario = USUAL,
     radios: str = "They are perfect unless set here.",
 ) -> None:
-    group = parser.add_argument_group("emulated channel")
+    group = sections.get("emulated channel")
     if optional:
         group.add_argument(
             "--emulate",
@@ -74,7 +62,7 @@ def add_arguments(
         )
 
     def add(flag: str, kind: Any, metavar: str, meaning: str) -> None:
-        field = _SCENARIO_FIELDS.get(flag[2:].replace("-", "_"))
+        field = SHORT_NAMES.get(flag[2:].replace("-", "_"))
         if field and getattr(usual, field) is not None:
             meaning += f" (default: {getattr(usual, field):g})"
         group.add_argument(flag, type=kind, metavar=metavar, help=meaning)
@@ -130,7 +118,7 @@ def add_arguments(
     add("--power-spread", real(0, 60, units.DB), "DB", "each user's power, within ± this")
     add("--near-far", real(0, 60, units.DB), "DB", "the odd users arrive this much stronger")
 
-    group = parser.add_argument_group("emulated radios", radios)
+    group = sections.get("emulated radios", radios)
     group.add_argument(
         "--radio-model", choices=sim.RADIOS, help="a preset, which the flags below change"
     )
@@ -189,7 +177,7 @@ def add_arguments(
     )
     add("--converter-bits", integer(2, 22, units.BITS), "N", "of the converters at both ends")
 
-    group = parser.add_argument_group(
+    group = sections.get(
         "other signals",
         "Frequencies count from the carrier, and levels from the users' total power."
         " Each flag may come several times.",
@@ -206,13 +194,12 @@ def add_arguments(
 
 
 def given(args: argparse.Namespace) -> list[str]:
-    names = (*_SCENARIO_FIELDS, *_RADIO_FIELDS, *_SIGNALS, "radio_model")
+    names = (*SHORT_NAMES, *_RADIO_FIELDS, *_SIGNALS, "radio_model")
     return [name for name in names if getattr(args, name) is not None]
 
 
 def _chosen(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
-    values = {field: getattr(args, name) for name, field in names.items()}
-    return {field: value for field, value in values.items() if value is not None}
+    return common.given(args, **{field: name for name, field in names.items()})
 
 
 def faults(args: argparse.Namespace) -> dict[str, Any]:
@@ -224,41 +211,33 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of a scenario that the flags set."""
     if args.taps is not None and args.channel not in (None, "exponential"):
         message = f"--taps does not go with --channel {args.channel}, which has its own"
-        unused_flags.refuse(args, message, "taps", "channel")
+        unused.refuse(args, message, "taps", "channel")
     if args.delay_spread is not None and (args.taps or args.channel not in (None, "exponential")):
         message = (
             "--delay-spread sets the taps of the exponential channel, so it goes with no other"
             " --channel or --taps; the users' own delays are --timing-spread"
         )
-        unused_flags.refuse(args, message, "delay_spread")
+        unused.refuse(args, message, "delay_spread")
     for name in _RADIO_FIELDS:
         if (
             name.startswith("amplifier_")
             and getattr(args, name) is not None
             and args.amplifier is None
         ):
-            unused_flags.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
+            unused.refuse(args, f"{flag_of(name)} needs --amplifier, its back-off", name)
     frequency = args.freq or USUAL.frequency
-    preset = sim.RADIOS[args.radio_model or "ideal"](frequency, options.rate(args))
+    preset = sim.RADIOS[args.radio_model or "ideal"](frequency, common.rate(args))
     # A cable's one tap must not stand against --delay-spread.
     taps = {} if args.delay_spread is None else {"n_taps": USUAL.n_taps}
-    return _chosen(args, _SCENARIO_FIELDS) | {
+    return _chosen(args, SHORT_NAMES) | {
         **taps,
         "radio": replace(preset, **faults(args)),
         "interference": [source for name in _SIGNALS for source in getattr(args, name) or ()],
-        "rate": options.rate(args),
+        "rate": common.rate(args),
         "frequency": frequency,
     }
 
 
-def scenario(args: argparse.Namespace, users: list[int]) -> sim.Scenario:
-    with options.errors_naming_flags(["doppler"]):
-        return replace(USUAL, users=users, **settings(args))
-
-
-def figures(chosen: sim.Scenario) -> dict[str, Any]:
-    """The scenario for JSON, under the flags' names."""
-    return {name: getattr(chosen, field) for name, field in _SCENARIO_FIELDS.items()} | {
-        "radio": asdict(chosen.faults),
-        "interference": [asdict(source) for source in chosen.interference],
-    }
+def scenario(args: argparse.Namespace, **more: Any) -> sim.Scenario:
+    with common.errors_naming_flags(["doppler", *common.CODING_NAMES]):
+        return sim.Scenario(**settings(args), **more)

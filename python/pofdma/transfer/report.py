@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What `rx` tells of a reception: the live table, the log and the final report."""
+"""What is told of a reception: its figures, its log and its warnings."""
 
 import contextlib
 from collections.abc import Callable
@@ -7,16 +7,19 @@ from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from .. import link_settings
 from ..errors import RunError
-from ..link_settings import packets
-from ..output import check_target
-from ..transfer.pipe import Pipe
-from ..transfer.reception import Reception
-from .display import REPORT_WIDTH, user_table, with_traffic
-from .outcome import to_json
+from ..output import check_target, to_json
+from .pipe import Pipe
+from .reception import Reception
 
 _MAX_USERS_WARNED_OF = 8
+
+
+def with_unheard(users: list[dict[str, Any]], states: dict[int, str]) -> list[dict[str, Any]]:
+    """Adds those that a base station knows of and has not heard."""
+    rows = {user: {"user": user, "state": state} for user, state in states.items()}
+    rows |= {figures["user"]: figures for figures in users}
+    return [rows[user] for user in sorted(rows)]
 
 
 class Report(contextlib.AbstractContextManager):
@@ -64,10 +67,8 @@ class Report(contextlib.AbstractContextManager):
             **({"states": states} if states else {}),
         }
 
-    def table(self, width: int = REPORT_WIDTH, live: bool = True) -> str:
-        rows = {u: {"user": u, "state": s} for u, s in self._reception.user_states().items()}
-        rows |= {u["user"]: with_traffic(u, live) if "resent" in u else u for u in self.users()}
-        return user_table([rows[user] for user in sorted(rows)], width=width) or "no user heard"
+    def rows(self) -> list[dict[str, Any]]:
+        return with_unheard(self.users(), self._reception.user_states())
 
     def log(self, final: bool = False) -> None:
         """Writes a line if one is due."""
@@ -90,19 +91,6 @@ class Report(contextlib.AbstractContextManager):
         self._log.check()
         if not drained:
             raise RunError(f"the log {self._file.name} stops early: its reader did not take it all")
-
-    def text(self) -> str:
-        users, n_samples = self.users(), self._reception.n_samples
-        summary = (
-            f"received {packets(self._reception.n_packets)}"
-            f" from {len(users)} user{'s' * (len(users) != 1)}"
-            f" and lost {sum(user['lost'] for user in users):,},"
-            f" in {n_samples:,} samples ({n_samples / self.rate:.2f} s"
-            f" at {self.rate / 1e6:g} Msps)"
-        )
-        return "\n".join(
-            [link_settings.describe(self._reception.link), self.table(live=False), summary]
-        )
 
     def warnings(self, ends_matter: bool) -> list[str]:
         faults = {user["user"]: self._reception.faults(user, ends_matter) for user in self.users()}

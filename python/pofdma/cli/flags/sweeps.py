@@ -9,14 +9,14 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ..pofdma_python import dsp
-from ..studies import Runner, Table
-from ..studies.folder import ResultFolder
-from ..studies.point import MAX_POINTS
-from ..studies.runner import MAX_WORKERS
-from . import options
-from .outcome import table
-from .parsing import units
+from ...pofdma_python import dsp
+from ...studies import Runner, Table
+from ...studies.folder import ResultFolder
+from ...studies.point import MAX_POINTS
+from ...studies.runner import MAX_WORKERS
+from ..outcome import table
+from ..parsing import units
+from . import common
 
 SWEEP_HELP = (
     "Each takes one value or several, and every combination is measured. START:STOP:STEP is a"
@@ -118,13 +118,13 @@ def add_run_flags(parser: argparse.ArgumentParser, out_dir: str, required: bool 
     group = parser.add_argument_group("running")
     group.add_argument(
         "--out-dir",
-        type=options.output_path,
+        type=common.output_path,
         metavar="DIR",
         required=required,
         help=f"{out_dir}; an interrupted run resumes from here",
     )
-    options.add_force(group)  # type: ignore[arg-type]
-    options.add_seed(group)  # type: ignore[arg-type]
+    common.add_force(group)
+    common.add_seed(group)
     where = group.add_mutually_exclusive_group()
     where.add_argument(
         "--workers",
@@ -135,7 +135,7 @@ def add_run_flags(parser: argparse.ArgumentParser, out_dir: str, required: bool 
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument(
         "--checkpoint",
-        type=options.output_path,
+        type=common.output_path,
         metavar="FILE",
         help="keep finished batches here for good, so that later runs can build on them",
     )
@@ -161,13 +161,13 @@ def run_study(
             args.out_dir, command, defaults | settings, f"{command}.csv", args.force
         )
         runner = folder.resuming(runner)
-    with options.errors_naming_flags(defaults):
+    with common.errors_naming_flags(defaults):
         return study(**settings, runner=runner), folder
 
 
 def plot_file(name: str, draw: str, result: Table) -> dict[str, bytes]:
     """The plot as a file, or nothing if the sweep is too wide for one."""
-    from ..studies import plots, style  # Matplotlib is slow to import
+    from ...studies import plots, style  # Matplotlib is slow to import
 
     try:
         return {name: style.to_png(getattr(plots, draw)(result))}
