@@ -224,6 +224,13 @@ def test_a_file_finds_the_metadata_that_names_it(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_dataset_may_have_any_name(tmp_path, encoding):
+    describing(meta := tmp_path / "a.sigmf-meta", name := 'Größe "1".bin')
+    meta.write_text(meta.read_text(), encoding)
+    check(saved(tmp_path / name, b"abc" + stored_as("ci16_be")))
+
+
 @pytest.mark.parametrize("dataset", ["../x.dat", "{}/x.dat", "..\\x.dat", "..", "."])
 def test_a_dataset_lies_beside_its_metadata(tmp_path, dataset):
     saved(tmp_path / "x.dat", stored_as("ci16_be"))

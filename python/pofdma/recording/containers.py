@@ -4,6 +4,7 @@
 import contextlib
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, NamedTuple, TypeVar
@@ -89,11 +90,13 @@ def _naming(path: Path, format_given: bool) -> Path | None:
         metas = (each for each in path.parent.iterdir() if _suffix(each) == META_SUFFIX)
         found += itertools.islice(metas, MAX_METADATA_FILES)
     namesakes = [_beside(stem, META_SUFFIX) for stem in (path.with_suffix(""), path)]
+    # Most are passed over unparsed. JSON has only one usual way to write these characters.
+    plain = max(re.findall(r"[\w.-]*", path.name, re.ASCII), key=len).encode()
     naming = []
     for meta in filter(os.path.isfile, dict.fromkeys([*filter(None, namesakes), *sorted(found)])):
         try:
             raw = _read_metadata(meta)
-            if metadata.dataset_of(raw) == path.name:
+            if plain in raw.replace(b"\0", b"") and metadata.dataset_of(raw) == path.name:
                 if meta in namesakes:
                     return meta
                 naming.append(meta)
