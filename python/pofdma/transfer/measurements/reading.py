@@ -137,7 +137,7 @@ def read_packets(
     which nothing is decoded, gives a warning that names the cause.
 
     Args:
-        path: SigMF, WAV, a File Meta Sink's output or raw samples, packed or not.
+        path: any recording that `pofdma rx` reads.
         users: a user, a list of them, or a set like "0-3,7". By default, all.
         max_bytes: raise ValueError once the result is larger than this.
         format: of raw samples: "cf32", "ci16", "ci8" or "cu8".
