@@ -104,7 +104,6 @@ void bind_link_settings(py::module& module)
             },
             "user"_a, "The waveform for a mapper that follows this user's framer.")
         .def_property_readonly("block_len", &link::block_len)
-        .def_property_readonly("slot_blocks", &link::slot_blocks)
         .def_property_readonly("slot_len", &link::slot_len)
         .def_property_readonly("filter_delay", &link::filter_delay)
         .def_property_readonly(

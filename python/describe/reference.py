@@ -31,6 +31,8 @@ SECTIONS = {
     "sim.Scenario sim.Radio sim.Tone sim.Neighbour sim.Bursts",
     "Measurement": "papr_probe papr_plot error_probe user_table "
     "read_packets iter_packets load_packets",
+    "Transfers": "transfer.send transfer.Sending transfer.Pattern transfer.Udp transfer.receive "
+    "transfer.Receiving transfer.loopback transfer.Loopback transfer.Result transfer.Monitor",
     "Radios": "radio_sink radio_source usrp_timed_start usrp_gap_filler required_carrier "
     "pluto_guard check_pluto check_usrp brief_errors",
     "Ranging": "ranging_transmitter ranging_controller control_client control_server",
@@ -58,7 +60,8 @@ def _arguments(node: Any) -> str:
 
 
 def _python_arguments(value: Any) -> str:
-    signature = inspect.signature(value.__init__ if isinstance(value, type) else value)
+    made = isinstance(value, type) and value.__init__ is not object.__init__
+    signature = inspect.signature(value.__init__ if made else value)
     bare = [
         p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
     ]

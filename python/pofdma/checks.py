@@ -42,3 +42,12 @@ def choice(name: str, value: Any, allowed: Iterable[str]) -> str:
     if (found := spelled(value, names)) is None:
         raise ValueError(f"{name} is {value!r}; it must be one of {', '.join(names)}")
     return found
+
+
+def quantity(value: float, unit: str) -> str:
+    """2400000000 and "Hz" give "2.4 GHz"."""
+    if unit in ("Hz", "sps"):
+        for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+            if scale <= abs(value) < 1e13:
+                return f"{value / scale:.10g} {prefix}{unit}"
+    return f"{value:.10g} {unit}"

@@ -13,6 +13,7 @@ from helpers import ROOT
     [
         "blocks.md",
         "cell.md",
+        "commands.md",
         "envelope.md",
         "lab.md",
         "link.md",

@@ -2,6 +2,7 @@
 """The pofdma command, before any subcommand runs."""
 
 import os
+import re
 import signal
 import subprocess
 
@@ -24,6 +25,13 @@ def test_an_unknown_subcommand_is_bad_usage():
 
 def test_no_subcommand_lists_them():
     assert "receive and decode" in run_pofdma(status=2).stderr
+
+
+@pytest.mark.parametrize("command", ["tx", "rx", "loopback"])
+def test_help_starts_with_a_dozen_flags(command):
+    before, first = run_pofdma(command, "--help").stdout.split("\nto start with:\n")
+    flags = re.findall(r"^  (--\S+)", first.split("\n\n")[0], re.MULTILINE)
+    assert len(flags) == 12 and {"--in", "--users"} < {*flags} and before.count("\n") < 10
 
 
 def test_a_bad_flag_is_one_line():

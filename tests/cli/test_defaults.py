@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import pofdma
-from gnuradio.pofdma import defaults, link_sim, sim, studies
+from gnuradio.pofdma import defaults, link_sim, sim, studies, transfer
 from gnuradio.pofdma.link_settings import DEFAULTS
 from gnuradio.pofdma.studies.channels import Channel
 from helpers import ROOT, pofdma_json, run_pofdma
@@ -46,6 +46,9 @@ def test_a_study_has_the_usual_defaults(name):
 
 def test_so_have_the_classes_and_the_compiled_blocks():
     assert not disagreeing(defaults_of(sim.Scenario) | defaults_of(sim.Radio))
+    for settings in (transfer.Sending, transfer.Receiving, transfer.Loopback):
+        # None is the usual one for that link, radio or recording, and no emulated channel.
+        assert not any(disagreeing(defaults_of(settings)).values())
     assert not disagreeing(defaults_of(pofdma.multiuser_channel.__init__), "oversample widths")
     stub = ast.parse((ROOT / "python/pofdma/pofdma_python/__init__.pyi").read_text())
     seen = set()

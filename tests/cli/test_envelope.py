@@ -91,7 +91,9 @@ def test_the_recipe_for_two_radios_works_on_simulated_ones(tmp_path, scheme, bac
     pofdma_json(
         "tx", *link.split(), *radio.split(), "--out", recording := tmp_path / "x.sigmf-data"
     )
-    assert run_program(script, scheme, recording).stdout == f"{arriving} of 4 weak packets\n"
+    assert run_program(script, scheme, recording).stdout.startswith(
+        f"{arriving} of 4 weak packets;"
+    )
 
 
 @pytest.mark.parametrize("flags", ["--pulse gmsk", "--peak-limit 2"])

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The C++ depends only downwards, and the library exports only what its headers declare."""
+"""C++ and Python depend only downwards, and the library exports only what its headers declare."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -33,6 +34,29 @@ def test_no_header_needs_eigen():
     """Programs are built without it, and it is slow to compile."""
     for header in [*ROOT.glob("include/**/*.h"), *ROOT.glob("lib/**/*.h")]:
         assert "<Eigen/" not in header.read_text(), header
+
+
+PYTHON_LAYERS = [
+    *("errors", "pofdma_python", "doctor", "output", "checks", "defaults", "link_settings"),
+    *("docstrings", "callbacks", "live_link", "qt", "control", "recording"),
+    *("sim", "link_sim", "free_running", "radio guards", "cell", "studies", "transfer"),
+    *("radio_test", "cli", "__init__ __main__"),
+]
+
+
+def test_no_python_module_imports_from_a_higher_layer_and_only_commands_know_flags():
+    rank = {name: n for n, names in enumerate(PYTHON_LAYERS) for name in names.split()}
+    package, homes = ROOT / "python" / "pofdma", set()
+    for source in package.rglob("*.py"):
+        parts, text = source.relative_to(package).with_suffix("").parts, source.read_text()
+        homes.add(home := parts[0])
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for name in [node.module] if node.module else [each.name for each in node.names]:
+                    assert rank[name.split(".")[0]] <= rank[home], (source, name)
+        assert home == "cli" or not re.search(r"import argparse|from argparse", text), source
+        assert home != "cli" or "top_block" not in text, source
+    assert homes | {"pofdma_python"} == rank.keys()
 
 
 def test_no_default_member_initializer_uses_the_blocks_logger():

@@ -56,5 +56,7 @@ def test_samples_never_clip(scheme, users, oversample):
 def test_shaping_keeps_a_symbols_energy(scheme):
     link = make_link(16, 4, scheme)
     samples = full_transmission(link, 3, "qpsk", slots=2)
-    per_symbol = np.sum(abs(samples) ** 2) / (3 * link.slot_blocks * 16) * 256 / 288
+    per_symbol = (
+        np.sum(abs(samples) ** 2) / (3 * (link.slot_len // link.block_len) * 16) * 256 / 288
+    )
     assert per_symbol == pytest.approx(1, abs=0.03)

@@ -26,6 +26,7 @@ DAMAGE = {
     "no dictionary": lambda report: pmt.intern("text"),
     "a list": lambda report: pmt.list2(pmt.PMT_T, pmt.PMT_T),
     "empty": lambda report: pmt.make_dict(),
+    "a key missing": lambda report: pmt.dict_delete(report, pmt.intern("doppler")),
     "text for a number": changed("sample", pmt.intern("0")),
     "complex level": changed("level", pmt.from_complex(1j)),
     "floats for integers": changed("active", floats(1, 1, 1, 1)),

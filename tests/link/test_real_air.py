@@ -76,7 +76,7 @@ def test_the_snr_in_fading_is_the_mean_energy_of_a_symbol_over_the_noise():
     clean, noisy = (
         link_sim.transmit(LINK, c300(400, db, 2, start=0)).samples for db in (np.inf, 7)
     )
-    symbols = 11 * LINK.slot_blocks * LINK.wf.block_len
+    symbols = 11 * (LINK.slot_len // LINK.block_len) * LINK.wf.block_len
     snrs = np.sum(abs(clean) ** 2, axis=1) / symbols / np.mean(abs(noisy - clean) ** 2, axis=1)
     # Three standard deviations of the mean of these fades.
     assert 10 * np.log10(snrs) == pytest.approx([7, 7], abs=0.25)

@@ -17,7 +17,7 @@ SHAPES = [(4, 3, 4), (6, 5, 2), (8, 4, 8), (11, 20, 16)]
 @pytest.mark.parametrize("shape", SHAPES)
 def test_other_slots_are_sent_and_received(scheme, shape, rng):
     link = make_link(16, 2, scheme)._with_slots(*shape)
-    assert link.slot_blocks == shape[0] + shape[1] * (shape[2] + 1)
+    assert (link.slot_len // link.block_len) == shape[0] + shape[1] * (shape[2] + 1)
     assert link != make_link(16, 2, scheme)
 
     sent, signals = [], []

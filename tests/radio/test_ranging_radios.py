@@ -145,6 +145,22 @@ def test_a_user_ranges_again_when_its_radio_reports_an_underflow(bench):
     assert (sent["radio"]["underflows"], sent["users"][0]["joins"]) == (1, 2)
 
 
+@pytest.mark.parametrize("payload", [("--pattern",), ("--in", __file__, "--packet-bytes", 9)])
+def test_ctrl_c_before_it_joins_says_that_nothing_was_sent(bench, payload):
+    base_radio, radio, flags = bench.pluto(), bench.pluto(), ("--radio", "pluto", *CELL)
+    base = bench.start("pofdma", "rx", *flags, "--device", base_radio.uri, "--control", 0)
+    address = next(m[1] for line in base.stderr if (m := re.search(r"listening on (\S+)", line)))
+    base.send_signal(signal.SIGSTOP)
+    user = bench.start("pofdma", "tx", *flags, "--device", radio.uri, "--base", address, *payload)
+    next(line for line in user.stderr if line.startswith("user 0: "))
+    user.send_signal(signal.SIGINT)
+    result = bench.finish(user, status=130)
+    base.send_signal(signal.SIGCONT)
+    warnings = re.findall("^pofdma.*", result.stderr, re.MULTILINE)
+    assert "pofdma: user 0 never joined the base station, so nothing was sent" in warnings
+    assert "sent 0 packets" in result.stdout and "stopped" not in result.stderr
+
+
 def test_a_user_without_a_base_station_stays_silent_and_says_so(bench):
     radio = bench.pluto()
     result = bench.run(

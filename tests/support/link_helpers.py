@@ -56,7 +56,7 @@ def full_transmission(link, user, modulation, slots):
 
 def block_peaks_db(link, samples):
     """Each block's peak over the mean power, after a further interpolation by 4."""
-    blocks = len(samples) // link.slot_len * link.slot_blocks
+    blocks = len(samples) // link.slot_len * (link.slot_len // link.block_len)
     padded = np.pad(samples, (0, fft.next_fast_len(len(samples)) - len(samples)))
     dense = signal.resample(padded, 4 * len(padded))[4 * link.filter_delay :]
     power = abs(dense[: 4 * blocks * link.block_len].reshape(blocks, -1)) ** 2

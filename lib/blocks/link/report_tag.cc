@@ -36,18 +36,10 @@ pmt::pmt_t column(const pmt::pmt_t& dict, const char* key, bool (*has_type)(pmt:
     return values;
 }
 
-/// For what the tags of release 0.1.0 did not have.
-bool lacks(const pmt::pmt_t& dict, const char* key)
+/// From `least` to `most` finite values.
+std::vector<float> finite_values(const pmt::pmt_t& dict, const char* key, size_t least,
+                                 size_t most)
 {
-    return !pmt::dict_has_key(dict, pmt::mp(key));
-}
-
-/// From `least` to `most` finite values, or none if the key is missing.
-std::vector<float> optional_values(const pmt::pmt_t& dict, const char* key, size_t least,
-                                   size_t most)
-{
-    if (lacks(dict, key))
-        return {};
     const size_t length =
         pmt::is_f32vector(entry(dict, key)) ? pmt::length(entry(dict, key)) : 0;
     const auto values = pmt::f32vector_elements(
@@ -58,12 +50,18 @@ std::vector<float> optional_values(const pmt::pmt_t& dict, const char* key, size
     return values;
 }
 
+double number(const pmt::pmt_t& dict, const char* key)
+{
+    const pmt::pmt_t value = entry(dict, key);
+    if (!pmt::is_real(value) && !pmt::is_integer(value))
+        refuse(value, std::string("a number under the key '") + key + "'");
+    return pmt::to_double(value);
+}
+
 /// Each comb must lie in its own allocation, and that allocation's combs must agree.
 dsp::partition partition_in(const pmt::pmt_t& dict, const waveform& wf)
 {
     dsp::partition combs = dsp::even_partition(wf);
-    if (lacks(dict, "width"))
-        return combs;
     const pmt::pmt_t firsts =
                          column(dict, "first", pmt::is_s32vector, "s32", combs.size()),
                      widths =
@@ -93,10 +91,7 @@ void from_dict(const pmt::pmt_t& dict, const dsp::slot_layout& layout,
     const size_t users = slot.users.size(), tones = slot.channel.size(),
                  n_gains = layout.payload_blocks() * tones;
     slot.sample = integer_in(entry(dict, "sample"), "sample");
-    const pmt::pmt_t level = entry(dict, "level");
-    if (!pmt::is_real(level) && !pmt::is_integer(level))
-        refuse(level, "a number under the key 'level'");
-    slot.level = float(dsp::checked_real("level", pmt::to_double(level), 0, FLT_MAX));
+    slot.level = float(dsp::checked_real("level", number(dict, "level"), 0, FLT_MAX));
 
     const pmt::pmt_t active = column(dict, "active", pmt::is_s32vector, "s32", users),
                      channel = column(dict, "channel", pmt::is_c32vector, "c32", tones),
@@ -109,15 +104,12 @@ void from_dict(const pmt::pmt_t& dict, const dsp::slot_layout& layout,
             float(dsp::checked_real("tone_snr", pmt::f32vector_ref(snr, i), 0, FLT_MAX));
     }
     slot.combs = partition_in(dict, layout.wf());
-    slot.gains = optional_values(dict, "gains", n_gains, n_gains);
-    slot.antenna_snr_db = optional_values(dict, "antenna_snr_db", 1, dsp::max_antennas);
-    const pmt::pmt_t interference = entry(dict, "interference_db");
-    slot.interference_db = pmt::is_real(interference)
-                               ? pmt::to_float(interference)
-                               : dsp::slot_report::no_interference_db;
+    slot.gains.clear();
+    if (pmt::dict_has_key(dict, pmt::mp("gains")))
+        slot.gains = finite_values(dict, "gains", n_gains, n_gains);
+    slot.antenna_snr_db = finite_values(dict, "antenna_snr_db", 1, dsp::max_antennas);
+    slot.interference_db = float(number(dict, "interference_db"));
     for (const auto& [name, member] : figures) {
-        if (member == &user_report::doppler && lacks(dict, name))
-            continue;
         const pmt::pmt_t values = column(dict, name, pmt::is_f32vector, "f32", users);
         for (size_t user = 0; user < users; ++user) {
             user_report& report = slot.users[user];

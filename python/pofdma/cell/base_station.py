@@ -8,10 +8,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..control.address import DEFAULT_ADDRESS
 from ..control.sockets import Server
 from ..pofdma_python import dsp
-from ..transfer.endpoints import Samples
 from . import schedulers
 
 
@@ -61,7 +63,7 @@ class BaseStation(contextlib.AbstractContextManager):
         receiver.keep_slots(True)
         return receiver
 
-    def push(self, samples: Samples) -> list[Any]:
+    def push(self, samples: NDArray[np.complex64]) -> list[Any]:
         """Takes the next samples, and returns the packets that are ready.
 
         Those of a reliable user come once each, and in order.
@@ -88,7 +90,7 @@ class BaseStation(contextlib.AbstractContextManager):
         for user, behind in unwritten.items():
             self._controller.set_unwritten(user, *behind)
 
-    def observe(self, samples: Samples, slots: list[dict[str, Any]]) -> None:
+    def observe(self, samples: NDArray[np.complex64], slots: list[dict[str, Any]]) -> None:
         """In place of `push()`, for a caller whose own fixed-grid receiver gave the `slots`."""
         self._controller.push(samples)
         for slot in slots:

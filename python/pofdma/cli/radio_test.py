@@ -12,8 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .. import radio, radio_test
+from ..checks import quantity
 from ..errors import InputError
-from ..radio.settings import MAX_GAIN, quantity
+from ..radio.settings import MAX_GAIN
 from ..radio_test.procedure import MAX_RATE, TRIAL_S
 from ..radio_test.report import RECORDING, REPORT
 from .flags import common

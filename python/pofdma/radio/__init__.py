@@ -9,7 +9,20 @@
 A driver is imported only when its radio is opened.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from .settings import KINDS, Settings
-from .streams import Sink, Source, open_sink, open_source
+
+if TYPE_CHECKING:
+    from .streams import Sink, Source, open_sink, open_source
 
 __all__ = ["KINDS", "Settings", "Sink", "Source", "open_sink", "open_source"]
+
+
+def __getattr__(name: str) -> Any:
+    """A run that opens no radio starts sooner without the streams."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import streams
+
+    return getattr(streams, name)

@@ -9,10 +9,11 @@ from typing import Any
 
 from gnuradio import blocks
 
+from ..checks import quantity
 from ..errors import InputError
 from .drivers import one_line
 from .gains import Gains
-from .settings import Ranges, Settings, quantity, within
+from .settings import Ranges, Settings, within
 
 # The share of its rate in which a radio's own filters are flat.
 FLAT_BAND = 0.8

@@ -21,11 +21,12 @@ from typing import Any
 
 from gnuradio import blocks
 
+from ..checks import quantity
 from ..errors import InputError, RunError
 from .device import Device, same_rate
 from .drivers import import_driver, libraries_of, muted_stderr, needs_newer_gnuradio
 from .gains import Gains, Span
-from .settings import one_of, quantity
+from .settings import one_of
 
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
 # The lowest rate needs the transceiver's FIR filter, decimating by 4.

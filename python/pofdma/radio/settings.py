@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..checks import MAX_ANTENNAS
+from ..checks import MAX_ANTENNAS, quantity
 from ..errors import InputError
 
 KINDS = ("usrp", "pluto", "soapy", "sim")
@@ -79,15 +79,6 @@ class Settings:
             return self.device or ""
         device = self.device or PLUTO_FACTORY_ADDRESS
         return device if ":" in device else f"ip:{device}"
-
-
-def quantity(value: float, unit: str) -> str:
-    """2400000000 and "Hz" give "2.4 GHz"."""
-    if unit in ("Hz", "sps"):
-        for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if scale <= abs(value) < 1e13:
-                return f"{value / scale:.10g} {prefix}{unit}"
-    return f"{value:.10g} {unit}"
 
 
 def within(name: str, value: float, ranges: Ranges, unit: str) -> float:

@@ -7,12 +7,13 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from ..checks import quantity
 from ..errors import InputError
 from . import hackrf
 from .device import Device
 from .drivers import import_driver, libraries_of
 from .gains import Gains, Span
-from .settings import MAX_PPM, Ranges, one_of, quantity
+from .settings import MAX_PPM, Ranges, one_of
 
 # Hz. A driver may also count its correction in ppm into the frequency that it reports.
 MAX_TUNING_ERROR = 1e3

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from gnuradio import gr
 
+from ..checks import quantity
 from ..errors import InputError, RunError
 from ..pofdma_python import _radio
 from . import timing
@@ -18,7 +19,7 @@ from .device import Device
 from .drivers import gnuradio_is_old, needs_newer_gnuradio, one_line
 from .gains import Gains
 from .pluto import Pluto
-from .settings import Settings, quantity
+from .settings import Settings
 from .soapy import Soapy
 from .usrp import Usrp
 from .virtual import Virtual

@@ -5,12 +5,13 @@ import logging
 import math
 from typing import Any
 
+from ..checks import quantity
 from ..errors import InputError, RunError
 from . import hackrf, timing
 from .device import Device
 from .drivers import import_driver, one_line
 from .gains import Gains, Span
-from .settings import one_of, quantity
+from .settings import one_of
 
 # Seconds to wait for a lock, as Ettus's own programs do, and before saying so.
 LOCK_TIMEOUT, QUIET_WAIT = 30.0, 1.0

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import radio
+from ..checks import quantity
 from ..errors import InputError, RunError
 from ..pofdma_python import dsp, receiver, transmitter
-from ..radio.settings import quantity
 from ..transfer.endpoints import Samples
 from ..transfer.pattern import pattern_bytes
 from ..transfer.plan import OPENING_SLOTS

@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from .. import radio
-from ..checks import real
+from ..checks import quantity, real
 from ..errors import InputError
-from ..radio.settings import MAX_GAIN, MAX_PPM, quantity
+from ..radio.settings import MAX_GAIN, MAX_PPM
 from . import cable
 from .cable import Reading
 from .packets import Traffic, Trials

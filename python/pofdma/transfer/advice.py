@@ -4,7 +4,7 @@
 from typing import Any
 
 from .. import defaults
-from ..radio.settings import quantity
+from ..checks import quantity
 from ..recording import Recording
 from .settings import Receiving
 from .tuning import Hints, Tuning

@@ -187,7 +187,7 @@ def _result(
     report = {
         "link": settings_of(plan.link),
         **plan.sending,
-        "packet_bytes": max(user["packet_bytes"] for user in users),
+        "packet_bytes": max(map(plan.packet_bytes, settings.payloads)),
         "samples": samples,
         "seconds": seconds,
         **sink,
@@ -204,15 +204,14 @@ def _result(
         if user.get("reliable") or not isinstance(sender.payload, PatternPayload)
     )
     # A file that is cut short because the pipe's reader left was not interrupted.
-    interrupted = outside or (cut_short and (stops or settings.to != PIPE))
+    interrupted = outside or not senders or (cut_short and (stops or settings.to != PIPE))
     return Result(report, INTERRUPTED if interrupted else int(failed or bool(cut_short)), warnings)
 
 
 def send(settings: Sending, monitor: Monitor | None = None) -> Result:
     """Does what `pofdma tx` does, and returns a `Result` once all is sent or `monitor` stops it.
 
-    Bad settings or input raise ValueError or OSError, and a run that fails RuntimeError. A stop
-    before a radio has opened raises KeyboardInterrupt.
+    Bad settings or input raise ValueError or OSError, and a run that fails RuntimeError.
     """
     monitor, plan, rate = monitor or Monitor(), settings.plan, settings.sample_rate
     with contextlib.ExitStack() as cleanup:
@@ -224,7 +223,8 @@ def send(settings: Sending, monitor: Monitor | None = None) -> Result:
         sink = _open_sink(settings, pipe, monitor, cleanup)
         # A radio can take seconds to open, and must stay silent if it was called off meanwhile.
         if sink.live and monitor.stops:
-            raise KeyboardInterrupt
+            note = "interrupted while the radio opened, so nothing was sent"
+            return _result(settings, [], 0, {"warnings": [note]}, monitor.stops)
         if isinstance(sink, RecordingSink):
             _check_room(sink, payloads, expected_samples)
         idles = {_idling(settings, payload) for payload in payloads.values()}

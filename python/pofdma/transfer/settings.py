@@ -4,7 +4,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -219,8 +219,8 @@ class Loopback:
         traffic: in place of payloads, the bit/s that each of the first users offers.
     """
 
-    link: Link = defaults.LINK
-    scenario: Scenario = field(default_factory=Scenario)
+    link: Link
+    scenario: Scenario
     payloads: Mapping[int, Source] | None = None
     _: KW_ONLY
     seed: int = defaults.SEED

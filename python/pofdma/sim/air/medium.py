@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...checks import quantity
 from ...pofdma_python import dsp
-from ...radio.settings import quantity
 from .. import multipath
 from ..models import Models, amplitude, draw_path
 from .lab import Lab

@@ -16,9 +16,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from ...checks import quantity
 from ...control.address import Address
 from ...errors import InputError, RunError
-from ...radio.settings import quantity
 from . import protocol
 from .lab import Lab
 from .medium import MAX_RECEIVERS, MAX_TRANSMITTERS, Medium
