@@ -95,7 +95,7 @@ cpp_templates:
 
 documentation: >-
   Decodes every user's packets from the Equalizer's outputs "symbols" and "sinr", in a chain that
-  starts with the Synchronizer and the Slot Estimator. For users that are wide or change their
-  precoder, also connect the Slot Estimator's "tones" and "gains".
+  starts with the Synchronizer and the Slot Estimator. Also connect the Slot Estimator's "tones"
+  and "gains": failed packets then go round again, and users may be wide or change their precoder.
 
 file_format: 1

@@ -24,7 +24,8 @@ inline py::list to_python(const std::vector<user_stats>& users)
     py::list result;
     for (const user_stats& s : users)
         result.append(py::dict("user"_a = s.user, **to_python(s), "slots"_a = s.slots,
-                               "idle_slots"_a = s.idle_slots, "snr_db"_a = s.snr_db,
+                               "idle_slots"_a = s.idle_slots,
+                               "pilot_snr_db"_a = s.pilot_snr_db, "snr_db"_a = s.snr_db,
                                "cfo"_a = s.cfo, "delay"_a = s.delay,
                                "width"_a = s.width));
     return result;

@@ -265,7 +265,7 @@ def test_the_longest_uncoded_packets_arrive_without_noise(scheme, oversample, rn
 
 def test_chunking_changes_nothing(rng):
     link = make_link(16, 2)
-    samples = link_sim.transmit(link, replace(HARD, packets=3, snr_db=13)).samples
+    samples = link_sim.transmit(link, replace(HARD, packets=3, snr_db=9)).samples
     whole, reference = decode(link, samples)
     assert 0 < len(whole) < 48
     for pieces in (7, 5000):

@@ -44,6 +44,9 @@ struct user_stats : stream_stats {
     int width = 1;
     /// Those of its `slots` that had no packet.
     uint64_t idle_slots = 0;
+    /// The SNR of the pilots alone. It is far above `snr_db` if two senders share a user
+    /// number, or if an amplifier clips.
+    double pilot_snr_db = 0;
 };
 
 /// The state of a receiver as a whole.

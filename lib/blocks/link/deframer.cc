@@ -142,6 +142,7 @@ private:
             if (inputs.size() > 2) {
                 symbols.tones = [tones = rows(2)] { return tones; };
                 symbols.gains = rows(3);
+                symbols.foreign = true;
             } else {
                 warn_of_wide_users();
             }

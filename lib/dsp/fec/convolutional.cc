@@ -47,4 +47,11 @@ void depuncture(int8_t* soft, int bits)
             soft[2 * step + half] = sent[step % 3][half] ? soft[--from] : 0;
 }
 
+void puncture(int16_t* values, int bits)
+{
+    for (int from = 0, to = 0; from < 2 * (bits + tail_bits); ++from)
+        if (sent[from / 2 % 3][from % 2])
+            values[to++] = values[from];
+}
+
 } // namespace gr::pofdma::dsp

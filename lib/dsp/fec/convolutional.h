@@ -27,5 +27,7 @@ void encode(const uint8_t* bytes, int bits, code_rate rate, uint8_t* coded);
 /// Spreads the soft values of rate 3/4, in place, to two for each of bits + tail_bits
 /// steps.
 void depuncture(int8_t* soft, int bits);
+/// Undoes that, for any values of those steps.
+void puncture(int16_t* values, int bits);
 
 } // namespace gr::pofdma::dsp

@@ -64,6 +64,22 @@ public:
         }
     }
 
+    /// What the checks say of their own parity bits, given their last messages.
+    [[gnu::always_inline]] static ratios answer(int8_t* const* beliefs, int degree, int i,
+                                                const int8_t* messages)
+    {
+        ratios signs{};
+        strengths sum = strengths{} + max_message;
+        for (int k = 0; k < degree; ++k) {
+            ratios input = simd::load<ratios>(beliefs[k] + i);
+            simd::subtract(input, simd::load<ratios>(messages + k * Lanes));
+            signs ^= input;
+            sum = box_plus(min(sum, strength_of(input)), max(sum, strength_of(input)));
+        }
+        const ratios negative = signs < 0;
+        return (ratios(sum) ^ negative) - negative;
+    }
+
 private:
     /// Two wrong messages cannot turn a full belief.
     static constexpr uint8_t max_message = 52;

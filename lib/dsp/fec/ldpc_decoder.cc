@@ -22,6 +22,8 @@ constexpr int8_t known_zero = INT8_MAX;
 /// Decoding ends once the beliefs have not grown for `patience` iterations, which costs
 /// about 0.02 dB. Most blocks are done within the first few, so those are not watched.
 constexpr int max_iterations = 50, patience = 10, unwatched = 5;
+/// More in each round of a loop would gain under 0.1 dB.
+constexpr int round_iterations = 15;
 
 template <class T>
 void grow(buffer<T>& array, size_t size)
@@ -98,9 +100,11 @@ bool read_if_clean(const code_block& block, uint8_t* bits)
 }
 
 /// Writes the best guess, counts the iterations, and returns whether it converged.
-bool propagate(const code_block& block, float gain, uint8_t* bits, int& iterations)
+bool propagate(const code_block& block, float gain, uint8_t* bits, int& iterations,
+               int8_t* extrinsic = nullptr)
 {
     block.lay_out(gain * steps_per_ratio);
+    const int most = extrinsic ? round_iterations : max_iterations;
     return simd::run([&](auto width) __attribute__((always_inline)) {
         auto layers = block.layers(width);
         layers.load();
@@ -124,10 +128,12 @@ bool propagate(const code_block& block, float gain, uint8_t* bits, int& iteratio
             if (!converged && n >= unwatched)
                 if (const int now = layers.confidence(); now > best + best / 64) {
                     best = now;
-                    last = std::min(n + 1 + patience, max_iterations);
+                    last = std::min(n + 1 + patience, most);
                 }
         }
         layers.decide(bits);
+        if (extrinsic)
+            layers.extrinsic(rows, used, extrinsic);
         return converged;
     });
 }
@@ -144,9 +150,29 @@ bool decode_block(const code_block& block, uint8_t* bits, int& iterations)
     return gain < 0.85f && propagate(block, std::min(2 * gain, 1.0f), bits, iterations);
 }
 
+/// Leaves the extrinsic ratios in `out`, at the places of the block's sums.
+bool decode_softly(const code_block& block, uint8_t* bits, int& iterations, int8_t* word,
+                   int16_t* out, int stride)
+{
+    const ldpc_code& code = block.code;
+    const float gain = ldpc_gain(block.sums, block.count, code.info_bits);
+    std::fill_n(word, code.first_parity_bit() + block.rows() * code.lifting, 0);
+    const bool converged = propagate(block, gain, bits, iterations, word);
+    const int info = std::min(block.count, code.sent_info_bits());
+    const auto convert = [=](const int8_t* from, int first, int end) {
+        for (int i = first; i < end; ++i)
+            out[i * stride] =
+                int16_t(from[i - first] * ldpc_soft_buffer::unit / int(steps_per_ratio));
+    };
+    convert(word + code.punctured_bits(), 0, info);
+    convert(word + code.first_parity_bit(), info, block.count);
+    return converged;
+}
+
 } // namespace
 
-bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes)
+bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes,
+                          int16_t* extrinsic)
 {
     const ldpc_code& code = received.code();
     if (!code.graph)
@@ -155,6 +181,7 @@ bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes)
     const int z = code.lifting, blocks = code.blocks;
     d_matrix.lift(code);
     grow(d_word, graph.columns() * z + max_lanes);
+    grow(d_extrinsic, extrinsic ? d_word.size() : 0);
     grow(d_beliefs, graph.core_columns() * 2 * (z + max_lanes));
     grow(d_messages, graph.row_starts[graph.rows] * ceil_div(z, max_lanes) * max_lanes);
     grow(d_bits, (blocks - 1) * code.share + code.first_parity_bit() + max_lanes);
@@ -170,9 +197,13 @@ bool ldpc_decoder::decode(const ldpc_soft_buffer& received, uint8_t* bytes)
             for (int i = 0; i < count; ++i)
                 d_block_sums[i] = sums[i * blocks + block];
         const int16_t* const own_sums = blocks > 1 ? d_block_sums.data() : sums;
-        converged &= decode_block({code, d_matrix, own_sums, count, d_word.data(),
-                                   d_beliefs.data(), d_messages.data()},
-                                  bits + block * code.share, d_iterations);
+        const code_block own{code,          d_matrix,         own_sums,         count,
+                             d_word.data(), d_beliefs.data(), d_messages.data()};
+        uint8_t* const own_bits = bits + block * code.share;
+        converged &= extrinsic
+                         ? decode_softly(own, own_bits, d_iterations, d_extrinsic.data(),
+                                         extrinsic + block, blocks)
+                         : decode_block(own, own_bits, d_iterations);
     }
     for (int i = 0, n = code.bytes; i < n; ++i)
         bytes[i] = pack_byte(bits + 8 * i);

@@ -13,7 +13,11 @@ class ldpc_decoder
 public:
     /// Always writes the whole transport block, as a best guess. Returns whether every
     /// code block converged. The caller checks the transport block's CRC.
-    bool decode(const ldpc_soft_buffer& received, uint8_t* bytes);
+    ///
+    /// With `extrinsic`, this is one round of many. It stops sooner, and writes what the
+    /// code says of each bit, in the order and steps of received.sums().
+    bool decode(const ldpc_soft_buffer& received, uint8_t* bytes,
+                int16_t* extrinsic = nullptr);
 
     /// Of the last call, summed over its code blocks. A block without errors takes none.
     int iterations() const { return d_iterations; }
@@ -21,7 +25,7 @@ public:
 private:
     ldpc_matrix d_matrix;
     buffer<int16_t> d_block_sums;
-    buffer<int8_t> d_word, d_beliefs, d_messages;
+    buffer<int8_t> d_word, d_beliefs, d_messages, d_extrinsic;
     buffer<uint8_t> d_bits;
     int d_iterations = 0;
 };

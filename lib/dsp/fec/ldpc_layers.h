@@ -128,6 +128,30 @@ public:
         return total;
     }
 
+    /// After iterate() with these rows: writes what the checks say of each bit of the
+    /// codeword, as far as rows are used, and up to Lanes bytes more.
+    [[gnu::always_inline]] void extrinsic(const uint8_t* rows, int count, int8_t* out)
+    {
+        for (int column = 0; column < core_columns(); ++column) {
+            const int8_t* const beliefs = slide(column, 0);
+            for (int i = 0, first = column * d_z; i < d_z; i += Lanes) {
+                ratios rest = at(beliefs + i);
+                simd::subtract(rest, at(d_word + first + i));
+                simd::store(out + first + i, rest);
+            }
+        }
+        // The rows come in falling order, so each must leave the one above it whole.
+        const int8_t* messages = d_messages;
+        for (int n = 0; n < count && rows[n] >= ldpc_graph::core_rows; ++n) {
+            int8_t* beliefs[ldpc_graph::max_degree];
+            const int degree = align(rows[n], beliefs);
+            int8_t* const to = out + (d_info_columns + rows[n]) * d_z;
+            for (int i = 0; i < d_z; i += Lanes, messages += degree * Lanes)
+                simd::store(to + i, inside(i) ? node::answer(beliefs, degree, i, messages)
+                                              : at(to + i));
+        }
+    }
+
     /// Writes the information bits, one to a byte, and up to Lanes bytes more.
     [[gnu::always_inline]] void decide(uint8_t* bits)
     {

@@ -87,7 +87,7 @@ viterbi::viterbi()
 
 void viterbi::quantise(const float* ratios, int8_t* soft, int n)
 {
-    constexpr float steps_per_neper = 2.5f, typical_soft = 20, limit = max_soft;
+    constexpr float typical_soft = 20, limit = max_soft;
     const cfloat sums = simd::sum(n / 2, [=](auto at) {
         auto pairs = at(reinterpret_cast<const cfloat*>(ratios));
         pairs.v = pairs.v < 0 ? -pairs.v : pairs.v;

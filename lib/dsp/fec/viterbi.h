@@ -15,6 +15,7 @@ class viterbi
 public:
     /// Soft values run from -max_soft to max_soft, positive for a 0 bit.
     static constexpr int max_soft = 31;
+    static constexpr float steps_per_neper = 2.5f;
 
     /// Scales n likelihood ratios to that range. Weak ones keep their true size, so that
     /// slots of one packet weigh as they should. Strong ones shrink, or all would

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "slot_decoder.h"
 
+#include <utility>
+
 namespace gr::pofdma::dsp {
 
 slot_decoder::slot_decoder(const link& settings)
@@ -16,7 +18,7 @@ slot_decoder::slot_decoder(const link& settings)
 
 const cfloat* slot_decoder::payload(const cfloat* tones)
 {
-    if (d_payload.empty()) {
+    if (!std::exchange(d_has_payload, true)) {
         d_payload.resize(d_symbols.size());
         for (int j = 0; j < d_layout.payload_blocks(); ++j)
             d_estimator.payload(tones, j, &d_payload[j * d_block.size()]);
@@ -38,7 +40,7 @@ void slot_decoder::operator()(const cfloat* tones, slot_report& report,
             d_equalizer(d_block.data(), &d_symbols[j * n]);
         }
     }
-    d_payload.clear();
+    d_has_payload = false;
     d_deframer({d_symbols.data(), d_sinr.data(), held, d_estimator.channel(0),
                 [this, tones] { return payload(tones); }},
                report, deliver);

@@ -29,8 +29,9 @@ private:
     deframer d_deframer;
     buffer<cfloat> d_block, d_symbols;
     buffer<float> d_sinr;
-    /// The equalizer's input for the whole slot; empty until the deframer asks for it.
+    /// The equalizer's input for the whole slot, once the deframer has asked for it.
     buffer<cfloat> d_payload;
+    bool d_has_payload = false;
 };
 
 } // namespace gr::pofdma::dsp

@@ -41,6 +41,8 @@ struct user_report {
     /// that would carry as much, and the latest block that ended in this slot.
     float sinr_db = NAN;
     std::optional<block_outcome> ended = {};
+    /// How much it took off `snr_db` for what harms the data and not the pilots.
+    float harm_db = 0;
 };
 
 /// user_report::doppler of gains whose RMS change in a block is that share of their size.

@@ -11,10 +11,6 @@ namespace {
 
 constexpr int bits_per_axis(modulation m) { return int(m); }
 
-/// Half the distance between neighbouring points. Levels +-1, +-3, ... of b bits have
-/// mean square (4^b - 1) / 3 on each axis.
-float half_spacing(int axis_bits) { return std::sqrt(1.5f / ((1 << 2 * axis_bits) - 1)); }
-
 using point_table = std::array<cfloat, 64>;
 
 point_table qam_points(int axis_bits)
@@ -23,7 +19,7 @@ point_table qam_points(int axis_bits)
         int value = 0;
         for (int b = 0; b < axis_bits; ++b)
             value = ((1 << b) - value) * (bits >> 2 * b & 1 ? -1 : 1);
-        return value * half_spacing(axis_bits);
+        return value * half_spacing(modulation(axis_bits));
     };
     point_table points;
     for (int label = 0; label < 64; ++label)
@@ -41,7 +37,7 @@ float along_axis(cfloat symbol, uint64_t position)
 template <int AxisBits>
 void slice(const cfloat* symbols, uint8_t* labels, int n)
 {
-    const float unit = half_spacing(AxisBits);
+    const float unit = half_spacing(modulation(AxisBits));
     simd::run([=](auto) {
         for (int i = 0; i < n; ++i) {
             float x = symbols[i].real(), y = symbols[i].imag();
@@ -60,7 +56,7 @@ void slice(const cfloat* symbols, uint8_t* labels, int n)
 template <int AxisBits>
 void soft_slice(const cfloat* symbols, const float* sinr, float* soft, int n)
 {
-    const float unit = half_spacing(AxisBits);
+    const float unit = half_spacing(modulation(AxisBits));
     simd::run([=](auto) {
 #pragma GCC ivdep
         for (int i = 0; i < n; ++i) {

@@ -16,6 +16,13 @@ modulation parse_modulation(const std::string& name);
 
 constexpr int bits_per_symbol(modulation m) { return std::max(1, 2 * int(m)); }
 
+/// Half the distance between neighbouring points. Levels +-1, +-3, ... of b bits have
+/// mean square (4^b - 1) / 3 on each axis.
+inline float half_spacing(modulation m)
+{
+    return m == modulation::pi2bpsk ? 1 : std::sqrt(1.5f / float((1 << 2 * int(m)) - 1));
+}
+
 // Gray-coded constellations of unit mean energy. A label's bits alternate between I and
 // Q, most significant first: the signs (0 is positive), then ever finer magnitudes.
 // `first` is the first symbol's position in its stream: pi/2-BPSK turns odd ones by j.

@@ -162,8 +162,8 @@ class deframer(gr.basic_block):
 
     Ports:
         symbols, sinr: inputs 0 and 1, from the equalizer's outputs.
-        tones, gains: optional inputs 2 and 3, from the slot estimator. They are needed for users that
-            are wide, or whose precoder is not the link's.
+        tones, gains: optional inputs 2 and 3, from the slot estimator. They are needed to try a failed
+            packet again, and for users that are wide or whose precoder is not the link's.
         pdus, failed, slots, symbols: messages, as from the receiver.
 
     Args:
@@ -891,6 +891,7 @@ class receiver(gr.basic_block):
 
     Methods:
         stats(): for each user heard: user, packets, lost, bytes, slots, idle_slots, snr_db, cfo, delay
+            and pilot_snr_db
             and width; and repeats, missing, restarts, latest, ended, complete and faults, as in the JSON
             of `pofdma rx`.
         status(): locked, slots, acquisitions, unsupported, bad_headers, bad_samples and diagnosis. The

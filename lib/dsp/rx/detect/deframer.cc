@@ -11,6 +11,9 @@
 namespace gr::pofdma::dsp {
 namespace {
 
+/// A slot that is this far above what its coding needs is not worth going round again.
+constexpr double keeping_margin_db = 2;
+
 /// The means over a user's combs.
 user_report report_on(const waveform& wf, allocation combs,
                       const std::vector<user_report>& reports)
@@ -46,6 +49,8 @@ deframer::deframer(const link& settings)
       d_headers(d_layout),
       d_packets(d_layout),
       d_blocks(d_wf.n_users()),
+      d_loop(d_layout),
+      d_meter(d_layout),
       d_keeper(d_layout)
 {
     for (int user = 0; user < d_wf.n_users(); ++user)
@@ -108,14 +113,58 @@ const buffer<cfloat>& deframer::channel_of(int user)
     return d_channel;
 }
 
-void deframer::keep_part(int user, int first_bit, bool begins, const soft_symbols& part)
+// A codeword's last slot is still there if it fails. Earlier ones must be kept, which is
+// worth it only for those that may be at fault.
+void deframer::take_part(int user, int first_bit, bool begins, bool ends,
+                         const soft_symbols& part, float sinr)
 {
-    d_users[user].data_coding = d_users[user].coding;
+    user_state& own = d_users[user];
+    own.data_coding = own.coding;
+    own.first_bit = first_bit;
+    own.due = d_meter.glance(user, own.coding.modulation, part, sinr);
+    if (begins)
+        d_loop.begin(user);
+    if (!ends && (own.due || to_db(sinr) < ample_sinr_db(own.coding) + keeping_margin_db))
+        keep_for_loop(user);
+    else if (!ends)
+        d_loop.pass(user, int(part.ratios.size()));
+    if (!ends)
+        measure(user, nullptr);
     if (!d_keeper.keeps(user))
         return;
     if (begins)
         d_keeper.begin(user, d_slot->sample);
     d_keeper.add(user, first_bit, part.symbols, channel_of(user), d_slot->users[user]);
+}
+
+void deframer::keep_for_loop(int user)
+{
+    const user_state& own = d_users[user];
+    d_loop.keep(user, *d_symbols, own.combs, own.coding, *own.first_bit,
+                d_demapper.data(own.combs, own.coding));
+}
+
+// Returns whether the codeword is good in the end.
+bool deframer::iterate(int user, bool ok, soft_code& code)
+{
+    user_state& own = d_users[user];
+    if (!ok && own.first_bit)
+        keep_for_loop(user);
+    ok = ok || d_loop(user, code);
+    if (own.first_bit)
+        measure(user, ok ? &code : nullptr);
+    return ok;
+}
+
+void deframer::measure(int user, soft_code* decoded)
+{
+    user_state& own = d_users[user];
+    if (own.due)
+        d_meter.measure(user, *d_symbols, own.combs, own.coding,
+                        d_demapper.data(own.combs, own.coding), *own.header, decoded,
+                        *own.first_bit);
+    own.first_bit.reset();
+    d_meter.correct(user, d_slot->users[user]);
 }
 
 // Version 1. Returns whether the user is really there.
@@ -138,9 +187,9 @@ bool deframer::read_packet_part(int user)
     own.coding = {fec::conv, current.modulation, current.rate, d_wf.precoder()};
     if (role.first_bit) {
         const soft_symbols& part = d_demapper.data(own.combs, own.coding);
-        d_packets.add(user, current, *role.first_bit, part,
-                      &d_slot->tone_snr[user * d_wf.symbols_per_user()]);
-        keep_part(user, *role.first_bit, *role.first_bit == 0, part);
+        const bool ends = d_packets.add(user, current, *role.first_bit, part.ratios);
+        take_part(user, *role.first_bit, *role.first_bit == 0, ends, part,
+                  d_demapper.effective_sinr(own.combs, own.coding.precoder));
     }
     return role.heard;
 }
@@ -156,9 +205,10 @@ bool deframer::read_block_part(int user)
     if (header)
         own.coding = header->coding;
     const bool readable = d_demapper.can_read(own.combs, own.coding.precoder);
-    if (readable && (header || !begins))
-        d_slot->users[user].sinr_db =
-            float(to_db(d_demapper.effective_sinr(own.combs, own.coding.precoder)));
+    const float sinr = readable && (header || !begins)
+                           ? d_demapper.effective_sinr(own.combs, own.coding.precoder)
+                           : NAN;
+    d_slot->users[user].sinr_db = float(to_db(sinr));
     if (header && header->size == 0)
         own.account.idle(header->part > 0);
     if (begins && (!header || header->size == 0))
@@ -172,13 +222,12 @@ bool deframer::read_block_part(int user)
     }
 
     soft_symbols& part = d_demapper.data(own.combs, own.coding);
-    d_demapper.allow_for_fades(own.combs, own.coding, d_slot->tone_snr.data());
     const int first_bit =
         d_blocks.add(user, header ? std::optional(header->part) : std::nullopt,
                      part.ratios.data(), int(part.ratios.size()));
-    keep_part(user, first_bit, begins, part);
     ++own.slots;
-    own.symbols += int(part.symbols.size());
+    own.symbols += part.size();
+    take_part(user, first_bit, begins, d_blocks.is_complete(user), part, sinr);
     if (d_blocks.is_complete(user))
         end_block(user);
     return true;
@@ -204,7 +253,9 @@ void deframer::end_block(int user)
 {
     user_account& account = d_users[user].account;
     const block_header header = *d_blocks.open(user);
-    const bool ok = d_blocks.decode(user);
+    const bool ok = iterate(user, d_blocks.close(user), d_blocks);
+    if (!ok)
+        d_blocks.keep_failed();
     const uint8_t* const bytes = d_blocks.bytes().data();
     d_slot->users[user].ended = {header.id,
                                  header.rv,
@@ -239,6 +290,7 @@ void deframer::end_block(int user)
 void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
                           const packet_handler& deliver)
 {
+    d_symbols = &symbols;
     d_slot = &slot;
     d_deliver = &deliver;
     d_demapper.set_slot(symbols);
@@ -246,6 +298,7 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
     for (user_report& report : slot.users) {
         report.sinr_db = NAN;
         report.ended.reset();
+        report.harm_db = 0;
     }
     d_comb_reports = slot.users;
     for (int user = 0; user < d_wf.n_users(); ++user) {
@@ -260,13 +313,12 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
         }
         report.active = own.header && (second ? read_block_part(user)
                                               : !d_gmsk && read_packet_part(user));
-        if (report.active)
-            own.account.measure(report);
     }
 
-    for (const decoded_packet& decoded : d_packets.decode()) {
+    for (decoded_packet& decoded : d_packets.decode_complete()) {
         user_state& own = d_users[decoded.user];
-        if (decoded.ok)
+        d_packets.choose(decoded);
+        if (iterate(decoded.user, decoded.ok, d_packets))
             locate_start(decoded.user, decoded, decoded.coding);
         else
             count_failure(decoded.user);
@@ -275,6 +327,11 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
                      d_keeper.complete(decoded, own.packets.header().id),
                      decoded.ok ? own.account.received(decoded) : stream_place()});
     }
+    for (int user = 0; user < d_wf.n_users(); ++user)
+        if (user_report& report = slot.users[user]; report.active) {
+            d_meter.correct(user, report);
+            d_users[user].account.measure(report);
+        }
 }
 
 const buffer<cfloat>& deframer::data_symbols(int user)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "block_decoder.h"
+#include "dsp/rx/loop/data_meter.h"
 #include "dsp/rx/order/user_account.h"
 #include "header_decoder.h"
 #include "packet_decoder.h"
@@ -85,12 +86,20 @@ private:
         int slots = 0, symbols = 0;
         /// Whether that block had begun before the input did.
         bool entered_late = false;
+        /// Where this slot's data begin among the bits of its codeword, while they are
+        /// neither kept nor measured, and whether they are due for the meter.
+        std::optional<int> first_bit = {};
+        bool due = false;
     };
 
     void find_senders(const slot_report& slot);
     bool read_packet_part(int user);
     bool read_block_part(int user);
-    void keep_part(int user, int first_bit, bool begins, const soft_symbols& part);
+    void take_part(int user, int first_bit, bool begins, bool ends,
+                   const soft_symbols& part, float sinr);
+    void keep_for_loop(int user);
+    bool iterate(int user, bool ok, soft_code& code);
+    void measure(int user, soft_code* decoded);
     void end_block(int user);
     void count_failure(int user, bool entered_late = false);
     void locate_start(int user, const packet_view& first, const coding& used);
@@ -103,12 +112,15 @@ private:
     header_decoder d_headers;
     packet_decoder d_packets;
     block_decoder d_blocks;
+    turbo_loop d_loop;
+    data_meter d_meter;
     symbol_keeper d_keeper;
     std::vector<user_state> d_users;
     bool d_deliver_failed = false, d_cut = false;
     uint64_t d_unsupported = 0, d_bad_headers = 0;
 
     // The slot in hand.
+    const equalized_slot* d_symbols = nullptr;
     slot_report* d_slot = nullptr;
     const packet_handler* d_deliver = nullptr;
     std::vector<allocation> d_heard;

@@ -141,6 +141,12 @@ void header_decoder::operator()(soft_demapper& slot, const std::vector<allocatio
                 queue(slot, combs, *way);
         decode_queued();
     }
+    // Only for a known sender, or impulses would get a further chance to pass for one.
+    for (const allocation combs : d_unread)
+        if (const comb_state& own = d_combs[combs.first];
+            own.sender && slot.allow_for_bursts(combs, own.latest.precoder))
+            queue(slot, combs, own.latest);
+    decode_queued();
 }
 
 } // namespace gr::pofdma::dsp

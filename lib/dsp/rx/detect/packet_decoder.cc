@@ -17,147 +17,129 @@ void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 } // namespace
 
 packet_decoder::packet_decoder(const slot_layout& layout)
-    : d_subcarriers(layout.wf().symbols_per_user()),
-      d_symbols(layout.data_symbols()),
-      d_precoder(layout.wf().precoder()),
+    : d_precoder(layout.wf().precoder()),
       d_users(layout.wf().n_users()),
       d_interleaver(layout),
-      d_list(layout.wf(), d_symbols),
-      d_feedback(layout.wf(), d_symbols),
-      d_soft(d_symbols * bits_per_symbol(modulation::qam64))
+      d_soft(layout.data_symbols() * bits_per_symbol(modulation::qam64))
 {
+}
+
+const int8_t* packet_decoder::codeword::mother_code()
+{
+    if (header.rate != code_rate::three_quarters)
+        return soft.data();
+    depunctured = soft;
+    depuncture(depunctured.data(), 8 * int(sealed.size()));
+    return depunctured.data();
 }
 
 // Moves a slot's part of a packet from its ratios to its place among the soft values.
-// Returns whether that part is the last.
-bool packet_decoder::deinterleave(codeword& word, int first_bit,
+void packet_decoder::deinterleave(codeword& word, int first_bit,
                                   const buffer<float>& ratios)
 {
-    const slot_header& header = word.header;
-    const int room = int(ratios.size()),
-              left = packet_bits(header.length, header.rate) - first_bit;
     int8_t *const soft = d_soft.data(), *const to = &word.soft[first_bit];
-    if (header.rate == code_rate::uncoded)
+    if (word.header.rate == code_rate::uncoded)
         std::transform(ratios.begin(), ratios.end(), soft,
                        [](float x) { return x < 0 ? -1 : 1; });
     else
-        viterbi::quantise(ratios.data(), soft, room);
+        viterbi::quantise(ratios.data(), soft, int(ratios.size()));
 
-    const int* const from = d_interleaver.places(header.modulation).data();
-    const int count = std::min(room, left);
+    const int* const from = d_interleaver.places(word.header.modulation).data();
+    const int count = word.coded_bits(first_bit, ratios.size());
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
         to[j] = soft[from[j]];
-    return left <= room;
 }
 
-void packet_decoder::add(int user, const slot_header& header, int first_bit,
-                         const soft_symbols& part, const float* tone_snr)
+bool packet_decoder::add(int user, const slot_header& header, int first_bit,
+                         const buffer<float>& ratios)
 {
     codeword& word = d_users[user];
     if (first_bit == 0) {
         word.header = header;
         word.sealed.resize(sealed_bytes(header.length));
         word.soft.resize(packet_bits(header.length, code_rate::half));
-        word.n_faded = 0;
     }
-    const coding used{fec::conv, header.modulation, header.rate, d_precoder};
-    if (deinterleave(word, first_bit, part.ratios))
-        d_complete.push_back(
-            {{{}, &word.sealed[label_bytes], header.length}, user, false, used});
-    if (!d_list.helps(tone_snr, used))
-        return;
-    if (word.n_faded == word.faded.size())
-        word.faded.emplace_back();
-    faded_slot& kept = word.faded[word.n_faded++];
-    static_cast<soft_symbols&>(kept) = part;
-    kept.first_bit = first_bit;
-    kept.tone_snr.assign(tone_snr, tone_snr + d_subcarriers);
+    deinterleave(word, first_bit, ratios);
+    const bool last =
+        first_bit + int(ratios.size()) >= packet_bits(header.length, header.rate);
+    if (last)
+        d_complete.push_back({{{}, &word.sealed[label_bytes], header.length},
+                              user,
+                              false,
+                              {fec::conv, header.modulation, header.rate, d_precoder}});
+    return last;
 }
 
-void packet_decoder::detect_by_list(codeword& word)
+bool packet_decoder::check(decoded_packet& packet)
 {
-    for (size_t i = 0; i < word.n_faded; ++i) {
-        faded_slot& slot = word.faded[i];
-        d_list(slot.tone_snr.data(), word.header.modulation, slot.symbols.data(),
-               slot.sinr.data(), slot.ratios.data(), d_symbols);
-        deinterleave(word, slot.first_bit, slot.ratios);
-    }
+    codeword& word = d_users[packet.user];
+    return packet.ok = unseal(packet.user, word.header.id, packet.length,
+                              word.sealed.data(), packet.label);
 }
 
-// The decisions are the failed packet, coded again, and for the padding the latest
-// ratios.
-void packet_decoder::detect_by_feedback(int user)
+std::vector<decoded_packet>& packet_decoder::decode_complete()
 {
-    codeword& word = d_users[user];
-    const slot_header& header = word.header;
-    const std::vector<int>& to = d_interleaver.places(header.modulation);
-    scramble(user, header.id, header.length, word.sealed.data());
-    d_coded.resize(packet_bits(header.length, header.rate));
-    encode(word.sealed.data(), 8 * int(word.sealed.size()), header.rate, d_coded.data());
-    for (size_t i = 0; i < word.n_faded; ++i) {
-        faded_slot& slot = word.faded[i];
-        const size_t count = std::min(to.size(), d_coded.size() - slot.first_bit);
-        // The code corrects nothing in the padding, so a last slot that is mostly padding
-        // would more often spoil the packet than mend it.
-        if (i > 0 && 2 * count < to.size())
-            continue;
-        for (size_t j = 0; j < count; ++j)
-            slot.ratios[to[j]] = float(1 - 2 * d_coded[slot.first_bit + j]);
-        d_feedback(slot.tone_snr.data(), header.modulation, slot.symbols.data(),
-                   slot.sinr.data(), slot.ratios.data(), d_symbols);
-        deinterleave(word, slot.first_bit, slot.ratios);
-    }
-}
-
-void packet_decoder::queue(codeword& word)
-{
-    const int bits = 8 * int(word.sealed.size());
-    const int8_t* soft = word.soft.data();
-    if (word.header.rate == code_rate::uncoded)
-        return hard_decide(soft, word.sealed.data(), word.sealed.size());
-    if (word.header.rate == code_rate::three_quarters) {
-        word.depunctured = word.soft;
-        depuncture(word.depunctured.data(), bits);
-        soft = word.depunctured.data();
-    }
-    d_viterbi.add(soft, bits, word.sealed.data());
-}
-
-// Returns whether any packet was due for that attempt.
-bool packet_decoder::try_decoding(int attempt)
-{
-    const auto due = [&](const decoded_packet& packet) {
-        return !packet.ok && (attempt == 0 || d_users[packet.user].n_faded > 0) &&
-               (attempt < 2 || packet.coding.rate != code_rate::uncoded);
-    };
-    if (std::none_of(d_complete.begin(), d_complete.end(), due))
-        return false;
-    for (const decoded_packet& packet : d_complete) {
-        if (!due(packet))
-            continue;
-        if (attempt == 1)
-            detect_by_list(d_users[packet.user]);
-        else if (attempt > 1)
-            detect_by_feedback(packet.user);
-        queue(d_users[packet.user]);
-    }
-    d_viterbi.decode();
-    for (decoded_packet& packet : d_complete)
-        if (due(packet))
-            packet.ok = unseal(packet.user, d_users[packet.user].header.id, packet.length,
-                               d_users[packet.user].sealed.data(), packet.label);
-    return true;
-}
-
-const std::vector<decoded_packet>& packet_decoder::decode()
-{
-    for (int attempt = 0; attempt < max_attempts; ++attempt)
-        if (!try_decoding(attempt))
-            break;
     d_decoded.swap(d_complete);
     d_complete.clear();
+    for (const decoded_packet& packet : d_decoded) {
+        codeword& word = d_users[packet.user];
+        if (word.header.rate == code_rate::uncoded)
+            hard_decide(word.soft.data(), word.sealed.data(), word.sealed.size());
+        else
+            d_viterbi.add(word.mother_code(), 8 * int(word.sealed.size()),
+                          word.sealed.data());
+    }
+    d_viterbi.decode();
+    for (decoded_packet& packet : d_decoded)
+        check(packet);
     return d_decoded;
+}
+
+double packet_decoder::needed_bits() const { return 8 * sealed_bytes(d_chosen->length); }
+
+void packet_decoder::replace(const codeword_part& part, const buffer<float>& ratios)
+{
+    deinterleave(d_users[d_chosen->user], part.first_bit, ratios);
+}
+
+bool packet_decoder::decode()
+{
+    codeword& word = d_users[d_chosen->user];
+    const int bits = 8 * int(word.sealed.size());
+    d_extrinsic.assign(word.soft.size(), 0);
+    if (word.header.rate == code_rate::uncoded)
+        hard_decide(word.soft.data(), word.sealed.data(), word.sealed.size());
+    else
+        d_bcjr(word.mother_code(), bits, word.sealed.data(), d_extrinsic.data());
+    if (word.header.rate == code_rate::three_quarters)
+        puncture(d_extrinsic.data(), bits);
+    return check(*d_chosen);
+}
+
+void packet_decoder::advise(codeword_part& part)
+{
+    const int* const places = d_interleaver.places(part.coding.modulation).data();
+    const int count =
+        d_users[d_chosen->user].coded_bits(part.first_bit, part.priors.size());
+    for (int j = 0; j < count; ++j)
+        part.priors[places[j]] =
+            trust / viterbi::steps_per_neper * float(d_extrinsic[part.first_bit + j]);
+}
+
+bool packet_decoder::write_sent(int first_bit, uint8_t* bits, int n)
+{
+    const codeword& word = d_users[d_chosen->user];
+    const slot_header& header = word.header;
+    d_sealed = word.sealed;
+    scramble(d_chosen->user, header.id, header.length, d_sealed.data());
+    d_coded.resize(packet_bits(header.length, header.rate));
+    encode(d_sealed.data(), 8 * int(d_sealed.size()), header.rate, d_coded.data());
+    const int* const places = d_interleaver.places(header.modulation).data();
+    const int count = word.coded_bits(first_bit, n);
+    for (int j = 0; j < count; ++j)
+        bits[places[j]] = d_coded[first_bit + j];
+    return count >= n - n / 16;
 }
 
 } // namespace gr::pofdma::dsp

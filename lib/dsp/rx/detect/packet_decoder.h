@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/fec/bcjr.h"
 #include "dsp/fec/viterbi.h"
 #include "dsp/frame/transport_block.h"
-#include "feedback_detector.h"
-#include "soft_demapper.h"
+#include "dsp/rx/loop/turbo_loop.h"
 
 namespace gr::pofdma::dsp {
 
@@ -17,55 +17,55 @@ struct decoded_packet : packet_view {
 
 /// Collects the soft values of every user's packet in frame version 1, and decodes
 /// those that are complete.
-///
-/// A packet that fails its CRC is tried again if a subcarrier had faded in any of its
-/// slots: once with ratios from list_detector, and then with those of feedback_detector.
-class packet_decoder
+class packet_decoder final : public soft_code
 {
 public:
-    /// As equalised, by list, and three times by feedback.
-    static constexpr int max_attempts = 5;
-
     explicit packet_decoder(const slot_layout& layout);
 
-    /// Takes a slot's part of a packet, and the linear SNR of the user's M subcarriers.
-    /// Parts come in order, and `first_bit` 0 drops what was left of an earlier packet.
-    void add(int user, const slot_header& header, int first_bit, const soft_symbols& part,
-             const float* tone_snr);
+    /// Takes a slot's ratios of a packet, and returns whether they are its last. Parts
+    /// come in order, and `first_bit` 0 drops what was left of an earlier packet.
+    bool add(int user, const slot_header& header, int first_bit,
+             const buffer<float>& ratios);
     /// The packets completed since the last call, good or not, in the order of their last
     /// parts. They hold until the next call of either method.
-    const std::vector<decoded_packet>& decode();
+    std::vector<decoded_packet>& decode_complete();
+    /// Makes one of them the one that the soft_code's methods work on.
+    void choose(decoded_packet& packet) { d_chosen = &packet; }
+
+    double needed_bits() const override;
+    void replace(const codeword_part& part, const buffer<float>& ratios) override;
+    bool decode() override;
+    void advise(codeword_part& part) override;
+    bool write_sent(int first_bit, uint8_t* bits, int n) override;
 
 private:
-    struct faded_slot : soft_symbols {
-        int first_bit;
-        std::vector<float> tone_snr;
-    };
     struct codeword {
         slot_header header;
         std::vector<int8_t> soft, depunctured;
         std::vector<uint8_t> sealed;
-        /// The first `n_faded` are this packet's; the others keep their memory.
-        std::vector<faded_slot> faded;
-        size_t n_faded = 0;
+
+        /// How many of a slot's n bits from `first_bit` on are not padding.
+        int coded_bits(int first_bit, size_t n) const
+        {
+            return std::min(int(n), packet_bits(header.length, header.rate) - first_bit);
+        }
+        /// Two soft values for each step of the encoder.
+        const int8_t* mother_code();
     };
 
-    bool deinterleave(codeword& word, int first_bit, const buffer<float>& ratios);
-    void detect_by_list(codeword& word);
-    void detect_by_feedback(int user);
-    void queue(codeword& word);
-    bool try_decoding(int attempt);
+    void deinterleave(codeword& word, int first_bit, const buffer<float>& ratios);
+    bool check(decoded_packet& packet);
 
-    int d_subcarriers, d_symbols;
     precoding d_precoder;
     std::vector<codeword> d_users;
     std::vector<decoded_packet> d_complete, d_decoded;
+    decoded_packet* d_chosen = nullptr;
     interleaver d_interleaver;
     viterbi d_viterbi;
-    list_detector d_list;
-    feedback_detector d_feedback;
+    bcjr d_bcjr;
     buffer<int8_t> d_soft;
-    std::vector<uint8_t> d_coded;
+    std::vector<int16_t> d_extrinsic;
+    std::vector<uint8_t> d_sealed, d_coded;
 };
 
 } // namespace gr::pofdma::dsp

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "soft_demapper.h"
 
-#include <numeric>
-
 namespace gr::pofdma::dsp {
 
 soft_demapper::soft_demapper(const slot_layout& layout)
     : d_layout(layout),
       d_maps(layout),
       d_equalizer(layout),
-      d_list(layout.wf(), layout.payload_blocks() * layout.wf().symbols_per_user()),
+      d_estimator(layout),
       d_own(layout.wf().n_users())
 {
 }
@@ -23,17 +21,29 @@ void soft_demapper::set_slot(const equalized_slot& slot)
 soft_demapper::user_rows soft_demapper::rows_of(allocation combs, precoding precoder)
 {
     const int m = combs.subcarriers(d_layout.wf()), first = combs.first * m;
-    if (is_ready(combs, precoder))
-        return {d_slot.symbols + first, d_slot.sinr + first, d_layout.wf().fft_len(),
-                d_slot.blocks_per_row};
     own_payload& own = d_own[combs.first];
-    if (own.slot != d_slots || own.width != combs.width || own.precoder != precoder) {
-        d_equalizer(d_slot, combs, precoder, own);
+    if (own.slot != d_slots || own.combs != combs || own.precoder != precoder) {
+        if (is_ready(combs, precoder))
+            return {d_slot.symbols + first, d_slot.sinr + first, d_layout.wf().fft_len(),
+                    d_slot.blocks_per_row};
+        d_equalizer.load(d_slot, combs, precoder, own);
+        d_equalizer(own);
         own.slot = d_slots;
-        own.width = combs.width;
-        own.precoder = precoder;
     }
-    return {own.symbols.data(), own.sinr.data(), m, 1};
+    return {own.equalized.symbols.data(), own.equalized.sinr.data(), m, 1};
+}
+
+bool soft_demapper::allow_for_bursts(allocation combs, precoding precoder)
+{
+    if (!d_slot.gains || d_slot.foreign || !can_read(combs, precoder))
+        return false;
+    own_payload& own = d_own[combs.first];
+    d_equalizer.load(d_slot, combs, precoder, own);
+    const bool found = d_estimator.measure_noise(own);
+    if (found)
+        d_equalizer(own);
+    own.slot = found ? d_slots : 0;
+    return found;
 }
 
 void soft_demapper::pick(allocation combs, precoding precoder, int form, part which,
@@ -44,12 +54,10 @@ void soft_demapper::pick(allocation combs, precoding precoder, int form, part wh
     auto picker = d_pickers.find(key);
     if (picker == d_pickers.end()) {
         const payload_map& map = d_maps.of_form(combs.width, form);
-        std::vector<int> all(map.header.size() + map.data.size());
-        std::iota(all.begin(), all.end(), 0);
-        const std::vector<int>* const places[] = {&map.header, &map.data, &all};
         picker = d_pickers
-                     .try_emplace(key, *places[int(which)], rows.stride,
-                                  combs.subcarriers(d_layout.wf()), rows.blocks_per_row)
+                     .try_emplace(key, which == part::header ? map.header : map.data,
+                                  rows.stride, combs.subcarriers(d_layout.wf()),
+                                  rows.blocks_per_row)
                      .first;
     }
     picker->second(rows.symbols, rows.sinr, out);
@@ -81,39 +89,16 @@ float soft_demapper::effective_sinr(allocation combs, precoding precoder)
 {
     constexpr int picks = 36, tone_step = 7;
     const user_rows rows = rows_of(combs, precoder);
+    std::vector<int>& places =
+        d_sinr_picks[{combs.width, rows.stride, rows.blocks_per_row}];
     const int blocks = d_layout.payload_blocks(), m = combs.subcarriers(d_layout.wf());
+    for (int i = int(places.size()); i < picks; ++i)
+        places.push_back(i * blocks / picks / rows.blocks_per_row * rows.stride +
+                         (i * tone_step + i * m / picks) % m);
     double product = 1;
-    for (int i = 0; i < picks; ++i) {
-        const int row = i * blocks / picks / rows.blocks_per_row,
-                  tone = (i * tone_step + i * m / picks) % m;
-        product *= 1 + std::clamp(rows.sinr[row * rows.stride + tone], 1e-3f, 1e8f);
-    }
+    for (const int place : places)
+        product *= 1 + std::clamp(rows.sinr[place], 1e-3f, 1e8f);
     return float(std::pow(product, 1.0 / picks) - 1);
-}
-
-// The header's points are none of 16-QAM or 64-QAM, so its blocks stay as they are.
-void soft_demapper::allow_for_fades(allocation combs, const coding& used,
-                                    const float* tone_snr)
-{
-    const int m = d_layout.wf().symbols_per_user(),
-              bits = bits_per_symbol(used.modulation);
-    const float* const own_snr = tone_snr + combs.first * m;
-    if (!is_ready(combs, used.precoder) || !d_list.helps(own_snr, used))
-        return;
-    pick(combs, used.precoder, header_form(d_layout, 1, used), part::all, d_payload);
-    const size_t total = d_payload.symbols.size();
-    d_payload.ratios.resize(total * bits);
-    d_list(own_snr, used.modulation, d_payload.symbols.data(), d_payload.sinr.data(),
-           d_payload.ratios.data(), int(total));
-
-    const payload_map& map = d_maps.of_coding(1, used);
-    std::vector<bool> mixed(d_layout.payload_blocks());
-    for (const int place : map.header)
-        mixed[place / m] = used.modulation != modulation::qpsk;
-    for (size_t i = 0; i < map.data.size(); ++i)
-        for (int bit = 0; bit < bits && !mixed[map.data[i] / m]; ++bit)
-            d_result.ratios[bit * map.data.size() + i] =
-                d_payload.ratios[bit * total + map.data[i]];
 }
 
 } // namespace gr::pofdma::dsp

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "dsp/frame/payload_map.h"
-#include "list_detector.h"
+#include "dsp/rx/loop/data_aided_estimator.h"
+#include "dsp/rx/loop/soft_equalizer.h"
 #include "symbol_picker.h"
 
 namespace gr::pofdma::dsp {
@@ -27,15 +28,12 @@ public:
     soft_symbols& data(allocation combs, const coding& used);
     /// The steady SINR with the capacity of the payload's symbols.
     float effective_sinr(allocation combs, precoding precoder);
-    /// For version 2, after data(): better ratios where one of the user's few subcarriers
-    /// has faded out. `tone_snr` has all N. See list_detector.
-    void allow_for_fades(allocation combs, const coding& used, const float* tone_snr);
+    /// Equalises that user anew if its tones have bursts, and returns whether they do.
+    bool allow_for_bursts(allocation combs, precoding precoder);
 
 private:
-    struct own_payload : soft_symbols {
+    struct own_payload : transmission {
         uint64_t slot = 0;
-        int width = 0;
-        precoding precoder = precoding::none;
     };
     /// Where a user's payload lies; see symbol_picker.
     struct user_rows {
@@ -43,7 +41,7 @@ private:
         const float* sinr;
         int stride, blocks_per_row;
     };
-    enum class part { header, data, all };
+    enum class part { header, data };
 
     bool is_ready(allocation combs, precoding precoder) const
     {
@@ -58,13 +56,14 @@ private:
     slot_layout d_layout;
     payload_maps d_maps;
     std::map<std::tuple<int, int, part, int, int>, symbol_picker> d_pickers;
-    user_equalizer d_equalizer;
-    list_detector d_list;
+    std::map<std::tuple<int, int, int>, std::vector<int>> d_sinr_picks;
+    soft_equalizer d_equalizer;
+    data_aided_estimator d_estimator;
     equalized_slot d_slot{};
     uint64_t d_slots = 0;
-    /// What user_equalizer has made, by first comb.
+    /// What was equalised here, by first comb.
     std::vector<own_payload> d_own;
-    soft_symbols d_payload, d_result;
+    soft_symbols d_result;
 };
 
 } // namespace gr::pofdma::dsp

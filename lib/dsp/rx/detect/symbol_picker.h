@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "user_equalizer.h"
+#include "dsp/waveform/soft_symbols.h"
 
 namespace gr::pofdma::dsp {
 

@@ -17,20 +17,21 @@ constexpr float max_sinr = 1e9f;
 } // namespace
 
 equalizer::equalizer(const waveform& wf, const std::string& mode, double noise_power,
-                     int64_t antennas)
+                     int64_t antennas, int blocks)
     : d_wf(wf),
       d_antennas(checked_antennas(antennas)),
-      d_precoder(wf, precoder::to_symbols, wf.n_users()),
-      d_channel(d_antennas * wf.fft_len(), 1.0f),
-      d_weights(wf.fft_len()),
-      d_rows(wf.fft_len()),
-      d_scratch(wf.fft_len()),
+      d_tones(blocks * wf.fft_len()),
+      d_precoder(wf, precoder::to_symbols, blocks * wf.n_users()),
+      d_channel(d_antennas * d_tones, 1.0f),
+      d_weights(d_tones),
+      d_rows(d_tones),
+      d_scratch(d_tones),
       d_shares(d_channel.size()),
-      d_joint_channel(wf.fft_len()),
-      d_joint_tones(wf.fft_len()),
-      d_gain(wf.fft_len()),
-      d_error(wf.fft_len()),
-      d_sinr(wf.fft_len())
+      d_joint_channel(d_tones),
+      d_joint_tones(d_tones),
+      d_gain(d_tones),
+      d_error(d_tones),
+      d_sinr(d_tones)
 {
     set_mode(mode);
     set_noise_power(noise_power);
@@ -59,14 +60,13 @@ void equalizer::set_channel(int64_t user, const std::vector<cfloat>& response)
         throw std::invalid_argument(
             "response holds NaN or infinity; gains must be finite");
     for (int antenna = 0; antenna < d_antennas; ++antenna)
-        std::copy_n(&response[antenna * m], m,
-                    &d_channel[antenna * d_wf.fft_len() + first]);
+        std::copy_n(&response[antenna * m], m, &d_channel[antenna * d_tones + first]);
     d_stale = true;
 }
 
 void equalizer::set_channels(const cfloat* response, int antenna)
 {
-    const int n = d_wf.fft_len();
+    const int n = d_tones;
     cfloat* const own = &d_channel[antenna * n];
     if (std::memcmp(response, own, n * sizeof(cfloat)) == 0)
         return;
@@ -79,7 +79,7 @@ std::vector<cfloat> equalizer::channel(int64_t user) const
     const int m = d_wf.symbols_per_user();
     std::vector<cfloat> response(d_antennas * m);
     for (int antenna = 0; antenna < d_antennas; ++antenna)
-        std::copy_n(&d_channel[antenna * d_wf.fft_len() + d_wf.checked_user(user) * m], m,
+        std::copy_n(&d_channel[antenna * d_tones + d_wf.checked_user(user) * m], m,
                     &response[antenna * m]);
     return response;
 }
@@ -87,7 +87,7 @@ std::vector<cfloat> equalizer::channel(int64_t user) const
 // The weights have a length of 1, so the noise power stays.
 void equalizer::weigh_antennas()
 {
-    const size_t n = d_wf.fft_len();
+    const size_t n = d_tones;
     const auto power_of = [](cfloat gain) {
         return std::norm(gain) < max_power ? std::norm(gain) : 0;
     };
@@ -106,7 +106,7 @@ void equalizer::weigh_antennas()
 // Replaces x[i] by the sum over i of |P[i, n]|^2 x[i], where P is the precoder.
 void equalizer::spread_over_symbols(float* x)
 {
-    const int n = d_wf.fft_len(), m = d_wf.symbols_per_user();
+    const int n = d_tones, m = d_wf.symbols_per_user();
     if (d_wf.precoder() == precoding::none)
         return;
     if (d_wf.precoder() == precoding::dft) {
@@ -130,7 +130,7 @@ void equalizer::spread_over_symbols(float* x)
 
 void equalizer::update()
 {
-    const int n = d_wf.fft_len();
+    const int n = d_tones;
     const float noise = d_noise, regulariser = d_mmse ? d_noise : 0;
     if (d_antennas > 1)
         weigh_antennas();
@@ -177,7 +177,7 @@ void equalizer::operator()(const cfloat* tones, cfloat* symbols)
         update();
     d_precoder.weighted(tones, d_weights.data(), symbols);
     if (d_mmse && d_wf.precoder() == precoding::dct)
-        simd::each(d_wf.fft_len(), [=, unbias = d_gain.data()](auto at) {
+        simd::each(d_tones, [=, unbias = d_gain.data()](auto at) {
             at.put(symbols, at(symbols) * at(unbias));
         });
 }
@@ -188,7 +188,7 @@ void equalizer::operator()(antenna_rows tones, cfloat* symbols)
         return (*this)(tones[0], symbols);
     if (d_stale)
         update();
-    const int n = d_wf.fft_len();
+    const int n = d_tones;
     simd::each(n, [=, antennas = d_antennas, shares = d_shares.data(),
                    joint = d_joint_tones.data()](auto at) {
         typename decltype(at)::complex sum{};

@@ -15,8 +15,9 @@ namespace gr::pofdma::dsp {
 class equalizer
 {
 public:
+    /// With several `blocks`, read "N" as that many times N.
     equalizer(const waveform& wf, const std::string& mode, double noise_power,
-              int64_t antennas = 1);
+              int64_t antennas = 1, int blocks = 1);
 
     int antennas() const { return d_antennas; }
     void set_mode(const std::string& mode);
@@ -43,7 +44,7 @@ private:
     void spread_over_symbols(float* per_tone);
 
     waveform d_wf;
-    int d_antennas;
+    int d_antennas, d_tones;
     precoder d_precoder;
     bool d_mmse = true;
     float d_noise = 0;

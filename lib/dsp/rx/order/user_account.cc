@@ -28,7 +28,11 @@ void user_account::measure(const user_report& report)
     constexpr uint64_t slots_averaged = 32;
     const double weight = 1.0 / double(std::min(++d_slots, slots_averaged));
     d_width = report.combs.width;
-    d_snr_db += weight * (report.snr_db - d_snr_db);
+    d_pilot_snr_db += weight * (report.snr_db + report.harm_db - d_pilot_snr_db);
+    // An idle slot shows nothing of what harms data.
+    if (!std::exchange(d_idle, false) && d_slots > d_idle_slots)
+        d_harm_db += (report.harm_db - d_harm_db) /
+                     double(std::min(d_slots - d_idle_slots, slots_averaged));
     d_cfo += weight * (report.cfo - d_cfo);
     d_delay += weight * (report.delay - d_delay);
 }
@@ -36,6 +40,7 @@ void user_account::measure(const user_report& report)
 void user_account::idle(bool says_empty)
 {
     ++d_idle_slots;
+    d_idle = true;
     if (says_empty)
         d_tally.end_empty();
 }
@@ -103,8 +108,9 @@ void user_account::finish(bool whole)
 
 user_stats user_account::stats() const
 {
-    return {d_tally.stats(), d_user,  d_slots, d_snr_db,
-            d_cfo,           d_delay, d_width, d_idle_slots};
+    return {d_tally.stats(), d_user,  d_slots, d_pilot_snr_db - d_harm_db,
+            d_cfo,           d_delay, d_width, d_idle_slots,
+            d_pilot_snr_db};
 }
 
 } // namespace gr::pofdma::dsp

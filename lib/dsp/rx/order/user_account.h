@@ -68,7 +68,8 @@ private:
     int d_user, d_width = 1;
     int64_t d_slot_len, d_sample = 0;
     uint64_t d_slots = 0, d_idle_slots = 0;
-    double d_snr_db = 0, d_cfo = 0, d_delay = 0;
+    bool d_idle = false;
+    double d_pilot_snr_db = 0, d_harm_db = 0, d_cfo = 0, d_delay = 0;
     packet_tally d_tally;
     /// The latest good block under each id.
     std::array<block, block_header::ids> d_blocks;

@@ -21,23 +21,10 @@ float error_at(float snr)
     return snr > 0 ? std::clamp(1 / (1 + snr), min_error, 1 - min_error) : 1 - min_error;
 }
 
-/// The SNR from which hardly any packet is lost.
-double ample_snr_db(const coding& used)
-{
-    // Shannon's limit, and what the code and the constellation stay short of it.
-    const double bits = bits_per_symbol(used.modulation) * fraction_of(used.rate).value();
-    if (used.code == fec::ldpc)
-        return to_db(std::exp2(bits) - 1) + 3;
-    constexpr double at_rate[] = {6, 9.5, 15};
-    return at_rate[int(used.rate)] + 6 * (int(used.modulation) - int(modulation::qpsk));
-}
-
-} // namespace
-
-buffer<cfloat> list_detector::precoder_matrix(const waveform& wf)
+buffer<cfloat> precoder_matrix(const waveform& wf)
 {
     const int m = wf.symbols_per_user();
-    if (wf.precoder() == precoding::none || m > max_subcarriers)
+    if (wf.precoder() == precoding::none || m > list_detector::max_subcarriers)
         return {};
     precoder to_tones(wf, precoder::to_tones, 1);
     buffer<cfloat> matrix(m * m);
@@ -48,6 +35,8 @@ buffer<cfloat> list_detector::precoder_matrix(const waveform& wf)
     }
     return matrix;
 }
+
+} // namespace
 
 list_detector::list_detector(const waveform& wf, int max_symbols)
     : d_m(wf.symbols_per_user()), d_precoder(precoder_matrix(wf))
@@ -77,7 +66,7 @@ bool list_detector::helps(const float* tone_snr, const coding& used) const
         product *= error_at(tone_snr[tone]);
     }
     const double linear_db = -to_db(sum / d_m), ideal_db = -to_db(product) / d_m,
-                 ample_db = ample_snr_db(used);
+                 ample_db = ample_sinr_db(used);
     return linear_db < ample_db + 1 && ideal_db > std::max(ample_db - 2, linear_db + 2);
 }
 

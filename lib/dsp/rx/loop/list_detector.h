@@ -5,20 +5,28 @@
 
 namespace gr::pofdma::dsp {
 
+/// The SINR from which hardly any packet is lost: Shannon's limit, and what the code and
+/// the constellation stay short of it.
+inline double ample_sinr_db(const coding& used)
+{
+    const double bits = bits_per_symbol(used.modulation) * fraction_of(used.rate).value();
+    if (used.code == fec::ldpc)
+        return to_db(std::exp2(bits) - 1) + 3;
+    constexpr double at_rate[] = {6, 9.5, 15};
+    return at_rate[int(used.rate)] + 6 * (int(used.modulation) - int(modulation::qpsk));
+}
+
 /// Likelihood ratios for precoded symbols of which one subcarrier has faded out.
 ///
 /// A linear equalizer spreads that loss over all M symbols: with M = 4 it leaves 4.8 dB,
 /// however strong the other three are. But the M errors are then almost the same number.
 /// So this tries every value of one symbol, which fixes that number, and decides the
-/// others one by one.
+/// others one by one. It gives the loop its start where a Gaussian prior could not.
 class list_detector
 {
 public:
     /// With more, one subcarrier matters little and the search costs much.
     static constexpr int max_subcarriers = 16;
-
-    /// As [symbol][tone]; empty for a waveform in which there is nothing to gain.
-    static buffer<cfloat> precoder_matrix(const waveform& wf);
 
     /// `max_symbols` is the most that one call takes.
     list_detector(const waveform& wf, int max_symbols);
@@ -37,6 +45,7 @@ private:
     void follow(modulation m, uint8_t first_label, int blocks);
 
     int d_m;
+    /// [symbol][tone]; empty for a waveform in which there is nothing to gain.
     buffer<cfloat> d_precoder;
 
     // The errors' covariance as L D L^H, with the symbols in the order they are decided.
