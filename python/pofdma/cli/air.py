@@ -26,24 +26,23 @@ _FIRST = "--listen --attenuation --seconds --seed --snr --channel --doppler --ra
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [FLAGS]"
     sections = common.Sections(parser, _FIRST)
-    group = sections.get("the radios on it")
+    group = sections.add("the radios on it")
     group.add_argument(
         "--listen",
         default=DEFAULT_ADDRESS,
         metavar="HOST:PORT",
         help="on loopback; port 0 picks a free one (default: %(default)s)",
     )
-    group.add_argument(
+    group.number(
         "--attenuation",
-        type=units.real(0, math.inf, units.DB),
+        0,
+        math.inf,
+        "DB",
+        "from each transmitter to each receiver; inf for no cable (default: %(default)g)",
         default=Lab.attenuation_db,
-        metavar="DB",
-        help="from each transmitter to each receiver; inf for no cable (default: %(default)g)",
     )
-    group.add_argument(
-        "--ppm",
-        type=units.real(0, 99, units.PPM),
-        help="each oscillator's error, within ± this (default: the radio model's)",
+    group.number(
+        "--ppm", 0, 99, "PPM", "each oscillator's error, within ± this (default: the radio model's)"
     )
     group.add_argument(
         "--rate",
@@ -57,12 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="name the radios that have another carrier, and put the other signals about this one",
     )
-    group.add_argument(
-        "--seconds",
-        type=units.real(0, 1e9, units.SECONDS),
-        default=math.inf,
-        metavar="S",
-        help="stop after this much of the air's time",
+    group.number(
+        "--seconds", 0, 1e9, "S", "stop after this much of the air's time", default=math.inf
     )
     common.add_seed(group)
     simulator.add_arguments(sections, usual=CABLE, radios="They have their model's faults.")

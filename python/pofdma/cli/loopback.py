@@ -25,7 +25,16 @@ _DEFAULT_SLOTS = 2
 # Fields of a scenario that count only in a cell, and their flags by their names in the namespace.
 _CELL_FIELDS = {"ppm": "ppm", "control_delay_s": "control_delay", "buffer_s": "buffer_delay"}
 _CELL_FIELDS |= {"control_loss": "control_loss"}
-_UNITS = {"PPM": units.PPM, "HZ": units.HZ, "S": units.SECONDS, "SHARE": units.SHARE}
+_OWN = "; a --radio-model has its own"
+# Each flag's range, unit, default and meaning.
+_CELL_NUMBERS = {
+    "--ppm": (0, 99, "PPM", USUAL_PPM, f"each oscillator's error, within ± this{_OWN}"),
+    "--freq": (5e7, 1e11, "HZ", defaults.FREQUENCY, "carrier frequency"),
+    "--seconds": (0.001, 1e6, "S", defaults.CELL_SECONDS, "of signal; files take what they need"),
+    "--control-delay": (0, 10, "S", Scenario.control_delay_s, "of control messages, each way"),
+    "--control-loss": (0, 1, "SHARE", Scenario.control_loss, "of control messages"),
+    "--buffer-delay": (0, 10, "S", USUAL_BUFFER_S, f"from a transmitter to its antenna{_OWN}"),
+}
 _NEED_LOOP = (*cell.TRAFFIC_FLAGS, "control_loss", "files", "bytes")
 _ONLY_HERE = (*_CELL_FIELDS.values(), "seconds", "no_loop", "traffic", *cell.TRAFFIC_FLAGS)
 _NOT_HERE = ("offset", "offset_spread", "timing_spread")
@@ -62,7 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"seeded data that every user sends instead (default: {_DEFAULT_SLOTS} slots full)",
     )
-    group = sections.get("the run")
+    group = sections.add("the run")
     group.add_argument(
         "--out-dir", type=common.output_path, metavar="DIR", help="write DIR/user-U.bin"
     )
@@ -76,50 +85,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_cell_arguments(sections: common.Sections) -> None:
-    group = sections.get(
-        "independent radios",
-    )
+    group = sections.add("independent radios")
     group.add_argument(
         "--free-running",
         action="store_true",
         help="give every radio its own oscillator and start, and let the base station align them",
     )
 
-    def add(flag: str, low: float, high: float, metavar: str, meaning: str, usual: float) -> None:
-        group.add_argument(
-            flag,
-            type=units.real(low, high, _UNITS[metavar]),
-            metavar=metavar,
-            help=f"{meaning} (default: {usual:g})",
-        )
-
-    add(
-        "--ppm",
-        0,
-        99,
-        "PPM",
-        "each oscillator's error, within ± this; a --radio-model has its own",
-        USUAL_PPM,
-    )
-    add("--freq", 5e7, 1e11, "HZ", "carrier frequency", defaults.FREQUENCY)
-    add(
-        "--seconds",
-        0.001,
-        1e6,
-        "S",
-        "signal time to simulate; files take as long as they need",
-        defaults.CELL_SECONDS,
-    )
-    add("--control-delay", 0, 10, "S", "of control messages, each way", Scenario.control_delay_s)
-    add("--control-loss", 0, 1, "SHARE", "of control messages", Scenario.control_loss)
-    add(
-        "--buffer-delay",
-        0,
-        10,
-        "S",
-        "from a transmitter to its antenna; a --radio-model has its own",
-        USUAL_BUFFER_S,
-    )
+    for flag, (low, high, unit, usual, meaning) in _CELL_NUMBERS.items():
+        group.number(flag, low, high, unit, f"{meaning} (default: {usual:g})")
     group.add_argument(
         "--no-loop", action="store_const", const=True, help="send without ranging or corrections"
     )

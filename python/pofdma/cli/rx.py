@@ -12,7 +12,6 @@ from ..transfer.report import with_unheard
 from ..transfer.settings import Receiving
 from .flags import cell, common, radios, unused
 from .outcome import Outcome
-from .parsing import units
 from .parsing.parser import Store
 from .terminal import Terminal, duration, user_table
 
@@ -42,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         " packed or not; - is standard input",
     )
     radios.add_arguments(sections, origin, transmit=False)
-    group = sections.get("receiver")
+    group = sections.add("receiver")
     group.add_argument(
         "--format",
         metavar="|".join(FORMATS),
@@ -50,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     common.add_separation(group)
 
-    output = sections.get("output")
+    output = sections.add("output")
     output.add_argument(
         "--user",
         action="append",
@@ -96,22 +95,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument(
         "--log", type=common.output_path, metavar="FILE", help="write the table as JSON lines"
     )
-    output.add_argument(
-        "--interval",
-        type=units.real(0.001, 1e9, units.SECONDS),
-        metavar="S",
-        help="seconds of signal between those lines (default: 1)",
+    output.number(
+        "--interval", 0.001, 1e9, "S", "seconds of signal between those lines (default: 1)"
     )
     common.add_force(output)
     common.add_seed(output)
 
-    ending = sections.get("ending")
-    ending.add_argument(
-        "--seconds",
-        type=units.real(1e-6, 1e9, units.SECONDS),
-        metavar="S",
-        help="stop after this much signal",
-    )
+    ending = sections.add("ending")
+    ending.number("--seconds", 1e-6, 1e9, "S", "stop after this much signal")
     ending.add_argument(
         "--until-last",
         action="store_true",

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write a SigMF recording; - sends raw samples to standard output",
     )
     radios.add_arguments(sections, target, transmit=True)
-    group = sections.get("output")
+    group = sections.add("output")
     group.add_argument(
         "--format",
         type=common.sample_format,
@@ -43,12 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the recording's samples (default: cf32)",
     )
     common.add_force(group)
-    group.add_argument(
+    group.number(
         "--backoff",
-        type=units.real(0, 100, units.DB),
+        0,
+        100,
+        "DB",
+        "send this far below the highest level that never clips (default: %(default)s)",
         default=0.0,
-        metavar="DB",
-        help="send this far below the highest level that never clips (default: %(default)s)",
     )
     group.add_argument(
         "--idle",
@@ -57,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         " (default: beacon on a radio, and a recording waits)",
     )
     common.add_seed(group)
-    group = sections.get(
+    group = sections.add(
         "users and payloads",
         "The first --user sends the first payload, and so on. Without --user, the payloads go to"
         " users 0, 1, ..., except those whose comb a wide user has.",

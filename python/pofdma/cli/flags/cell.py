@@ -7,7 +7,6 @@ from typing import Any
 
 from ... import defaults
 from ...control.address import DEFAULT_ADDRESS, JOIN_TIMEOUT_S
-from ..parsing import units
 from . import common, unused
 
 # By their names in the namespace.
@@ -15,7 +14,7 @@ TRAFFIC_FLAGS = ("reliable", "adapt", "headroom", "scheduler")
 
 
 def _add_group(sections: common.Sections, flag: str, meaning: str, owner: str) -> Any:
-    group = sections.get("independent radios")
+    group = sections.add("independent radios")
     group.add_argument(
         flag,
         nargs="?",
@@ -49,11 +48,12 @@ def add_traffic_arguments(group: Any, user: bool, base: bool) -> None:
         help=f"let the base station pick modulation and code rate{whom}",
     )
     if user:
-        group.add_argument(
+        group.number(
             "--headroom",
-            type=units.real(0, 100, units.DB),
-            metavar="DB",
-            help="keep peaks within this much of the mean power at full gain (default: no limit)",
+            0,
+            100,
+            "DB",
+            "keep peaks within this much of the mean power at full gain (default: no limit)",
         )
     if base:
         group.add_argument(
@@ -73,11 +73,12 @@ def add_base_arguments(sections: common.Sections) -> None:
 
 def add_user_arguments(sections: common.Sections) -> None:
     group = _add_group(sections, "--base", "join the base station that listens there", "users'")
-    group.add_argument(
+    group.number(
         "--join-timeout",
-        type=units.real(0.1, 1e9, units.SECONDS),
-        metavar="S",
-        help=f"give up after this long without being aligned, or acknowledged"
+        0.1,
+        1e9,
+        "S",
+        f"give up after this long without being aligned, or acknowledged"
         f" (default: {JOIN_TIMEOUT_S:g})",
     )
     add_traffic_arguments(group, user=True, base=False)

@@ -5,9 +5,9 @@ import argparse
 import contextlib
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from ... import defaults
@@ -21,6 +21,25 @@ from ..parsing.units import integer, real
 # Names that errors use only for the argument.
 _NO_WORDS = ("fec", "reliable", "adapt")
 CODING_NAMES = ("modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS)
+_UNITS = {name: getattr(units, name) for name in ("DB", "HZ", "PPM", "SHARE")} | {
+    "S": units.SECONDS
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A group of a command's --help, which passes the flags named in `firsts` on to `first`."""
+
+    group: Any
+    first: Any
+    firsts: list[str]
+
+    def add_argument(self, name: str, **details: Any) -> None:
+        (self.first if name in self.firsts else self.group).add_argument(name, **details)
+
+    def number(self, name: str, low: float, high: float, unit: str, text: str, **more: Any) -> None:
+        """A flag for a real number. `unit` is as --help shows it."""
+        self.add_argument(name, type=real(low, high, _UNITS[unit]), metavar=unit, help=text, **more)
 
 
 class Sections:
@@ -28,19 +47,11 @@ class Sections:
 
     def __init__(self, parser: argparse.ArgumentParser, first: str = "") -> None:
         self.first = parser.add_argument_group("to start with")
-        self._parser, self._first_flags = parser, first.split()
-        self._groups: dict[str, Any] = {}
+        self._parser, self._firsts = parser, first.split()
 
-    def get(self, title: str, description: str | None = None) -> Any:
-        """Something with that group's `add_argument`."""
-        if title not in self._groups:
-            self._groups[title] = self._parser.add_argument_group(title, description)
-
-        def add_argument(name: str, **details: Any) -> None:
-            group = self.first if name in self._first_flags else self._groups[title]
-            group.add_argument(name, **details)
-
-        return SimpleNamespace(add_argument=add_argument)
+    def add(self, title: str, description: str | None = None) -> Section:
+        group = self._parser.add_argument_group(title, description)
+        return Section(group, self.first, self._firsts)
 
 
 def output_path(text: str) -> Path:
@@ -129,7 +140,7 @@ def add_separation(group: Any) -> None:
 
 def add_link(sections: Sections) -> None:
     """Flags that were not given are None, so that a recording's settings can stand in."""
-    group = sections.get("link (the same at both ends)")
+    group = sections.add("link (the same at both ends)")
 
     def add(key: str, meaning: str, **details: Any) -> None:
         group.add_argument(flag(key), help=f"{meaning} (default: {DEFAULTS[key]})", **details)
@@ -207,7 +218,7 @@ def rate(args: argparse.Namespace) -> float:
 
 
 def add_sender(sections: Sections) -> None:
-    group = sections.get("packets")
+    group = sections.add("packets")
     group.add_argument(
         "--modulation",
         choices=native.MODULATIONS,
@@ -233,11 +244,12 @@ def add_sender(sections: Sections) -> None:
         help=f"payload of a packet (default: {defaults.PACKET_BYTES}, rounded up to whole slots;"
         f" {defaults.ADAPTED_PACKET_BYTES} with --adapt)",
     )
-    group.add_argument(
+    group.number(
         "--peak-limit",
-        type=real(0.5, 20, units.DB),
-        metavar="DB",
-        help="keep each user's peaks within this of its mean power, at some distortion;"
+        0.5,
+        20,
+        "DB",
+        "keep each user's peaks within this of its mean power, at some distortion;"
         " 2 suits qpsk, and 4 16qam (default: none)",
     )
 

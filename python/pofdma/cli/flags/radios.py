@@ -21,7 +21,7 @@ def add_arguments(sections: common.Sections, exclusive: Any, transmit: bool) -> 
     exclusive.add_argument(
         "--radio", choices=radio.KINDS, help=f"{verb} with a radio; needs --freq"
     )
-    group = sections.get("radio")
+    group = sections.add("radio")
     common.add_freq(group)
     group.add_argument(
         "--device",
@@ -29,19 +29,17 @@ def add_arguments(sections: common.Sections, exclusive: Any, transmit: bool) -> 
         help="UHD or SoapySDR arguments, a libiio URI, or HOST:PORT of `pofdma air`"
         f" (default: the first USRP, or the Pluto at {PLUTO_FACTORY_ADDRESS})",
     )
-    group.add_argument(
+    group.number(
         "--gain",
-        type=units.real(-MAX_GAIN, MAX_GAIN, units.DB),
-        metavar="DB",
-        help="on the radio's own scale"
+        -MAX_GAIN,
+        MAX_GAIN,
+        "DB",
+        "on the radio's own scale"
         f" (default: {'its lowest' if transmit else 'the middle of its range, at most 40'})",
     )
     group.add_argument("--antenna", metavar="NAME", help="such as TX/RX or RX2")
-    group.add_argument(
-        "--lo-offset",
-        type=units.real(-1e9, 1e9, units.HZ),
-        metavar="HZ",
-        help="put the oscillator and its leakage this far above --freq",
+    group.number(
+        "--lo-offset", -1e9, 1e9, "HZ", "put the oscillator and its leakage this far above --freq"
     )
     group.add_argument(
         "--clock-source", metavar="NAME", help="frequency reference: internal, external or gpsdo"
@@ -52,10 +50,12 @@ def add_arguments(sections: common.Sections, exclusive: Any, transmit: bool) -> 
         help="PPS: external or gpsdo"
         + "; USRPs that share one send on the same slot grid" * transmit,
     )
-    group.add_argument(
+    group.number(
         "--ppm",
-        type=units.real(-MAX_PPM, MAX_PPM, units.PPM),
-        help="correct an oscillator that runs this many parts per million fast",
+        -MAX_PPM,
+        MAX_PPM,
+        "PPM",
+        "correct an oscillator that runs this many parts per million fast",
     )
     if not transmit:
         group.add_argument(

@@ -52,7 +52,7 @@ def add_arguments(
     usual: sim.Scenario = USUAL,
     radios: str = "They are perfect unless set here.",
 ) -> None:
-    group = sections.get("emulated channel")
+    group = sections.add("emulated channel")
     if optional:
         group.add_argument(
             "--emulate",
@@ -107,7 +107,7 @@ def add_arguments(
         "--offset-spread",
         real(0, 8192, units.SUBCARRIERS),
         "SUBCARRIERS",
-        "each user's own, within ± this",
+        "each user's own frequency offset, within ± this",
     )
     add(
         "--timing-spread",
@@ -118,7 +118,7 @@ def add_arguments(
     add("--power-spread", real(0, 60, units.DB), "DB", "each user's power, within ± this")
     add("--near-far", real(0, 60, units.DB), "DB", "the odd users arrive this much stronger")
 
-    group = sections.get("emulated radios", radios)
+    group = sections.add("emulated radios", radios)
     group.add_argument(
         "--radio-model", choices=sim.RADIOS, help="a preset, which the flags below change"
     )
@@ -177,7 +177,7 @@ def add_arguments(
     )
     add("--converter-bits", integer(2, 22, units.BITS), "N", "of the converters at both ends")
 
-    group = sections.get(
+    group = sections.add(
         "other signals",
         "Frequencies count from the carrier, and levels from the users' total power."
         " Each flag may come several times.",
