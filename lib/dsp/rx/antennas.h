@@ -6,12 +6,16 @@
 
 #include <pofdma/antennas.h>
 
+#include <array>
+
 namespace gr::pofdma::dsp {
 
 using pofdma::max_antennas;
 
 /// An array of samples for each antenna, all taken at the same times.
 using antenna_rows = const cfloat* const*;
+
+using antenna_values = std::array<double, max_antennas>;
 
 inline int checked_antennas(int64_t antennas)
 {

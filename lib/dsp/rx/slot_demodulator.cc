@@ -12,11 +12,14 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
     : d_grid(grid),
       d_cleaner(grid, grid.layout.blocks() * grid.block_len * 3 / 4,
                 grid.layout.blocks() * grid.block_len),
+      d_steps(grid),
       d_bursts(grid),
       d_beams(grid.antennas),
       d_separator(grid),
       d_widths(grid),
       d_fit(grid),
+      d_oscillators(grid),
+      d_spurs(grid),
       d_offsets(grid, d_separator, joint),
       d_delay_meter(grid),
       d_delays(grid),
@@ -28,8 +31,10 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
         d_dc.emplace_back(grid, antenna);
 }
 
-void slot_demodulator::restart(double offset, bool follow, bool may_have_tone)
+void slot_demodulator::restart(double offset, bool follow, bool may_have_tone,
+                               const antenna_values& antennas)
 {
+    d_oscillators.restart(antennas);
     d_may_have_tone = may_have_tone;
     for (dc_tracker& dc : d_dc)
         dc.forget();
@@ -46,6 +51,15 @@ void slot_demodulator::separate(const sample_history& history, int64_t start, in
         d_separator(history.at(d_grid.window(start, block), antenna),
                     matrices + antenna * d_grid.elements, antenna);
     d_beams(matrices, d_grid.elements, d_grid.elements);
+    d_spurs.subtract(matrices, block);
+}
+
+void slot_demodulator::separate_known(int64_t start)
+{
+    d_spurs.clear();
+    for (int j = 0; j < d_grid.layout.known_blocks(); ++j)
+        separate(d_cleaner.samples(), start, d_grid.layout.known_block(j));
+    fit_known();
 }
 
 void slot_demodulator::select(const sample_history& history, int64_t start)
@@ -53,9 +67,12 @@ void slot_demodulator::select(const sample_history& history, int64_t start)
     const int64_t first = d_grid.window(start, 0),
                   last = d_grid.window(start, d_grid.layout.blocks() - 1);
     d_cleaner.select(history, first, int(last - first) + d_grid.window_len);
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        d_steps.undo(d_cleaner, start, antenna, common_offset() + oscillators()[antenna]);
 }
 
-// Cuts bursts, and brings each antenna to a level of 1. Returns false for silence.
+// Cuts bursts, and brings the antennas to one frequency and a level of 1. Returns false
+// for silence.
 bool slot_demodulator::set_inputs(int64_t start)
 {
     const int blocks = d_grid.layout.blocks();
@@ -66,6 +83,7 @@ bool slot_demodulator::set_inputs(int64_t start)
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         dc_tracker& dc = d_dc[antenna];
         dc.measure(d_cleaner.samples(), start);
+        d_oscillators.remove(d_cleaner, start, antenna, dc.dc());
         const float level =
             d_bursts.level(antenna) > min_level ? d_bursts.level(antenna) : 0;
         d_separator.set_input(antenna, dc.dc(), level);
@@ -125,19 +143,24 @@ bool slot_demodulator::make_beams()
 // Returns the users' mean SNR, or 0 if nobody is there.
 float slot_demodulator::fit_users(int64_t start)
 {
-    const slot_layout& layout = d_grid.layout;
     d_snr = 0;
     if (!set_inputs(start))
         return 0;
     d_beams.clear();
     int round = 0;
     do {
-        for (int j = 0; j < layout.known_blocks(); ++j)
-            separate(d_cleaner.samples(), start, layout.known_block(j));
-        fit_known();
+        separate_known(start);
+        for (int i = 0; i < max_refits && !d_beams.active() &&
+                        d_oscillators.update(d_fit, d_cleaner);
+             ++i)
+            separate_known(start);
         if (round == 0 && d_grid.antennas > 1 && make_beams())
             fit_known();
         if (renew_widths())
+            fit_known();
+        for (int i = 0;
+             i < max_refits && d_spurs.cancel_more(d_blocks.data(), d_fit, d_separator);
+             ++i)
             fit_known();
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
 
@@ -160,7 +183,8 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
 {
     const auto clean = [&] {
         d_slots_uncleaned = 0;
-        return d_foreign = d_cleaner.clean(common_offset(), d_may_have_tone);
+        return d_foreign =
+                   d_cleaner.clean(common_offset(), d_may_have_tone, oscillators());
     };
     select(history, start);
     const bool due = d_foreign || d_earlier_snr == HUGE_VALF ||
@@ -170,9 +194,9 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
     float snr = fit_users(start);
     if (!due && (snr > 0 ? d_snr * sudden_fall < d_earlier_snr || d_earlier_snr == 0
                          : !d_cleaner.looks_white())) {
-        const bool had_bursts = d_bursts.any();
+        const bool was_edited = d_bursts.any() || oscillators() != antenna_values();
         select(history, start);
-        if (clean() || had_bursts)
+        if (clean() || was_edited)
             snr = fit_users(start);
     }
     if (snr == 0)
@@ -276,6 +300,7 @@ void slot_demodulator::next_slot(int shift)
     for (dc_tracker& dc : d_dc)
         dc.next_slot();
     d_fit.next_slot();
+    d_oscillators.next_slot();
     d_earlier_snr = d_snr;
     ++d_slots_uncleaned;
     d_may_have_tone = true;

@@ -4,9 +4,12 @@
 #include "dsp/rx/clean/burst_meter.h"
 #include "dsp/rx/clean/cleaner.h"
 #include "dsp/rx/clean/dc_tracker.h"
+#include "dsp/rx/clean/gain_steps.h"
 #include "dsp/rx/estimate/branch_combiner.h"
+#include "dsp/rx/track/antenna_offsets.h"
 #include "dsp/rx/track/delay_tracker.h"
 #include "dsp/rx/track/offset_tracker.h"
+#include "dsp/rx/track/spur_canceller.h"
 #include "dsp/rx/track/width_finder.h"
 #include "slot_report.h"
 
@@ -24,6 +27,9 @@ public:
     /// Each better separation gives better offsets; users 0.3 subcarrier apart need about
     /// four rounds.
     static constexpr int max_rounds = 6;
+    /// In a round, the antennas' offsets are corrected and spurs are sought this often at
+    /// most. Chosen, for the cost.
+    static constexpr int max_refits = 3;
     /// Below this, squared samples leave single precision.
     static constexpr float min_level = 1e-18f;
     /// A fall of 1.5 dB in the users' mean SNR is four times the scatter of one user's.
@@ -49,7 +55,8 @@ public:
 
     /// Forgets everything, and expects the users near `offset`; see offset_tracker.
     /// The first slot is searched for tones only if it may have one.
-    void restart(double offset, bool follow, bool may_have_tone = true);
+    void restart(double offset, bool follow, bool may_have_tone = true,
+                 const antenna_values& antennas = {});
     /// How far measure() would read beyond the slot's last window.
     int margin() const { return d_foreign ? d_cleaner.margin() : 0; }
     /// Separates and measures the users. Returns their mean linear SNR, or 0 if nobody is
@@ -67,11 +74,14 @@ public:
     float evidence() const;
     delay_tracker& delays() { return d_delays; }
     double common_offset() const { return d_separator.common(); }
+    /// What each antenna's oscillator adds to that.
+    const antenna_values& oscillators() const { return d_oscillators.offsets(); }
 
 private:
     void separate(const sample_history& history, int64_t start, int block);
     void select(const sample_history& history, int64_t start);
     bool set_inputs(int64_t start);
+    void separate_known(int64_t start);
     void fit_known();
     bool renew_widths();
     bool make_beams();
@@ -80,12 +90,15 @@ private:
 
     tone_grid& d_grid;
     cleaner d_cleaner;
+    gain_steps d_steps;
     burst_meter d_bursts;
     std::vector<dc_tracker> d_dc;
     whitener d_beams;
     separator d_separator;
     width_finder d_widths;
     pilot_fit d_fit;
+    antenna_offsets d_oscillators;
+    spur_canceller d_spurs;
     offset_tracker d_offsets;
     delay_meter d_delay_meter;
     delay_tracker d_delays;

@@ -117,19 +117,29 @@ bool synchronizer::back_on_fixed_grid()
 
 bool synchronizer::confirms(const acquisition::slot& found)
 {
+    // The search gives the offset of some antenna, and those of the antennas far from it.
+    bool any = false, all = true;
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+        const bool same = std::abs(found.offset + found.antennas[antenna] -
+                                   d_demodulator.common_offset() -
+                                   d_demodulator.oscillators()[antenna]) < same_offset;
+        any = any || same;
+        all = all && (same || found.antennas[antenna] == 0);
+    }
     return d_state == state::reacquiring && d_snr > 0 && !mistimed() &&
-           std::abs(found.start - d_start) <= found.doubt &&
-           std::abs(found.offset - d_demodulator.common_offset()) < same_offset;
+           std::abs(found.start - d_start) <= found.doubt && any && all;
 }
 
 void synchronizer::search()
 {
     const auto found =
-        d_acquisition.step(d_history, d_state == state::reacquiring && d_snr > 0
-                                          ? std::optional(d_demodulator.common_offset())
-                                          : std::nullopt);
+        d_acquisition.step(d_history,
+                           d_state == state::reacquiring && d_snr > 0
+                               ? std::optional(d_demodulator.common_offset())
+                               : std::nullopt,
+                           d_demodulator.oscillators());
     if (found && !confirms(*found)) {
-        d_demodulator.restart(found->offset, true, found->may_have_tone);
+        d_demodulator.restart(found->offset, true, found->may_have_tone, found->antennas);
         d_start = found->start;
         d_moves = d_silent_slots = 0;
         d_searched = true;

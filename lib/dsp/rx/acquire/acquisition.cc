@@ -83,7 +83,8 @@ void acquisition::clean(const sample_history& history, int64_t from, int n,
 }
 
 std::optional<acquisition::slot> acquisition::step(const sample_history& history,
-                                                   std::optional<double> held)
+                                                   std::optional<double> held,
+                                                   const antenna_values& oscillators)
 {
     if (peak_is_final()) {
         // The latest part overlaps the slot's start.
@@ -98,8 +99,11 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         const int doubt =
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
-        const auto offset = d_offset_search(d_cleaner.samples(), start, held, d_faint);
-        return offset ? std::optional(slot{start, *offset, doubt, may_have_tone})
+        const auto offset =
+            d_offset_search(d_cleaner.samples(), start, held, d_faint, oscillators);
+        return offset ? std::optional(slot{start, *offset,
+                                           d_offset_search.antennas_apart(*offset), doubt,
+                                           may_have_tone})
                       : std::nullopt;
     }
     if (!window_is_clean()) {

@@ -17,6 +17,8 @@ public:
     struct slot {
         int64_t start;
         double offset;
+        /// See offset_search::antennas_apart.
+        antenna_values antennas;
         /// How far the start may be off: a prefix if those were found, else half a block.
         int doubt;
         /// False if the search has ruled out that a tone fills the slot.
@@ -40,8 +42,9 @@ public:
 
     /// The history must reach this far before step() is called.
     int64_t needs() const;
-    /// `held` is the offset in use, if any.
-    std::optional<slot> step(const sample_history& history, std::optional<double> held);
+    /// `held` is the offset in use, if any, to which the antennas add `oscillators`.
+    std::optional<slot> step(const sample_history& history, std::optional<double> held,
+                             const antenna_values& oscillators);
 
 private:
     int64_t window(int64_t hop) const;

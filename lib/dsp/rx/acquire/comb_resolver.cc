@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "comb_resolver.h"
 
+#include "dsp/base/vector_math.h"
+
 namespace gr::pofdma::dsp {
 
 comb_resolver::comb_resolver(const tone_grid& grid, int steps)
@@ -11,6 +13,37 @@ comb_resolver::comb_resolver(const tone_grid& grid, int steps)
       d_taps(grid),
       d_search(grid)
 {
+}
+
+int comb_resolver::keep_antennas_like(std::optional<int> antenna,
+                                      const antenna_values& oscillators)
+{
+    if (d_grid.antennas == 1)
+        return 0;
+    const int pairs = d_grid.layout.preamble_blocks() - 1;
+    cfloat sums[max_antennas] = {};
+    float variances[max_antennas] = {}; // of their angles
+    for (int a = 0; a < d_grid.antennas; ++a) {
+        float all = 0;
+        for (int j = 1; j <= pairs; ++j) {
+            sums[a] += correlate(spectrum(a, j), spectrum(a, j - 1), d_size) *
+                       (slot_layout::cover(j) * slot_layout::cover(j - 1));
+            all += energy(spectrum(a, j), d_size);
+        }
+        sums[a] = std::isnormal(all) ? sums[a] / all : 0;
+        variances[a] = 1 / (2 * std::norm(sums[a]) * float(pairs * d_grid.window_len));
+    }
+    const int kept = antenna.value_or(
+        int(std::min_element(variances, variances + d_grid.antennas) - variances));
+    for (int a = 0; a < d_grid.antennas; ++a) {
+        const float apart = std::abs(turns(sums[a] * std::conj(sums[kept])));
+        if (oscillators[a] != oscillators[kept] ||
+            (apart > other_turn &&
+             2 * pi * apart > other_sigmas * std::sqrt(variances[a] + variances[kept])))
+            std::fill_n(spectrum(a, 0), size_t(d_grid.layout.known_blocks()) * d_size,
+                        cfloat());
+    }
+    return kept;
 }
 
 bool comb_resolver::transform(const cfloat* known, int user, int offset)

@@ -46,6 +46,9 @@ public:
     /// that the receiver holds. Both are chosen.
     static constexpr float lead = 0.5f, lead_over_held = 10;
 
+    /// Antennas differ from this many turns a block, and that many standard deviations.
+    static constexpr float other_turn = 0.03f, other_sigmas = 4;
+
     /// The spectra have `steps` values for each subcarrier.
     comb_resolver(const tone_grid& grid, int steps);
 
@@ -54,6 +57,10 @@ public:
     {
         return &d_spectra[size_t(antenna * d_grid.layout.known_blocks() + j) * d_size];
     }
+    /// Silences the antennas whose oscillator is not that one's, or the clearest one's:
+    /// they would make the true offset look rough. It is known from `oscillators`, or
+    /// shows in the preamble's turn. Returns the antenna that it went by.
+    int keep_antennas_like(std::optional<int> antenna, const antenna_values& oscillators);
     /// How likely a user is at an offset. `known` is a table like tone_grid's.
     doppler_match match(const cfloat* known, int user, int offset);
     /// Finds the true offset within `limit` of 0, given one that may be moved.

@@ -53,7 +53,9 @@ offset_search::offset_search(const tone_grid& grid)
       d_best(d_offsets),
       d_evidence(d_offsets),
       d_significance(d_offsets),
-      d_faint_evidence(d_offsets)
+      d_faint_evidence(d_offsets),
+      d_antenna_evidence(grid.antennas, d_evidence),
+      d_antenna_votes(d_antenna_evidence)
 {
 }
 
@@ -169,6 +171,24 @@ void offset_search::judge(const buffer<cfloat>& sums, const buffer<float>& varia
     });
 }
 
+// Counts the user in hand towards that antenna's own offset.
+void offset_search::vote(int antenna)
+{
+    simd::run([sure = d_sure_significance, n = d_offsets, sums = d_sums.data(),
+               variances = d_variances.data(),
+               evidence = d_antenna_evidence[antenna].data(),
+               votes = d_antenna_votes[antenna].data()](auto) {
+#pragma GCC ivdep
+        for (int i = 0; i < n; ++i) {
+            const float squared =
+                sums[i].real() * sums[i].real() + sums[i].imag() * sums[i].imag();
+            const bool passes = squared > antenna_threshold * variances[i];
+            evidence[i] += passes ? std::sqrt(squared) : 0;
+            votes[i] += !passes ? 0 : squared > sure * variances[i] ? enough_votes : 1;
+        }
+    });
+}
+
 // The best of each antenna by itself and of all together counts.
 void offset_search::add_user(int user)
 {
@@ -180,6 +200,7 @@ void offset_search::add_user(int user)
         if (d_grid.antennas > 1) {
             sum_variances(user, antenna, d_variances);
             judge(d_sums, d_variances, d_best);
+            vote(antenna);
         }
     }
     sum_variances(user, d_grid.antennas, d_joint_variances);
@@ -219,6 +240,9 @@ int offset_search::weigh_offsets(const cfloat* known)
     for (auto* sums :
          {&d_evidence, &d_significance, &d_faint_evidence, &d_total_variances})
         std::fill(sums->begin(), sums->end(), 0.0f);
+    for (auto* rows : {&d_antenna_evidence, &d_antenna_votes})
+        for (buffer<float>& own : *rows)
+            std::fill(own.begin(), own.end(), 0.0f);
     std::fill(d_total_sums.begin(), d_total_sums.end(), cfloat());
     for (int user = 0; user < d_grid.users; ++user)
         add_user(user);
@@ -261,9 +285,44 @@ int offset_search::weigh_pages(bool all)
     return best;
 }
 
+std::optional<int> offset_search::clearest_antenna(int step) const
+{
+    const auto clearest =
+        std::max_element(d_antenna_evidence.begin(), d_antenna_evidence.end(),
+                         [=](const auto& a, const auto& b) { return a[step] < b[step]; });
+    return (*clearest)[step] > 0
+               ? std::optional(int(clearest - d_antenna_evidence.begin()))
+               : std::nullopt;
+}
+
+antenna_values offset_search::antennas_apart(double common) const
+{
+    antenna_values offsets = {};
+    double lowest = HUGE_VAL, highest = -HUGE_VAL;
+    const int at_common = std::clamp(
+        int(std::lround(common * steps_per_subcarrier)) + d_reach, 0, d_offsets - 1);
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+        const buffer<float>& own = d_antenna_evidence[antenna];
+        const int peak = int(std::max_element(own.begin(), own.end()) - own.begin());
+        const double offset = double(peak - d_reach) / steps_per_subcarrier - common;
+        const bool moved = std::abs(std::remainder(offset, d_grid.spacing())) <= 0.5;
+        if (std::abs(offset) < 1
+                ? own[peak] > 0
+                : own[peak] > apart_evidence * own[at_common] &&
+                      (!moved || d_antenna_votes[antenna][peak] >= enough_votes)) {
+            offsets[antenna] = offset;
+            lowest = std::min(lowest, offset);
+            highest = std::max(highest, offset);
+        }
+    }
+    return (highest - lowest) * d_grid.turns_per_subcarrier() > apart ? offsets
+                                                                      : antenna_values();
+}
+
 std::optional<double> offset_search::operator()(const sample_history& history,
                                                 int64_t start, std::optional<double> held,
-                                                bool faint)
+                                                bool faint,
+                                                const antenna_values& oscillators)
 {
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
         measure_changes(history, start, antenna);
@@ -271,16 +330,22 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     // While an offset is held, or for a faint slot, only the link's own widths are worth
     // the time.
     const int best = weigh_pages(!held && !faint);
-    const auto held_step =
-        held ? std::optional(int(std::lround(*held * steps_per_subcarrier)))
-             : std::nullopt;
     const float least = held ? needed_if_held : needed;
+    const bool matched = d_evidence[best] > 0;
+    const double vertex =
+        peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
+    const auto agreed = [=](const auto& votes) { return votes[best] >= enough_votes; };
+    if (matched && (d_sure[best] ||
+                    std::any_of(d_antenna_votes.begin(), d_antenna_votes.end(), agreed)))
+        return (best - d_reach + vertex) / steps_per_subcarrier;
+
+    const int kept = d_resolver.keep_antennas_like(clearest_antenna(best), oscillators);
+    const auto held_step =
+        held ? std::optional(
+                   int(std::lround((*held + oscillators[kept]) * steps_per_subcarrier)))
+             : std::nullopt;
     std::optional<double> found;
-    if (d_evidence[best] > 0) {
-        const double vertex =
-            peak_between(d_evidence[best - 1], d_evidence[best], d_evidence[best + 1]);
-        if (d_sure[best])
-            return (best - d_reach + vertex) / steps_per_subcarrier;
+    if (matched) {
         const auto [offset, evidence] =
             d_resolver(d_known, best - d_reach, d_reach, held_step);
         found = (offset + vertex) / steps_per_subcarrier;

@@ -45,12 +45,26 @@ public:
     /// to give up a grid that has users.
     static constexpr float needed = 7, needed_if_held = 20;
 
+    /// Antennas are apart from this many turns a block. Each is placed by the users that
+    /// pass that threshold there, as noise does in one search of 100,000. Beyond a
+    /// subcarrier, it needs that multiple of its evidence at the common offset.
+    static constexpr double apart = 0.3;
+    static constexpr float antenna_threshold = 21, apart_evidence = 1.5f;
+    /// In fast fading, an offset that moves a user onto its next subcarriers may match
+    /// best. It does not for this many users at an antenna, nor for one that leaves no
+    /// doubt.
+    static constexpr float enough_votes = 4;
+
     explicit offset_search(const tone_grid& grid);
 
-    /// Nothing if no user's pilots are there. `held` is the offset in use, if any. A
-    /// `faint` slot may well be noise.
+    /// Nothing if no user's pilots are there. `held` is the offset in use, if any, to
+    /// which the antennas add `oscillators`. A `faint` slot may well be noise.
     std::optional<double> operator()(const sample_history& history, int64_t start,
-                                     std::optional<double> held = {}, bool faint = false);
+                                     std::optional<double> held = {}, bool faint = false,
+                                     const antenna_values& oscillators = {});
+    /// After a search that found `common`: how far from it each antenna is, if they are
+    /// too far apart for antenna_offsets alone. Else 0.
+    antenna_values antennas_apart(double common) const;
 
 private:
     void measure_changes(const sample_history& history, int64_t start, int antenna);
@@ -59,6 +73,8 @@ private:
     void sum_variances(int user, int row, buffer<float>& variances);
     void judge(const buffer<cfloat>& sums, const buffer<float>& variances,
                buffer<float>& evidence) const;
+    void vote(int antenna);
+    std::optional<int> clearest_antenna(int step) const;
     void add_user(int user);
     void judge_powers();
     int weigh_offsets(const cfloat* known);
@@ -86,6 +102,8 @@ private:
     /// Sums over the users of the squared correlation over its variance, and of the
     /// evidence that this would be.
     buffer<float> d_significance, d_faint_evidence;
+    /// For each antenna, the sum of its users' correlations, and their votes.
+    std::vector<buffer<float>> d_antenna_evidence, d_antenna_votes;
 };
 
 } // namespace gr::pofdma::dsp

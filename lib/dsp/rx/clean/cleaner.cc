@@ -38,7 +38,8 @@ sample_history& cleaner::edit()
     return *d_copy;
 }
 
-bool cleaner::clean(std::optional<double> offset, bool seek_tones)
+bool cleaner::clean(std::optional<double> offset, bool seek_tones,
+                    const antenna_values& own)
 {
     if (seek_tones && !d_tones)
         d_tones.emplace(d_grid, d_shortest);
@@ -53,7 +54,8 @@ bool cleaner::clean(std::optional<double> offset, bool seek_tones)
         cfloat* const samples = edit().edit(first, antenna);
         const float before = energy(samples, n);
         const bool tones = seek_tones && (*d_tones)(samples, n),
-                   bands = d_filter.design(samples, n, offset);
+                   bands = d_filter.design(samples, n,
+                                           offset ? *offset + own[antenna] : offset);
         d_no_tone = d_no_tone && !tones;
         if (bands)
             d_filter(samples, n);

@@ -21,8 +21,9 @@ public:
     /// A quick test that there is nothing to remove.
     bool looks_white();
     /// Removes what is foreign, and returns whether there was any; see band_filter for
-    /// `offset`.
-    bool clean(std::optional<double> offset, bool seek_tones = true);
+    /// `offset`, to which each antenna adds its own.
+    bool clean(std::optional<double> offset, bool seek_tones = true,
+               const antenna_values& own = {});
     /// Whether that has searched this span, and found no tone.
     bool has_no_tone() const { return d_no_tone; }
     /// The mean power that it removed.

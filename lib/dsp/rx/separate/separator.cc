@@ -14,6 +14,7 @@ separator::separator(const tone_grid& grid)
       d_fft(fft::forward, grid.window_len),
       d_period_fft(fft::forward, grid.rows, grid.users, fft::columns),
       d_ramp(grid.window_len),
+      d_carrier(grid.window_len),
       d_window(grid.window_len),
       d_spectrum(grid.elements)
 {
@@ -62,9 +63,12 @@ window_input separator::input(const cfloat* samples, int antenna) const
 
 void separator::transform(const cfloat* samples, int n, cfloat* tones, int antenna)
 {
-    simd::each(n, [window = input(samples, antenna), out = d_window.data()](auto at) {
-        at.put(out, window(at));
-    });
+    transform(input(samples, antenna), n, tones);
+}
+
+void separator::transform(window_input window, int n, cfloat* tones)
+{
+    simd::each(n, [window, out = d_window.data()](auto at) { at.put(out, window(at)); });
     std::fill(d_window.begin() + n, d_window.end(), cfloat());
     d_fft(d_window.data(), d_spectrum.data());
     gather(d_spectrum.data(), d_grid.bins.data(), 1, tones, d_grid.elements);
@@ -72,17 +76,28 @@ void separator::transform(const cfloat* samples, int n, cfloat* tones, int anten
 
 void separator::operator()(const cfloat* window, cfloat* tones, int antenna)
 {
+    separate(input(window, antenna), tones);
+}
+
+void separator::respond(double frequency, cfloat* tones)
+{
+    phase_ramp(0, frequency / d_grid.window_len, d_carrier.data(), d_grid.window_len);
+    separate({d_carrier.data(), d_ramp.data(), 0, 1 / float(d_grid.window_len)}, tones);
+}
+
+void separator::separate(window_input window, cfloat* tones)
+{
     switch (d_way) {
     case way::plain:
-        return transform(window, d_grid.window_len, tones, antenna);
+        return transform(window, d_grid.window_len, tones);
     case way::shifted_bands:
-        transform(window, d_grid.window_len, tones, antenna);
+        transform(window, d_grid.window_len, tones);
         return (*d_band_shifter)(tones);
     case way::by_matrix:
-        (*d_by_matrix)(input(window, antenna), d_spectrum.data());
+        (*d_by_matrix)(window, d_spectrum.data());
         break;
     case way::by_ffts:
-        (*d_by_ffts)(input(window, antenna), d_spectrum.data());
+        (*d_by_ffts)(window, d_spectrum.data());
     }
     d_period_fft(d_spectrum.data(), tones);
 }

@@ -33,6 +33,8 @@ public:
     void set_input(int antenna, cfloat dc, float level);
 
     void operator()(const cfloat* window, cfloat* tones, int antenna = 0);
+    /// What it makes of a bare carrier, whose frequency is in subcarriers.
+    void respond(double frequency, cfloat* tones);
     /// The plain transform of a shorter run of samples, as if zeros followed it.
     void transform(const cfloat* samples, int n, cfloat* tones, int antenna);
 
@@ -40,6 +42,8 @@ private:
     enum class way { plain, shifted_bands, by_matrix, by_ffts };
 
     window_input input(const cfloat* samples, int antenna) const;
+    void transform(window_input window, int n, cfloat* tones);
+    void separate(window_input window, cfloat* tones);
 
     const tone_grid& d_grid;
     double d_common = 0;
@@ -48,7 +52,7 @@ private:
     std::vector<float> d_gains;
     std::vector<double> d_own;
     fft d_fft, d_period_fft;
-    buffer<cfloat> d_ramp, d_window, d_spectrum;
+    buffer<cfloat> d_ramp, d_carrier, d_window, d_spectrum;
     // Each is made when it is first needed.
     std::optional<band_shifter> d_band_shifter;
     std::optional<matrix_separator> d_by_matrix;

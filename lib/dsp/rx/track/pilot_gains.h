@@ -38,6 +38,8 @@ public:
     float branches(int user) const { return elements(user) * antennas(user); }
     /// A user's energy in the preamble and in the pilots, as real and imaginary part.
     cfloat energies(int user) const { return d_energies[user]; }
+    /// The same for each element.
+    const cfloat* element_energies() const { return d_terms[0].data(); }
     /// Likewise, the energy's first and second moment over frequency.
     cfloat moments(int user) const { return d_moments[user]; }
 
