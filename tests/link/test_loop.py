@@ -71,6 +71,15 @@ def test_it_decodes_what_no_linear_receiver_can(
     assert [packet.data for packet in packets] == payloads
 
 
+@pytest.mark.parametrize("faded", [0, 1])
+def test_it_does_not_judge_seven_subcarriers_by_one(rng, faded):
+    link = pofdma.link(pofdma.waveform(fft_len=112, n_users=16), 1)
+    taps = [0.72, -0.69 * np.exp(2j * np.pi * link.wf.bins(3)[faded] / 112)]
+    payloads, samples = sent(rng, link, packets=3, modulation="16qam", code_rate="3/4")
+    packets, _ = received(link, noisy(rng, np.convolve(samples, taps), 18))
+    assert [packet.data for packet in packets] == payloads
+
+
 def test_the_chain_of_blocks_goes_round_only_with_the_tones_and_our_equalizer(rng):
     _, samples = sent(rng, modulation="16qam", code_rate="3/4")
     samples = noisy(rng, np.convolve(samples, NOTCH), 15)

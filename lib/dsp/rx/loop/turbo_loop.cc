@@ -9,10 +9,12 @@ namespace gr::pofdma::dsp {
 
 namespace {
 
-/// In bits, from every seventh tone.
+/// In bits, from every seventh value or so, in steps that come to all subcarriers.
 double capacity(const codeword_part& part)
 {
-    constexpr int step = 7;
+    int step = 7;
+    while (std::gcd(step, part.subcarriers) > 1)
+        ++step;
     double bits = 0;
     for (int i = 0; i < part.size(); i += step)
         bits += std::log2(1 + std::norm(part.gains[i]));

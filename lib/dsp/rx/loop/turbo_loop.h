@@ -50,7 +50,7 @@ public:
     /// the symbols' variance under that share of its lowest. Going on gains 0.1 dB.
     static constexpr int max_rounds = 10, patience = 2;
     static constexpr float progress = 0.97f;
-    /// Of one codeword, no more than this many symbols go round.
+    /// Once about this many symbols of a codeword are kept, no further slot is.
     static constexpr int most_symbols = 1 << 17;
 
     explicit turbo_loop(const slot_layout& layout);
