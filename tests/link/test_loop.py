@@ -119,6 +119,15 @@ def test_a_second_sender_on_the_comb_counts_in_the_snr(rng, fec, modulation, slo
         assert np.median([slot["sinr_db"] for slot in slots]) == pytest.approx(true_db, abs=1)
 
 
+def test_harm_ends_with_its_stream(rng):
+    (_, first), (_, second) = sent(rng, packets=2), sent(rng, packets=2)
+    _, receiver = received(LINK, noisy(rng, first + 0.3j * second, 30))
+    assert receiver.take_slots()[-1]["snr_db"] < 12
+    receiver.push(noisy(rng, first, 30))
+    receiver.flush()
+    assert np.min([slot["snr_db"] for slot in receiver.take_slots()]) > 28
+
+
 @pytest.mark.parametrize("scheme", ["p-ofdma-dft", "p-ofdma", "sc-fdma"])
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
 def test_a_clipping_amplifier_counts_in_the_snr(rng, scheme, modulation):

@@ -347,6 +347,7 @@ void deframer::finish(input_end kind)
             count_failure(user);
         own.account.finish(kind == input_end::whole);
         d_blocks.drop(user);
+        d_meter.forget(user);
     }
     d_cut = false;
 }

@@ -40,6 +40,7 @@ public:
                  const coding& used, const soft_symbols& data, const any_header& header,
                  soft_code* decoded, int first_bit);
     void correct(int user, user_report& report) const;
+    void forget(int user) { d_users[user] = {}; }
 
 private:
     struct user_state {
