@@ -129,7 +129,7 @@ public:
     }
 
     /// After iterate() with these rows: writes what the checks say of each bit of the
-    /// codeword, as far as rows are used, and up to Lanes bytes more.
+    /// codeword, as far as rows are used, and up to Lanes zeros behind the core.
     [[gnu::always_inline]] void extrinsic(const uint8_t* rows, int count, int8_t* out)
     {
         for (int column = 0; column < core_columns(); ++column) {
@@ -137,7 +137,7 @@ public:
             for (int i = 0, first = column * d_z; i < d_z; i += Lanes) {
                 ratios rest = at(beliefs + i);
                 simd::subtract(rest, at(d_word + first + i));
-                simd::store(out + first + i, rest);
+                simd::store(out + first + i, rest & inside(i));
             }
         }
         // The rows come in falling order, so each must leave the one above it whole.
