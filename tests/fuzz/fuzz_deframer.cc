@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The deframer, on real slots that are dropped, repeated, damaged and given forged
-// headers.
+// headers. Most come with their tones, faded and noisy, so that failures go round the
+// loop.
 #include "choices.h"
 
 namespace fuzz {
@@ -14,15 +15,19 @@ public:
     session(choices& source, const waveform& wf)
         : choose(source),
           d_wf(wf),
-          d_layout(link(wf).layout()),
+          d_layout(link(wf, 1, 0, choose.among(link::slots())).layout()),
           d_sent(wf),
           d_deframer(link(d_layout, 1, 0)),
           d_report(wf),
           d_symbols(d_layout.payload_blocks() * wf.fft_len()),
-          d_sinr(d_symbols.size(), 100)
+          d_sinr(d_symbols.size(), 100),
+          d_gains(d_symbols.size()),
+          d_blocks(wf.n_users())
     {
         for (int user = 0; user < wf.n_users(); ++user)
-            d_framers.emplace_back(link(wf), user, "qpsk", "1/2");
+            d_framers.emplace_back(link(d_layout, 1, 0), user, "qpsk", "1/2")
+                .on_block([this, user](const auto& block) { d_blocks[user] = block; });
+        fade();
         std::fill(d_report.tone_snr.begin(), d_report.tone_snr.end(), 100);
         d_deframer.set_deliver_failed(choose.below(2));
     }
@@ -30,8 +35,9 @@ public:
     void step()
     {
         const int user = choose.below(d_wf.n_users());
-        switch (choose.below(12)) {
+        switch (choose.below(20)) {
         case 0:
+        case 11:
             return d_sent.send(choose, d_framers[user], user);
         case 1:
             return next_slot(user);
@@ -47,6 +53,12 @@ public:
             return d_deframer.finish();
         case 7:
             return deliver();
+        case 8:
+            return choose.below(4) < 3 ? fade() : damage(d_gains);
+        case 9:
+            return send_again(user);
+        case 10:
+            return move(user);
         default:
             next_slot(user);
             return deliver();
@@ -60,13 +72,53 @@ private:
         return d_symbols[i / m * d_wf.fft_len() + user * m + i % m];
     }
 
+    // A wide user's symbols become those that its combs would give, each by itself.
     void next_slot(int user)
     {
-        const int m = d_wf.symbols_per_user();
-        dsp::buffer<cfloat> slot(d_framers[user].slot_symbols());
+        const dsp::allocation combs = d_framers[user].combs();
+        const int n = d_wf.fft_len(), m = combs.subcarriers(d_wf);
+        dsp::buffer<cfloat> slot(d_framers[user].slot_symbols()), own(m), row(n);
         d_framers[user].next_slot(slot.data(), true);
-        for (int j = 0; j < d_layout.payload_blocks(); ++j)
-            std::copy_n(&slot[d_layout.payload_block(j) * m], m, &symbol(user, j * m));
+        dsp::precoder wide(combs.own_waveform(d_wf), dsp::precoder::to_tones, 1),
+            to_tones(d_wf, dsp::precoder::to_tones, d_wf.n_users()),
+            to_symbols(d_wf, dsp::precoder::to_symbols, d_wf.n_users());
+        const std::vector<int> places = combs.tones(d_wf);
+        for (int j = 0; j < d_layout.payload_blocks(); ++j) {
+            wide(&slot[d_layout.payload_block(j) * m], own.data());
+            to_tones(&d_symbols[j * n], row.data());
+            for (int i = 0; i < m; ++i)
+                row[places[i]] = own[i];
+            to_symbols(row.data(), &d_symbols[j * n]);
+        }
+        d_report.combs = dsp::even_partition(d_wf, combs.width);
+    }
+
+    void send_again(int user)
+    {
+        if (d_blocks[user] && d_blocks[user]->header.coding.code == dsp::fec::ldpc)
+            d_framers[user].resend(*d_blocks[user], choose.below(4));
+    }
+
+    /// To any combs of the tree, even within a block.
+    void move(int user)
+    {
+        const int width = std::min(1 << choose.below(3), dsp::max_width(d_wf));
+        try {
+            d_framers[user].set_allocation(
+                dsp::even_partition(d_wf, width)[choose.below(d_wf.n_users())]);
+        } catch (const std::invalid_argument&) {
+            // Version 1 cannot move.
+        }
+    }
+
+    /// Two rays, at an SNR from -6 to 25 dB.
+    void fade()
+    {
+        const float direct = std::exp2(float(choose.below(32) - 6) / 6),
+                    echo = direct * float(choose.below(5)) / 4;
+        const int n = d_wf.fft_len(), delay = choose.below(n);
+        for (size_t i = 0; i < d_gains.size(); ++i)
+            d_gains[i] = direct - echo * dsp::phasor(double(i % n * delay) / n);
     }
 
     /// Any fields, under a good checksum.
@@ -118,16 +170,42 @@ private:
         std::fill_n(&values[first], count, choose.any_float());
     }
 
+    void pass_channel(dsp::equalized_slot& slot)
+    {
+        const int blocks = d_layout.payload_blocks();
+        d_tones.resize(d_symbols.size());
+        d_equalized.resize(d_symbols.size());
+        dsp::precoder(d_wf, dsp::precoder::to_tones,
+                      blocks * d_wf.n_users())(d_symbols.data(), d_tones.data());
+        std::normal_distribution<float> noise(0, std::sqrt(0.5f));
+        for (size_t i = 0; i < d_tones.size(); ++i)
+            d_tones[i] =
+                d_tones[i] * d_gains[i] + cfloat{noise(d_random), noise(d_random)};
+        if (choose.below(8) == 7)
+            damage(d_tones);
+        dsp::equalizer equalizer(d_wf, "mmse", 1, 1, blocks);
+        equalizer.set_channels(d_gains.data());
+        equalizer(d_tones.data(), d_equalized.data());
+        std::copy_n(equalizer.sinr(), d_sinr.size(), d_sinr.begin());
+        slot.symbols = d_equalized.data();
+        slot.gains = d_gains.data();
+        slot.tones = [this] { return d_tones.data(); };
+        slot.foreign = choose.below(2);
+    }
+
     void deliver()
     {
         const int silent = choose.byte();
         for (int user = 0; user < d_wf.n_users(); ++user)
             d_report.users[user].active = !(silent >> user % 8 & 1);
-        d_deframer({d_symbols.data(), d_sinr.data(), choose.below(2) ? 1 : 8}, d_report,
-                   [this](const dsp::packet& packet) {
-                       d_sent.check(packet);
-                       d_delivered += packet.ok;
-                   });
+        dsp::equalized_slot slot{d_symbols.data(), d_sinr.data(),
+                                 choose.below(2) ? 1 : 8};
+        if (choose.below(4) < 3)
+            pass_channel(slot);
+        d_deframer(slot, d_report, [this](const dsp::packet& packet) {
+            d_sent.check(packet);
+            d_delivered += packet.ok;
+        });
         uint64_t counted = 0;
         for (const user_stats& stats : d_deframer.stats())
             counted += stats.packets + stats.repeats;
@@ -143,6 +221,9 @@ private:
     dsp::slot_report d_report;
     dsp::buffer<cfloat> d_symbols;
     dsp::buffer<float> d_sinr;
+    dsp::buffer<cfloat> d_gains, d_tones, d_equalized;
+    std::vector<std::optional<dsp::transport_block>> d_blocks;
+    std::minstd_rand d_random;
     uint64_t d_delivered = 0;
 };
 
