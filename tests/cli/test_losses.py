@@ -18,9 +18,9 @@ from command_helpers import (
     samples_of,
     started,
 )
-from gnuradio.pofdma import dsp
+from gnuradio.pofdma import dsp, link_sim
 from gnuradio.pofdma.transfer.leveller import Leveller
-from helpers import pofdma_json, run_pofdma, wait_until
+from helpers import complex_noise, pofdma_json, run_pofdma, wait_until
 
 
 @pytest.fixture
@@ -168,3 +168,14 @@ def test_one_ctrl_c_ends_a_loopback_of_huge_slots(tmp_path):
     with started("loopback", *flags) as process:
         wait_until((tmp_path / "got").exists)
         assert not ended(process, 130, signal.SIGINT)["intact"]
+
+
+def test_two_senders_under_one_number_are_called_a_collision(tmp_path, rng):
+    first, second = (
+        link_sim.send(SMALL_LINK, 1, [rng.bytes(100) for _ in range(4)], modulation="16qam")
+        for _ in range(2)
+    )
+    both = np.pad(first + 0.5j * second, 500)
+    (both + 0.01 * complex_noise(rng, len(both))).astype(np.complex64).tofile(tmp_path / "x.cf32")
+    result = run_pofdma("rx", *SMALL, "--in", tmp_path / "x.cf32", "--strict", status=1)
+    assert "no packet was decoded: user 1" in result.stderr and "a collision" in result.stderr

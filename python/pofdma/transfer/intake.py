@@ -132,6 +132,8 @@ class Intake:
                 recording.name, likely, link, *self._stated
             )
             return f"try {flags}, which decodes it" if flags else "check its --format", True
+        if collisions := self.reception.collisions():
+            return collisions[0], False
         if cause := self._cause():
             if (better := self._diagnosis.better) and recording and recording.can_reopen:
                 again = recording.name, recording.asked_format, better

@@ -16,6 +16,19 @@ _OF_MEMBER = ("reliable", "resent", "goodput_bps", "recent_bps")
 # A signal this strong does not vanish for a whole slot.
 _SURE_SNR_DB = 20
 
+# Harm to the data that is worth a word, and the SNR that even a hard limiter leaves.
+_HARM_DB, _CLIPPED_SNR_DB = 3, 10
+
+
+def _collision(stats: dict[str, Any]) -> str | None:
+    pilots, data = stats["pilot_snr_db"], stats["snr_db"]
+    if pilots - data < _HARM_DB:
+        return None
+    cause = "a collision, with a second sender under this user number"
+    if data > _CLIPPED_SNR_DB:
+        cause += ", or an amplifier that clips"
+    return f"its pilots have {pilots:.0f} dB and its data {data:.0f} dB, which shows {cause}"
+
 
 class Observer(Protocol):
     """Sees what the receiver sees."""
@@ -183,6 +196,12 @@ class Reception:
         with self._lock:
             return {stats["user"] for stats in self._receiver.stats()}
 
+    def collisions(self) -> list[str]:
+        """In words, each user whose data are far worse than its pilots."""
+        with self._lock:
+            heard = self._receiver.stats()
+        return [f"user {s['user']}: {cause}" for s in heard if (cause := _collision(s))]
+
     def absences(self) -> list[str]:
         """Says so if others were heard, but not all that were expected."""
         heard = self.heard()
@@ -245,6 +264,8 @@ class Reception:
                 if latest is None
                 else f"the end is missing: no packet after number {latest}"
             )
+        if figures["lost"] and (cause := _collision(figures)):
+            faults.append(cause)
         if figures["restarts"]:
             faults.append("the sender started again, and the later data follows the earlier")
         if self._pattern and self._pattern.counts[user].foreign:
