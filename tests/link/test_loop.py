@@ -152,3 +152,16 @@ def test_noise_alone_is_no_harm(n_users, modulation, snr_db):
     scenario = link_sim.Scenario(packets=6, packet_bytes=None, n_taps=3, modulation=modulation)
     _, receiver = received(link, link_sim.transmit(link, replace(scenario, snr_db=snr_db)).samples)
     assert np.mean([user["pilot_snr_db"] - user["snr_db"] for user in receiver.stats()]) < 0.25
+
+
+@pytest.mark.parametrize("snr_db", [5, 10, 15, 20, 25])
+def test_narrow_bursts_cost_only_their_own_tones_and_blocks(rng, snr_db):
+    """A meter's FSK, 23 dB over the noise of the whole band, for a third of every other slot."""
+    scenario = link_sim.Scenario(packets=4, packet_bytes=100, n_taps=1, snr_db=snr_db)
+    capture = link_sim.transmit(LINK, scenario)
+    time = np.arange(len(capture.samples))
+    frequency = 0.12 + 0.02 * np.repeat(rng.choice([-1, 1], len(time)), 24)[: len(time)]
+    on = time % (2.2 * LINK.slot_len) > 1.87 * LINK.slot_len
+    burst = on * np.exp(2j * np.pi * np.cumsum(frequency)) * 10 ** ((23 - snr_db) / 20)
+    samples = (capture.samples + burst).astype(np.complex64)
+    assert link_sim.receive(LINK, replace(capture, samples=samples)).loss == 0

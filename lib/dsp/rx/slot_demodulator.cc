@@ -77,7 +77,7 @@ bool slot_demodulator::set_inputs(int64_t start)
 {
     const int blocks = d_grid.layout.blocks();
     d_burst_power = d_bursts.find(d_cleaner.samples(), start)
-                        ? d_bursts.cut(d_cleaner.edit(), start)
+                        ? d_bursts.cut(d_cleaner.edit(), start, common_offset())
                         : 0;
     double power = 0;
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
@@ -253,7 +253,7 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
                 share *= levels[antenna];
         if (!d_combiner)
             d_combiner.emplace(d_grid);
-        (*d_combiner)(d_blocks.data(), d_bursts.noise(), d_fit, mixing, tones, report);
+        (*d_combiner)(d_blocks.data(), d_bursts, d_fit, mixing, tones, report);
         foreign += d_combiner->shared_noise();
         for (const user_report& user : report.users)
             own += user.active ? from_db(user.power_db) / d_level / d_level /

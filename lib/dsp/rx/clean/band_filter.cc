@@ -16,6 +16,7 @@ band_filter::band_filter(const tone_grid& grid)
       d_inverse(fft::inverse, d_size),
       d_power(d_bins),
       d_gains(d_bins),
+      d_so_far((stretches + 1) * d_bins),
       d_in(d_size),
       d_spectrum(d_size),
       d_out(d_size),
@@ -67,6 +68,15 @@ float band_filter::usual_height(int centre)
     return *median;
 }
 
+float band_filter::lasting_power(int bin) const
+{
+    float powers[stretches];
+    for (int i = 0; i < stretches; ++i)
+        powers[i] = d_so_far[(i + 1) * d_bins + bin] - d_so_far[i * d_bins + bin];
+    std::nth_element(powers, powers + stretches / 2, powers + stretches);
+    return powers[stretches / 2] * stretches;
+}
+
 void band_filter::remove_foreign(double offset)
 {
     const int centre = int(std::lround(offset * d_bins / d_grid.window_len));
@@ -77,6 +87,8 @@ void band_filter::remove_foreign(double offset)
         const float limit =
             height * (std::abs(i) > edge ? foreign_outside : foreign_inside);
         const int bin = wrap(centre + i, d_bins);
+        if (std::abs(i) <= edge && d_power[bin] > foreign_skirt * height)
+            d_power[bin] = std::min(d_power[bin], lasting_power(bin));
         d_gains[bin] = d_power[bin] > std::max(limit, above_noise * noise) ? 0 : 1;
     }
     for (int way : {1, -1})
@@ -119,8 +131,11 @@ bool band_filter::design(const cfloat* samples, int n, std::optional<double> off
         return false;
     std::fill(d_power.begin(), d_power.end(), 0.0f);
     const cfloat dc = total(samples, n) / float(n);
-    for (int64_t i = 0; i < spectra; ++i)
+    for (int64_t i = 0, each = spectra / stretches; i < spectra; ++i) {
         add_spectrum(samples + i * (n - d_bins) / (spectra - 1), dc);
+        if (i % each == each - 1)
+            std::copy(d_power.begin(), d_power.end(), &d_so_far[(i / each + 1) * d_bins]);
+    }
     offset ? remove_foreign(*offset) : lower_outstanding();
     if (*std::min_element(d_gains.begin(), d_gains.end()) == 1)
         return false;

@@ -29,6 +29,9 @@ public:
     static constexpr int min_bins = 64, max_bins = 512;
     /// Spectra averaged for a glance, and for a measurement.
     static constexpr int glance_spectra = 8, spectra = 32;
+    /// Within the users' band, only what lasts through half of this many stretches is
+    /// removed. The rest is burst_meter's.
+    static constexpr int stretches = 8;
     /// White noise passes this multiple of its lower quartile in one glance of 100,000.
     static constexpr float uneven = 6.5f;
     /// Over the usual height. Outside, a band under -10 dB leaks less than -33 dB. No
@@ -57,6 +60,7 @@ public:
 
 private:
     void add_spectrum(const cfloat* samples, cfloat dc);
+    float lasting_power(int bin) const;
     float usual_height(int centre);
     void remove_foreign(double offset);
     void lower_outstanding();
@@ -66,6 +70,8 @@ private:
     int d_bins, d_size;
     fft d_analysis, d_forward, d_inverse;
     buffer<float> d_window, d_power, d_gains, d_heights;
+    /// d_power after each stretch.
+    buffer<float> d_so_far;
     buffer<cfloat> d_in, d_spectrum, d_out, d_response;
 };
 

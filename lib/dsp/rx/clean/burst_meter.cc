@@ -5,12 +5,17 @@
 #include "dsp/base/vector_math.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::pofdma::dsp {
 
 burst_meter::burst_meter(const tone_grid& grid)
     : d_grid(grid),
       d_blocks(grid.layout.blocks()),
+      d_fft(fft::forward, grid.window_len),
+      d_window(grid.window_len),
+      d_bins(grid.window_len),
+      d_shapes(grid.antennas * d_blocks),
       d_noise(grid.antennas * d_blocks),
       d_usual(grid.antennas),
       d_levels(grid.antennas),
@@ -57,7 +62,8 @@ void burst_meter::level_known_blocks(float* powers) const
 
 bool burst_meter::find(const sample_history& history, int64_t start)
 {
-    d_any = false;
+    if (std::exchange(d_any, false))
+        std::fill(d_shapes.begin(), d_shapes.end(), std::nullopt);
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         float* const powers = &d_noise[antenna * d_blocks];
         for (int block = 0; block < d_blocks; ++block)
@@ -99,18 +105,79 @@ float burst_meter::cut_block(cfloat* window, float usual) const
            (1 - share);
 }
 
-float burst_meter::cut(sample_history& history, int64_t start)
+// Each band's mean power in a bin, on the scale of the samples' power.
+burst_meter::spectrum burst_meter::spectrum_of(const cfloat* window)
 {
-    float power = 0;
-    for (int i = 0; i < int(d_noise.size()); ++i) {
-        if (d_noise[i] == 0)
+    const int length = d_grid.window_len;
+    std::copy_n(window, length, d_window.begin());
+    d_fft(d_window.data(), d_bins.data());
+    spectrum powers{};
+    for (int bin = 0; bin < length; ++bin)
+        powers[bin * bands / length] += std::norm(d_bins[bin] / float(length)) * bands;
+    return powers;
+}
+
+burst_meter::spectrum burst_meter::usual_spectrum(const sample_history& history,
+                                                  int64_t start, int antenna)
+{
+    spectrum usual{};
+    for (int block = d_blocks - 1, found = 0; block >= 0 && found < quiet_blocks;
+         --block) {
+        if (d_noise[antenna * d_blocks + block] > 0)
             continue;
-        const int antenna = i / d_blocks;
-        power += d_noise[i] / float(d_noise.size());
-        d_noise[i] = cut_block(history.edit(d_grid.window(start, i % d_blocks), antenna),
-                               d_usual[antenna]);
+        const spectrum own =
+            spectrum_of(history.at(d_grid.window(start, block), antenna));
+        ++found;
+        for (int band = 0; band < bands; ++band)
+            usual[band] += (own[band] - usual[band]) / float(found);
+    }
+    return usual;
+}
+
+// A narrow burst stays, unless cutting leaves still less noise.
+float burst_meter::cut(sample_history& history, int64_t start, double offset)
+{
+    d_shift = int(std::lround(offset));
+    const int middle = d_shift * bands / d_grid.window_len,
+              reach = bands / 2 / d_grid.oversample;
+    float power = 0;
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+        const spectrum usual = usual_spectrum(history, start, antenna);
+        for (int block = 0, i = antenna * d_blocks; block < d_blocks; ++block, ++i) {
+            if (d_noise[i] == 0)
+                continue;
+            power += d_noise[i] / float(d_noise.size());
+            cfloat* const window = history.edit(d_grid.window(start, block), antenna);
+            spectrum excess = spectrum_of(window);
+            const float left = cut_block(window, d_usual[antenna]);
+            int quiet = 0;
+            for (int band = 0; band < bands; ++band)
+                excess[band] = std::max(excess[band] - usual[band], 0.0f);
+            for (int band = middle - reach; band < middle + reach; ++band)
+                quiet += narrow_margin * excess[wrap(band, bands)] <
+                         std::min(left, d_noise[i]);
+            if (quiet < reach) {
+                d_noise[i] = left;
+                continue;
+            }
+            std::copy(d_window.begin(), d_window.end(), window);
+            for (float& band : excess)
+                band /= d_noise[i];
+            d_shapes[i] = excess;
+        }
     }
     return power;
+}
+
+bool burst_meter::shape(int antenna, int block, const int* elements, int count,
+                        float* out) const
+{
+    const std::optional<spectrum>& noted = d_shapes[antenna * d_blocks + block];
+    const int length = d_grid.window_len;
+    for (int i = 0; noted && i < count; ++i)
+        out[i] =
+            (*noted)[wrap(d_grid.bins[elements[i]] + d_shift, length) * bands / length];
+    return noted.has_value();
 }
 
 void burst_meter::find_weak(const cfloat* blocks, const float* used, const float* power)

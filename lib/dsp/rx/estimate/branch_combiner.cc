@@ -5,6 +5,7 @@
 #include "dsp/base/vector_math.h"
 
 #include <numeric>
+#include <utility>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -25,6 +26,7 @@ branch_combiner::branch_combiner(const tone_grid& grid)
       d_sums(grid.layout.blocks() * grid.wf.symbols_per_user()),
       d_mean(grid.wf.symbols_per_user()),
       d_weights(grid.rows),
+      d_added(d_received.size()),
       d_snr(d_sums.size()),
       d_power(d_mean.size()),
       d_scale(d_mean.size())
@@ -103,7 +105,7 @@ void branch_combiner::measure(int user, slot_report& report)
         combined > 0 ? doppler_shift(d_grid.wf, std::sqrt(steps / combined)) : 0;
 }
 
-void branch_combiner::combine(int user, const cfloat* blocks, const float* burst_noise,
+void branch_combiner::combine(int user, const cfloat* blocks, burst_meter& bursts,
                               cfloat* tones, slot_report& report)
 {
     const slot_layout& layout = d_grid.layout;
@@ -116,23 +118,35 @@ void branch_combiner::combine(int user, const cfloat* blocks, const float* burst
     for (int block = 0; block < count; ++block) {
         gather(blocks + size_t(block) * d_grid.stacked, d_estimator.branches().data(), 1,
                received, rows * antennas);
-        float added[max_antennas];
-        for (int antenna = 0; antenna < antennas; ++antenna)
-            added[antenna] =
-                burst_noise[antenna * count + block] + d_estimator.error(block, antenna);
-        simd::each(rows, [=, gains = d_estimator.gains(block),
-                          noise = d_estimator.noise(), added = &added[0]](auto at) {
-            typename decltype(at)::complex sum{};
-            typename decltype(at)::real total{};
-            for (int antenna = 0, first = 0; antenna < antennas;
-                 ++antenna, first += rows) {
-                const auto trust = 1 / (at(noise + first) + added[antenna]);
-                sum = sum + at(received + first) * conj(at(gains + first)) * trust;
-                total += norm(at(gains + first)) * trust;
+        float errors[max_antennas];
+        const float* noise = d_estimator.noise();
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const float burst = bursts.noise()[antenna * count + block];
+            errors[antenna] = d_estimator.error(block, antenna);
+            if (!bursts.shape(antenna, block, d_estimator.branches().data(), rows,
+                              weights)) {
+                errors[antenna] += burst;
+                continue;
             }
-            at.put(received, sum);
-            at.put(weights, total);
-        });
+            if (noise != d_added.data())
+                std::copy_n(std::exchange(noise, d_added.data()), rows * antennas,
+                            d_added.data());
+            for (int i = 0; i < rows; ++i)
+                d_added[antenna * rows + i] += burst * weights[i];
+        }
+        simd::each(
+            rows, [=, gains = d_estimator.gains(block), added = &errors[0]](auto at) {
+                typename decltype(at)::complex sum{};
+                typename decltype(at)::real total{};
+                for (int antenna = 0, first = 0; antenna < antennas;
+                     ++antenna, first += rows) {
+                    const auto trust = 1 / (at(noise + first) + added[antenna]);
+                    sum = sum + at(received + first) * conj(at(gains + first)) * trust;
+                    total += norm(at(gains + first)) * trust;
+                }
+                at.put(received, sum);
+                at.put(weights, total);
+            });
         for (int i = 0; i < rows; ++i) {
             sums[block * m + d_subcarriers[i]] += received[i];
             snr[block * m + d_subcarriers[i]] += weights[i];
@@ -166,7 +180,7 @@ void branch_combiner::combine(int user, const cfloat* blocks, const float* burst
                        [=](float gain) { return gain * honest; });
 }
 
-void branch_combiner::combine_users(const cfloat* blocks, const float* burst_noise,
+void branch_combiner::combine_users(const cfloat* blocks, burst_meter& bursts,
                                     const pilot_fit& fit, cfloat* tones,
                                     slot_report& report)
 {
@@ -189,30 +203,30 @@ void branch_combiner::combine_users(const cfloat* blocks, const float* burst_noi
         for (int pilot = 0; d_grid.antennas > 1 && pilot < d_estimator.pilots(); ++pilot)
             d_whitener.add(d_estimator.residual(pilot), rows, rows);
         measure(user, report);
-        combine(user, blocks, burst_noise, tones, report);
+        combine(user, blocks, bursts, tones, report);
     }
 }
 
-void branch_combiner::operator()(cfloat* blocks, float* burst_noise, const pilot_fit& fit,
-                                 const whitener::matrix& mixing, cfloat* tones,
-                                 slot_report& report)
+void branch_combiner::operator()(cfloat* blocks, burst_meter& bursts,
+                                 const pilot_fit& fit, const whitener::matrix& mixing,
+                                 cfloat* tones, slot_report& report)
 {
     const int antennas = d_grid.antennas, count = d_grid.layout.blocks();
     straighten(blocks, fit);
     d_mixing = mixing;
-    combine_users(blocks, burst_noise, fit, tones, report);
+    combine_users(blocks, bursts, fit, tones, report);
     if (d_whitener.solve(least_correlation)) {
         for (int block = 0; block < count; ++block) {
             d_whitener(blocks + size_t(block) * d_grid.stacked, d_grid.elements,
                        d_grid.elements);
-            d_whitener.spread(burst_noise + block, count);
+            d_whitener.spread(bursts.noise() + block, count);
         }
         d_mixing = {};
         for (int a = 0; a < antennas; ++a)
             for (int b = 0; b < antennas; ++b)
                 for (int k = 0; k < antennas; ++k)
                     d_mixing[a][b] += mixing[a][k] * d_whitener.mixing()[k][b];
-        combine_users(blocks, burst_noise, fit, tones, report);
+        combine_users(blocks, bursts, fit, tones, report);
     }
 
     const double users = std::max<double>(

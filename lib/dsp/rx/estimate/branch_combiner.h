@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/rx/clean/burst_meter.h"
 #include "steady_combiner.h"
 #include "wiener_estimator.h"
 
@@ -28,17 +29,17 @@ public:
     /// Takes a slot's stacked matrices and the noise of its bursts, and changes both.
     /// `mixing` turns their beams back into the input, over report.level. Writes a row of
     /// N for each block, and all that the report says of the channel.
-    void operator()(cfloat* blocks, float* burst_noise, const pilot_fit& fit,
+    void operator()(cfloat* blocks, burst_meter& bursts, const pilot_fit& fit,
                     const whitener::matrix& mixing, cfloat* tones, slot_report& report);
     /// The mean power of the noise that the antennas share, over report.level squared.
     float shared_noise() const { return d_shared_noise; }
 
 private:
     void straighten(cfloat* blocks, const pilot_fit& fit);
-    void combine_users(const cfloat* blocks, const float* burst_noise,
-                       const pilot_fit& fit, cfloat* tones, slot_report& report);
+    void combine_users(const cfloat* blocks, burst_meter& bursts, const pilot_fit& fit,
+                       cfloat* tones, slot_report& report);
     void measure(int user, slot_report& report);
-    void combine(int user, const cfloat* blocks, const float* burst_noise, cfloat* tones,
+    void combine(int user, const cfloat* blocks, burst_meter& bursts, cfloat* tones,
                  slot_report& report);
 
     const tone_grid& d_grid;
@@ -50,7 +51,7 @@ private:
     float d_shared_noise = 0;
     std::vector<int> d_subcarriers;
     buffer<cfloat> d_rotation, d_received, d_sums, d_mean;
-    buffer<float> d_weights, d_snr, d_power, d_scale;
+    buffer<float> d_weights, d_added, d_snr, d_power, d_scale;
 };
 
 } // namespace gr::pofdma::dsp
