@@ -3,6 +3,7 @@
 #include "ranging_values.h"
 #include "sim/band_converter.h"
 #include "sim/cell_simulation.h"
+#include "sim/known_channel.h"
 
 #include <gnuradio/pofdma/path_combiner.h>
 
@@ -270,6 +271,20 @@ void bind_cell_simulation(py::module& module)
         .def_property_readonly("wrong", &simulation::wrong);
 }
 
+py::array known_channel(const std::string& scheme, const std::string& modulation,
+                        double code_rate, double distortion, const array<float>& snrs,
+                        const std::vector<int64_t>& trials, uint64_t seed)
+{
+    if (snrs.ndim() != 3 || size_t(snrs.shape(0)) != trials.size())
+        throw std::invalid_argument(
+            "snrs must be [trial, hop, subcarrier], with a row for each trial");
+    const dsp::known_channel channel{
+        scheme,    int(snrs.shape(2)), dsp::parse_modulation(modulation),
+        code_rate, distortion,         seed};
+    const auto arrived = channel(snrs.data(), int(snrs.shape(1)), trials);
+    return array<uint8_t>(arrived.size(), arrived.data()).attr("astype")("bool");
+}
+
 } // namespace
 
 void bind_simulator(py::module& module, py::module& dsp)
@@ -278,6 +293,10 @@ void bind_simulator(py::module& module, py::module& dsp)
     bind_simulator_kernel(dsp);
     bind_radio_parts(dsp);
     bind_cell_simulation(dsp);
+    dsp.def("known_channel", &known_channel, "scheme"_a, "modulation"_a, "code_rate"_a,
+            "distortion"_a, "snrs"_a, "trials"_a, "seed"_a,
+            "Whether each trial's LDPC block arrives, through gains that the receiver is "
+            "given.");
     bind_channel_parts(module);
 }
 

@@ -67,12 +67,11 @@ def test_flat_fading_costs_every_sender_rayleighs_margin(scheme):
 @pytest.mark.parametrize(("scheme", "pulse"), [("p-ofdma-dft", "gmsk"), ("sc-fdma", "rrc")])
 def test_the_real_link_loses_about_what_the_model_says(scheme, pulse):
     sender = senders.Sender(Signal(scheme, "pi2bpsk", 256, 16, 32), pulse.replace("rrc", "flat"))
-    fading = outage.Fading("tdl-c300", 1, False, 0.3, 3.84e6, 4000, 1)
+    fading = outage.Fading("tdl-c300", 1, False, 0.3, 3.84e6, 800, 1)
     link = pofdma.link(sender.signal.waveform(), pulse=pulse)
     coding = {"modulation": "pi2bpsk", "fec": "ldpc"}
-    threshold_db = np.array([outage.threshold_db("pi2bpsk", 0.5)])
     # The real receiver has to find the users and estimate their channels, for about 1 dB.
-    snr_db = outage.needed_snr_db(sender, 1, fading, threshold_db)[0] + 1
+    snr_db = outage.measured_snr_db(sender, 1, fading, 0.5, 0, 2.0) + 1
     scenario = sim.Scenario(
         packets=1,
         packet_bytes=link.packet_bytes(1, **coding),
@@ -85,6 +84,17 @@ def test_the_real_link_loses_about_what_the_model_says(scheme, pulse):
     assert np.mean(losses) == pytest.approx(0.3, abs=0.1)
 
 
+@pytest.mark.parametrize("modulation", ["pi2bpsk", "qpsk", "16qam"])
+def test_in_white_noise_the_real_code_lies_a_little_above_the_capacity(modulation):
+    sender = senders.Sender(Signal.checked("sc-fdma", modulation, 256, 16, 32))
+    capacity_db = outage.threshold_db(modulation, 0.5) - outage.CODE_GAP_DB
+    white = outage.Fading("awgn", 1, False, 0.1, 3.84e6, 160, 1)
+    needed_db = [outage.measured_snr_db(sender, 1, white, 0.5, e, 3.0) for e in (0, 0.05)]
+    assert 0.6 < needed_db[0] - capacity_db < 1.6
+    # The sender's own error adds to the noise.
+    assert -10 * np.log10(10 ** (-needed_db[1] / 10) + 0.05) == pytest.approx(needed_db[0], abs=0.2)
+
+
 def test_the_budget_agrees_with_the_older_study_on_a_plain_senders_distortion():
     older = studies.amplifier(
         scheme="sc-fdma", modulation="16qam", rolloff=0.2, smoothness=3, blocks=256, runner=QUIET
@@ -94,6 +104,7 @@ def test_the_budget_agrees_with_the_older_study_on_a_plain_senders_distortion():
         modulation="16qam",
         channel="awgn",
         blocks=128,
+        draws=200,
         thorough=False,
         runner=QUIET,
     ).where(sender="plain")

@@ -190,6 +190,9 @@ class interferer:
     """Another signal; see air.h."""
     def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0) -> None: ...
 
+def known_channel(scheme: str, modulation: str, code_rate: float, distortion: float, snrs: ArrayLike, trials: Sequence[int] | NDArray[Any], seed: int) -> NDArray[Any]:
+    """Whether each trial's LDPC block arrives, through gains that the receiver is given."""
+
 def ldpc_decode(n_bytes: int, rate: float, pieces: Sequence[Any] | NDArray[Any]) -> dict[str, Any]:
     """Combines pieces of such streams, each `(rv, first, ratios)` with log-likelihood ratios that are positive for 0. Gives `data`, `converged` and `iterations`."""
 

@@ -17,13 +17,17 @@ from ..point import Point, Tally, grid
 from ..runner import Runner
 from ..signals import Samples, Signal, block_spectra, frequencies, to_db, welch
 from ..table import Table
-from .outage import CHANNELS, Fading, needed_snr_db, threshold_db
+from .outage import CHANNELS, HIGHEST_RATE, Fading, measured_snr_db, needed_snr_db, threshold_db
 from .senders import COMPARED, OVERSAMPLE, Sender, senders
 
 _INPUT_BACKOFFS_DB = (-14, -9, -6, -4, -2, -1, 0, 1, 2, 3, 4, 5, 6.5, 8, 10, 13, 17)
 _BLOCKS = 64  # in a batch
 _SPECTRUM_BINS = 1536
 _BACKOFF_STEP_DB = 0.02
+# 5G asks for no less than this on any other user.
+_EMISSION_FLOOR_DB = -30
+# So many of each scheme's shapes go through the receiver.
+_FINALISTS = 3
 _FFT_LEN, _CP_LEN = 256, 32
 
 
@@ -33,7 +37,9 @@ def emission_mask_db(modulation: str, n_users: int) -> NDArray[np.float64]:
     It has the form of 5G's limit, with one user's subcarriers in place of a resource block.
     """
     nearest = 2 * to_db(EVM_LIMIT_PERCENT[modulation] / 100) - 3
-    return np.maximum(nearest - 5 * np.arange(n_users // 2), -25 - to_db(n_users))
+    return np.maximum(
+        nearest - 5 * np.arange(n_users // 2), max(-25 - to_db(n_users), _EMISSION_FLOOR_DB)
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -117,14 +123,23 @@ class SenderPoint(Point):
             yield band, fine | {"backoff_db": backoffs_db}
 
 
-def _less(snr_db: Any, error_db: NDArray[np.float64]) -> NDArray[np.float64]:
+def _less(snr_db: Any, error_db: Any) -> NDArray[np.float64]:
     """The SNR that leaves `snr_db` once an error in proportion to the signal is added."""
     return -to_db(np.maximum(10 ** (-snr_db / 10) - 10 ** (error_db / 10), 0))
 
 
+@dataclasses.dataclass(frozen=True)
+class _Way:
+    """A sender at its best back-off, and what equal neighbours then put on it."""
+
+    sender: Sender
+    row: dict[str, Any]
+    emission_db: float
+
+
 def _best_backoff(
     sender: Sender, band: float, curves: dict[str, Any], case: dict[str, Any], fading: Fading
-) -> dict[str, Any]:
+) -> _Way:
     modulation, code_rate = sender.signal.modulation, case["code_rate"] * band
     margins_db = {
         "evm": 2 * to_db(EVM_LIMIT_PERCENT[modulation] / 100) - curves["error_db"],
@@ -151,7 +166,31 @@ def _best_backoff(
     }
     if math.isinf(budgets_db[best]):
         figures, binding = dict.fromkeys(figures, math.nan), []
-    return {"sender": str(sender), "band": band, **figures, "limited_by": " ".join(binding)}
+    row = {"sender": str(sender), "band": band, **figures, "limited_by": " ".join(binding)}
+    return _Way(sender, row | {"decoded": False}, curves["all_emission_db"][best])
+
+
+def _decode(way: _Way, case: dict[str, Any], fading: Fading) -> None:
+    """Replaces the SNR from mutual information by the one that the receiver needs."""
+    row, band_db = way.row, to_db(way.row["band"])
+    code_rate, distortion = case["code_rate"] * row["band"], (row["evm_percent"] / 100) ** 2
+    own_db = measured_snr_db(
+        way.sender, row["band"], fading, code_rate, distortion, row["snr_db"] + band_db
+    )
+    snr_db = float(_less(own_db - band_db, way.emission_db))
+    row |= {"snr_db": snr_db, "budget_db": row["backoff_db"] + snr_db, "decoded": True}
+
+
+def _best(ways: list[_Way], case: dict[str, Any], fading: Fading) -> _Way:
+    """Mutual information picks each shape's peak limit and band, and the shapes worth decoding."""
+    finalists: dict[Sender, _Way] = {}
+    possible = [way for way in ways if not math.isnan(way.row["budget_db"])]
+    for way in sorted(possible, key=lambda way: way.row["budget_db"]):
+        if len(finalists) < _FINALISTS and case["code_rate"] * way.row["band"] <= HIGHEST_RATE:
+            finalists.setdefault(dataclasses.replace(way.sender, peak_limit=None), way)
+    for way in finalists.values():
+        _decode(way, case, fading)
+    return min(finalists.values() or possible or ways, key=lambda way: way.row["budget_db"])
 
 
 def _case(setting: dict[str, Any], draws: int, seed: int) -> tuple[dict[str, Any], Fading]:
@@ -195,7 +234,7 @@ def link_budget(
     code_rate: Any = 0.5,
     emission_db: Any = 0.0,
     blocks: int = 256,
-    draws: int = 10_000,
+    draws: int = 4000,
     thorough: bool = True,
     seed: int = defaults.SEED,
     runner: Runner | None = None,
@@ -209,7 +248,8 @@ def link_budget(
 
     "budget_db" is the amplifier's saturated power, as it arrives, over the noise in one user's
     share of the band. It is NaN where the limits cannot be met, and "best" marks each scheme's
-    lowest. The SNR comes from mutual information, for a receiver that is given the channel.
+    lowest. Where "decoded" is set, the SNR is what the link's LDPC code and receiver need when
+    they are given the channel. The other rows lost to those by mutual information.
     Unless `thorough`, fewer shapes and no peak limits are tried.
     """
     hardware = grid(modulation=modulation, n_users=n_users, smoothness=smoothness, scheme=scheme)
@@ -232,6 +272,6 @@ def link_budget(
         shared = group[0].sender.signal.columns() | {"smoothness": group[0].smoothness}
         for case, fading in cases:
             found = [_best_backoff(*each, case, fading) for each in curves]
-            best = min(found, key=lambda row: np.nan_to_num(row["budget_db"], nan=np.inf))
-            rows += [shared | case | row | {"best": row is best} for row in found]
+            best = _best(found, case, fading)
+            rows += [shared | case | way.row | {"best": way is best} for way in found]
     return Table.from_rows(rows)

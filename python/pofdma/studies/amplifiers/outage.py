@@ -1,9 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The SNR that a coded packet needs in fading, from mutual information.
+"""The SNR that a coded packet needs in fading, for a receiver that is given the channel.
 
-A packet sees one draw of the channel, or two halves of the band if it hops. It is lost if its
-symbols, after a minimum mean square error equaliser that knows the channel, carry less
-information than its code needs.
+A packet sees one draw of the channel, or two halves of the band if it hops. Mutual information
+after a linear equaliser gives a quick figure, and the link's own code and receiver the true one.
 """
 
 import dataclasses
@@ -21,6 +20,8 @@ WHITE = "awgn"
 CHANNELS = (WHITE, *multipath.PROFILES)
 # How far 5G's LDPC code with 1,000 bits is from capacity, where it loses 1% of the packets.
 CODE_GAP_DB = 1.4
+HIGHEST_RATE = 5 / 6
+_FIRST_STEP_DB, _HALVINGS, _MOST_STEPS = 1.0, 5, 6
 _SINR_DB = np.arange(-30, 36, 0.25)
 _SNR_DB = np.arange(-14, 50, 2.0)
 
@@ -73,14 +74,19 @@ class Fading:
         return np.sum(abs(gains) ** 2, axis=1, dtype=np.float32)
 
 
+@functools.lru_cache(maxsize=8)
+def _value_powers(sender: Sender, band: float, fading: Fading) -> NDArray[np.float32]:
+    """[draw, hop, value]: the power of all lines that carry each value, or its mirror image."""
+    lines = sender.lines()
+    copies = lines.copies() + sender.widely_linear * lines.copies(mirrored=True)
+    return fading.powers(sender, band) @ (copies * lines.gains[:, None] ** 2).astype(np.float32)
+
+
 @functools.lru_cache(maxsize=64)
 def _worth_db(sender: Sender, band: float, fading: Fading) -> NDArray[np.float64]:
     """At each Es/N0 of _SNR_DB, the steady SINR that all but the lost packets are worth."""
-    lines, curve = sender.lines(), information(sender.signal.modulation)
-    copies, axes = lines.copies(), 1
-    if sender.widely_linear:
-        copies, axes = copies + lines.copies(mirrored=True), 2
-    powers = fading.powers(sender, band) @ (copies * lines.gains[:, None] ** 2).astype(np.float32)
+    curve, axes = information(sender.signal.modulation), 1 + sender.widely_linear
+    powers = _value_powers(sender, band, fading)
     worth = []
     for snr in (10 ** (_SNR_DB / 10)).tolist():
         sinr = snr * powers
@@ -100,3 +106,32 @@ def needed_snr_db(
     """The mean Es/N0 at each antenna at which only the allowed share of packets is worth less."""
     worth_db = _worth_db(dataclasses.replace(sender, peak_limit=None), band, fading)
     return np.interp(sinr_db, worth_db, _SNR_DB, right=np.inf)
+
+
+def measured_snr_db(
+    sender: Sender, band: float, fading: Fading, code_rate: float, distortion: float, near_db: float
+) -> float:
+    """The same by bisection from `near_db`, with the real code and every round of the receiver.
+
+    A draw keeps its data and noise, so it is tried only while its outcome is in doubt.
+    """
+    powers = _value_powers(dataclasses.replace(sender, peak_limit=None), band, fading)
+    powers = np.broadcast_to(powers / (1 + sender.widely_linear), (fading.draws, *powers.shape[1:]))
+    signal, doubtful, n_lost = sender.signal, np.arange(fading.draws), 0
+    low, high, snr_db, step = -np.inf, np.inf, near_db, _FIRST_STEP_DB
+    while high - low > _FIRST_STEP_DB / 2**_HALVINGS:
+        if step > _FIRST_STEP_DB * 2**_MOST_STEPS:
+            return high
+        snrs = powers[doubtful] * np.float32(10 ** (snr_db / 10))
+        arrived = dsp.known_channel(
+            signal.scheme, signal.modulation, code_rate, distortion, snrs, doubtful, fading.seed
+        )
+        if n_lost + np.sum(~arrived) > fading.loss * fading.draws:
+            low, doubtful = snr_db, doubtful[~arrived]
+        else:
+            high, doubtful, n_lost = snr_db, doubtful[arrived], n_lost + int(np.sum(~arrived))
+        if np.isinf(high - low):
+            snr_db, step = snr_db + (step if np.isinf(high) else -step), 2 * step
+        else:
+            snr_db = (low + high) / 2
+    return (low + high) / 2
