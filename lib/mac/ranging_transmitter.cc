@@ -140,7 +140,8 @@ void ranging_transmitter::follow(const grant& message)
     if (d_traffic->broken())
         give_up("user " + std::to_string(d_claim.user) +
                 " cannot deliver everything: the base station has restarted, or served "
-                "another sender under that number, and what was sent before may be lost");
+                "another sender under that number, and what was sent before may be lost; "
+                "send it again");
 }
 
 void ranging_transmitter::receive(const correction& message)

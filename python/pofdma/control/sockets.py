@@ -5,6 +5,7 @@ import os
 import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from errno import EADDRINUSE
 from pathlib import Path
 
 import zmq
@@ -99,6 +100,8 @@ class Server(_End):
         except OSError as error:
             raise InputError(
                 f"cannot listen on {self.address}: {os.strerror(error.errno or 0)}"
+                + "; end the program that has it, or name another port"
+                * (error.errno == EADDRINUSE)
             ) from None
         self.address = Address(*listener.getsockname()[:2])
         self._own(Transport(listener, self._key))
@@ -162,7 +165,8 @@ class Client(_End):
     def trouble(self) -> str | None:
         if self.rejected:
             return (
-                f"{self.address} ended the handshake; both ends need the same release, and files"
+                f"{self.address} ended the handshake; is that a base station's port? Both ends need"
+                " the same release, and files"
                 " of the same key or, under one account on one computer, none"
             )
         return super().trouble()

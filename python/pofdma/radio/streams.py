@@ -188,7 +188,9 @@ class _Stream(gr.hier_block2):
 
     def _lose(self, how: str) -> None:
         self._gone = True
-        raise RunError(f"{self._device.name} {how}; check its cable and power")
+        virtual = isinstance(self._device, Virtual)
+        advice = _HINTS["sim"] if virtual else "check its cable and power"
+        raise RunError(f"{self._device.name} {how}; {advice}")
 
     def _flow(self) -> tuple[int, bool]:
         """How many samples the radio has moved, and whether the flowgraph is waiting for it."""
@@ -280,7 +282,7 @@ class Sink(_Stream):
         if report["underflows"] or report["late"]:
             yield (
                 f"samples reached the radio too late (underflows: {report['underflows']}, "
-                f"missed times: {report['late'] or 0}), so packets may be lost; "
+                f"missed times: {report['late'] or 0}), so packets may be lost unless --reliable; "
                 f"{self._device.slip_advice}"
             )
         if not report["peak"] <= TX_FULL_SCALE * 1.001:

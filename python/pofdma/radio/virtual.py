@@ -11,6 +11,9 @@ from .gains import Gains
 from .settings import one_of
 from .virtual_blocks import AirSink, AirSource, Connection
 
+# A gain less far above a Pluto's highest is a mistake, and no USRP's recipe.
+_FAR_DB = 39
+
 
 class Virtual(Device):
     label = "virtual radio"
@@ -38,7 +41,8 @@ class Virtual(Device):
         settings, pluto = self.settings, HARDWARE["pluto"]
         sockets = {name.upper() for name in HARDWARE["b210"].rx_sockets}
         only_usrp = (
-            settings.gain is not None and settings.gain > pluto.gains(self.transmit)[1],
+            settings.gain is not None
+            and settings.gain > max(pluto.gains(self.transmit)[1], _FAR_DB),
             (settings.antenna or "").upper() in sockets,
             {settings.clock_source, settings.time_source} - {None, *pluto.sources},
             abs(settings.lo_offset) >= settings.rate / 2,

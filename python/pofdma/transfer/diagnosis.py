@@ -69,7 +69,7 @@ class Diagnosis:
             return None
         self.better = found["better"]
         flags = " ".join(flags_between(self._link, self.better))
-        return f"the link settings seem mislabelled: users are heard with {flags}"
+        return f"the link settings seem wrong: users are heard with {flags}"
 
     def cause(self, n_samples: int, tunings: Sequence[Tuning]) -> str | None:
         """What is wrong with the input, if anything can be shown in one of the tunings."""

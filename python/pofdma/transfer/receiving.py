@@ -201,6 +201,10 @@ class _Session:
         recording = self._recording
         if self.reception.decoding and not self.reception.users():
             return [], 1
+        if not recording:
+            self._monitor.tell(
+                "nothing was decoded; trying other settings on the strongest samples"
+            )
         cause, shown = self._intake.silence()
         hints = []
         if recording and cause == NO_SIGNAL:

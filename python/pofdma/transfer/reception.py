@@ -267,7 +267,11 @@ class Reception:
         if figures["lost"] and (cause := _collision(figures)):
             faults.append(cause)
         if figures["restarts"]:
-            faults.append("the sender started again, and the later data follows the earlier")
+            said = any("started again" in fault for fault in faults)
+            faults.append(
+                "the sender started again, and " * (not said)
+                + "the later data follows the earlier; start rx anew for each transfer"
+            )
         if self._pattern and self._pattern.counts[user].foreign:
             faults.append(f"intact packets are not the pattern of --seed {self._pattern.seed}")
         return faults
