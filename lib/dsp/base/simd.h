@@ -118,6 +118,7 @@ struct pack {
     floats imag() const { return pick<~1, 1>(v); }
     floats swapped() const { return pick<~0, 1>(v); }
     pack times_j() const { return {swapped() * all({-1, 1}).v}; }
+    pack reversed() const { return {pick<~0, 2 * Count - 2>(v)}; }
     cfloat total() const
     {
         cfloat sum;
@@ -169,6 +170,11 @@ struct cursor {
     {
         const auto bits = load<vec<uint32_t, Count>>(array + index);
         return complex{real(__builtin_convertvector(bits, vec<uint64_t, Count>))}.real();
+    }
+    /// Reads array[-index] and the elements before it.
+    complex backwards(const cfloat* array) const
+    {
+        return complex{load<real>(array - index - (Count - 1))}.reversed();
     }
     void put(cfloat* array, complex value) const { store(array + index, value.v); }
     void put(float* array, real value) const

@@ -6,6 +6,13 @@
 
 namespace gr::pofdma::dsp {
 
+namespace {
+
+/// In complex values.
+constexpr int widest_vector = 8;
+
+} // namespace
+
 separator::separator(const tone_grid& grid)
     : d_grid(grid),
       d_dc(grid.antennas),
@@ -71,7 +78,18 @@ void separator::transform(window_input window, int n, cfloat* tones)
     simd::each(n, [window, out = d_window.data()](auto at) { at.put(out, window(at)); });
     std::fill(d_window.begin() + n, d_window.end(), cfloat());
     d_fft(d_window.data(), d_spectrum.data());
-    gather(d_spectrum.data(), d_grid.bins.data(), 1, tones, d_grid.elements);
+    // A row of combs is a run of bins backwards, which is quicker to read than a table.
+    // The first row goes round the spectrum's end.
+    const int users = d_grid.users, elements = d_grid.elements,
+              gathered =
+                  d_grid.wf.periodic() && users % widest_vector == 0 ? users : elements;
+    gather(d_spectrum.data(), d_grid.bins.data(), 1, tones, gathered);
+    simd::run([=, bins = d_spectrum.data()](auto bytes) {
+        for (int first = gathered; first < elements; first += users)
+            simd::each(bytes, users, [=](auto at) {
+                at.put(tones + first, at.backwards(bins + first));
+            });
+    });
 }
 
 void separator::operator()(const cfloat* window, cfloat* tones, int antenna)
