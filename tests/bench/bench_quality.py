@@ -262,6 +262,11 @@ def ldpc(_):
     show("Lowest SNR for at most 1% loss with LDPC, in steps of 0.25 dB", headings, rows)
 
 
+def turbo(_):
+    rows = list(ldpc_quality.turbo(loss, require))
+    show("SNR for 10% loss in TDLC300-20", ["modulation", "rate", "dB"], rows)
+
+
 def yardstick(_):
     headings = ["channel", "antennas", "5G's SNR", "lost there", "30% lost at"]
     show("What 5G asks of a base station", headings, list(ldpc_quality.yardstick(loss, require)))
@@ -270,7 +275,7 @@ def yardstick(_):
 def main():
     steady = awgn, curves, impairments, clock_and_dc, no_signal, peaks
     air = real_air, stock_fading, doppler, antennas, bounds
-    parts = {part.__name__: part for part in (*steady, *air, ldpc, yardstick)}
+    parts = {part.__name__: part for part in (*steady, *air, ldpc, turbo, yardstick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--plots", type=Path, default=Path("build"), metavar="DIR")

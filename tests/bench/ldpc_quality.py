@@ -86,3 +86,26 @@ def yardstick(loss, require):
             )
             require(shares[0] <= MOST_LOST, f"{name}, {antennas} antennas")
             yield [name, antennas, snr_db, f"{shares[0]:.1%}", f"{needed:.1f}"]
+
+
+def turbo(loss, require):
+    """The SNR for 10% loss in TDLC300-20, from 100 draws of each of 16 users' channels."""
+    link = pofdma.link(pofdma.waveform(n_users=16))
+    for modulation, code_rate, snr_db, most_db in (
+        ("qpsk", "1/2", 6, np.inf),
+        ("16qam", "3/4", 16, 17),
+        ("64qam", "1/2", 16, 17.6),
+    ):
+        scenario = link_sim.Scenario(
+            packets=2, modulation=modulation, code_rate=code_rate, fec="ldpc", snr_db=np.inf
+        )
+        scenario = filling(link, replace(scenario, channel="tdl-c300", doppler=20, rate=7.68e6))
+        runs = [link_sim.transmit(link, scenario, seed) for seed in range(100, 200)]
+        rng, shares = np.random.default_rng(1), {}
+        while not shares or min(shares.values()) > 0.1:
+            noisy = (with_noise(run, snr_db, rng) for run in runs)
+            shares[snr_db] = loss([link_sim.receive(link, run) for run in noisy])
+            snr_db += 1
+        needed = np.interp(-np.log(0.1), -np.log([*shares.values()]), [*shares])
+        require(needed <= most_db, f"{modulation} {code_rate} in TDLC300-20")
+        yield [modulation, code_rate, f"{needed:.1f}"]
