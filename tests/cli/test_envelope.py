@@ -53,7 +53,10 @@ def test_a_loopback_of_limited_users_near_and_far():
     flags = "--pulse", "gmsk", "--snr", 3, "--near-far", 20, "--taps", 1
     report = pofdma_json("loopback", *SMALL, *flags, *limiter, *memory)
     assert report["intact"]
-    assert [user["snr_db"] for user in report["users"]] == pytest.approx([3, 23, 3, 23], abs=1.5)
+    snrs_db = [user["snr_db"] for user in report["users"]]
+    assert snrs_db[::2] == pytest.approx([3, 3], abs=1.5)
+    # The strong users' 23 dB fall by their own distortion, whose EVM on the axis is -22 dB.
+    assert snrs_db[1::2] == pytest.approx([19, 19], abs=1.5)
 
 
 @pytest.mark.parametrize(

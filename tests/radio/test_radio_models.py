@@ -136,7 +136,7 @@ def test_iq_tracking_turns_off_and_the_gain_is_reported_as_taken(bench, kind):
     assert (radio.settings[name], heard["radio"]["gain_db"]) == (0, 20)
 
 
-def test_carrier_leakage_falls_on_user_0_until_the_oscillator_is_moved(bench):
+def test_carrier_leakage_harms_nobody_wherever_the_oscillator_is(bench):
     link, snr = ("--oversample", 4), {}
     for offset in (0, RATE / 4):
         sender, receiver = bench.fake(), bench.fake()
@@ -146,7 +146,7 @@ def test_carrier_leakage_falls_on_user_0_until_the_oscillator_is_moved(bench):
         report(bench, start(bench, "tx", "soapy", sender, *link, *flags))
         heard = report(bench, start(bench, "rx", "soapy", receiver, *link, *RECEIVE))
         snr[offset] = [user["snr_db"] for user in heard["users"]]
-    assert snr[0][0] < 25 and min(snr[0][1], *snr[RATE / 4]) > 40
+    assert min(*snr[0], *snr[RATE / 4]) > 40
 
 
 @pytest.mark.parametrize(

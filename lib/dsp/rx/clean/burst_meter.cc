@@ -156,7 +156,8 @@ float burst_meter::cut(sample_history& history, int64_t start, double offset)
             for (int band = middle - reach; band < middle + reach; ++band)
                 quiet += narrow_margin * excess[wrap(band, bands)] <
                          std::min(left, d_noise[i]);
-            if (quiet < reach) {
+            // The users' own data can make a small rise, and that looks narrow too.
+            if (quiet < reach || d_noise[i] < d_usual[antenna]) {
                 d_noise[i] = left;
                 continue;
             }
