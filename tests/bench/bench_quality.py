@@ -18,7 +18,7 @@ import air_quality
 import ldpc_quality
 import link_helpers as helpers
 from link_helpers import HARD, PERIODIC, make_link
-from scenarios import FlatScenario as Scenario
+from real_air import Scenario
 
 SIZES = list(product((16, 64), (1, 2)))
 SIZE_NAMES = [f"K = {users}, L = {oversample}" for users, oversample in SIZES]

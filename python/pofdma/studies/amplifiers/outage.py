@@ -50,7 +50,7 @@ def threshold_db(modulation: str, code_rate: float) -> float:
 
 @dataclasses.dataclass(frozen=True)
 class Fading:
-    """`hopping` moves adjacent subcarriers by half the band in mid-packet, as 5G can."""
+    """`hopping` moves adjacent subcarriers by half the band for half of a packet."""
 
     channel: str
     antennas: int
