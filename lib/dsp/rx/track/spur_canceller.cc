@@ -186,7 +186,6 @@ void spur_canceller::list_carriers(const user_fits& users, double middle,
 // of it, a = (A^H A + I / p)^-1 A^H y.
 void spur_canceller::explain(separator& transform, spurs& tried)
 {
-    using Eigen::Map, Eigen::MatrixXcf, Eigen::VectorXcf;
     const int count = int(tried.frequencies.size()), n = int(d_residual.size()),
               run = int(d_times.size());
     tried.evidence = 0;
@@ -207,26 +206,31 @@ void spur_canceller::explain(separator& transform, spurs& tried)
         project(values);
     }
     // In units of the RMS amplitude, p is 1.
-    Map<MatrixXcf> model(d_model.data(), n, count);
-    const Map<const VectorXcf> residual(d_residual.data(), n);
-    const float size = residual.norm() / model.norm();
-    model *= size;
-    MatrixXcf gram = MatrixXcf::Identity(count, count);
-    VectorXcf amplitudes(count), left = residual;
+    const auto model = [&](int spur) { return &d_model[size_t(spur) * n]; };
+    const float size =
+        std::sqrt(energy(d_residual.data(), n) / energy(model(0), count * n));
+    scale(model(0), size, model(0), count * n);
+    // In double precision, since Eigen's loads of single-precision scalars are
+    // misaligned.
+    Eigen::MatrixXcd gram = Eigen::MatrixXcd::Identity(count, count);
+    Eigen::VectorXcd amplitudes(count);
     for (int row = 0; row < count; ++row) {
-        amplitudes(row) = model.col(row).dot(residual);
+        amplitudes(row) = correlate(d_residual.data(), model(row), n);
         for (int column = 0; column <= row; ++column)
-            gram(row, column) += model.col(row).dot(model.col(column));
+            gram(row, column) += correlate(model(column), model(row), n);
     }
-    const Eigen::LLT<Eigen::Ref<MatrixXcf>> factors(gram);
+    const Eigen::LLT<Eigen::Ref<Eigen::MatrixXcd>> factors(gram);
     amplitudes = factors.solve(amplitudes).eval();
+    buffer<cfloat> left(d_residual.begin(), d_residual.end());
     for (int spur = 0; spur < count; ++spur) {
-        left -= model.col(spur) * amplitudes(spur);
-        tried.amplitudes[spur] = amplitudes(spur) * size;
+        const cfloat amplitude(amplitudes(spur));
+        for (int i = 0; i < n; ++i)
+            left[i] -= model(spur)[i] * amplitude;
+        tried.amplitudes[spur] = amplitude * size;
     }
-    const float evidence = cost_as_noise(d_residual.data(), n, run) -
-                           cost_as_noise(left.data(), n, run) - amplitudes.squaredNorm() -
-                           2 * gram.diagonal().real().array().log().sum();
+    const auto evidence = float(
+        cost_as_noise(d_residual.data(), n, run) - cost_as_noise(left.data(), n, run) -
+        amplitudes.squaredNorm() - 2 * gram.diagonal().real().array().log().sum());
     if (factors.info() == Eigen::Success && std::isfinite(evidence))
         tried.evidence = evidence;
 }
