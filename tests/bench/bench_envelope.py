@@ -3,16 +3,13 @@
 
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim, sim
 from gnuradio.pofdma.cli.outcome import table
-from scenarios import FlatScenario
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from link_helpers import aclr_db, after_the_dac, block_peaks_db, emission_db, make_link
+from scenarios import FlatScenario
 
 CODING = {"modulation": "pi2bpsk", "fec": "ldpc"}
 SCENARIO = FlatScenario(**CODING)

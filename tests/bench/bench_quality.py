@@ -7,17 +7,15 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import air_quality
+import ldpc_quality
+import link_helpers as helpers
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
 from gnuradio.pofdma.cli.outcome import table
-from matplotlib.figure import Figure
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
-import air_quality
-import ldpc_quality
-import link_helpers as helpers
 from link_helpers import HARD, PERIODIC, make_link
+from matplotlib.figure import Figure
 from real_air import Scenario
 
 SIZES = list(product((16, 64), (1, 2)))
