@@ -195,11 +195,16 @@ py::dict estimate_slot(const link& settings, complex_array tones)
     dsp::slot_report report(settings.wf());
     report.users.assign(report.users.size(), {true});
     estimator(tones.data(), report);
+    const int groups = settings.layout().groups(),
+              rows = settings.layout().group_payload() / estimator.blocks_per_gain();
+    array<dsp::cfloat> whitened({groups, n});
+    for (int group = 0; group < groups; ++group)
+        std::copy_n(estimator.channel(group * rows + rows / 2), n,
+                    whitened.mutable_data(group));
     return py::dict("snr_db"_a = column_of(report.users, &dsp::user_report::snr_db),
                     "tone_snr"_a = array<float>(n, report.tone_snr.data()),
                     "channel"_a = array<dsp::cfloat>(n, report.channel.data()),
-                    "whitened"_a = array<dsp::cfloat>({settings.layout().groups(), n},
-                                                      estimator.channel(0)));
+                    "whitened"_a = whitened);
 }
 
 } // namespace

@@ -165,3 +165,9 @@ def test_narrow_bursts_cost_only_their_own_tones_and_blocks(rng, snr_db):
     burst = on * np.exp(2j * np.pi * np.cumsum(frequency)) * 10 ** ((23 - snr_db) / 20)
     samples = (capture.samples + burst).astype(np.complex64)
     assert link_sim.receive(LINK, replace(capture, samples=samples)).loss == 0
+
+
+def test_a_strong_user_at_walking_speed_keeps_its_snr():
+    scenario = link_sim.Scenario(packets=4, snr_db=35, channel="tdl-c300", doppler=10)
+    _, receiver = received(LINK, link_sim.transmit(LINK, scenario).samples)
+    assert np.mean([user["pilot_snr_db"] - user["snr_db"] for user in receiver.stats()]) < 1

@@ -32,12 +32,15 @@ channel_estimator::channel_estimator(const slot_layout& layout, int terms)
     std::vector<double> times(d_rows.begin(), d_rows.end());
     for (int j = 0; j < layout.payload_blocks(); j += layout.group_payload())
         times.push_back(layout.payload_block(j) + (layout.group_payload() - 1) / 2.0);
+    d_groups = layout.groups();
+    for (int j = 0; j < layout.payload_blocks(); ++j)
+        times.push_back(layout.payload_block(j));
     for (double& time : times)
         time = 2 * time / layout.blocks() - 1;
     make_basis(times);
 }
 
-// The times of the known blocks come first, and those of the groups follow.
+// The times of the known blocks come first, then those of the groups and the payload.
 void channel_estimator::make_basis(const std::vector<double>& times)
 {
     const int known = int(d_rows.size());
@@ -46,7 +49,9 @@ void channel_estimator::make_basis(const std::vector<double>& times)
     for (int degree = 0; degree < d_terms; ++degree) {
         const double* const term = &values[degree * times.size()];
         d_basis.insert(d_basis.end(), term, term + known);
-        d_group_basis.insert(d_group_basis.end(), term + known, term + times.size());
+        const double* const payload = term + known + d_groups;
+        d_group_basis.insert(d_group_basis.end(), term + known, payload);
+        d_block_basis.insert(d_block_basis.end(), payload, term + times.size());
         for (int j = d_first_pilot; j < known; ++j)
             d_freedom -= float(term[j] * term[j]);
     }
@@ -100,19 +105,20 @@ void channel_estimator::operator()(const cfloat* tones)
         fit<max_terms>(tones);
 }
 
-void channel_estimator::interpolate(const float* weights, cfloat* gains) const
+void channel_estimator::interpolate(const float* weights, cfloat* gains,
+                                    bool by_block) const
 {
-    const int n = int(d_noise.size()), terms = d_terms,
-              groups = int(d_group_basis.size()) / terms;
-    simd::each(n, [=, basis = d_group_basis.data(),
-                   coefficients = d_coefficients.data()](auto at) {
-        for (int group = 0; group < groups; ++group) {
-            typename decltype(at)::complex sum{};
-            for (int term = 0; term < terms; ++term)
-                sum = sum + at(coefficients + term * n) * basis[term * groups + group];
-            at.put(gains + group * n, sum * at(weights));
-        }
-    });
+    const std::vector<float>& values = by_block ? d_block_basis : d_group_basis;
+    const int n = int(d_noise.size()), terms = d_terms, rows = int(values.size()) / terms;
+    simd::each(
+        n, [=, basis = values.data(), coefficients = d_coefficients.data()](auto at) {
+            for (int row = 0; row < rows; ++row) {
+                typename decltype(at)::complex sum{};
+                for (int term = 0; term < terms; ++term)
+                    sum = sum + at(coefficients + term * n) * basis[term * rows + row];
+                at.put(gains + row * n, sum * at(weights));
+            }
+        });
 }
 
 } // namespace gr::pofdma::dsp

@@ -36,20 +36,21 @@ public:
     float* noise() { return d_noise.data(); }
     /// Turns the coefficients of term 0 into the mean gains.
     float to_mean() const { return d_basis[0]; }
-    /// Writes N gains for the middle of each group of a slot, each times its weight.
-    void interpolate(const float* weights, cfloat* gains) const;
+    /// Writes N gains for the middle of each group of a slot, or for each payload block,
+    /// each times its weight.
+    void interpolate(const float* weights, cfloat* gains, bool by_block) const;
 
 private:
     void make_basis(const std::vector<double>& times);
     template <int Terms>
     void fit(const cfloat* tones);
 
-    int d_terms, d_first_pilot;
+    int d_terms, d_first_pilot, d_groups = 0;
     /// How much of the pilots' noise the fit leaves, in blocks.
     float d_freedom = 0;
     std::vector<int> d_rows; // of the known blocks
-    /// [term][known block], with zeros up to max_terms, and [term][group].
-    std::vector<float> d_basis, d_group_basis;
+    /// [term][known block], with zeros up to max_terms, [term][group] and [term][block].
+    std::vector<float> d_basis, d_group_basis, d_block_basis;
     buffer<cfloat> d_known, d_observed, d_coefficients;
     buffer<float> d_noise;
 };

@@ -74,7 +74,8 @@ void slot_estimator::weigh_user(int user, slot_report& slot)
     slot.users[user].power_db = float(to_db(double(power) * slot.level * slot.level));
 }
 
-void slot_estimator::measure_doppler(int user, slot_report& slot) const
+// Returns the error, over the noise, of holding the gains through a group.
+float slot_estimator::measure_doppler(int user, slot_report& slot) const
 {
     const waveform& wf = d_layout.wf();
     const int m = wf.symbols_per_user(), middle = d_layout.groups() / 2;
@@ -87,6 +88,8 @@ void slot_estimator::measure_doppler(int user, slot_report& slot) const
     const double slope = std::sqrt(steps / (m * from_db(slot.users[user].snr_db))) /
                          (2 * d_layout.group_blocks());
     slot.users[user].doppler = doppler_shift(wf, slope);
+    const int held = d_layout.group_payload(), apart = 2 * d_layout.group_blocks();
+    return steps / float(m * apart * apart) * float(held * held - 1) / 12;
 }
 
 void slot_estimator::pass_on(const slot_report& slot)
@@ -109,16 +112,19 @@ void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
     d_fit(tones);
     for (int user = 0; user < d_layout.wf().n_users(); ++user)
         weigh_user(user, slot);
-    d_fit.interpolate(d_whitening.data(), d_channel.data());
+    d_fit.interpolate(d_whitening.data(), d_channel.data(), false);
 
     double snr = 0, count = 0;
     for (int user = 0; user < d_layout.wf().n_users(); ++user) {
         if (!slot.users[user].active)
             continue;
-        measure_doppler(user, slot);
+        if (measure_doppler(user, slot) > most_holding_error)
+            d_blocks_per_gain = 1;
         snr += from_db(slot.users[user].snr_db);
         ++count;
     }
+    if (d_blocks_per_gain == 1)
+        d_fit.interpolate(d_whitening.data(), d_channel.data(), true);
     if (slot.antenna_snr_db.size() <= 1)
         slot.antenna_snr_db.assign(
             1, float(to_db(count > 0 ? snr / count : 1 / max_noise_to_signal)));

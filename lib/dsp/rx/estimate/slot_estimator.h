@@ -32,6 +32,8 @@ public:
     static constexpr float lone_noise_margin = 2.5f;
     /// The other subcarriers count as at most 20 dB quieter than the user's mean. Chosen.
     static constexpr float max_noise_spread = 100;
+    /// A gain is held through a group while that adds less than this share of the noise.
+    static constexpr float most_holding_error = 0.2f;
     /// The SNR is held between -30 dB and what single precision resolves.
     static constexpr float max_noise_to_signal = 1000, max_snr = 1e9f;
 
@@ -50,7 +52,7 @@ public:
 
 private:
     void weigh_user(int user, slot_report& slot);
-    void measure_doppler(int user, slot_report& slot) const;
+    float measure_doppler(int user, slot_report& slot) const;
     void pass_on(const slot_report& slot);
 
     int d_blocks_per_gain = 1;
