@@ -56,8 +56,7 @@ std::vector<uint8_t> known_channel::operator()(const float* snrs, int hops,
     buffer<cfloat> payload(length), precoded(length), tones(blocks * n),
         gains(blocks / held * n), symbols(tones.size());
     buffer<float> sinr(gains.size());
-    std::vector<uint8_t> bits(map.header.size() * bits_per_symbol(map.header_modulation)),
-        arrived(trials.size());
+    std::vector<uint8_t> arrived(trials.size());
 
     const auto send = [&](int user, size_t trial) {
         random.seed(seed + uint64_t(trials[trial]));
@@ -69,15 +68,9 @@ std::vector<uint8_t> known_channel::operator()(const float* snrs, int hops,
             room -= int(data.size()) + transport_block::length_bytes;
         }
         block.close();
-        const auto place = [&](const std::vector<int>& places, const cfloat* values) {
-            for (size_t i = 0; i < places.size(); ++i)
-                payload[places[i]] = values[i];
-        };
-        block.header.spread(users, user, bits.data(), int(bits.size()));
-        place(map.header, modulator.modulate(map.header_modulation, bits.data(),
-                                             int(map.header.size())));
+        modulator.write_header(block.header, users, user, map, payload.data());
         modulator.begin(block.header, block.bytes.data());
-        place(map.data, modulator.next(int(map.data.size())));
+        map.place_data(modulator.next(int(map.data.size())), payload.data());
         to_tones(payload.data(), precoded.data());
 
         const cfloat* const own = &noise[random() % noise_places];

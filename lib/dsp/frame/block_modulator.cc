@@ -64,4 +64,15 @@ const cfloat* block_modulator::modulate(modulation m, const uint8_t* bits, int n
     return d_symbols.data();
 }
 
+void block_modulator::write_header(const block_header& header, int n_users, int comb,
+                                   const payload_map& map, cfloat* payload)
+{
+    const int n = int(map.header.size());
+    d_bits.resize(n * bits_per_symbol(map.header_modulation));
+    header.spread(n_users, comb, d_bits.data(), int(d_bits.size()));
+    const cfloat* const symbols = modulate(map.header_modulation, d_bits.data(), n);
+    for (int i = 0; i < n; ++i)
+        payload[map.header[i]] = symbols[i];
+}
+
 } // namespace gr::pofdma::dsp

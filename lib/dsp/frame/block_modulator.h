@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/fec/ldpc_encoder.h"
+#include "payload_map.h"
 #include "transport_block.h"
 
 namespace gr::pofdma::dsp {
@@ -23,6 +24,9 @@ public:
     const cfloat* next(int n);
     /// n symbols of any bits: bit b of symbol i is bits[b * n + i].
     const cfloat* modulate(modulation m, const uint8_t* bits, int n);
+    /// Puts a version 2 header, as it is sent on that first comb, into a slot's payload.
+    void write_header(const block_header& header, int n_users, int comb,
+                      const payload_map& map, cfloat* payload);
 
 private:
     void interleave(int count);

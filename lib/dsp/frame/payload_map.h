@@ -38,6 +38,12 @@ int filled_length(const slot_layout& layout, int width, const coding& used, int 
 struct payload_map {
     payload_map(const slot_layout& layout, int width, int form);
 
+    void place_data(const cfloat* symbols, cfloat* payload) const
+    {
+        for (size_t i = 0; i < data.size(); ++i)
+            payload[data[i]] = symbols[i];
+    }
+
     dsp::modulation header_modulation;
     std::vector<int> header, data;
 };

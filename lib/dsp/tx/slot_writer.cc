@@ -42,14 +42,8 @@ void slot_writer::write_header(const payload_map& map)
                                  d_header.id};
         return header.modulate(d_header.user, d_payload.data());
     }
-    const int n = int(map.header.size());
-    d_header_bits.resize(n * bits_per_symbol(map.header_modulation));
-    d_header.spread(d_layout.wf().n_users(), d_combs.first, d_header_bits.data(),
-                    int(d_header_bits.size()));
-    const cfloat* const symbols =
-        d_modulator.modulate(map.header_modulation, d_header_bits.data(), n);
-    for (int i = 0; i < n; ++i)
-        d_payload[map.header[i]] = symbols[i];
+    d_modulator.write_header(d_header, d_layout.wf().n_users(), d_combs.first, map,
+                             d_payload.data());
 }
 
 void slot_writer::change_precoder()
@@ -72,9 +66,7 @@ bool slot_writer::write(cfloat* symbols)
 {
     const payload_map& map = d_maps.of_coding(d_combs.width, d_header.coding);
     write_header(map);
-    const cfloat* const data = d_modulator.next(int(map.data.size()));
-    for (size_t i = 0; i < map.data.size(); ++i)
-        d_payload[map.data[i]] = data[i];
+    map.place_data(d_modulator.next(int(map.data.size())), d_payload.data());
     if (d_header.coding.precoder != d_layout.wf().precoder())
         change_precoder();
 

@@ -36,7 +36,6 @@ private:
     /// With GMSK; see gmsk_carrier::modulate.
     int d_carrier_phase = 0;
     buffer<cfloat> d_known, d_payload, d_tones;
-    std::vector<uint8_t> d_header_bits;
     /// For a block whose precoder is not the mapper's: its own, and the mapper's inverse.
     std::optional<precoder> d_precoders[3], d_undo;
 };

@@ -128,20 +128,12 @@ void data_meter::measure(int user, const equalized_slot& slot, allocation combs,
     const payload_map& map = d_maps.of_coding(combs.width, used);
     d_equalizer.load(slot, combs, used.precoder, d_slot);
     d_payload.resize(d_slot.size());
-    const auto place = [this](const std::vector<int>& places, const cfloat* symbols) {
-        for (size_t i = 0; i < places.size(); ++i)
-            d_payload[places[i]] = symbols[i];
-    };
-    place(map.data, sent);
-    if (const auto* const second = std::get_if<block_header>(&header)) {
-        const int n = int(map.header.size());
-        d_bits.resize(n * bits_per_symbol(map.header_modulation));
-        second->spread(int(d_users.size()), combs.first, d_bits.data(),
-                       int(d_bits.size()));
-        place(map.header, d_modulator.modulate(map.header_modulation, d_bits.data(), n));
-    } else {
+    map.place_data(sent, d_payload.data());
+    if (const auto* const second = std::get_if<block_header>(&header))
+        d_modulator.write_header(*second, int(d_users.size()), combs.first, map,
+                                 d_payload.data());
+    else
         std::get<slot_header>(header).modulate(user, d_payload.data());
-    }
     d_equalizer.assume(d_slot, d_payload.data());
     own.snr = std::min(own.snr, if_harmed(d_estimator.snr_share(d_slot)));
 }
