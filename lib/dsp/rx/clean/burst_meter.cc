@@ -142,6 +142,8 @@ float burst_meter::cut(sample_history& history, int64_t start, double offset)
               reach = bands / 2 / d_grid.oversample;
     float power = 0;
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+        if (d_usual[antenna] == 0)
+            continue; // none of its blocks was hit
         const spectrum usual = usual_spectrum(history, start, antenna);
         for (int block = 0, i = antenna * d_blocks; block < d_blocks; ++block, ++i) {
             if (d_noise[i] == 0)
