@@ -171,7 +171,7 @@ def near_far(
     same amplifier, whose `memory` is in samples before oversampling. The weak ones arrive at
     `snr_db` whatever the back-off. The loss is that of the real receiver, which gets nothing but
     the samples. The SINR is measured beside it, against what each user meant to send, so it counts
-    a user's own distortion too. "reported_snr_db" is what the receiver reads from the pilots.
+    a user's own distortion too. "reported_snr_db" is the receiver's own figure.
     """
     settings = grid(
         modulation=modulation,
