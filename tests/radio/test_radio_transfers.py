@@ -210,10 +210,11 @@ def test_recovery_from_an_overflow(bench, tmp_path, kind):
     radio, packets, lose = radio_for(bench, kind), 40, SLOT + 12_345
     flags = ("--user", "2,3", "--pattern", "--packets", packets, "--packet-bytes", 100)
     report(bench, start(bench, "tx", kind, radio, *flags))
+    # A Pluto's flag is polled, and a run this short may miss it. So here it never tells.
+    radio.flags_overflows = False
     radio.overflow(lose, after=LEAD_IN + 15 * SLOT)
     flags = ("--pattern", "--until-last", "--record", tmp_path / "heard.sigmf-data")
     receiving = start(bench, "rx", kind, radio, *flags)
-    # A Pluto's stand-in drops the samples without telling.
     heard = report(bench, receiving, int(kind != "pluto"))
 
     for user in heard["users"]:

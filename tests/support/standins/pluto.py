@@ -222,7 +222,7 @@ class Pluto(Radio):
 
     def _read_buffer(self, size):
         self._wait_while_frozen()
-        if self._overflowed():
+        if self._overflowed() and self.flags_overflows:
             self.status[ADC] |= OVERFLOW
         channels = int(self._mask, 16).bit_count() // 2
         frames = self._receive_on(channels, size // 4 // channels).T.ravel()

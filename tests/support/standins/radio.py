@@ -35,6 +35,7 @@ class Radio:
         self._connections = set()
         self._burst = self._cursor = None
         self._overflows = []
+        self.flags_overflows = True
         listener.listen(64)
         threading.Thread(target=self._accept, daemon=True).start()
 
