@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
+#include "own_arrays.h"
 
 #include <gnuradio/pofdma/channel_estimator.h>
 #include <gnuradio/pofdma/combiner.h>
@@ -20,6 +20,66 @@
 namespace gr::pofdma::bindings {
 namespace {
 
+waveform make_waveform(const std::string& scheme, int64_t fft_len, int64_t n_users,
+                       int64_t cp_len, const py::object& precoder,
+                       const py::object& points, const py::object& allocation)
+{
+    waveform wf(scheme, fft_len, n_users, cp_len);
+    if (!precoder.is_none())
+        wf = wf.with_precoder(matrices_in(precoder));
+    if (!points.is_none())
+        wf = wf.with_points(points_in(points));
+    if (!allocation.is_none())
+        wf = wf.with_allocation(
+            rows_in<int64_t>("allocation", allocation,
+                             "a table with a row of whole numbers for each user"));
+    return wf;
+}
+
+template <class T>
+py::object array_of(const std::vector<std::vector<T>>& rows)
+{
+    array<T> values({rows.size(), rows[0].size()});
+    for (size_t i = 0; i < rows.size(); ++i)
+        std::copy(rows[i].begin(), rows[i].end(), values.mutable_data(i));
+    return std::move(values);
+}
+
+py::object own_precoder(const waveform& wf)
+{
+    if (!wf.own_matrices())
+        return py::none();
+    py::list matrices;
+    for (const waveform::matrix& rows : *wf.own_matrices())
+        matrices.append(array_of(rows));
+    return matrices.size() == 1 ? py::object(matrices[0]) : py::object(matrices);
+}
+
+py::object own_points(const waveform& wf)
+{
+    if (!wf.own_points())
+        return py::none();
+    const auto& points = wf.own_points()->points();
+    return array<dsp::cfloat>(points.size(), points.data());
+}
+
+py::object own_allocation(const waveform& wf)
+{
+    return wf.own_allocation() ? array_of(*wf.own_allocation()) : py::none();
+}
+
+/// Such as ", points=<1a2b3c4d>": a checksum tells the arrays apart.
+std::string summary(const char* name, const py::object& own)
+{
+    if (own.is_none())
+        return "";
+    const auto checksum = py::module::import("zlib").attr("crc32");
+    py::object sum = py::int_(0);
+    for (const py::handle part : own)
+        sum = checksum(part.attr("tobytes")(), sum);
+    return py::str(", {}=<{:08x}>").format(name, sum);
+}
+
 void bind_waveform(py::module& module)
 {
     const auto settings = [](const waveform& wf) {
@@ -27,10 +87,13 @@ void bind_waveform(py::module& module)
     };
     module.attr("SCHEMES") = py::tuple(py::cast(waveform::schemes()));
     py::class_<waveform>(module, "waveform",
-                         "The scheme and its sizes, shared by every block of a link.")
-        .def(py::init<const std::string&, int64_t, int64_t, int64_t>(),
-             "scheme"_a = "p-ofdma-dft", "fft_len"_a = 256, "n_users"_a = 64,
-             "cp_len"_a = 32)
+                         "The scheme and its sizes, shared by every block of a link. A "
+                         "`precoder` or an `allocation` replaces the scheme's, and "
+                         "`points` replace a link's modulations.")
+        .def(py::init(&make_waveform), "scheme"_a = "p-ofdma-dft", "fft_len"_a = 256,
+             "n_users"_a = 64, "cp_len"_a = 32, "precoder"_a = py::none(),
+             "points"_a = py::none(), "allocation"_a = py::none())
+        .def_readonly_static("max_matrix_size", &waveform::max_matrix_size)
         .def_readonly_static("max_fft_len", &waveform::max_fft_len)
         .def_property_readonly("scheme", &waveform::scheme)
         .def_property_readonly("fft_len", &waveform::fft_len, "N")
@@ -40,17 +103,38 @@ void bind_waveform(py::module& module)
                                "M = N / K")
         .def_property_readonly("block_len", &waveform::block_len, "N plus the prefix")
         .def_property_readonly("periodic", &waveform::periodic)
+        .def_property_readonly("precoder", &own_precoder,
+                               "The unitary M x M matrix that was given, a list with "
+                               "those of wide users, or None.")
+        .def_property_readonly(
+            "points", &own_points,
+            "Those that were given, scaled to a mean energy of 1, or None.")
+        .def_property_readonly("allocation", &own_allocation,
+                               "The K x M table of FFT bins that was given, or None.")
         .def("bins", &waveform::bins, "user"_a, "The FFT bins of a user's M subcarriers.")
         .def(py::self == py::self)
         .def("__hash__", [=](const waveform& wf) { return py::hash(settings(wf)); })
         .def("__reduce__",
              [=](const waveform& wf) {
-                 return py::make_tuple(py::type::of<waveform>(), settings(wf));
+                 return py::make_tuple(py::type::of<waveform>(),
+                                       py::make_tuple(wf.scheme(), wf.fft_len(),
+                                                      wf.n_users(), wf.cp_len(),
+                                                      own_precoder(wf), own_points(wf),
+                                                      own_allocation(wf)));
              })
         .def("__repr__", [=](const waveform& wf) {
-            return py::str("waveform(scheme={!r}, fft_len={}, n_users={}, cp_len={})")
-                .format(*settings(wf));
+            return py::str("waveform(scheme={!r}, fft_len={}, n_users={}, cp_len={}{})")
+                .format(*settings(wf), summary("precoder", own_precoder(wf)) +
+                                           summary("points", own_points(wf)) +
+                                           summary("allocation", own_allocation(wf)));
         });
+}
+
+template <class Block, class... More>
+typename Block::sptr make_modem(const py::object& modulation, More... more)
+{
+    return with_name_or_points(
+        modulation, [&](const auto& given) { return Block::make(given, more...); });
 }
 
 template <class Block>
@@ -70,9 +154,9 @@ void bind_core_blocks(py::module& module)
 
     bind_block<modulator>(module, "modulator",
                           "Bytes of one symbol each to Gray-coded symbols.")
-        .def(py::init(&modulator::make), "modulation"_a = "qpsk");
+        .def(py::init(&make_modem<modulator>), "modulation"_a = "qpsk");
     bind_block<demodulator>(module, "demodulator", "Symbols to the nearest point's bits.")
-        .def(py::init(&demodulator::make), "modulation"_a = "qpsk");
+        .def(py::init(&make_modem<demodulator>), "modulation"_a = "qpsk");
     bind_block<pilot_insert>(module, "pilot_insert",
                              "Puts pilot blocks between a user's symbols.")
         .def(py::init(&pilot_insert::make), "wf"_a, "user"_a, "pilot_blocks"_a = 2,
@@ -132,7 +216,8 @@ void bind_core_blocks(py::module& module)
 
     bind_block<error_probe>(module, "error_probe",
                             "Counts the bits in which two streams of symbols differ.")
-        .def(py::init(&error_probe::make), "modulation"_a = "qpsk", "window"_a = 10000)
+        .def(py::init(&make_modem<error_probe, int64_t>), "modulation"_a = "qpsk",
+             "window"_a = 10000)
         .def("bits", &error_probe::bits, without_gil())
         .def("bit_errors", &error_probe::bit_errors, without_gil())
         .def("ber", &error_probe::ber, without_gil())

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "bindings.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 #include "dsp/rx/estimate/channel_estimator.h"
@@ -10,6 +9,8 @@
 #include "dsp/waveform/peak_limiter.h"
 #include "dsp/waveform/pilots.h"
 #include "dsp/waveform/pulse.h"
+#include "dsp/waveform/soft_symbols.h"
+#include "own_arrays.h"
 
 #include <gnuradio/pofdma/instruction_set.h>
 
@@ -63,34 +64,69 @@ samples equalize(const waveform& wf, const samples& tones, const samples& channe
     });
 }
 
+py::tuple soft_demodulate(const py::object& modulation, const samples& symbols,
+                          const array<float>& sinr,
+                          const std::optional<array<float>>& priors)
+{
+    return with_modulation(modulation, [&](dsp::modulation m) {
+        const py::ssize_t n = dsp::checked_int("the number of symbols", symbols.size(), 1,
+                                               1 << 24),
+                          bits = dsp::bits_per_symbol(m);
+        dsp::checked_int("the size of sinr", sinr.size(), n, n);
+        dsp::buffer<float> known(bits * n);
+        if (priors)
+            std::copy_n(priors->data(),
+                        dsp::checked_int("the size of priors", priors->size(), bits * n,
+                                         bits * n),
+                        known.data());
+        dsp::soft_symbols received{
+            {symbols.data(), symbols.data() + n}, {sinr.data(), sinr.data() + n}, {}};
+        samples mean(n);
+        array<float> variance(n);
+        dsp::demap(m, received, known.data());
+        dsp::moments(m, received, known.data(), mean.mutable_data(),
+                     variance.mutable_data());
+        return py::tuple(py::make_tuple(array<float>({bits, n}, received.ratios.data()),
+                                        mean, variance));
+    });
+}
+
 void bind_modem(py::module& module)
 {
     module.attr("MODULATIONS") = py::tuple(py::cast(dsp::modulation_names()));
     module.def(
         "bits_per_symbol",
-        [](const std::string& name) {
-            return dsp::bits_per_symbol(dsp::parse_modulation(name));
+        [](const py::object& modulation) {
+            return with_modulation(modulation, dsp::bits_per_symbol);
         },
-        "modulation"_a);
+        "modulation"_a, "Here and below, a modulation is a name or an array of points.");
     module.def(
         "modulate",
-        [](const std::string& name, const py::object& values) {
+        [](const py::object& modulation, const py::object& values) {
             const auto labels = whole_array<uint8_t>(values);
             samples out(labels.request().shape);
-            dsp::modulate(dsp::parse_modulation(name), labels.data(), out.mutable_data(),
-                          checked_size(labels));
+            with_modulation(modulation, [&](dsp::modulation m) {
+                dsp::modulate(m, labels.data(), out.mutable_data(), checked_size(labels));
+            });
             return out;
         },
-        "modulation"_a, "labels"_a, "Gray-coded symbols for labels of one symbol each.");
+        "modulation"_a, "labels"_a, "The symbols for labels of one symbol each.");
     module.def(
         "demodulate",
-        [](const std::string& name, const samples& symbols) {
+        [](const py::object& modulation, const samples& symbols) {
             array<uint8_t> out(symbols.request().shape);
-            dsp::demodulate(dsp::parse_modulation(name), symbols.data(),
-                            out.mutable_data(), checked_size(symbols));
+            with_modulation(modulation, [&](dsp::modulation m) {
+                dsp::demodulate(m, symbols.data(), out.mutable_data(),
+                                checked_size(symbols));
+            });
             return out;
         },
         "modulation"_a, "symbols"_a, "The labels of the nearest points.");
+    module.def("soft_demodulate", &soft_demodulate, "modulation"_a, "symbols"_a, "sinr"_a,
+               "priors"_a = py::none(),
+               "From n symbols, their n linear SINRs and priors [bit, n]: the extrinsic "
+               "max-log ratios [bit, n], positive for 0, and each symbol's posterior "
+               "mean and variance.");
 }
 
 void bind_blocks_of_samples(py::module& module)
@@ -99,7 +135,7 @@ void bind_blocks_of_samples(py::module& module)
         "map_blocks",
         [](const waveform& wf, int64_t user, const samples& symbols) {
             dsp::mapper mapper(wf);
-            const dsp::rotator rotator(wf, user);
+            dsp::rotator rotator(wf, user);
             return each_block(symbols, wf.symbols_per_user(), wf.fft_len(),
                               [&](const cfloat* in, cfloat* out) {
                                   mapper(in, out);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/pofdma/api.h>
+#include <gnuradio/pofdma/waveform.h>
 
 namespace gr::pofdma {
 
@@ -15,6 +15,7 @@ class POFDMA_API error_probe : virtual public gr::block
 public:
     using sptr = std::shared_ptr<error_probe>;
     static sptr make(const std::string& modulation = "qpsk", int64_t window = 10000);
+    static sptr make(const constellation& points, int64_t window = 10000);
 
     virtual uint64_t bits() = 0;
     virtual uint64_t bit_errors() = 0;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/pofdma/api.h>
+#include <gnuradio/pofdma/waveform.h>
 
 namespace gr::pofdma {
 
@@ -13,6 +13,7 @@ public:
     using sptr = std::shared_ptr<modulator>;
     /// `modulation` is "pi2bpsk", "qpsk", "16qam" or "64qam".
     static sptr make(const std::string& modulation = "qpsk");
+    static sptr make(const constellation& points);
 };
 
 } // namespace gr::pofdma

@@ -95,4 +95,10 @@ error_probe::sptr error_probe::make(const std::string& modulation, int64_t windo
         dsp::checked_int("window", window, 1, INT32_MAX));
 }
 
+error_probe::sptr error_probe::make(const constellation& points, int64_t window)
+{
+    return gnuradio::make_block_sptr<error_probe_impl>(
+        points.bits(), dsp::checked_int("window", window, 1, INT32_MAX));
+}
+
 } // namespace gr::pofdma

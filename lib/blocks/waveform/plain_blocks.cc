@@ -82,6 +82,20 @@ demodulator::sptr demodulator::make(const std::string& modulation)
         });
 }
 
+modulator::sptr modulator::make(const constellation& points)
+{
+    return make_plain<modulator, uint8_t, gr_complex>("modulator", [points](auto... run) {
+        dsp::modulate(dsp::modulation(points), run...);
+    });
+}
+
+demodulator::sptr demodulator::make(const constellation& points)
+{
+    return make_plain<demodulator, gr_complex, uint8_t>(
+        "demodulator",
+        [points](auto... run) { dsp::demodulate(dsp::modulation(points), run...); });
+}
+
 mapper::sptr mapper::make(const waveform& wf)
 {
     return make_by_group<mapper>("mapper", {wf.symbols_per_user(), 1}, {1, wf.fft_len()},

@@ -44,7 +44,7 @@ std::vector<int> allocation::tones(const waveform& wf) const
 
 waveform allocation::own_waveform(const waveform& wf) const
 {
-    return waveform(wf.scheme(), wf.fft_len(), wf.n_users() / width, wf.cp_len());
+    return wf.resized(wf.fft_len(), wf.n_users() / width, wf.cp_len());
 }
 
 bool allocation::in_tree(const waveform& wf) const

@@ -3,8 +3,10 @@
 
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
+#include "own_points.h"
 
 #include <array>
+#include <stdexcept>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -80,9 +82,49 @@ const std::vector<std::string>& modulation_names()
     return names;
 }
 
+const std::string& name_of(modulation m)
+{
+    static const std::string own = "own";
+    return m.own() ? own : modulation_names()[int(m)];
+}
+
 modulation parse_modulation(const std::string& name)
 {
     return modulation(checked_choice("modulation", name, modulation_names()));
+}
+
+modulation parse_modulation(const std::string& name, const waveform& wf)
+{
+    const int found = find_choice(name, {"auto", "own"});
+    const bool own = wf.own_points();
+    if (own ? found < 0 : found == 1)
+        throw std::invalid_argument(
+            "modulation is '" + name + "', but the waveform has " +
+            (own ? "points of its own; it must be auto or own" : "no points of its own"));
+    return own          ? modulation(*wf.own_points())
+           : found == 0 ? modulation::qpsk
+                        : parse_modulation(name);
+}
+
+buffer<cfloat> points_of(modulation m)
+{
+    buffer<cfloat> points(1 << bits_per_symbol(m));
+    for (size_t i = 0; i < points.size(); ++i) {
+        const auto label = uint8_t(i);
+        modulate(m, &label, &points[i], 1);
+    }
+    return points;
+}
+
+double kurtosis(modulation m)
+{
+    constexpr double built_in[] = {1, 1, 1.32, 1.381};
+    if (!m.own())
+        return built_in[int(m)];
+    double sum = 0;
+    for (const cfloat point : m.own()->points())
+        sum += std::norm(point) * std::norm(point);
+    return sum / double(m.own()->points().size());
 }
 
 void modulate(modulation m, const uint8_t* labels, cfloat* symbols, int n, uint64_t first)
@@ -93,24 +135,28 @@ void modulate(modulation m, const uint8_t* labels, cfloat* symbols, int n, uint6
             symbols[i] = tables[0][(labels[i] & 1) * 3 ^ ((first + i) & 1) * 2];
         return;
     }
-    const point_table& points = tables[bits_per_axis(m) - 1];
+    const cfloat* const points =
+        m.own() ? m.own()->points().data() : tables[bits_per_axis(m) - 1].data();
+    const int mask = (1 << bits_per_symbol(m)) - 1;
     for (int i = 0; i < n; ++i)
-        symbols[i] = points[labels[i] & 63];
+        symbols[i] = points[labels[i] & mask];
 }
 
 void demodulate(modulation m, const cfloat* symbols, uint8_t* labels, int n,
                 uint64_t first)
 {
-    switch (m) {
-    case modulation::pi2bpsk:
+    if (m.own())
+        return own_points::demodulate(*m.own(), symbols, labels, n);
+    switch (int(m)) {
+    case int(modulation::pi2bpsk):
         for (int i = 0; i < n; ++i)
             labels[i] = along_axis(symbols[i], first + i) < 0;
         return;
-    case modulation::qpsk:
+    case int(modulation::qpsk):
         return slice<1>(symbols, labels, n);
-    case modulation::qam16:
+    case int(modulation::qam16):
         return slice<2>(symbols, labels, n);
-    case modulation::qam64:
+    case int(modulation::qam64):
         return slice<3>(symbols, labels, n);
     }
 }
@@ -118,16 +164,18 @@ void demodulate(modulation m, const cfloat* symbols, uint8_t* labels, int n,
 void soft_demodulate(modulation m, const cfloat* symbols, const float* sinr, float* soft,
                      int n)
 {
-    switch (m) {
-    case modulation::pi2bpsk:
+    if (m.own())
+        return own_points::demap(*m.own(), symbols, sinr, nullptr, soft, n);
+    switch (int(m)) {
+    case int(modulation::pi2bpsk):
         for (int i = 0; i < n; ++i)
             soft[i] = std::sqrt(8.0f) * sinr[i] * along_axis(symbols[i], i);
         return;
-    case modulation::qpsk:
+    case int(modulation::qpsk):
         return soft_slice<1>(symbols, sinr, soft, n);
-    case modulation::qam16:
+    case int(modulation::qam16):
         return soft_slice<2>(symbols, sinr, soft, n);
-    case modulation::qam64:
+    case int(modulation::qam64):
         return soft_slice<3>(symbols, sinr, soft, n);
     }
 }

@@ -133,6 +133,12 @@ void check_gmsk(const waveform& wf, int oversample)
     };
     const int m = wf.symbols_per_user();
     const std::string each = "; each user has " + std::to_string(m);
+    if (wf.own_matrices() || wf.own_points() || wf.own_allocation())
+        refuse(std::string("takes no ") +
+               (wf.own_matrices() ? "precoder"
+                : wf.own_points() ? "points"
+                                  : "allocation") +
+               " of one's own: only pi/2-BPSK in p-ofdma-dft has a constant envelope");
     if (!wf.periodic() || wf.precoder() != precoding::dft)
         refuse("needs the scheme p-ofdma-dft: in " + wf.scheme() +
                " the samples are not the symbols themselves, so their envelope varies");

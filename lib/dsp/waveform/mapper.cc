@@ -5,27 +5,36 @@
 #include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
+namespace {
+
+bool has_combs(const waveform& wf) { return wf.periodic() && !wf.own_allocation(); }
+
+} // namespace
 
 mapper::mapper(const waveform& wf)
     : d_wf(wf),
       d_precoder(wf, precoder::to_tones, 1),
-      d_ifft(fft::inverse, wf.periodic() ? wf.symbols_per_user() : wf.fft_len()),
-      d_tones(wf.fft_len())
+      d_ifft(fft::inverse, has_combs(wf) ? wf.symbols_per_user() : wf.fft_len()),
+      d_tones(wf.fft_len()),
+      d_spectrum(wf.own_allocation() ? wf.fft_len() : 0)
 {
 }
 
 void mapper::operator()(const cfloat* symbols, cfloat* samples)
 {
     const int n = d_wf.fft_len(), m = d_wf.symbols_per_user();
-    if (d_wf.periodic() && d_wf.precoder() == precoding::dft) {
+    if (has_combs(d_wf) && d_wf.precoder() == precoding::dft) {
         // The precoder and the inverse FFT cancel.
         scale(symbols, 1 / std::sqrt(float(d_wf.n_users())), samples, m);
     } else {
         d_precoder(symbols, d_tones.data());
         scale(d_tones.data(), 1 / std::sqrt(float(n)), d_tones.data(), m);
-        d_ifft(d_tones.data(), samples);
+        const waveform::table* const bins = d_wf.own_allocation();
+        for (int i = 0; bins && i < m; ++i)
+            d_spectrum[bins->front()[i]] = d_tones[i];
+        d_ifft(bins ? d_spectrum.data() : d_tones.data(), samples);
     }
-    if (d_wf.periodic())
+    if (has_combs(d_wf))
         for (int done = m; done < n; done *= 2)
             std::copy_n(samples, std::min(done, n - done), samples + done);
 }
@@ -38,14 +47,38 @@ rotator::rotator(const waveform& wf, int64_t user) : d_wf(wf), d_phasors(wf.fft_
 void rotator::set_user(int64_t user)
 {
     d_user = d_wf.checked_user(user);
-    const double step = double(d_wf.shift(d_user)) / d_wf.fft_len();
-    for (int i = 0; i < d_wf.fft_len(); ++i)
-        d_phasors[i] = phasor(step * i);
+    const int n = d_wf.fft_len(), users = d_wf.n_users();
+    const std::vector<int> from = d_wf.bins(0), to = d_wf.bins(d_user);
+    const int shift = d_wf.own_allocation() ? to[0] - from[0] : d_wf.shift(d_user);
+    d_sources.clear();
+    if (std::equal(from.begin(), from.end(), to.begin(),
+                   [=](int a, int b) { return wrap(a + shift, n) == b; })) {
+        const double step = double(shift) / n;
+        for (int i = 0; i < n; ++i)
+            d_phasors[i] = phasor(step * i);
+        return;
+    }
+    const waveform::table& bins = *d_wf.own_allocation();
+    d_sources.resize(n);
+    for (int k = 0; k < users; ++k)
+        for (size_t i = 0; i < from.size(); ++i)
+            d_sources[bins[(k + d_user) % users][i]] = int(bins[k][i]);
+    if (d_fft)
+        return;
+    d_fft.emplace(fft::forward, n);
+    d_ifft.emplace(fft::inverse, n);
+    d_spectrum.resize(n);
+    d_moved.resize(n);
 }
 
-void rotator::operator()(const cfloat* in, cfloat* out) const
+void rotator::operator()(const cfloat* in, cfloat* out)
 {
-    multiply(in, d_phasors.data(), out, d_wf.fft_len());
+    const int n = d_wf.fft_len();
+    if (d_sources.empty())
+        return multiply(in, d_phasors.data(), out, n);
+    (*d_fft)(in, d_spectrum.data());
+    gather(d_spectrum.data(), d_sources.data(), 1 / float(n), d_moved.data(), n);
+    (*d_ifft)(d_moved.data(), out);
 }
 
 void add_prefix(const waveform& wf, const cfloat* in, cfloat* out)
@@ -60,12 +93,15 @@ void remove_prefix(const waveform& wf, const cfloat* in, cfloat* out)
 }
 
 demapper::demapper(const waveform& wf)
-    : d_fft(wf.periodic() ? fft(fft::inverse, wf.n_users(), wf.symbols_per_user(),
+    : d_fft(has_combs(wf) ? fft(fft::inverse, wf.n_users(), wf.symbols_per_user(),
                                 fft::columns_to_rows)
                           : fft(fft::forward, wf.fft_len())),
       d_spectrum(wf.fft_len())
 {
-    if (!wf.periodic())
+    if (wf.own_allocation())
+        for (const auto& row : *wf.own_allocation())
+            d_bins.insert(d_bins.end(), row.begin(), row.end());
+    if (!has_combs(wf))
         return;
     const int n = wf.fft_len(), users = wf.n_users();
     d_period_fft.emplace(fft::forward, wf.symbols_per_user(), users,
@@ -79,6 +115,9 @@ void demapper::operator()(const cfloat* samples, cfloat* tones)
 {
     const int n = int(d_spectrum.size());
     d_fft(samples, d_spectrum.data());
+    if (!d_bins.empty())
+        return gather(d_spectrum.data(), d_bins.data(), 1 / std::sqrt(float(n)), tones,
+                      n);
     if (!d_period_fft)
         return scale(d_spectrum.data(), 1 / std::sqrt(float(n)), tones, n);
     // The processor does not foresee the FFTs' strided reads and writes. The next block

@@ -15,23 +15,29 @@ public:
 private:
     waveform d_wf;
     precoder d_precoder;
-    fft d_ifft; // M points in the periodic schemes, N in the others
-    buffer<cfloat> d_tones;
+    fft d_ifft; // M points for a comb, and otherwise N
+    buffer<cfloat> d_tones, d_spectrum;
 };
 
 /// Moves N samples from user 0's subcarriers to another user's.
+///
+/// That is a shift in frequency, unless a table gives the two users different patterns.
+/// Then it takes two FFTs, between which every user k's subcarriers move to k + `user`.
 class rotator
 {
 public:
     rotator(const waveform& wf, int64_t user);
     void set_user(int64_t user);
     int user() const { return d_user; }
-    void operator()(const cfloat* in, cfloat* out) const;
+    void operator()(const cfloat* in, cfloat* out);
 
 private:
     waveform d_wf;
     int d_user = 0;
-    buffer<cfloat> d_phasors;
+    buffer<cfloat> d_phasors, d_spectrum, d_moved;
+    /// For each bin, the one that moves there. Empty for a shift.
+    std::vector<int> d_sources;
+    std::optional<fft> d_fft, d_ifft;
 };
 
 /// N samples in, prefix + N out.
@@ -51,10 +57,12 @@ public:
     void operator()(const cfloat* samples, cfloat* tones);
 
 private:
-    /// Over K points in the periodic schemes, and N in the others.
+    /// Over K points for combs, and otherwise N.
     fft d_fft;
     std::optional<fft> d_period_fft;
     buffer<cfloat> d_spectrum, d_twiddles;
+    /// A table's rows, one after the other.
+    std::vector<int> d_bins;
 };
 
 } // namespace gr::pofdma::dsp

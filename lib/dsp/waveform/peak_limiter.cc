@@ -5,6 +5,7 @@
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
+#include <numeric>
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
@@ -65,15 +66,18 @@ std::vector<peak_limiter::line> peak_limiter::find_lines(const waveform& wf,
     for (int j = 0; j < combs.width; ++j)
         for (int bin : wf.bins(combs.comb(wf, j)))
             own[bin] = true;
-    const int spacing = wf.periodic() ? wf.n_users() / combs.width : 1;
     const double edge = n * (1 + std::max(rolloff, 0.1)) / 2;
     std::vector<line> lines;
     for (int bin = 1 - int(std::ceil(edge)); bin < edge; ++bin) {
         const cfloat gain = response[wrap(bin, size)];
         if (own[wrap(bin, n)] && std::abs(gain) > least_gain * std::sqrt(oversample))
-            lines.push_back({bin, lines.empty() ? 0 : (bin - lines[0].bin) / spacing,
-                             gain / float(size)});
+            lines.push_back({bin, 0, gain / float(size)});
     }
+    int spacing = 0;
+    for (const line& each : lines)
+        spacing = std::gcd(spacing, each.bin - lines[0].bin);
+    for (line& each : lines)
+        each.place = (each.bin - lines[0].bin) / std::max(spacing, 1);
     return lines;
 }
 

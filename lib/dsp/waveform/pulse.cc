@@ -83,6 +83,9 @@ std::vector<cfloat> pulse_taps(const waveform& wf, allocation combs, int oversam
         return {1};
     if (pulse == pulse_shape::gmsk)
         return gmsk_taps(gmsk_carrier(wf, combs).frequency(), oversample);
+    // Where a table's subcarriers are adjacent, each user has one of the bands.
+    if (wf.own_allocation())
+        combs.first = wf.bins(combs.first)[0] / wf.symbols_per_user();
     const double n = wf.fft_len(), m = combs.subcarriers(wf);
     const double low = wf.shift(combs.first) / n, high = low + m / n;
     const bool whole_band = spans_band(wf, combs);

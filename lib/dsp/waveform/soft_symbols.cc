@@ -1,23 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "soft_symbols.h"
 
-#include "dsp/base/simd.h"
+#include "own_points.h"
 
 namespace gr::pofdma::dsp {
 namespace {
 
-/// exp(x) for x <= 0, within 0.2%.
-[[gnu::always_inline]] inline float decay(float x)
-{
-    const float power = 1.442695f * std::max(-60.0f, x), shifted = power + simd::rounder,
-                rest = power - (shifted - simd::rounder);
-    return simd::bits_as<float>((simd::bits_as<uint32_t>(shifted) + 127) << 23) *
-           (1 + rest * (0.7036f + rest * 0.2381f));
-}
-
 /// A constellation as one or two real axes, each with the levels of its own bits.
-template <modulation M>
+template <int Code>
 struct axes {
+    static constexpr modulation M{Code};
     static constexpr bool binary = M == modulation::pi2bpsk;
     static constexpr int count = binary ? 1 : 2, bits = bits_per_symbol(M) / count,
                          levels = 1 << bits;
@@ -57,10 +49,10 @@ auto on_axes(modulation m, Kernel kernel)
     const auto run = [=](auto shape) {
         return simd::run([=](auto) { return kernel(shape); });
     };
-    return m == modulation::pi2bpsk ? run(axes<modulation::pi2bpsk>())
-           : m == modulation::qpsk  ? run(axes<modulation::qpsk>())
-           : m == modulation::qam16 ? run(axes<modulation::qam16>())
-                                    : run(axes<modulation::qam64>());
+    return m == modulation::pi2bpsk ? run(axes<int(modulation::pi2bpsk)>())
+           : m == modulation::qpsk  ? run(axes<int(modulation::qpsk)>())
+           : m == modulation::qam16 ? run(axes<int(modulation::qam16)>())
+                                    : run(axes<int(modulation::qam64)>());
 }
 
 } // namespace
@@ -69,6 +61,9 @@ void demap(modulation m, soft_symbols& received, const float* priors)
 {
     const int n = received.size();
     received.ratios.resize(size_t(n) * bits_per_symbol(m));
+    if (m.own())
+        return own_points::demap(*m.own(), received.symbols.data(), received.sinr.data(),
+                                 priors, received.ratios.data(), n);
     on_axes(m,
             [=, unit = half_spacing(m), symbols = received.symbols.data(),
              sinr = received.sinr.data(), ratios = received.ratios.data()](auto shape) {
@@ -98,6 +93,10 @@ void demap(modulation m, soft_symbols& received, const float* priors)
 void moments(modulation m, const soft_symbols& received, const float* priors,
              cfloat* mean, float* variance)
 {
+    if (m.own())
+        return own_points::moments(*m.own(), received.symbols.data(),
+                                   received.sinr.data(), priors, mean, variance,
+                                   received.size());
     on_axes(m, [=, n = received.size(), unit = half_spacing(m),
                 symbols = received.symbols.data(), sinr = received.sinr.data(),
                 parts = reinterpret_cast<float*>(mean)](auto shape) {
@@ -140,12 +139,14 @@ float decision_error(modulation m, const soft_symbols& received)
     const float unit = half_spacing(m);
     const cfloat* const symbols = received.symbols.data();
     const float* const sinr = received.sinr.data();
+    if (m.own())
+        return own_points::squared_error(*m.own(), symbols, sinr, n) / float(n);
     cfloat sum;
     if (m == modulation::pi2bpsk) {
         // Only the error along the axis counts, and it is half of the noise.
         for (int i = 0; i < n; i += 3) {
             const float error =
-                std::abs(axes<modulation::pi2bpsk>::position(symbols, i, 0)) - 1;
+                std::abs(axes<int(modulation::pi2bpsk)>::position(symbols, i, 0)) - 1;
             sum += 6 * error * error * sinr[i];
         }
     } else {

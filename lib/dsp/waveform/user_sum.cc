@@ -13,7 +13,7 @@ void map_users(const waveform& wf, const cfloat* symbols, cfloat* sum, int64_t b
     buffer<cfloat> samples(n);
     std::fill_n(sum, blocks * n, cfloat());
     for (int user = 0; user < wf.n_users(); ++user) {
-        const rotator rotate(wf, user);
+        rotator rotate(wf, user);
         for (int64_t block = 0; block < blocks; ++block) {
             map(symbols + block * n + user * m, samples.data());
             rotate(samples.data(), samples.data());

@@ -35,8 +35,25 @@ waveform::waveform(const std::string& scheme, int64_t fft_len, int64_t n_users,
                                     std::to_string(fft_len));
 }
 
+waveform waveform::resized(int64_t fft_len, int64_t n_users, int64_t cp_len) const
+{
+    if (fft_len == d_fft_len && n_users == d_n_users && cp_len == d_cp_len)
+        return *this;
+    waveform changed(d_scheme, fft_len, n_users, cp_len);
+    if (d_matrices && changed.symbols_per_user() % symbols_per_user() == 0) {
+        changed.d_precoder = precoding::own;
+        changed.d_matrices = d_matrices;
+    }
+    changed.d_points = d_points;
+    return changed;
+}
+
 std::vector<int> waveform::bins(int64_t user) const
 {
+    if (d_table) {
+        const std::vector<int64_t>& row = (*d_table)[checked_user(user)];
+        return {row.begin(), row.end()};
+    }
     const int first = shift(checked_user(user));
     const int spacing = d_periodic ? d_n_users : 1;
     std::vector<int> result(symbols_per_user());
@@ -52,8 +69,17 @@ int waveform::checked_user(int64_t user) const
 
 bool waveform::operator==(const waveform& other) const
 {
+    const auto same = [](const auto* a, const auto* b) {
+        return a == b || (a && b && *a == *b);
+    };
+    const auto points = [](const waveform& wf) {
+        return wf.d_points ? &wf.d_points->points() : nullptr;
+    };
     return d_scheme == other.d_scheme && d_fft_len == other.d_fft_len &&
-           d_n_users == other.d_n_users && d_cp_len == other.d_cp_len;
+           d_n_users == other.d_n_users && d_cp_len == other.d_cp_len &&
+           same(own_matrices(), other.own_matrices()) &&
+           same(points(*this), points(other)) &&
+           same(own_allocation(), other.own_allocation());
 }
 
 } // namespace gr::pofdma
