@@ -32,6 +32,7 @@ cell::cell(const link& settings, double sample_rate, double frequency)
 bool cell::carries(const coding& used) const
 {
     return has_variant(d_link.wf(), used.precoder) &&
+           (!d_link.wf().own_points() || used.modulation.on(d_link.wf()).own()) &&
            (d_link.pulse() != "gmsk" ||
             (used.modulation == modulation::pi2bpsk && used.precoder == precoding::dft));
 }

@@ -95,7 +95,7 @@ public:
         const coding used{fec::ldpc,
                           modulation(integer("modulation", 1, int(modulation::qam64))),
                           code_rate(integer("code_rate", 1, int(code_rate::five_sixths))),
-                          precoding(integer("precoder", 1, int(precoding::dft)))};
+                          precoding(integer("precoder", 1, int(precoding::own)))};
         if (used.rate == code_rate::uncoded)
             throw std::invalid_argument(
                 "code_rate is 2; it must be a rate of the LDPC code");

@@ -93,6 +93,11 @@ double bit_information(modulation m, double sinr_db)
         }
         return made;
     }();
+    // For each bit, own points are taken to be as good as built-in ones as far apart.
+    if (const modulation like{int(m)}; m.own())
+        return bit_information(
+                   like, sinr_db + 2 * to_db(half_spacing(m) / half_spacing(like))) *
+               bits_per_symbol(m) / bits_per_symbol(like);
     const double place =
         sinr_db > lowest_db ? std::min<double>(sinr_db, highest_db) - lowest_db : 0;
     const double* const near = &tables[int(m)][int(place)];
@@ -237,14 +242,19 @@ link_adapter::outlook link_adapter::choose(const traffic& sent) const
     };
     const double caution_db =
         sent.reliable ? 0 : spread_db() * caution_slots / double(d_history.size() + 1);
-    outlook best{
-        {fec::ldpc, modulation::pi2bpsk, code_rate::fifth, d_link.wf().precoder()}};
-    const int modulations = d_link.layout().gmsk() ? 1 : int(modulation_names().size());
+    const waveform& wf = d_link.wf();
+    const modulation first =
+        wf.own_points() ? modulation(*wf.own_points()) : modulation::pi2bpsk;
+    outlook best{{fec::ldpc, first, code_rate::fifth, wf.precoder()}};
+    const int modulations =
+        d_link.layout().gmsk() || first.own() ? 1 : int(modulation_names().size());
     for (int m = 0; m < modulations; ++m) {
-        coding used{fec::ldpc, modulation(m), code_rate::half, d_link.wf().precoder()},
+        coding used{fec::ldpc, m == 0 ? first : modulation(m), code_rate::half,
+                    wf.precoder()},
             spread = used;
         spread.precoder = precoding::dft;
-        if (sent.shortfall_db(spread) < sent.shortfall_db(used))
+        if (has_variant(wf, spread.precoder) &&
+            sent.shortfall_db(spread) < sent.shortfall_db(used))
             used = spread;
         const auto bits =
             information(used.modulation, sent.shortfall_db(used) + caution_db);

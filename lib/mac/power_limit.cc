@@ -18,8 +18,8 @@ double power_limit::peak_db(const coding& used, int width, float peak_limit_db)
         d_peaks_db.try_emplace({used.modulation, used.precoder, width, steps});
     if (!is_new)
         return entry->second;
-    link_transmitter sender(d_link.with_widths({{0, width}}), 0, "pi2bpsk", "1/2", 1,
-                            "ldpc", steps * step_db);
+    link_transmitter sender(d_link.with_widths({{0, width}}), 0, name_of(used.modulation),
+                            "1/2", 1, "ldpc", steps * step_db);
     sender.set_coding({fec::ldpc, used.modulation, code_rate::half, used.precoder});
     sender.send_random();
     buffer<cfloat> slot(d_link.slot_len());

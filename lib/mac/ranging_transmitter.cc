@@ -51,7 +51,7 @@ sender_status ranging_transmitter::status() const
                       d_answers,        d_now.ppm, d_now.gain_db};
     now.width = d_link.combs().width;
     now.scheme = variant_name(d_cell.settings().wf(), d_link.coding().precoder);
-    now.modulation = modulation_names()[int(d_link.coding().modulation)];
+    now.modulation = name_of(d_link.coding().modulation);
     now.code_rate = name_of(d_link.coding().rate);
     if (d_traffic) {
         now.reliable = d_traffic->reliable();

@@ -33,7 +33,7 @@ public:
     /// `gain` is the full gain, which power control never passes; 0 picks the highest
     /// that cannot clip. `sender` must differ from that of every other transmitter.
     ranging_transmitter(const cell& shared, int64_t user, uint64_t sender,
-                        const std::string& modulation = "qpsk",
+                        const std::string& modulation = "auto",
                         const std::string& rate = "1/2", double gain = 0,
                         const traffic_options& traffic = {});
 

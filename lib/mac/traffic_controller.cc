@@ -146,7 +146,8 @@ void traffic_controller::observe(int user, int64_t slot, const user_report& hear
     f.kept_ids = block.ok ? f.kept_ids & ~bit : f.kept_ids | bit;
     d_decoded_any |= block.ok && f.arq;
     if (block.rv == 0)
-        f.adapter->learn(block.modulation, block.bits_per_symbol, block.slots, block.ok);
+        f.adapter->learn(block.modulation.on(d_cell.settings().wf()),
+                         block.bits_per_symbol, block.slots, block.ok);
 }
 
 link_adapter::outlook traffic_controller::foresee(const flow& f, int width)
@@ -167,6 +168,7 @@ std::optional<grant> traffic_controller::answer(int user, const report& message,
         !d_cell.carries(message.coding))
         return {};
     f.asked = message;
+    f.asked->coding = message.coding.on(d_cell.settings().wf());
     f.asked_at = d_clock;
     f.wanted_gain_db = wanted_gain_db;
     grant reply{message.time_ms, f.heard};
@@ -190,7 +192,7 @@ std::optional<grant> traffic_controller::answer(int user, const report& message,
     reply.coding =
         (known != f.outlooks.end() ? known->second : foresee(f, reply.combs.width))
             .coding;
-    f.used = message.coding;
+    f.used = f.asked->coding;
     f.resent = message.resent;
     return reply;
 }
@@ -272,7 +274,7 @@ void traffic_controller::describe(member_status& member) const
     member.width = f.heard ? d_combs.heard_width(member.user) : 0;
     if (f.used) {
         member.scheme = variant_name(d_cell.settings().wf(), f.used->precoder);
-        member.modulation = modulation_names()[int(f.used->modulation)];
+        member.modulation = name_of(f.used->modulation);
         member.code_rate = name_of(f.used->rate);
     }
     member.packets = f.packets;

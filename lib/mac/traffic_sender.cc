@@ -96,7 +96,7 @@ void traffic_sender::receive(const grant& message, int64_t now, framer& queue)
     d_reliable |= message.reliable;
     queue.set_allocation(message.combs);
     if (message.adapt)
-        queue.recode(message.coding);
+        queue.recode(message.coding.on(d_cell.settings().wf()));
     if (!d_reliable)
         return;
     const uint64_t before = d_arq.acknowledged();

@@ -93,7 +93,7 @@ void bind_multiuser_transmitter(py::module& module)
                                     modulation, code_rate, gain, idle, queue_limit,
                                     output, fec, peak_limit);
              }),
-             "link"_a, "users"_a = py::none(), "modulation"_a = "qpsk",
+             "link"_a, "users"_a = py::none(), "modulation"_a = "auto",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "random",
              "queue_limit"_a = packet_sender::default_queue_limit, "output"_a = "bus",
              "fec"_a = "auto", "peak_limit"_a = 0.0)
@@ -120,13 +120,13 @@ void bind_multiuser_transmitter(py::module& module)
 void bind_link_blocks(py::module& module)
 {
     bind_transmitter<transmitter>(module, "transmitter", "One user's packets to samples.")
-        .def(py::init(&transmitter::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
+        .def(py::init(&transmitter::make), "link"_a, "user"_a, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "idle"_a = "silence",
              "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "auto",
              "peak_limit"_a = 0.0);
     bind_multiuser_transmitter(module);
     bind_sender<framer>(module, "framer", "One user's packets to slots of symbols.")
-        .def(py::init(&framer::make), "link"_a, "user"_a, "modulation"_a = "qpsk",
+        .def(py::init(&framer::make), "link"_a, "user"_a, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "idle"_a = "silence",
              "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "auto");
     bind_block<pulse_shaper>(module, "pulse_shaper",

@@ -144,7 +144,7 @@ void bind_transmitter(py::module& module)
                        "One user's packets to slots of samples.")
         .def(py::init<const link&, int64_t, const std::string&, const std::string&,
                       double, const std::string&, double>(),
-             "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
+             "link"_a, "user"_a, "modulation"_a = "auto", "code_rate"_a = "1/2",
              "gain"_a = 1.0, "fec"_a = "auto", "peak_limit"_a = 0.0)
         .def(
             "send",
@@ -248,8 +248,7 @@ void bind_packet(py::module& module)
                                                         self.channel.data());
                                })
         .def_property_readonly(
-            "modulation",
-            [](p self) { return dsp::modulation_names()[int(self.coding.modulation)]; })
+            "modulation", [](p self) { return dsp::name_of(self.coding.modulation); })
         .def_property_readonly("code_rate",
                                [](p self) { return dsp::name_of(self.coding.rate); })
         .def_property_readonly(

@@ -109,21 +109,21 @@ void bind_link_settings(py::module& module)
         .def_property_readonly(
             "overhead", &link::overhead,
             "The share of a slot that preamble, pilots and header take.")
-        .def("data_symbols", &link::data_symbols, "modulation"_a = "qpsk",
+        .def("data_symbols", &link::data_symbols, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "How many symbols of a user's slot carry data.")
-        .def("packet_slots", &link::packet_slots, "n_bytes"_a, "modulation"_a = "qpsk",
+        .def("packet_slots", &link::packet_slots, "n_bytes"_a, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "How many slots a packet takes.")
-        .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "qpsk",
+        .def("packet_bytes", &link::packet_bytes, "slots"_a, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "fec"_a = "auto", "width"_a = 1,
              "The largest packet that fits into that many slots.")
         .def("filled_bytes", for_packet(dsp::filled_length), "n_bytes"_a,
-             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "auto",
+             "modulation"_a = "auto", "code_rate"_a = "1/2", "fec"_a = "auto",
              "width"_a = 1,
              "A packet size that wastes no room in the slots that `n_bytes` take.")
         .def("packets_sharing", for_packet(dsp::block_packets), "n_bytes"_a,
-             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "fec"_a = "auto",
+             "modulation"_a = "auto", "code_rate"_a = "1/2", "fec"_a = "auto",
              "width"_a = 1, "How many packets of that size share their slots.")
         .def("safe_gain", &link::safe_gain, "n_users"_a,
              "The gain at which the sum of that many users stays under 0.8.")
@@ -188,7 +188,7 @@ void bind_setting_searches(py::module& module)
                               allocation_of(settings, user), used);
             dsp::traffic_options{fec, reliable, adapt, headroom_db}.check(used);
         },
-        "link"_a, "user"_a, "modulation"_a = "qpsk", "code_rate"_a = "1/2",
+        "link"_a, "user"_a, "modulation"_a = "auto", "code_rate"_a = "1/2",
         "fec"_a = "auto", "reliable"_a = false, "adapt"_a = false,
         "headroom_db"_a = HUGE_VAL, "Raises ValueError unless that user can send so.");
     module.def("excerpt_len", &dsp::excerpt_len, "link"_a,

@@ -13,7 +13,7 @@ void bind_ranging_blocks(py::module& module)
     bind_sender<sender>(module, "ranging_transmitter",
                         "One user's packets to samples, aligned with a base station.")
         .def(py::init(&sender::make), "link"_a, "user"_a, "sample_rate"_a, "frequency"_a,
-             "modulation"_a = "qpsk", "code_rate"_a = "1/2", "gain"_a = 0.0,
+             "modulation"_a = "auto", "code_rate"_a = "1/2", "gain"_a = 0.0,
              "queue_limit"_a = packet_sender::default_queue_limit, "fec"_a = "auto",
              "reliable"_a = false, "adapt"_a = false, "headroom_db"_a = HUGE_VAL)
         .def("status",

@@ -81,7 +81,7 @@ void bind_transmitter(py::module& module)
                  return new sender(cell, user, id, modulation, code_rate, gain,
                                    {fec, reliable, adapt, headroom_db});
              }),
-             "cell"_a, "user"_a, "sender"_a, "modulation"_a = "qpsk",
+             "cell"_a, "user"_a, "sender"_a, "modulation"_a = "auto",
              "code_rate"_a = "1/2", "gain"_a = 0.0, "fec"_a = "auto",
              "reliable"_a = false, "adapt"_a = false, "headroom_db"_a = HUGE_VAL)
         .def(

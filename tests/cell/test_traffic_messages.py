@@ -38,7 +38,7 @@ def test_a_user_with_ldpc_reports_in_its_request_and_is_answered_in_one_message(
     ("message", "field", "value"),
     [
         *((REPORT, "flags", 4), (REPORT, "modulation", 4), (REPORT, "code_rate", 2)),
-        *((REPORT, "precoder", 3), (REPORT, "headroom_db", -1), (REPORT, "headroom_db", math.nan)),
+        *((REPORT, "precoder", 4), (REPORT, "headroom_db", -1), (REPORT, "headroom_db", math.nan)),
         *((REPORT, "packet_bytes", 0), (REPORT, "packet_bytes", 4096), (REPORT, "oldest", 2**31)),
         *((GRANT, "flags", 8), (GRANT, "first", 512), (GRANT, "width", 0)),
         *((GRANT, "code_rate", 7), (GRANT, "next", 2**31)),

@@ -12,7 +12,7 @@ class POFDMA_API framer : virtual public packet_sender
 public:
     using sptr = std::shared_ptr<framer>;
     static sptr
-    make(const link& settings, int64_t user, const std::string& modulation = "qpsk",
+    make(const link& settings, int64_t user, const std::string& modulation = "auto",
          const std::string& code_rate = "1/2", const std::string& idle = "silence",
          int64_t queue_limit = default_queue_limit, const std::string& fec = "auto");
 };

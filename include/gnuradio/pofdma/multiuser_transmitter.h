@@ -16,7 +16,7 @@ public:
     using sptr = std::shared_ptr<multiuser_transmitter>;
     /// `output` is "bus", a vector with one sample of each user, or their "sum".
     static sptr make(const link& settings, const std::vector<int64_t>& users,
-                     const std::string& modulation = "qpsk",
+                     const std::string& modulation = "auto",
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "random",
                      int64_t queue_limit = default_queue_limit,

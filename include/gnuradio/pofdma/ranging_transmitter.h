@@ -27,7 +27,7 @@ public:
     /// The last three need LDPC. `headroom_db` is how far above full gain the amplifier
     /// stays linear.
     static sptr make(const link& settings, int64_t user, double sample_rate,
-                     double frequency, const std::string& modulation = "qpsk",
+                     double frequency, const std::string& modulation = "auto",
                      const std::string& code_rate = "1/2", double gain = 0,
                      int64_t queue_limit = default_queue_limit,
                      const std::string& fec = "auto", bool reliable = false,

@@ -16,7 +16,7 @@ public:
     /// With `gain` 1 a symbol has unit energy; 0 stands for link::safe_gain() of all
     /// users.
     static sptr make(const link& settings, int64_t user,
-                     const std::string& modulation = "qpsk",
+                     const std::string& modulation = "auto",
                      const std::string& code_rate = "1/2", double gain = 0,
                      const std::string& idle = "silence",
                      int64_t queue_limit = default_queue_limit,

@@ -90,7 +90,7 @@ const pmt::pmt_t& packet_ports::shared_metadata(const dsp::packet& packet)
             {key.scheme, pmt::mp(dsp::variant_name(d_layout.wf(), used.precoder))},
             {key.fec, pmt::mp(dsp::fec_names()[int(used.code)])},
             {key.code_rate, pmt::mp(dsp::name_of(used.rate))},
-            {key.modulation, pmt::mp(dsp::modulation_names()[int(used.modulation)])},
+            {key.modulation, pmt::mp(dsp::name_of(used.modulation))},
             {key.last, pmt::from_bool(packet.label.last)},
             {key.user, pmt::from_long(packet.user)},
         });

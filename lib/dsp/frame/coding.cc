@@ -16,7 +16,7 @@ void check_constant(const waveform& wf, const coding& used)
                                     "'; with the pulse gmsk it must be " + needed);
     };
     if (used.modulation != modulation::pi2bpsk)
-        refuse("modulation", modulation_names()[int(used.modulation)],
+        refuse("modulation", name_of(used.modulation),
                "pi2bpsk: only steps of a quarter turn keep the envelope constant");
     if (used.precoder != precoding::dft)
         refuse("scheme", variant_name(wf, used.precoder),

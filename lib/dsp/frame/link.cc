@@ -15,11 +15,19 @@ namespace {
 constexpr double full_scale = 0.8;
 /// GMSK ends within the band that this roll-off gives, for every user.
 constexpr double gmsk_rolloff = 0.5;
-/// The corner of 64-QAM.
-const double largest_symbol = 7 / std::sqrt(21.0);
 /// A sum of many scrambled symbols passes this multiple of its RMS value once in e^49
 /// samples.
 constexpr double gaussian_crest = 7;
+
+/// The corner of 64-QAM, unless a point of the waveform's own is larger.
+double largest_symbol(const waveform& wf)
+{
+    double largest = 7 / std::sqrt(21.0);
+    if (wf.own_points())
+        for (const dsp::cfloat point : wf.own_points()->points())
+            largest = std::max<double>(largest, std::abs(point));
+    return largest;
+}
 
 int checked_width(const link& settings, int64_t width, const dsp::coding& used)
 {
@@ -56,7 +64,7 @@ double user_peak(const link& settings, int width)
     // together.
     const bool single_carrier = wf.periodic() && wf.precoder() == precoding::dft;
     const double unshaped =
-        largest_symbol *
+        largest_symbol(wf) *
         std::sqrt((single_carrier ? 1.0 : wf.symbols_per_user()) / wf.n_users());
     // Filters differ only for a user astride the band edge, which is the middle one.
     const int middle = (settings.wf().n_users() - width + 1) / 2;
@@ -83,6 +91,11 @@ link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
     dsp::checked_int("a packet link's fft_len", d_wf.fft_len(), min_fft_len, max_fft_len);
     dsp::checked_int("a packet link's n_users", d_wf.n_users(), 1, max_users);
     dsp::checked_int("a packet link's cp_len", d_wf.cp_len(), min_cp_len, d_wf.fft_len());
+    if (d_wf.own_allocation())
+        throw std::invalid_argument(
+            "the waveform has an allocation, which a packet link cannot take: its "
+            "receiver needs combs or bands. Use it in the core blocks, or for PAPR and "
+            "BER");
     if (layout.gmsk()) {
         dsp::check_gmsk(d_wf, d_oversample);
         d_rolloff = gmsk_rolloff;
@@ -170,7 +183,7 @@ int link::filter_delay() const
 
 double link::overhead() const
 {
-    return 1 - double(data_symbols("qpsk", "1/2", "ldpc")) /
+    return 1 - double(dsp::data_symbols(layout(), 1, {dsp::fec::ldpc})) /
                    (slot_blocks() * d_wf.symbols_per_user());
 }
 

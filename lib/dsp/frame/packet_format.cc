@@ -112,8 +112,8 @@ interleaver::interleaver(const slot_layout& layout)
 
 const std::vector<int>& interleaver::places(modulation m)
 {
-    std::vector<int>& table = d_places[int(m)];
     const int bits = bits_per_symbol(m);
+    std::vector<int>& table = d_places[bits - 1];
     table.reserve(d_symbols * bits);
     for (int j = int(table.size()); j < d_symbols * bits; ++j)
         table.push_back((j % d_symbols + j / d_symbols) % bits * d_symbols +

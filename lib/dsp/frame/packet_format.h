@@ -79,7 +79,7 @@ public:
 
 private:
     int d_symbols, d_step;
-    std::array<std::vector<int>, 4> d_places;
+    std::array<std::vector<int>, constellation::max_bits> d_places;
 };
 
 } // namespace gr::pofdma::dsp

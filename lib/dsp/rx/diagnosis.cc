@@ -36,11 +36,19 @@ hearing listen_with(const link& settings, const std::vector<cfloat>& samples)
 link with_precoder(const link& heard, std::optional<precoding> precoder)
 {
     const waveform& wf = heard.wf();
-    if (!precoder || heard.layout().gmsk())
+    if (!precoder || heard.layout().gmsk() || wf.own_matrices() || wf.own_points())
         return heard;
     return link(
         waveform(variant_name(wf, *precoder), wf.fft_len(), wf.n_users(), wf.cp_len()),
         heard.oversample(), heard.rolloff(), heard.slot(), heard.widths());
+}
+
+/// `wf` with the points of `used`, and with its matrices if they fit.
+waveform with_own_of(const waveform& used, waveform wf)
+{
+    if (used.own_matrices() && wf.symbols_per_user() == used.symbols_per_user())
+        wf = wf.with_precoder(*used.own_matrices());
+    return used.own_points() ? wf.with_points(used.own_points()->points()) : wf;
 }
 
 std::vector<link> likely_links(const link& used, bool thorough)
@@ -50,9 +58,9 @@ std::vector<link> likely_links(const link& used, bool thorough)
                          bool other_slot = false) {
         const bool is_short = (used.slot() == "short") != other_slot;
         try {
-            links.emplace_back(waveform(scheme, n, k, cp), oversample, used.rolloff(),
-                               is_short ? "short" : "normal", link::width_map(),
-                               used.pulse());
+            links.emplace_back(with_own_of(used.wf(), waveform(scheme, n, k, cp)),
+                               oversample, used.rolloff(), is_short ? "short" : "normal",
+                               link::width_map(), used.pulse());
         } catch (const std::invalid_argument&) {
             // These sizes make no link.
         }

@@ -95,7 +95,10 @@ private:
         const coding used = heard.value_or(coding());
         const auto [numerator, denominator] = fraction_of(used.rate);
         scheme.push_back(heard ? variant_index(wf, used.precoder) : -1);
-        modulation.push_back(heard ? int(used.modulation) : -1);
+        // Own points have the place behind the built-in names.
+        const int place =
+            used.modulation.own() ? int(modulation_names().size()) : int(used.modulation);
+        modulation.push_back(heard ? place : -1);
         fec.push_back(heard ? int(used.code) : -1);
         code_rate.push_back(heard ? float(numerator) / float(denominator) : 0);
     }

@@ -36,7 +36,7 @@ void framer::set_coding(const dsp::coding& wanted)
 void framer::set_modulation(const std::string& name)
 {
     dsp::coding wanted = d_coding;
-    wanted.modulation = parse_modulation(name);
+    wanted.modulation = parse_modulation(name, d_layout.wf());
     set_coding(wanted);
 }
 
@@ -54,6 +54,11 @@ void framer::set_code(const std::string& code, const std::string& rate)
 
 void framer::set_scheme(const std::string& name)
 {
+    if (d_layout.wf().own_matrices()) {
+        checked_choice("with a precoder of one's own, scheme", name,
+                       {d_layout.wf().scheme()});
+        return;
+    }
     std::vector<std::string> variants;
     for (const std::string& scheme : waveform::schemes())
         if (waveform(scheme).periodic() == d_layout.wf().periodic())

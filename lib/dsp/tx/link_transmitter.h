@@ -16,7 +16,7 @@ class link_transmitter : public framer
 {
 public:
     link_transmitter(const link& settings, int64_t user,
-                     const std::string& modulation = "qpsk",
+                     const std::string& modulation = "auto",
                      const std::string& rate = "1/2", double gain = 1,
                      const std::string& code = "auto", double peak_limit = 0);
 

@@ -52,8 +52,7 @@ void slot_writer::change_precoder()
     const int m = block_symbols();
     auto& wanted = d_precoders[int(d_header.coding.precoder)];
     if (!wanted)
-        wanted.emplace(waveform(variant_name(wf, d_header.coding.precoder), m, 1, 0),
-                       precoder::to_tones, 1);
+        wanted.emplace(lone_user(wf, d_header.coding.precoder, m), precoder::to_tones, 1);
     if (!d_undo)
         d_undo.emplace(d_combs.own_waveform(wf), precoder::to_symbols, 1);
     for (size_t first = 0; first < d_payload.size(); first += m) {

@@ -234,7 +234,7 @@ class demodulator(gr.basic_block):
         >>> list(sink.data())
         [0, 3]
     """
-    def __init__(self, modulation: str = 'qpsk') -> None: ...
+    def __init__(self, modulation: Any = 'qpsk') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
 
@@ -311,7 +311,7 @@ class error_probe(gr.basic_block):
         >>> probe.ber()
         0.25
     """
-    def __init__(self, modulation: str = 'qpsk', window: int = 10000) -> None: ...
+    def __init__(self, modulation: Any = 'qpsk', window: int = 10000) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def bits(self) -> int: ...
@@ -342,7 +342,7 @@ class framer(gr.basic_block):
         >>> framer.send(b"hello"), framer.queued()
         (True, 1)
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto') -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'auto', code_rate: str = '1/2', idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -436,15 +436,15 @@ class link:
     def filter_delay(self) -> int: ...
     @property
     def overhead(self) -> float: ...
-    def data_symbols(self, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
+    def data_symbols(self, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many symbols of a user's slot carry data."""
-    def packet_slots(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
+    def packet_slots(self, n_bytes: int, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many slots a packet takes."""
-    def packet_bytes(self, slots: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
+    def packet_bytes(self, slots: int, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """The largest packet that fits into that many slots."""
-    def filled_bytes(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
+    def filled_bytes(self, n_bytes: int, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """A packet size that wastes no room in the slots that `n_bytes` take."""
-    def packets_sharing(self, n_bytes: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
+    def packets_sharing(self, n_bytes: int, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', width: int = 1) -> int:
         """How many packets of that size share their slots."""
     def safe_gain(self, n_users: int) -> float:
         """The gain at which the sum of that many users stays under 0.8."""
@@ -494,7 +494,7 @@ class modulator(gr.basic_block):
         >>> np.real(sink.data()).round(2).tolist()
         [0.71, -0.71]
     """
-    def __init__(self, modulation: str = 'qpsk') -> None: ...
+    def __init__(self, modulation: Any = 'qpsk') -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
 
@@ -531,7 +531,7 @@ class multiuser_transmitter(gr.basic_block):
         >>> len(rx.stats())
         64
     """
-    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, users: Sequence[int] | NDArray[Any] | None = None, modulation: str = 'auto', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'random', queue_limit: int = 4096, output: str = 'bus', fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -786,7 +786,7 @@ class ranging_transmitter(gr.basic_block):
         >>> tx.status()["answers"]
         0
     """
-    def __init__(self, link: _top.link, user: int, sample_rate: float, frequency: float, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, queue_limit: int = 4096, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
+    def __init__(self, link: _top.link, user: int, sample_rate: float, frequency: float, modulation: str = 'auto', code_rate: str = '1/2', gain: float = 0.0, queue_limit: int = 4096, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -1048,7 +1048,7 @@ class transmitter(gr.basic_block):
         >>> tx.sent()
         1
     """
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'auto', code_rate: str = '1/2', gain: float = 0.0, idle: str = 'silence', queue_limit: int = 4096, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def send(self, data: Any, last: bool = False, timeout: float | None = None) -> bool:
@@ -1144,7 +1144,7 @@ class user_select(gr.basic_block):
     def user(self) -> int: ...
 
 class waveform:
-    """The scheme and its sizes, shared by every block of a link.
+    """The scheme and its sizes, shared by every block of a link. A `precoder` or an `allocation` replaces the scheme's, and `points` replace a link's modulations.
 
     A block of samples holds N subcarriers. K users share them, and each has M = N / K. In the three
     P-OFDMA schemes user u has a comb, the bins (K i - u) mod N for i from 0 to M - 1. In the two
@@ -1168,7 +1168,8 @@ class waveform:
         >>> wf.symbols_per_user, wf.bins(1)
         (4, [15, 3, 7, 11])
     """
-    def __init__(self, scheme: str = 'p-ofdma-dft', fft_len: int = 256, n_users: int = 64, cp_len: int = 32) -> None: ...
+    def __init__(self, scheme: str = 'p-ofdma-dft', fft_len: int = 256, n_users: int = 64, cp_len: int = 32, precoder: Any = None, points: Any = None, allocation: Any = None) -> None: ...
+    max_matrix_size: ClassVar[int]
     max_fft_len: ClassVar[int]
     @property
     def scheme(self) -> str: ...
@@ -1184,5 +1185,11 @@ class waveform:
     def block_len(self) -> int: ...
     @property
     def periodic(self) -> bool: ...
+    @property
+    def precoder(self) -> Any: ...
+    @property
+    def points(self) -> Any: ...
+    @property
+    def allocation(self) -> Any: ...
     def bins(self, user: int) -> list[int]:
         """The FFT bins of a user's M subcarriers."""

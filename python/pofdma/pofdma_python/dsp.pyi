@@ -58,7 +58,8 @@ class band_converter:
 def bit_information(modulation: str, sinr_db: float) -> float:
     """The bits that a symbol can carry, as adaptation takes them."""
 
-def bits_per_symbol(modulation: str) -> int: ...
+def bits_per_symbol(modulation: Any) -> int:
+    """Here and below, a modulation is a name or an array of points."""
 
 class cell:
     """What a base station and its ranging users agree on."""
@@ -112,7 +113,7 @@ class cell_simulation:
     @property
     def wrong(self) -> int: ...
 
-def check_coding(link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None:
+def check_coding(link: _top.link, user: int, modulation: str = 'auto', code_rate: str = '1/2', fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None:
     """Raises ValueError unless that user can send so."""
 
 def checked_code(fec: str, code_rate: str) -> Any:
@@ -147,7 +148,7 @@ def correction_sender(message: Any) -> int:
 def demap_blocks(wf: _top.waveform, blocks: ArrayLike) -> NDArray[Any]:
     """Rows of user 0's M subcarriers, then user 1's, and so on."""
 
-def demodulate(modulation: str, symbols: ArrayLike) -> NDArray[Any]:
+def demodulate(modulation: Any, symbols: ArrayLike) -> NDArray[Any]:
     """The labels of the nearest points."""
 
 def detect_preamble(link: _top.link, samples: ArrayLike) -> NDArray[Any]:
@@ -223,7 +224,7 @@ class link_receiver:
 
 class link_transmitter:
     """One user's packets to slots of samples."""
-    def __init__(self, link: _top.link, user: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 1.0, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
+    def __init__(self, link: _top.link, user: int, modulation: str = 'auto', code_rate: str = '1/2', gain: float = 1.0, fec: str = 'auto', peak_limit: float = 0.0) -> None: ...
     def send(self, data: Any, last: bool = False) -> None:
         """Queues a packet; `last` marks the end of a file."""
     @property
@@ -264,8 +265,8 @@ def map_users(wf: _top.waveform, symbols: ArrayLike) -> NDArray[Any]:
 def measure_delays(link: _top.link, samples: ArrayLike, start: int, offset: float = 0.0) -> dict[str, Any]:
     """Each user's delay in a slot: coarse, and fine up to a multiple of a period. A variance is infinite where there is no reading."""
 
-def modulate(modulation: str, labels: Any) -> NDArray[Any]:
-    """Gray-coded symbols for labels of one symbol each."""
+def modulate(modulation: Any, labels: Any) -> NDArray[Any]:
+    """The symbols for labels of one symbol each."""
 
 class oscillator:
     """A simulated radio's carrier and sample clock."""
@@ -383,7 +384,7 @@ class ranging_controller:
 
 class ranging_transmitter:
     """One user that aligns itself with a base station."""
-    def __init__(self, cell: dsp.cell, user: int, sender: int, modulation: str = 'qpsk', code_rate: str = '1/2', gain: float = 0.0, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
+    def __init__(self, cell: dsp.cell, user: int, sender: int, modulation: str = 'auto', code_rate: str = '1/2', gain: float = 0.0, fec: str = 'auto', reliable: bool = False, adapt: bool = False, headroom_db: float = ...) -> None: ...
     def next(self) -> tuple[Any, ...]:
         """The next samples, and a request for the base station or None."""
     def send(self, data: Any, last: bool = False) -> None: ...
@@ -423,6 +424,9 @@ class simulator:
         """How many samples can be read before that path falls silent."""
     def read(self, count: int, background: ArrayLike | None = None) -> NDArray[Any]:
         """A row of samples for each antenna, on top of `background`."""
+
+def soft_demodulate(modulation: Any, symbols: ArrayLike, sinr: ArrayLike, priors: ArrayLike | None = None) -> tuple[Any, ...]:
+    """From n symbols, their n linear SINRs and priors [bit, n]: the extrinsic max-log ratios [bit, n], positive for 0, and each symbol's posterior mean and variance."""
 
 def track_dc(link: _top.link, samples: ArrayLike, starts: Sequence[int] | NDArray[Any]) -> list[Any]:
     """The DC offset and RMS level of each slot."""

@@ -10,9 +10,9 @@ header_decoder::header_decoder(const slot_layout& layout)
 {
     const precoding usual = layout.wf().precoder();
     d_trials.push_back({version_1_header, usual});
-    for (int step = 0; step < 3; ++step)
+    for (int step = 0; step < 4; ++step)
         for (int form = qpsk_header; form <= max_header_copies; ++form)
-            if (const auto precoder = precoding((int(usual) + step) % 3);
+            if (const auto precoder = precoding((int(usual) + step) % 4);
                 has_variant(layout.wf(), precoder))
                 d_trials.push_back({form, precoder});
     for (comb_state& comb : d_combs)
@@ -28,7 +28,10 @@ std::optional<int> header_decoder::block_sender(int comb) const
 std::optional<slot_header> header_decoder::rescue(int comb,
                                                   const slot_header& latest) const
 {
-    return rescue_header(d_combs[comb].ratios[0], latest);
+    auto header = rescue_header(d_combs[comb].ratios[0], latest);
+    if (header)
+        header->modulation = header->modulation.on(d_layout.wf());
+    return header;
 }
 
 bool header_decoder::is_possible(const soft_demapper& slot, allocation combs,
@@ -85,17 +88,19 @@ any_header header_decoder::unpack(allocation combs) const
     if (own.tried.form == version_1_header) {
         slot_header::bytes packed;
         std::copy_n(own.bytes.begin(), packed.size(), packed.begin());
-        const auto header = slot_header::unpack(packed);
+        auto header = slot_header::unpack(packed);
         if (!header)
             return {};
+        header->modulation = header->modulation.on(wf);
         const float needed = block_sender(combs.first) ? needed_if_unexpected : 0;
         if (header->version != slot_header::known_version)
             return if_above(needed, unknown_header());
         return own.sender && needed == 0 ? *header : if_above(needed, *header);
     }
-    const auto header = block_header::unpack(own.bytes, d_users);
+    auto header = block_header::unpack(own.bytes, d_users);
     if (!header)
         return {};
+    header->coding.modulation = header->coding.modulation.on(wf);
     if (!header->is_known(wf))
         return if_above(needed_if_unexpected, unknown_header());
     if (header->coding.precoder != own.tried.precoder ||

@@ -20,7 +20,7 @@ packet_decoder::packet_decoder(const slot_layout& layout)
     : d_precoder(layout.wf().precoder()),
       d_users(layout.wf().n_users()),
       d_interleaver(layout),
-      d_soft(layout.data_symbols() * bits_per_symbol(modulation::qam64))
+      d_soft(layout.data_symbols() * constellation::max_bits)
 {
 }
 

@@ -4,7 +4,6 @@
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
 
-#include <numeric>
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
@@ -24,8 +23,6 @@ equalizer::equalizer(const waveform& wf, const std::string& mode, double noise_p
       d_precoder(wf, precoder::to_symbols, blocks * wf.n_users()),
       d_channel(d_antennas * d_tones, 1.0f),
       d_weights(d_tones),
-      d_rows(d_tones),
-      d_scratch(d_tones),
       d_shares(d_channel.size()),
       d_joint_channel(d_tones),
       d_joint_tones(d_tones),
@@ -103,31 +100,6 @@ void equalizer::weigh_antennas()
     }
 }
 
-// Replaces x[i] by the sum over i of |P[i, n]|^2 x[i], where P is the precoder.
-void equalizer::spread_over_symbols(float* x)
-{
-    const int n = d_tones, m = d_wf.symbols_per_user();
-    if (d_wf.precoder() == precoding::none)
-        return;
-    if (d_wf.precoder() == precoding::dft) {
-        for (float* user = x; user < x + n; user += m)
-            std::fill_n(user, m, std::reduce(user, user + m) / m);
-        return;
-    }
-    // Squared, the DCT's row i is a constant plus row 2i, and a row r beyond M aliases
-    // to minus row 2M - r.
-    std::fill(d_rows.begin(), d_rows.end(), cfloat());
-    for (int first = 0; first < n; first += m) {
-        cfloat* rows = &d_rows[first];
-        rows[0] = std::reduce(x + first, x + first + m) / m;
-        for (int i = 1; 2 * i < m; ++i)
-            rows[2 * i] = (x[first + i] - x[first + m - i]) / (2 * m);
-    }
-    d_precoder.prescaled(d_rows.data(), d_scratch.data());
-    for (int i = 0; i < n; ++i)
-        x[i] = std::max(d_scratch[i].real(), 0.0f);
-}
-
 void equalizer::update()
 {
     const int n = d_tones;
@@ -152,8 +124,8 @@ void equalizer::update()
         const real mse = power > 0 ? noise * inverse : real{} + 1;
         at.put(error, mse < max_power ? mse : real{} + max_power);
     });
-    spread_over_symbols(gain);
-    spread_over_symbols(error);
+    d_precoder.spread_over_symbols(gain);
+    d_precoder.spread_over_symbols(error);
 
     // With gain g and mean square error e, MMSE has SINR g / e and ZF has 1 / e.
     const bool mmse = d_mmse;
@@ -164,9 +136,8 @@ void equalizer::update()
             gain[i] = gain[i] > min_power ? 1 / gain[i] : 0;
         }
     });
-    // Only under the DCT does the bias differ between the symbols that share a
-    // subcarrier.
-    if (d_mmse && d_wf.precoder() != precoding::dct)
+    // A bias that the symbols of a subcarrier share comes off with the weights.
+    if (d_mmse && !d_precoder.spreads_unevenly())
         simd::each(n, [=](auto at) { at.put(weights, at(weights) * at(gain)); });
     d_stale = false;
 }
@@ -176,7 +147,7 @@ void equalizer::operator()(const cfloat* tones, cfloat* symbols)
     if (d_stale)
         update();
     d_precoder.weighted(tones, d_weights.data(), symbols);
-    if (d_mmse && d_wf.precoder() == precoding::dct)
+    if (d_mmse && d_precoder.spreads_unevenly())
         simd::each(d_tones, [=, unbias = d_gain.data()](auto at) {
             at.put(symbols, at(symbols) * at(unbias));
         });

@@ -41,7 +41,6 @@ public:
 private:
     void update();
     void weigh_antennas();
-    void spread_over_symbols(float* per_tone);
 
     waveform d_wf;
     int d_antennas, d_tones;
@@ -49,7 +48,7 @@ private:
     bool d_mmse = true;
     float d_noise = 0;
     bool d_stale = true;
-    buffer<cfloat> d_channel, d_weights, d_rows, d_scratch;
+    buffer<cfloat> d_channel, d_weights;
     /// With several antennas: their weights, and the channel and tones that result.
     buffer<cfloat> d_shares, d_joint_channel, d_joint_tones;
     buffer<float> d_gain, d_error, d_sinr;

@@ -29,13 +29,12 @@ float sinr_share(const soft_symbols& data, const cfloat* sent)
 /// constellation.
 float moments_noise(modulation m, const soft_symbols& data, double noise)
 {
-    constexpr double kurtosis[] = {1, 1, 1.32, 1.381};
     double second = 0, fourth = 0;
     for (const cfloat z : data.symbols) {
         second += std::norm(z) / double(data.size());
         fourth += std::norm(z) * std::norm(z) / double(data.size());
     }
-    const double both = second - noise, k = kurtosis[int(m)],
+    const double both = second - noise, k = kurtosis(m),
                  product =
                      (fourth - 2 * noise * noise - 4 * noise * both - k * both * both) /
                      (4 - 2 * k),

@@ -10,7 +10,7 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-constexpr int max_bits = bits_per_symbol(modulation::qam64);
+constexpr int max_bits = constellation::max_bits;
 /// Keeps the factorisation within single precision.
 constexpr float min_error = 1e-4f;
 constexpr float certain = 1e6f;
@@ -24,7 +24,7 @@ float error_at(float snr)
 buffer<cfloat> precoder_matrix(const waveform& wf)
 {
     const int m = wf.symbols_per_user();
-    if (wf.precoder() == precoding::none || m > list_detector::max_subcarriers)
+    if (!precoder::spreads(wf) || m > list_detector::max_subcarriers)
         return {};
     precoder to_tones(wf, precoder::to_tones, 1);
     buffer<cfloat> matrix(m * m);

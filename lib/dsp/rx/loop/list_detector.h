@@ -13,7 +13,9 @@ inline double ample_sinr_db(const coding& used)
     if (used.code == fec::ldpc)
         return to_db(std::exp2(bits) - 1) + 3;
     constexpr double at_rate[] = {6, 9.5, 15};
-    return at_rate[int(used.rate)] + 6 * (int(used.modulation) - int(modulation::qpsk));
+    return at_rate[int(used.rate)] +
+           (used.modulation.own() ? -to_db(2 * std::pow(half_spacing(used.modulation), 2))
+                                  : 6 * (int(used.modulation) - int(modulation::qpsk)));
 }
 
 /// Likelihood ratios for precoded symbols of which one subcarrier has faded out.

@@ -15,7 +15,7 @@ soft_equalizer::transforms& soft_equalizer::transforms_for(const transmission& t
     const std::pair key{t.combs.width, t.precoder};
     if (const auto known = d_transforms.find(key); known != d_transforms.end())
         return known->second;
-    const waveform alone(variant_name(d_layout.wf(), t.precoder), t.subcarriers, 1, 0);
+    const waveform alone = lone_user(d_layout.wf(), t.precoder, t.subcarriers);
     return d_transforms
         .emplace(key, transforms{equalizer(alone, "mmse", 1, 1, t.blocks),
                                  precoder(alone, precoder::to_tones, t.blocks)})
