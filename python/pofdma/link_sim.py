@@ -6,7 +6,7 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,14 @@ _STEP = 1 << 15
 class Capture:
     """What a receiver would record, and the truth behind it.
 
-    With several antennas, `samples` has a row for each.
+    With several antennas, `samples` has a row for each. `slots` is the air time that each user's
+    packets take; a user that it leaves out takes the whole capture.
     """
 
     samples: NDArray[np.complex64]
     payloads: dict[int, list[bytes]]
     paths: dict[int, Path]
+    slots: dict[int, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,18 +82,18 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.wf.n_users - 1)) for user in users]
     coding = scenario.coding
-    sizes, slots = {}, 0
+    sizes, slots = {}, {}
     for user in users:
         form = coding | {"width": link.width(user) if scenario.fec == "ldpc" else 1}
         sizes[user] = size = scenario.packet_size(link, form["width"])
         blocks = -(-scenario.packets // link.packets_sharing(size, **form))
-        slots = max(slots, blocks * link.packet_slots(size, **form))
+        slots[user] = blocks * link.packet_slots(size, **form)
     models = Models(scenario, link.wf, link.oversample, 1.0, seed)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
     margin = models.ringing(int(scenario.timing_spread) + 1)
     margin += 2 * (link.block_len + link.filter_delay + precursor)
-    length = start + (slots + 1) * link.slot_len + margin
+    length = start + (max(slots.values()) + 1) * link.slot_len + margin
     length += int(length * 1e-6 * scenario.faults.clock_spread_ppm)
     if (size := length * scenario.rx_antennas) > MAX_SAMPLES:
         raise ValueError(f"the scenario takes {size} samples; the limit is {MAX_SAMPLES}")
@@ -118,7 +120,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])
     samples = heard[:, precursor:]
-    return Capture(samples[0] if len(samples) == 1 else samples, payloads, paths)
+    return Capture(samples[0] if len(samples) == 1 else samples, payloads, paths, slots)
 
 
 def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any]]) -> Result:

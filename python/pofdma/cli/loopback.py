@@ -133,7 +133,7 @@ def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source] | None:
     return None if args.free_running else dict.fromkeys(link.users, Pattern(slots=_DEFAULT_SLOTS))
 
 
-def _settings(args: argparse.Namespace) -> Loopback:
+def read_flags(args: argparse.Namespace) -> Loopback:
     _check_kind(args)
     link = common.make_link(args)
     more = common.coding(args, link) | common.given(args, "separation", **_CELL_FIELDS)
@@ -244,7 +244,7 @@ def _cell_text(settings: Loopback, data: dict[str, Any]) -> str:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    settings, free = _settings(args), args.free_running
+    settings, free = read_flags(args), args.free_running
     result = loopback(settings, Terminal(args, _LIVE_COLUMNS if free else None, drains=not free))
     text = (_cell_text if free else _text)(settings, result.report)
     return Outcome(text, result.report, result.status, result.warnings)

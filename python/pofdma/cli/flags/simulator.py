@@ -198,6 +198,12 @@ def given(args: argparse.Namespace) -> list[str]:
     return [name for name in names if getattr(args, name) is not None]
 
 
+def field_of(name: str) -> str:
+    """The field of a scenario or of a radio that a flag sets, by its name in the namespace."""
+    others = {"radio_model": "radio", "freq": "frequency"}
+    return (SHORT_NAMES | _RADIO_FIELDS | others).get(name, name)
+
+
 def _chosen(args: argparse.Namespace, names: dict[str, str]) -> dict[str, Any]:
     return common.given(args, **{field: name for name, field in names.items()})
 
