@@ -26,13 +26,13 @@ waveform make_waveform(const std::string& scheme, int64_t fft_len, int64_t n_use
 {
     waveform wf(scheme, fft_len, n_users, cp_len);
     if (!precoder.is_none())
-        wf = wf.with_precoder(matrices_in(precoder));
+        wf = wf.with_precoder(matrices_in(loaded("precoder", precoder)));
     if (!points.is_none())
         wf = wf.with_points(points_in(points));
     if (!allocation.is_none())
-        wf = wf.with_allocation(
-            rows_in<int64_t>("allocation", allocation,
-                             "a table with a row of whole numbers for each user"));
+        wf = wf.with_allocation(rows_in<int64_t>(
+            "allocation", loaded("allocation", allocation, fft_len, n_users),
+            "a table with a row of whole numbers for each user"));
     return wf;
 }
 
@@ -89,7 +89,8 @@ void bind_waveform(py::module& module)
     py::class_<waveform>(module, "waveform",
                          "The scheme and its sizes, shared by every block of a link. A "
                          "`precoder` or an `allocation` replaces the scheme's, and "
-                         "`points` replace a link's modulations.")
+                         "`points` replace a link's modulations. Each is an array, or a "
+                         "file that holds one.")
         .def(py::init(&make_waveform), "scheme"_a = "p-ofdma-dft", "fft_len"_a = 256,
              "n_users"_a = 64, "cp_len"_a = 32, "precoder"_a = py::none(),
              "points"_a = py::none(), "allocation"_a = py::none())

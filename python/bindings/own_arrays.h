@@ -4,8 +4,15 @@
 #include "bindings.h"
 #include "dsp/waveform/constellation.h"
 
-// A precoder, points and an allocation, from whatever NumPy makes an array of.
+// A precoder, points and an allocation, from a file or whatever NumPy makes an array of.
 namespace gr::pofdma::bindings {
+
+template <class... Sizes>
+py::object loaded(const char* name, const py::object& given, Sizes... sizes)
+{
+    return py::module::import("gnuradio.pofdma.own_waveforms")
+        .attr("loaded")(name, given, sizes...);
+}
 
 /// Throws a ValueError that says what `name` must be, unless it has that many axes.
 template <class T>
@@ -38,10 +45,10 @@ std::vector<std::vector<T>> rows_in(const char* name, const py::handle& given,
     return rows;
 }
 
-inline std::vector<dsp::cfloat> points_in(const py::handle& given)
+inline std::vector<dsp::cfloat> points_in(const py::object& given)
 {
-    const auto values =
-        numbers<dsp::cfloat>("points", given, 1, "one row of complex numbers");
+    const auto values = numbers<dsp::cfloat>("points", loaded("points", given), 1,
+                                             "one row of complex numbers");
     return {values.data(), values.data() + values.size()};
 }
 
@@ -63,11 +70,12 @@ inline std::vector<waveform::matrix> matrices_in(const py::object& given)
     return matrices;
 }
 
-/// Calls `use` with a modulation's name, or with the constellation of an array of points.
+/// Calls `use` with a modulation's name, or with a constellation. A file's name has a
+/// dot.
 template <class Use>
 auto with_name_or_points(const py::object& modulation, Use use)
 {
-    return py::isinstance<py::str>(modulation)
+    return py::isinstance<py::str>(modulation) && !modulation.contains(".")
                ? use(modulation.cast<std::string>())
                : use(constellation(points_in(modulation)));
 }

@@ -22,7 +22,7 @@ from gnuradio import blocks, gr, pofdma
 ```
 """
 SECTIONS = {
-    "Settings": "waveform link",
+    "Settings": "waveform link block_interleaved",
     "Core blocks": "modulator pilot_insert mapper phase_rotator cp_add cp_remove demapper "
     "channel_estimator equalizer user_select demodulator",
     "Packet link": "transmitter multiuser_transmitter receiver user_bytes",

@@ -3,9 +3,19 @@
 
 from typing import Any
 
-from . import checks, docstrings, link_settings, live_link, pofdma_python, sim, transfer
+from . import (
+    checks,
+    docstrings,
+    link_settings,
+    live_link,
+    own_waveforms,
+    pofdma_python,
+    sim,
+    transfer,
+)
 from .callbacks import fixed
 from .guards import brief_errors, check_pluto, check_usrp, pluto_guard, required_carrier
+from .own_waveforms import block_interleaved
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 from .sim.channel import multiuser_channel
