@@ -333,8 +333,9 @@ void cell_simulation::drain()
                (s.ranging.aligned() || s.ranging.status().reliable);
     };
     const int64_t slot_len = settings().slot_len(),
-                  longest = settings().packet_slots(d_options.packet_bytes, "pi2bpsk",
-                                                    "1/5", "ldpc"),
+                  longest = settings().packet_slots(
+                      d_options.packet_bytes,
+                      settings().wf().own_points() ? "own" : "pi2bpsk", "1/5", "ldpc"),
                   patience = 2 * d_cell.patience() + longest * slot_len;
     for (int64_t until = d_clock + patience;
          d_clock < until && std::any_of(d_stations.begin(), d_stations.end(), working);) {

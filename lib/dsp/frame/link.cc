@@ -19,6 +19,29 @@ constexpr double gmsk_rolloff = 0.5;
 /// samples.
 constexpr double gaussian_crest = 7;
 
+/// Points with a mean send a carrier. A receiver cancels that as it does a radio's leak,
+/// and the users' carriers peak together. This much of it is at -34 dB.
+constexpr double largest_mean = 0.02;
+
+void check_own_settings(const waveform& wf)
+{
+    if (wf.own_allocation())
+        throw std::invalid_argument(
+            "the waveform has an allocation, which a packet link cannot take: its "
+            "receiver needs combs or bands. Use it in the core blocks, or for PAPR and "
+            "BER");
+    if (!wf.own_points())
+        return;
+    const auto& points = wf.own_points()->points();
+    const double mean =
+        std::abs(std::reduce(points.begin(), points.end())) / double(points.size());
+    if (mean > largest_mean)
+        throw std::invalid_argument(
+            "points has a mean of " + std::to_string(std::lround(100 * mean)) +
+            "% of its RMS value, which a receiver would cancel as a leaked carrier; a "
+            "packet link takes up to 2%, so subtract the mean");
+}
+
 /// The corner of 64-QAM, unless a point of the waveform's own is larger.
 double largest_symbol(const waveform& wf)
 {
@@ -91,11 +114,7 @@ link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
     dsp::checked_int("a packet link's fft_len", d_wf.fft_len(), min_fft_len, max_fft_len);
     dsp::checked_int("a packet link's n_users", d_wf.n_users(), 1, max_users);
     dsp::checked_int("a packet link's cp_len", d_wf.cp_len(), min_cp_len, d_wf.fft_len());
-    if (d_wf.own_allocation())
-        throw std::invalid_argument(
-            "the waveform has an allocation, which a packet link cannot take: its "
-            "receiver needs combs or bands. Use it in the core blocks, or for PAPR and "
-            "BER");
+    check_own_settings(d_wf);
     if (layout.gmsk()) {
         dsp::check_gmsk(d_wf, d_oversample);
         d_rolloff = gmsk_rolloff;
