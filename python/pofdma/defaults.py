@@ -37,5 +37,7 @@ def packet_bytes(link: Link, adapt: bool, **form: Any) -> int:
 
 
 def modulation(link: Link) -> str:
-    """The GMSK pulse carries only one."""
+    """Own points, and the GMSK pulse, leave no choice."""
+    if link.wf.points is not None:
+        return "own"
     return "pi2bpsk" if link.pulse == "gmsk" else MODULATION

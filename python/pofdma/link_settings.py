@@ -7,13 +7,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from . import defaults
-from .checks import choice, whole
+from .checks import choice, spelled, whole
 from .errors import InputError
-from .pofdma_python import FECS, dsp, waveform
+from .own_waveforms import is_plain, plain
+from .pofdma_python import FECS, MODULATIONS, dsp, waveform
 from .pofdma_python import link as Link
 
-_WAVEFORM_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
-_KEYS = (*_WAVEFORM_KEYS, "oversample", "rolloff", "slot", "widths", "pulse")
+# The settings that are arrays, or None.
+OWN_KEYS = ("precoder", "points")
+_SIZE_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
+_WAVEFORM_KEYS = (*_SIZE_KEYS, *OWN_KEYS)
+_KEYS = (*_SIZE_KEYS, "oversample", "rolloff", "slot", "widths", "pulse", *OWN_KEYS)
 
 
 def flag(name: str) -> str:
@@ -23,15 +27,16 @@ def flag(name: str) -> str:
 
 
 def settings_of(link: Any) -> dict[str, Any]:
-    return {key: getattr(link.wf if key in _WAVEFORM_KEYS else link, key) for key in _KEYS}
+    found = {key: getattr(link.wf if key in _WAVEFORM_KEYS else link, key) for key in _KEYS}
+    return found | {key: plain(found[key]) for key in OWN_KEYS}
 
 
 DEFAULTS = settings_of(defaults.LINK)
 
 
 def build_link(settings: Mapping[str, Any]) -> Any:
-    wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
     settings = DEFAULTS | dict(settings)
+    wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
     own = {key: settings[key] for key in DEFAULTS if key not in _WAVEFORM_KEYS}
     own["widths"] = width_map("widths", own["widths"])
     if (last := max(own["widths"], default=0)) >= wf.n_users:
@@ -47,7 +52,10 @@ def link_from(given: Mapping[str, Any], stored: Mapping[str, Any] | None = None)
     except ValueError as error:
         if not inherited:
             raise
-        listed = ", ".join(f"{flag(key)} {as_typed(each)[:40]}" for key, each in inherited.items())
+        listed = ", ".join(
+            f"its own {key}" if key in OWN_KEYS else f"{flag(key)} {as_typed(each)[:40]}"
+            for key, each in inherited.items()
+        )
         raise ValueError(f"{error} (the recording's metadata gives {listed})") from None
 
 
@@ -71,13 +79,34 @@ def width_map(name: str, widths: Any) -> dict[int, int]:
 
 def as_typed(value: Any) -> str:
     """A setting as its flag takes it."""
+    if is_plain(value) or isinstance(value, list):
+        return "FILE"
     if isinstance(value, Mapping):
         return ",".join(f"{user}:{width}" for user, width in value.items()) or "0:1"
     return str(value)
 
 
 class _Automatic(str):
-    """A code that was not named, and so is chosen anew if the rate is replaced."""
+    """A code or modulation that was not named, and so is chosen anew for a rate or a link."""
+
+
+UNNAMED_MODULATION: str = _Automatic(defaults.MODULATION)
+
+
+def checked_modulation(modulation: str) -> str:
+    """Its proper name. "auto" reads as the default, and gives way to a link's own points."""
+    name = choice("modulation", asked_modulation(modulation), (*MODULATIONS, "own", "auto"))
+    return UNNAMED_MODULATION if name == "auto" else name
+
+
+def asked_modulation(modulation: str) -> str:
+    """What to tell a sender."""
+    return "auto" if isinstance(modulation, _Automatic) else modulation
+
+
+def modulation_on(link: Any, modulation: str) -> str:
+    """What is sent on that link."""
+    return defaults.modulation(link) if asked_modulation(modulation) == "auto" else modulation
 
 
 def checked_code(fec: str | None, code_rate: str) -> tuple[str, str]:
@@ -94,10 +123,16 @@ def can_send(link: Any, users: Iterable[int] | None, fec: str, code_rate: str, *
         checked_code(fec, code_rate)
         for user in link.users if link else ():
             if users is None or user in users:
-                dsp.check_coding(link, user, "pi2bpsk", code_rate, fec, **more)
+                dsp.check_coding(link, user, defaults.modulation(link), code_rate, fec, **more)
     except ValueError:
         return False
     return True
+
+
+def can_modulate(link: Any, modulation: str) -> bool:
+    """For GRC: a waveform with points of its own takes only those."""
+    names = MODULATIONS if not link or link.wf.points is None else ("own",)
+    return spelled(modulation, (*names, "auto")) is not None
 
 
 def distinct_users(users: Iterable[int]) -> tuple[int, ...]:
@@ -164,9 +199,14 @@ def describe(link: Any) -> str:
         shaping += ", short slots"
     if link.widths:
         shaping += f", widths {as_typed(link.widths)}"
+    if wf.precoder is not None:
+        shaping += ", own precoder"
+    if wf.points is not None:
+        shaping += f", {len(wf.points)} own points"
     return f"{wf.scheme}, N = {wf.fft_len}, K = {wf.n_users}, prefix {wf.cp_len}, {shaping}"
 
 
 def describe_coding(modulation: str, code_rate: str, fec: str, peak_limit: float, **_: Any) -> str:
     limit = f", peaks within {peak_limit:g} dB" if peak_limit else ""
+    modulation += " points" * (modulation == "own")
     return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}rate {code_rate}{limit}"

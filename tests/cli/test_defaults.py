@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from gnuradio import pofdma
-from gnuradio.pofdma import defaults, link_sim, sim, studies, transfer
+from gnuradio.pofdma import defaults, dsp, link_sim, sim, studies, transfer
 from gnuradio.pofdma.link_settings import DEFAULTS
 from gnuradio.pofdma.studies.channels import Channel
 from helpers import ROOT, pofdma_json, run_pofdma
@@ -51,11 +51,15 @@ def test_so_have_the_classes_and_the_compiled_blocks():
         assert not any(disagreeing(defaults_of(settings)).values())
     assert not disagreeing(defaults_of(pofdma.multiuser_channel.__init__), "oversample widths")
     stub = ast.parse((ROOT / "python/pofdma/pofdma_python/__init__.pyi").read_text())
+    receiver = dsp.link_receiver(defaults.LINK)
+    (by_default,) = receiver.push(link_sim.send(defaults.LINK, 0, [b"x"])) + receiver.flush()
     seen = set()
     for node in ast.walk(stub):
         if isinstance(node, ast.FunctionDef) and node.name == "__init__":
             pairs = zip(node.args.args[::-1], node.args.defaults[::-1], strict=False)
             values = {name.arg: ast.literal_eval(value) for name, value in pairs}
+            if values.get("modulation") == "auto":
+                values["modulation"] = by_default.modulation
             # A lone block has no link to take the oversampling from.
             assert not disagreeing(values, "oversample")
             seen |= values.keys()

@@ -3,11 +3,13 @@
 
 import pytest
 from helpers import run_pofdma
-from recordings import STORED, pattern
+from recordings import OWN, STORED, pattern
 
 
 @pytest.mark.parametrize(
-    ("meta", "users", "packet_bytes"), STORED, ids=[meta.stem for meta, *_ in STORED]
+    ("meta", "users", "packet_bytes"),
+    [*STORED, OWN],
+    ids=[meta.stem for meta, *_ in [*STORED, OWN]],
 )
 def test_it_decodes_with_no_flags(tmp_path, meta, users, packet_bytes):
     assert run_pofdma("rx", "--in", meta, "--out-dir", tmp_path, "--strict").stderr == ""

@@ -7,7 +7,7 @@ modulation and code rate, with and without shaping, and packets that span slots.
 
 Those in `frame-2` are of frame version 2, with `--fec ldpc` too: wide users, short slots, the GMSK
 pulse, and packets that share a slot. `reference` is from the tests' own second transmitter, and
-changes its precoder and width between the packets.
+changes its precoder and width between the packets. `own` has a precoder and points of its own.
 """
 
 import hashlib
@@ -30,6 +30,7 @@ STORED = [
         ("frame-2/reference", 2, 100),
     ]
 ]
+OWN = Path(__file__).parent / "frame-2/own.sigmf-meta", 2, 40
 
 
 def pattern(user, size):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pmt
 from PyQt5 import QtCore, QtWidgets
 
-from ..pofdma_python import FECS, MODULATIONS, SCHEMES
+from ..pofdma_python import FECS, MODULATIONS
 from .display import columns, display
 
 SILENT_AFTER_S = 2.0
@@ -17,7 +17,7 @@ SILENT_OPACITY = 0.4
 MAX_USERS = 1024
 ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 NOT_MEASURED = "\N{EN DASH}"
-_PRECODERS = dict(zip(SCHEMES, ("plain", "DCT", "DFT", "plain", "DFT"), strict=True))
+_PRECODERS = ("plain", "DCT", "DFT", "plain", "DFT", "own")  # of SCHEMES, and then of a matrix
 _FORM = {"width": int, "scheme": int, "modulation": int, "fec": int, "code_rate": float}
 TRAFFIC_HEADINGS = ["Resent", "Goodput\n(kbit/s)"]
 
@@ -35,11 +35,13 @@ class Figures(NamedTuple):
 
 def _coding(scheme: int, modulation: int, fec: int, code_rate: float) -> str:
     """The three names come as places in their lists."""
-    names = list(zip((SCHEMES, MODULATIONS, FECS), (scheme, modulation, fec), strict=True))
+    names = list(
+        zip((_PRECODERS, (*MODULATIONS, "own"), FECS), (scheme, modulation, fec), strict=True)
+    )
     if not (all(0 <= index < len(known) for known, index in names) and 0 < code_rate <= 1):
         return NOT_MEASURED
     precoder, symbols, code = (known[index] for known, index in names)
-    return f"{_PRECODERS[precoder]} {symbols} {code} {Fraction(code_rate).limit_denominator(16)}"
+    return f"{precoder} {symbols} {code} {Fraction(code_rate).limit_denominator(16)}"
 
 
 class Traffic(NamedTuple):

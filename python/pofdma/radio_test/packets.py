@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import radio
+from .. import defaults, radio
 from ..checks import quantity
 from ..errors import InputError, RunError
 from ..pofdma_python import dsp, receiver, transmitter
@@ -33,7 +33,7 @@ class Traffic:
     def __init__(self, link: Any) -> None:
         self.link, self.user = link, link.users[:2][-1]
         self._coding: dict[str, Any] = {
-            "modulation": "pi2bpsk" if link.pulse == "gmsk" else "qpsk",
+            "modulation": defaults.modulation(link),
             "fec": "ldpc",
         }
         form = self._coding | {"width": link.width(self.user)}

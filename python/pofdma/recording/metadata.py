@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
-from ..link_settings import DEFAULTS, width_map
+from ..link_settings import DEFAULTS, OWN_KEYS, width_map
+from ..own_waveforms import is_plain
 from ..pofdma_python import link as Link
 from .formats import SampleFormat
 
@@ -18,7 +19,9 @@ SIGMF_VERSION = "1.2.0"
 NAMESPACE = "pofdma"
 # New keys raise the minor number, unless a reader that passes over them would hear nothing.
 EXTENSION_VERSION = "2.1.0"
-_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION)
+# Only a recording with a precoder or points of its own needs this one.
+OWN_VERSION = "3.0.0"
+_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, OWN_VERSION)
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
 MAX_RATE = 1e12
@@ -26,7 +29,7 @@ MAX_RATE = 1e12
 _MAX_COUNT = 2**62
 _WHOLE_LINK_KEYS = ("fft_len", "n_users", "cp_len", "oversample")
 _FIRST_KEYS = ("scheme", *_WHOLE_LINK_KEYS, "rolloff", "sample_count", "ends_marked")
-# The keys of version 2, with the values at which they are left out.
+# The keys of later versions, with the values at which they are left out.
 _LATER_KEYS = {key: value for key, value in DEFAULTS.items() if key not in _FIRST_KEYS}
 _LATER_KEYS["frame_version"] = 1
 _OWN_KEYS = (*_FIRST_KEYS, *_LATER_KEYS, "senders")
@@ -128,6 +131,14 @@ class _Section:
             raise self._wrong(key, value, 'an object of users and their widths, like {"0": 4}')
         return width_map(key, value)
 
+    def numbers(self, key: str) -> Any:
+        """Complex arrays as plain values. Text is refused, since it would name a file to open."""
+        value = self.entries.get(key)
+        several = value if value and isinstance(value, list) else [value]
+        if value is None or all(map(is_plain, several)):
+            return value
+        raise self._wrong(key, value, 'an object with the arrays "real" and "imag"')
+
     def users(self, key: str) -> list[int] | None:
         value = self.entries.get(key)
         if value is None:
@@ -195,7 +206,7 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
     if version.lstrip("v").split(".")[0] not in [known[0] for known in _KNOWN_VERSIONS]:
         metadata.warnings.append(
             f"its link settings are ignored: they are of version {version[:20]},"
-            f" and this release reads up to {EXTENSION_VERSION}"
+            f" and this release reads up to {_KNOWN_VERSIONS[-1]}"
         )
         return
     link = {
@@ -205,6 +216,7 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
         "pulse": header.text(f"{NAMESPACE}:pulse"),
         "slot": header.text(f"{NAMESPACE}:slot"),
         "widths": header.widths(f"{NAMESPACE}:widths"),
+        **{key: header.numbers(f"{NAMESPACE}:{key}") for key in OWN_KEYS},
     }
     metadata.link = {key: value for key, value in link.items() if value is not None}
     metadata.ends_marked = header.entries.get(f"{NAMESPACE}:ends_marked") is True
@@ -283,7 +295,8 @@ def compose(
         return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
 
     own = {key: value for key, value in own.items() if value != _LATER_KEYS.get(key)}
-    extension = {"name": NAMESPACE, "version": EXTENSION_VERSION, "optional": True}
+    version = OWN_VERSION if own.keys() & OWN_KEYS else EXTENSION_VERSION
+    extension = {"name": NAMESPACE, "version": version, "optional": True}
     core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
     document = {
         "global": prefixed("core", core) | prefixed(NAMESPACE, own),

@@ -10,8 +10,13 @@ from numpy.typing import NDArray
 
 from .. import defaults
 from ..checks import MAX_ANTENNAS, choice, real, whole
-from ..link_settings import checked_code, distinct_users
-from ..pofdma_python import MODULATIONS
+from ..link_settings import (
+    UNNAMED_MODULATION,
+    asked_modulation,
+    checked_code,
+    checked_modulation,
+    distinct_users,
+)
 from . import multipath
 from .interference import Interferer
 from .multipath import MAX_DELAY_SPREAD
@@ -64,7 +69,7 @@ class Scenario:
     users: Sequence[int] | None = None  # default: all
     packets: int = 10  # from each user
     packet_bytes: int | Literal["auto"] | None = "auto"
-    modulation: str = defaults.MODULATION
+    modulation: str = UNNAMED_MODULATION  # QPSK, unless the link has points of its own
     code_rate: str = defaults.CODE_RATE
     snr_db: float = defaults.SNR_DB
     n_taps: int = defaults.N_TAPS
@@ -104,7 +109,7 @@ class Scenario:
                 keep(name, whole(name, value, low, MAX_SAMPLES))
         if self.users is not None:
             keep("users", distinct_users(self.users))
-        keep("modulation", choice("modulation", self.modulation, MODULATIONS))
+        keep("modulation", checked_modulation(self.modulation))
         fec, code_rate = checked_code(self.fec, self.code_rate)
         keep("fec", fec)
         keep("code_rate", code_rate)
@@ -160,7 +165,8 @@ class Scenario:
 
     @property
     def coding(self) -> dict[str, Any]:
-        return {"modulation": self.modulation, "code_rate": self.code_rate, "fec": self.fec}
+        modulation = asked_modulation(self.modulation)
+        return {"modulation": modulation, "code_rate": self.code_rate, "fec": self.fec}
 
     def packet_size(self, link: Any, width: int = 1) -> int:
         """In bytes, for a user of that width."""

@@ -141,7 +141,9 @@ class Intake:
                     cause = "other link settings give headers, but none that was tried a packet"
             return cause, True
         if self.reception.heard():
-            return "users were heard, but too weakly or too briefly", False
+            own = link.wf.precoder is not None or link.wf.points is not None
+            other = ", or with another precoder or other points" * own
+            return f"users were heard, but too weakly or too briefly{other}", False
         return NO_SIGNAL, False
 
 

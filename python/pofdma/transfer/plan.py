@@ -136,7 +136,7 @@ class PacketPlan:
             return limit
         coding = scenario.modulation, scenario.code_rate
         if scenario.adapt and link.pulse != "gmsk":
-            coding = "64qam", "5/6"
+            coding = "64qam" if link.wf.points is None else "own", "5/6"
         band_bytes = link.wf.n_users * link.packet_bytes(1, *coding, "ldpc")
         slots = max(_QUEUED_IN_CELL_S * rate / link.slot_len, 2)
         return max(limit, min(int(slots * band_bytes / self.packet_bytes(user)), QUEUED_DATAGRAMS))

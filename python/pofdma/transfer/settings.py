@@ -13,7 +13,7 @@ from .. import defaults
 from ..checks import MAX_SEED, choice, real, whole
 from ..control.address import JOIN_TIMEOUT_S
 from ..errors import InputError
-from ..link_settings import DEFAULTS, settings_of
+from ..link_settings import DEFAULTS, modulation_on, settings_of
 from ..pofdma_python import link as Link
 from ..radio import Settings as RadioSettings
 from ..sim import Scenario
@@ -59,7 +59,7 @@ class Sending:
         link: a `pofdma.link`.
         payloads: for each user that sends, a file's path, bytes, a `Pattern` or a `Udp`.
         to: a SigMF recording's path, a `radio.Settings`, or "-" for raw samples on standard output.
-        modulation: by default QPSK, or π/2-BPSK with the GMSK pulse.
+        modulation: by default QPSK, the link's own points, or π/2-BPSK with the GMSK pulse.
         channel: a `sim.Scenario`. Only its channel, radios and other signals count.
         rate, freq, format: of a recording. A radio has its own.
         base: the HOST:PORT of a base station to join, with the settings that follow.
@@ -123,7 +123,7 @@ class Sending:
     def plan(self) -> PacketPlan:
         shared = "code_rate", "fec", "peak_limit", "reliable", "adapt", "headroom_db"
         traffic = Scenario(
-            modulation=self.modulation or defaults.modulation(self.link),
+            modulation=modulation_on(self.link, self.modulation or "auto"),
             packet_bytes="auto" if self.packet_bytes is None else self.packet_bytes,
             **{name: getattr(self, name) for name in shared},
         )
@@ -233,6 +233,8 @@ class Loopback:
 
     def __post_init__(self) -> None:
         _check_link(self.link)
+        modulation = modulation_on(self.link, self.scenario.modulation)
+        _keep(self, scenario=replace(self.scenario, modulation=modulation))
         _need(self, "free_running", self.free_running, "seconds", "traffic", "scheduler")
         in_cell = "ppm", "buffer_s", "loop", "control_delay_s", "control_loss", "headroom_db"
         _need(self.scenario, "free_running", self.free_running, *in_cell, "reliable", "adapt")

@@ -182,6 +182,16 @@ def add_link(sections: Sections) -> None:
         " (default: 1 each)",
     )
     group.add_argument(
+        "--precoder",
+        metavar="FILE",
+        help="a unitary M x M matrix in place of the scheme's; .npy, .npz, .mat or text",
+    )
+    group.add_argument(
+        "--points",
+        metavar="FILE",
+        help="in place of --modulation: 2 to 256 points, in the order of their labels",
+    )
+    group.add_argument(
         "--rate",
         type=real(1, 1e12, units.RATE),
         metavar="HZ",
@@ -257,4 +267,6 @@ def add_sender(sections: Sections) -> None:
 def coding(args: argparse.Namespace, link: Any) -> dict[str, Any]:
     """The settings of a sender or a scenario that say how packets are sent."""
     names = "modulation", "code_rate", "fec", "packet_bytes", "peak_limit", "reliable", "adapt"
+    if args.modulation and link.wf.points is not None:
+        raise InputError("--modulation does not go with --points, which take its place")
     return {"modulation": defaults.modulation(link)} | given(args, *names, headroom_db="headroom")

@@ -142,7 +142,8 @@ def read_packets(
         max_bytes: raise ValueError once the result is larger than this.
         format: of raw samples: "cf32", "ci16", "ci8" or "cu8".
         link: a `pofdma.link`. By default it is the recording's own, or else the default link.
-        scheme, fft_len, n_users, cp_len, oversample, rolloff, pulse: each changes that link.
+        scheme, fft_len, n_users, cp_len, oversample, rolloff, pulse, precoder, points: each
+            changes that link.
         rate, freq: the link's sample rate and carrier in Hz, where the search needs help.
         separation: "joint" or "fft", as in the receiver.
 

@@ -14,15 +14,17 @@ from typing import IO, Any
 import numpy as np
 
 from ...errors import InputError, RunError
-from ...link_settings import DEFAULTS, as_typed, settings_of, width_map
+from ...link_settings import DEFAULTS, OWN_KEYS, as_typed, settings_of, width_map
 from ...output import check_target, whole_file
+from ...own_waveforms import plain
 from ..tuning import Tuning
 from .table import COLUMNS, SLOT_COLUMNS, Columns, Packet, Packets, batches, columns_of, stacked
 
 # New arrays leave it as it is; a changed meaning raises it.
 VERSION = 1
 _VERSION_KEY = "pofdma_packets"
-_SETTINGS = (*DEFAULTS, *(field.name for field in dataclasses.fields(Tuning)))
+_SETTINGS = [name for name in DEFAULTS if name not in OWN_KEYS]
+_SETTINGS += [field.name for field in dataclasses.fields(Tuning)]
 
 
 def widest(before: dict[int, int], batch: Columns) -> dict[int, int]:
@@ -43,6 +45,19 @@ def description(link: Any, tuning: Tuning, widths: dict[int, int]) -> dict[str, 
                 own = link.with_widths({user: widths[user]}).bins(user)
         row[: len(own)] = own
     return {"bins": bins, "settings": settings_of(link) | dataclasses.asdict(tuning)}
+
+
+def _own_arrays(wf: Any) -> dict[str, Any]:
+    """The matrix of a wide user has its size in its name."""
+    first, *wide = wf.precoder if isinstance(wf.precoder, list) else [wf.precoder]
+    arrays = {"points": wf.points, "precoder": first}
+    arrays |= {f"precoder_{len(matrix)}": matrix for matrix in wide}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _own_settings(stored: Any) -> dict[str, Any]:
+    found = {key: [stored[name] for name in stored if name.startswith(key)] for key in OWN_KEYS}
+    return {key: plain(each[0] if len(each) == 1 else each or None) for key, each in found.items()}
 
 
 class PacketFile(contextlib.AbstractContextManager):
@@ -113,7 +128,8 @@ class PacketFile(contextlib.AbstractContextManager):
         if self._failure:
             raise self._failure
         described = description(link, tuning, self._widths)
-        small = {_VERSION_KEY: VERSION, "bins": described["bins"], **described["settings"]}
+        small = {_VERSION_KEY: VERSION, "bins": described["bins"], **_own_arrays(link.wf)}
+        small |= {name: described["settings"][name] for name in _SETTINGS}
         small["widths"] = as_typed(link.widths) if link.widths else ""
         try:
             with whole_file(self.path, self._force) as file, zipfile.ZipFile(file, "w") as archive:
@@ -154,6 +170,7 @@ def load_packets(path: str | os.PathLike[str]) -> Packets:
                 columns = {name: stored[name] for name in (*COLUMNS, "bins")}
                 settings = DEFAULTS | {k: stored[k].item() for k in _SETTINGS if k in stored}
                 settings["widths"] = width_map("widths", settings["widths"])
+                settings |= _own_settings(stored)
                 return Packets(**columns, settings=settings)
         except (KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{foreign} ({error})") from None
