@@ -53,7 +53,9 @@ def run(args: argparse.Namespace) -> Outcome:
     shown |= dict.fromkeys(("ber", "ber_low", "ber_high", "closed_form"), ".2e")
     length = "max_delay_ns" if args.max_delay_ns else "delay_spread_ns"
     swept = f"modulation m fft_len cp_len channel {length} normalize equalizer pilot_blocks"
-    text = sweeps.as_text(result, shown | {"errors": "", "bits": ""}, (*swept.split(),))
+    text = sweeps.as_text(
+        result, shown | {"errors": "", "bits": ""}, ("precoder", "allocation", *swept.split())
+    )
     given = "the timing and the noise power"
     if 0 in result["pilot_blocks"]:
         given += ", and without pilot blocks the true channel"

@@ -17,6 +17,7 @@ from .outcome import Outcome
 
 _LEVELS = dict.fromkeys(("mean_db", "ccdf_1e3_db", "peak_1e3_db"), ".2f")
 _SETTINGS = "scheme", "modulation", "m", "oversample", "rolloff", "fft_len", "n_users", "cp_len"
+_OWN = "precoder", "allocation"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -72,13 +73,15 @@ def run(args: argparse.Namespace) -> Outcome:
         _refuse(args, strays, "for recordings only; give one with --in")
         result, folder = sweeps.run_study(args, studies.papr)
         shown = {"scheme": "", "modulation": "", "m": "", "oversample": "", "rolloff": "g"}
-        text = sweeps.as_text(result, shown | _LEVELS | {"bandwidth": "g"}, ("fft_len", "cp_len"))
+        text = sweeps.as_text(
+            result, shown | _LEVELS | {"bandwidth": "g"}, (*_OWN, "fft_len", "cp_len")
+        )
     else:
         result, folder = _measure_recording(args)
         shown = dict.fromkeys(("oversample", "block_len", "blocks", "silent_blocks"), "")
         text = sweeps.as_text(result, shown | _LEVELS | {"peak_db": ".2f", "power_dbfs": ".2f"})
     if folder:
-        curves = ccdf_curves(result, *(name for name in _SETTINGS if name in result))
+        curves = ccdf_curves(result, *(name for name in (*_SETTINGS, *_OWN) if name in result))
         files = {"papr.csv": result.to_csv(), "papr_ccdf.csv": curves.to_csv()}
         folder.write({**files, **sweeps.plot_file("papr_ccdf.png", "papr_figure", result)})
     return Outcome(text, {"points": result.rows()})

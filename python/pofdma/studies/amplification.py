@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from .. import defaults
 from ..checks import real, whole
-from ..pofdma_python import SCHEMES, dsp
+from ..link_settings import UNNAMED_MODULATION
+from ..pofdma_python import dsp
+from . import variants
 from .confidence import error_interval, tally_errors
 from .point import Point, Tally, grid, listed
 from .runner import Runner
@@ -57,6 +59,9 @@ class AmplifierPoint(Point):
     backoffs_db: tuple[float, ...]
     blocks: int = dataclasses.field(compare=False)
 
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"signal": self.signal.identity()}
+
     def _oversample(self) -> int:
         """Enough to hold both adjacent channels."""
         return 6 if self.signal.bandwidth(self.rolloff) <= 1.8 else 8
@@ -87,7 +92,7 @@ class AmplifierPoint(Point):
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
         signal, wf, oversample = self.signal, self.signal.waveform(), self._oversample()
         labels = signal.draw_labels(rng, _BLOCKS_PER_USER)
-        sent = dsp.modulate(signal.modulation, labels)
+        sent = dsp.modulate(signal.constellation, labels)
         steps, masks = len(self.backoffs_db), self._band_masks()
         saturations = 10 ** (np.array(self.backoffs_db) / 20)
         unit_power = np.float32(math.sqrt(wf.n_users * oversample))
@@ -115,7 +120,7 @@ class AmplifierPoint(Point):
         full_scale = saturations * math.sqrt(wf.fft_len) * unit_power
         hiss = noise(rng, sent.shape, 10 ** (-self.saturation_snr_db / 10))
         noisy = symbols + hiss * (full_scale / gains).astype(np.float32)[:, None, None, None]
-        wrong = bit_errors(labels, dsp.demodulate(signal.modulation, noisy))
+        wrong = bit_errors(labels, dsp.demodulate(signal.constellation, noisy))
         return tally_errors(wrong.sum(axis=(1, 3))) | {
             "batches": 1,
             "power": power,
@@ -164,8 +169,11 @@ def _point(setting: dict[str, Any], backoffs_db: tuple[float, ...], blocks: int)
 
 def amplifier(
     *,
-    scheme: Any = SCHEMES,
-    modulation: Any = defaults.MODULATION,
+    scheme: Any = None,
+    modulation: Any = UNNAMED_MODULATION,
+    precoder: Any = None,
+    points: Any = None,
+    allocation: Any = None,
     fft_len: Any = defaults.FFT_LEN,
     n_users: Any = defaults.N_USERS,
     cp_len: Any = defaults.CP_LEN,
@@ -183,24 +191,25 @@ def amplifier(
     without noise, so it counts what users leak into each other. "aclr_db" is the worst
     user's, so chance makes it read low unless each user sends some thousands of symbols.
     The BER is in white noise, at `saturation_snr_db` less the output back-off. The receiver
-    is given the timing, and takes its gain from the symbols that were sent.
+    is given the timing, and takes its gain from the symbols that were sent. The first five
+    arguments are as in papr().
     """
     values = listed("input_backoff_db", input_backoff_db)
     whole("the number of back-offs", len(values), 1, MAX_BACKOFFS)
     backoffs_db = tuple(sorted({real("input_backoff_db", value, -40, 60) for value in values}))
     settings = grid(
-        modulation=modulation,
+        modulation=variants.modulations(modulation, points),
         fft_len=fft_len,
         n_users=n_users,
         cp_len=cp_len,
         rolloff=rolloff,
         smoothness=smoothness,
         saturation_snr_db=saturation_snr_db,
-        scheme=scheme,
+        scheme=variants.schemes(scheme, precoder, allocation),
     )
-    points = list(dict.fromkeys(_point(setting, backoffs_db, blocks) for setting in settings))
-    tallies = (runner or Runner()).run(points, seed, "Amplifier")
-    return Table.from_rows(row for p, t in zip(points, tallies, strict=True) for row in p.rows(t))
+    swept = list(dict.fromkeys(_point(setting, backoffs_db, blocks) for setting in settings))
+    tallies = (runner or Runner()).run(swept, seed, "Amplifier")
+    return Table.from_rows(row for p, t in zip(swept, tallies, strict=True) for row in p.rows(t))
 
 
 def _least_backoff(backoffs_db: NDArray[np.float64], margins_db: NDArray[np.float64]) -> float:
@@ -228,7 +237,8 @@ def required_backoff(
     names = list(curves)
     rows = []
     for settings, curve in curves.groups(*names[: names.index("input_backoff_db")]):
-        evm_limit = evm_percent or EVM_LIMIT_PERCENT[settings["modulation"]]
+        if not (evm_limit := evm_percent or EVM_LIMIT_PERCENT.get(settings["modulation"])):
+            raise ValueError(f"the points {settings['modulation']!r} need an evm_percent")
         backoffs_db = curve["output_backoff_db"]
         for_evm = _least_backoff(backoffs_db, 2 * to_db(evm_limit / curve["evm_percent"]))
         for_aclr = _least_backoff(backoffs_db, curve["aclr_db"] - aclr_db)

@@ -9,8 +9,9 @@ import numpy as np
 
 from .. import defaults
 from ..checks import choice, real, whole
-from ..pofdma_python import SCHEMES, dsp
-from . import theory
+from ..link_settings import UNNAMED_MODULATION
+from ..pofdma_python import dsp
+from . import theory, variants
 from .channels import Channel
 from .confidence import error_interval, tally_errors
 from .point import Point, Tally, grid
@@ -40,7 +41,10 @@ class BerPoint(Point):
     max_bits: int = dataclasses.field(compare=False)
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | {"channel": self.channel.identity()}
+        return super().identity() | {
+            "signal": self.signal.identity(),
+            "channel": self.channel.identity(),
+        }
 
     def _chunk_blocks(self) -> int:
         return max(_CHUNK_SAMPLES // self.signal.fft_len, 8)
@@ -76,7 +80,7 @@ class BerPoint(Point):
         labels = signal.draw_labels(rng, blocks)
         sent = np.empty((blocks, len(pilots) + 1, wf.fft_len), np.complex64)
         sent[:, :-1] = pilots
-        sent[:, -1] = dsp.map_users(wf, dsp.modulate(signal.modulation, labels).swapaxes(0, 1))
+        sent[:, -1] = dsp.map_users(wf, dsp.modulate(signal.constellation, labels).swapaxes(0, 1))
 
         gains = self.channel.draw(rng, (blocks, wf.n_users))
         received, response = dsp.fade(wf, sent, self.channel.paths()[0], gains)
@@ -87,16 +91,18 @@ class BerPoint(Point):
             response = dsp.estimate_channel(wf, tones[:, :-1], len(pilots))
         symbols = dsp.equalize(wf, tones[:, -1], response, self.equalizer, noise_power)
         by_user = symbols.reshape(blocks, wf.n_users, -1).swapaxes(0, 1)
-        return bit_errors(labels, dsp.demodulate(signal.modulation, by_user)).sum(axis=(0, 2))
+        return bit_errors(labels, dsp.demodulate(signal.constellation, by_user)).sum(axis=(0, 2))
 
     def _closed_form(self) -> float:
         signal, channel = self.signal, self.channel
-        if self.pilot_blocks or channel.longest_delay() > signal.cp_len:
+        wf = signal.waveform()
+        if self.pilot_blocks or channel.longest_delay() > signal.cp_len or wf.points is not None:
             return math.nan
         flat = channel.longest_delay() == 0
         if channel.normalize == "draw":
             return theory.awgn_ber(signal.modulation, self.snr_db) if flat else math.nan
-        if flat or signal.m == 1 or signal.scheme in ("ofdma", "p-ofdma"):
+        no_precoder = signal.scheme in ("ofdma", "p-ofdma") and wf.precoder is None
+        if flat or signal.m == 1 or no_precoder:
             return theory.rayleigh_ber(signal.modulation, self.snr_db)
         return math.nan
 
@@ -149,8 +155,11 @@ def _point(setting: dict[str, Any], rate: float, errors: int, max_bits: int) -> 
 
 def ber(
     *,
-    scheme: Any = SCHEMES,
-    modulation: Any = defaults.MODULATION,
+    scheme: Any = None,
+    modulation: Any = UNNAMED_MODULATION,
+    precoder: Any = None,
+    points: Any = None,
+    allocation: Any = None,
     fft_len: Any = defaults.FFT_LEN,
     n_users: Any = defaults.N_USERS,
     cp_len: Any = defaults.CP_LEN,
@@ -173,14 +182,15 @@ def ber(
     Each argument up to `snr_db` is one value or several, and every combination is measured
     until it has `errors` wrong bits in at least MIN_BURSTS blocks, or has passed `max_bits`.
     With `pilot_blocks` 0 the receiver is given the true channel; otherwise it estimates it
-    from that many pilot blocks. It is always given the timing and the noise power.
+    from that many pilot blocks. It is always given the timing and the noise power. The first five
+    arguments are as in papr().
 
     `delay_spread_ns` is the RMS delay spread. The exponential channel takes `max_delay_ns`, its
     longest delay, as well; with neither it has the simulator's 4 taps, and a TDL has 300 ns.
     """
     confidence = real("confidence", confidence, 0.5, 0.999999)
     settings = grid(
-        modulation=modulation,
+        modulation=variants.modulations(modulation, points),
         fft_len=fft_len,
         n_users=n_users,
         cp_len=cp_len,
@@ -188,11 +198,11 @@ def ber(
         normalize=normalize,
         equalizer=equalizer,
         pilot_blocks=pilot_blocks,
-        scheme=scheme,
+        scheme=variants.schemes(scheme, precoder, allocation),
         delay_spread_ns=delay_spread_ns,
         max_delay_ns=max_delay_ns,
         snr_db=snr_db,
     )
-    points = list(dict.fromkeys(_point(setting, rate, errors, max_bits) for setting in settings))
-    tallies = (runner or Runner()).run(points, seed, "BER")
-    return Table.from_rows(p.row(t, confidence) for p, t in zip(points, tallies, strict=True))
+    swept = list(dict.fromkeys(_point(setting, rate, errors, max_bits) for setting in settings))
+    tallies = (runner or Runner()).run(swept, seed, "BER")
+    return Table.from_rows(p.row(t, confidence) for p, t in zip(swept, tallies, strict=True))

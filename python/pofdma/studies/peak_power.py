@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from .. import defaults
 from ..checks import real, whole
-from ..pofdma_python import SCHEMES, dsp
+from ..link_settings import UNNAMED_MODULATION
+from ..pofdma_python import dsp
+from . import variants
 from .point import Point, Tally, grid
 from .runner import Runner
 from .signals import Signal, occupied_bandwidth, to_db, welch
@@ -79,6 +81,9 @@ class PaprPoint(Point):
     rolloff: float
     blocks: int = dataclasses.field(compare=False)
 
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"signal": self.signal.identity()}
+
     def _blocks_per_user(self) -> int:
         samples = self.signal.n_users * self.signal.fft_len * self.oversample
         return 2 * min(max(_BATCH_SAMPLES // samples // 2, 2), 4096 // self.signal.n_users + 2)
@@ -88,7 +93,9 @@ class PaprPoint(Point):
 
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
         signal, wf = self.signal, self.signal.waveform()
-        symbols = dsp.modulate(signal.modulation, signal.draw_labels(rng, self._blocks_per_user()))
+        symbols = dsp.modulate(
+            signal.constellation, signal.draw_labels(rng, self._blocks_per_user())
+        )
         spectrum, powers = np.zeros(_SPECTRUM_BINS), []
         if self.rolloff:
             meter = dsp.papr_meter(wf.block_len * self.oversample, 1)
@@ -131,8 +138,11 @@ def _point(blocks: int, oversample: Any, rolloff: Any, cp_len: Any, **signal: An
 
 def papr(
     *,
-    scheme: Any = SCHEMES,
-    modulation: Any = defaults.MODULATION,
+    scheme: Any = None,
+    modulation: Any = UNNAMED_MODULATION,
+    precoder: Any = None,
+    points: Any = None,
+    allocation: Any = None,
     fft_len: Any = defaults.FFT_LEN,
     n_users: Any = defaults.N_USERS,
     cp_len: Any = defaults.CP_LEN,
@@ -148,17 +158,21 @@ def papr(
     over at least `blocks` blocks. At `oversample` 1 the peak is taken on the samples. Above
     it, `rolloff` 0 interpolates each block ideally, and any other sends the stream, with its
     prefixes, through the link's filter. The column "ccdf" holds a curve over THRESHOLDS_DB.
+
+    `precoder`, `points` and `allocation` are as in `pofdma.waveform`; for several, give a dict
+    from names to them, where None is the scheme's own. The points come beside any `modulation`,
+    which is otherwise QPSK. `scheme` is all five, or with a precoder or allocation the usual one.
     """
     blocks = whole("blocks", blocks, 1, MAX_BLOCKS)
     settings = grid(
-        modulation=modulation,
+        modulation=variants.modulations(modulation, points),
         fft_len=fft_len,
         n_users=n_users,
         cp_len=cp_len,
         oversample=oversample,
         rolloff=rolloff,
-        scheme=scheme,
+        scheme=variants.schemes(scheme, precoder, allocation),
     )
-    points = list(dict.fromkeys(_point(blocks, **setting) for setting in settings))
-    tallies = (runner or Runner()).run(points, seed, "PAPR")
-    return Table.from_rows(map(PaprPoint.row, points, tallies))
+    swept = list(dict.fromkeys(_point(blocks, **setting) for setting in settings))
+    tallies = (runner or Runner()).run(swept, seed, "PAPR")
+    return Table.from_rows(map(PaprPoint.row, swept, tallies))

@@ -13,15 +13,18 @@ from matplotlib.figure import Figure
 from .peak_power import THRESHOLDS_DB
 from .style import MODULATION_NAMES, SCHEME_STYLES, decades, label, line_style, panels
 from .table import Table
+from .variants import OF_SCHEME
 
 MAX_PANELS = 24
+# For a precoder or an allocation of one's own: none is a scheme's.
+_OWN_COLORS, _OWN_MARKERS = ("#222222", "#17becf", "#e377c2", "#8c564b", "#9a9a00"), "xP*<>h"
 AXIS_LABELS = {
     "snr_db": "SNR, Es/N0 (dB)",
     "delay_spread_ns": "RMS delay spread (ns)",
     "max_delay_ns": "Longest delay (ns)",
 }
 _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
-    "modulation": MODULATION_NAMES.__getitem__,
+    "modulation": lambda name: MODULATION_NAMES.get(name) or f"points: {_literal(name)}",
     "m": "M = {}".format,
     "fft_len": "N = {}".format,
     "cp_len": "prefix {}".format,
@@ -39,6 +42,30 @@ _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
 
 def by_scheme(table: Table) -> list[tuple[str, Table]]:
     return [(name, table.where(scheme=name)) for name in SCHEME_STYLES if name in table["scheme"]]
+
+
+def _literal(name: str) -> str:
+    """A user's name for something, which Matplotlib must not read as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def _curves(table: Table) -> list[tuple[dict[str, Any], Table]]:
+    """Each scheme's style and points, and apart from them those with parts of one's own."""
+    found, own = [], 0
+    parts = [name for name in ("precoder", "allocation") if name in table]
+    for scheme, points in by_scheme(table):
+        for names, curve in points.groups(*parts):
+            style = line_style(scheme)
+            if shown := {part: name for part, name in names.items() if name != OF_SCHEME}:
+                base = style["label"]
+                if "precoder" in shown:
+                    base = "P-OFDMA" if scheme.startswith("p-") else "OFDMA"
+                style["label"] = _literal(", ".join([base, *map(" ".join, shown.items())]))
+                style["color"] = _OWN_COLORS[own % len(_OWN_COLORS)]
+                style["marker"] = _OWN_MARKERS[own % len(_OWN_MARKERS)]
+                own += 1
+            found.append((style, curve))
+    return found
 
 
 def _title(settings: dict[str, Any], width: int) -> str:
@@ -88,11 +115,11 @@ def papr_figure(table: Table, columns: int | None = None) -> Figure:
     figure, found = _panels_by(table, ("modulation", "m", "oversample", "rolloff"), "", columns)
     floor = min(10 ** math.ceil(math.log10(3 / table["blocks"].min())), 0.1)
     for axes, title, points in found:
-        curves = by_scheme(points) if "scheme" in table else [("", points)]
-        for index, (scheme, point) in enumerate(curves):
+        curves = _curves(points) if "scheme" in table else [({"color": "k"}, points)]
+        for index, (style, point) in enumerate(curves):
             ccdf = point["ccdf"][0]
             end = np.count_nonzero(ccdf >= floor) + 1
-            style = line_style(scheme, markevery=(2 * index, 10)) if scheme else {"color": "k"}
+            style["markevery"] = 2 * index % 10, 10
             # Starting at 1 makes a constant envelope a vertical line at 0 dB.
             axes.plot([0, *THRESHOLDS_DB[:end]], [1, *np.maximum(ccdf[:end], floor / 10)], **style)
         decades(axes, floor, 1.3)
@@ -136,8 +163,8 @@ def ber_figure(table: Table, columns: int | None = None, linear: bool = False) -
             axes.yaxis.get_offset_text().set_fontsize(9)
         else:
             decades(axes, min(rate_floor(table["ber"]), top / 10), top)
-        for scheme, curve in by_scheme(points):
-            draw_rates(axes, curve[swept], curve, line_style(scheme))
+        for style, curve in _curves(points):
+            draw_rates(axes, curve[swept], curve, style)
         known = points.take(points["closed_form"] > 0)
         x, first = np.unique(known[swept], return_index=True)
         if len(x) > 1:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..checks import choice, whole
 from ..pofdma_python import SCHEMES, dsp, waveform
+from .variants import Named, Variant
 
 # Every block is made for every user, so the work grows with N K.
 MAX_FFT_LEN = 16384
@@ -35,6 +36,8 @@ class Signal:
     def checked(
         cls, scheme: Any, modulation: Any, fft_len: Any, n_users: Any, cp_len: Any
     ) -> "Signal":
+        if isinstance(scheme, Variant) or isinstance(modulation, Named):
+            return OwnSignal.of(scheme, modulation, fft_len, n_users, cp_len)
         fft_len = whole("fft_len", fft_len, 1, MAX_FFT_LEN)
         signal = cls(
             choice("scheme", scheme, SCHEMES),
@@ -52,13 +55,26 @@ class Signal:
 
     @property
     def bits_per_symbol(self) -> int:
-        return dsp.bits_per_symbol(self.modulation)
+        return dsp.bits_per_symbol(self.constellation)
+
+    @property
+    def constellation(self) -> Any:
+        """The modulation as the kernels take it: a name, or points."""
+        return self.modulation
+
+    def identity(self) -> dict[str, Any]:
+        """Its part of a point's key."""
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(Signal)}
 
     def waveform(self) -> Any:
         return waveform(self.scheme, self.fft_len, self.n_users, self.cp_len)
 
     def columns(self) -> dict[str, Any]:
-        return {"scheme": self.scheme, "modulation": self.modulation, "m": self.m} | vars(self)
+        return {
+            "scheme": self.scheme,
+            "modulation": self.modulation,
+            "m": self.m,
+        } | Signal.identity(self)
 
     def bandwidth(self, rolloff: float) -> float:
         """The band that all users take, over the sample rate. Only P-OFDMA uses the roll-off."""
@@ -79,6 +95,41 @@ class Signal:
         shaped = dsp.shape(wf, user, np.pad(stream, FILTER_REACH, "wrap"), oversample, rolloff)
         edge = FILTER_REACH * oversample
         return shaped[edge:-edge].reshape(-1, wf.block_len * oversample)
+
+
+@dataclasses.dataclass(frozen=True)
+class OwnSignal(Signal):
+    """One of a sweep with own arrays. The waveform holds those, and the columns their names."""
+
+    wf: Any
+    names: tuple[tuple[str, str], ...]
+
+    @classmethod
+    def of(cls, scheme: Any, modulation: Any, *sizes: Any) -> "OwnSignal":
+        own = scheme._asdict() if isinstance(scheme, Variant) else {"scheme": scheme}
+        name, points = modulation if isinstance(modulation, Named) else (modulation, None)
+        plain = Signal.checked(own.pop("scheme"), name if points is None else "qpsk", *sizes)
+        settings = plain.identity()
+        del settings["modulation"]
+        wf = waveform(**settings, points=points, **{key: each.value for key, each in own.items()})
+        names = tuple((key, each.name) for key, each in own.items())
+        name = plain.modulation if points is None else name
+        return cls(**settings, modulation=name, wf=wf, names=names)
+
+    @property
+    def constellation(self) -> Any:
+        return self.modulation if (points := self.wf.points) is None else points
+
+    def identity(self) -> dict[str, Any]:
+        """The text of a waveform has a checksum of each array."""
+        own = {} if self.wf == super().waveform() else {"wf": repr(self.wf)}
+        return super().identity() | own
+
+    def waveform(self) -> Any:
+        return self.wf
+
+    def columns(self) -> dict[str, Any]:
+        return super().columns() | dict(self.names)
 
 
 def block_spectra(wf: Any, samples: Samples, oversample: int) -> Samples:

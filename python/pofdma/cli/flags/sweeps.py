@@ -9,11 +9,12 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...pofdma_python import dsp
+from ...pofdma_python import SCHEMES, dsp
 from ...studies import Runner, Table
 from ...studies.folder import ResultFolder
 from ...studies.point import MAX_POINTS
 from ...studies.runner import MAX_WORKERS
+from ...studies.variants import checksums
 from ..outcome import table
 from ..parsing import units
 from . import common
@@ -101,8 +102,14 @@ class StudyFlags:
         self.add(flag, name, "NAME", meaning, nargs="+", type=_names, action=_Extend)
 
     def signal(self) -> None:
-        self.names("--scheme", "scheme", "waveforms")
+        self.names("--scheme", "scheme", f"{', '.join(SCHEMES)} (default: all)")
         self.names("--modulation", "modulation", ", ".join(dsp.MODULATIONS))
+        for name, meaning in {
+            "precoder": "unitary M x M matrices, or `scheme` for the scheme's own",
+            "points": "constellations, in the order of their labels",
+            "allocation": "K x M tables of subcarriers, block-interleaved:BLOCK, or `scheme`",
+        }.items():
+            self.add(f"--{name}", name, "FILE", meaning, nargs="+", type=str, action="extend")
         self.numbers("--fft-len", "fft_len", "N", "subcarriers")
         self.numbers("--users", "n_users", "K", "users that share them; must divide N")
         self.numbers("--cp-len", "cp_len", "C", "cyclic prefix, in samples")
@@ -158,7 +165,11 @@ def run_study(
     folder, command = None, args.command
     if args.out_dir is not None:
         folder = ResultFolder(
-            args.out_dir, command, defaults | settings, f"{command}.csv", args.force
+            args.out_dir,
+            command,
+            defaults | settings | checksums(settings),
+            f"{command}.csv",
+            args.force,
         )
         runner = folder.resuming(runner)
     with common.errors_naming_flags(defaults):
@@ -178,7 +189,7 @@ def plot_file(name: str, draw: str, result: Table) -> dict[str, bytes]:
 
 def as_text(result: Table, always: Mapping[str, str], if_swept: tuple[str, ...] = ()) -> str:
     """`always` maps columns to formats. The columns `if_swept` come second, if they vary."""
-    swept = [name for name in if_swept if len(result.distinct(name)) > 1]
+    swept = [name for name in if_swept if name in result and len(result.distinct(name)) > 1]
     formats = {name: "g" * (result[name].dtype == float) for name in swept} | dict(always)
     first, *rest = always
     names = [first, *swept, *rest]
