@@ -17,9 +17,9 @@ parameters:
 - id: modulation
   label: Modulation
   dtype: string
-  default: qpsk
-  options: [pi2bpsk, qpsk, 16qam, 64qam]
-  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+  default: auto
+  options: [auto, pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [Auto, pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
 - id: fec
   label: FEC
   dtype: string
@@ -57,7 +57,7 @@ asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or 0 <= user < link.wf.n_users }
 - "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
-- ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
+- "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
 - "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, [user], fec, code_rate)  # this link needs FEC set to LDPC }"

@@ -30,9 +30,9 @@ parameters:
 - id: modulation
   label: Modulation
   dtype: string
-  default: qpsk
-  options: [pi2bpsk, qpsk, 16qam, 64qam]
-  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+  default: auto
+  options: [auto, pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [Auto, pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
 - id: fec
   label: FEC
   dtype: string
@@ -95,7 +95,7 @@ asserts:
 - "${ not link or users is None or set(users) <= set(link.users)  # from 0 to K - 1, and not on a wide user's combs }"
 - ${ not link or 0 <= n_inputs <= (len(link.users) if users is None else len(users)) }
 - ${ pofdma.checks.spelled(output, ('bus', 'sum')) }
-- ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
+- "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
 - "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, users, fec, code_rate)  # this link needs FEC set to LDPC }"
 - ${ pofdma.checks.spelled(idle, ('silence', 'beacon', 'wait', 'fill', 'random')) }

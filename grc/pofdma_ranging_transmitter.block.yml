@@ -32,9 +32,9 @@ parameters:
 - id: modulation
   label: Modulation
   dtype: string
-  default: qpsk
-  options: [pi2bpsk, qpsk, 16qam, 64qam]
-  option_labels: [pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
+  default: auto
+  options: [auto, pi2bpsk, qpsk, 16qam, 64qam]
+  option_labels: [Auto, pi/2-BPSK, QPSK, 16-QAM, 64-QAM]
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -105,7 +105,7 @@ asserts:
 - ${ 1e4 <= sample_rate <= 1e9 }
 - ${ 5e7 <= frequency <= 1e11 }
 - ${ not link or 0 <= user < link.wf.n_users }
-- ${ pofdma.checks.spelled(modulation, ('pi2bpsk', 'qpsk', '16qam', '64qam')) }
+- "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
 - "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, [user], fec, code_rate, reliable=reliable, adapt=adapt, headroom_db=abs(headroom_db))  # this link, or Reliable, Adapt or Headroom, needs FEC set to LDPC }"
 - ${ headroom_db >= 0 }

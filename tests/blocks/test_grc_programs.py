@@ -12,6 +12,10 @@ from companion.programs import grcc, run_program
 from helpers import DEADLINE
 
 SETTINGS = {"wf": ("pofdma_waveform", {}), "link": ("pofdma_link", {})}
+OWN = {
+    "precoder": "[[1j * (row == (column + 1) % 4) for column in range(4)] for row in range(4)]",
+    "points": "[1j ** (label / 2) for label in range(8)]",
+}
 
 
 def generate(folder, blocks, wires, **options):
@@ -55,6 +59,7 @@ def test_transmitters_and_channel_agree_on_the_snr(tmp_path, saved, gain):
 def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
     (tmp_path / "sent").write_bytes(rng.bytes(5000))
     blocks = SETTINGS | {
+        "wf": ("pofdma_waveform", OWN),
         "link": ("pofdma_link", {"slot": "short", "widths": "{5: 4, 6: 2}"}),
         "source": ("blocks_file_source", {"file": '"sent"', "type": "byte", "repeat": "False"}),
         "tx": (
