@@ -17,6 +17,7 @@ from helpers import ROOT
         "envelope.md",
         "lab.md",
         "link.md",
+        "own-idea.md",
         "ranging.md",
         "receiver.md",
         "simulator.md",

@@ -225,7 +225,7 @@ class demodulator(gr.basic_block):
         out: bytes, one for each symbol.
 
     Args:
-        modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
+        modulation: "pi2bpsk", "qpsk", "16qam", "64qam", or points as in the waveform.
 
     Example:
         >>> top, sink = gr.top_block(), blocks.vector_sink_b()
@@ -297,7 +297,7 @@ class error_probe(gr.basic_block):
         ber: optional floats for a Number Sink: the bit error rate of each window.
 
     Args:
-        modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
+        modulation: "pi2bpsk", "qpsk", "16qam", "64qam", or points as in the waveform.
         window: symbols for each output.
 
     Methods:
@@ -481,11 +481,11 @@ class modulator(gr.basic_block):
     The symbols have a mean energy of 1. To send whole bytes, put Repack Bits before this block.
 
     Ports:
-        in: bytes, each with one symbol in its lowest 1, 2, 4 or 6 bits.
+        in: bytes, each with one symbol in its lowest bits.
         out: complex symbols.
 
     Args:
-        modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
+        modulation: "pi2bpsk", "qpsk", "16qam", "64qam", or points as in the waveform.
 
     Example:
         >>> top, sink = gr.top_block(), blocks.vector_sink_c()
@@ -610,7 +610,7 @@ class phase_rotator(gr.basic_block):
     """Moves blocks onto a user's subcarriers.
 
     It shifts user 0's subcarriers down by u bins in the periodic schemes, and up by M u bins in the
-    baselines.
+    baselines. With an allocation it moves them to row u of that table.
 
     Ports:
         in, out: vectors of N samples.
@@ -873,7 +873,8 @@ class receiver(gr.basic_block):
             the users' total power; -100 for none), antenna_snr_db (f32, for each antenna), and the
             vectors user, width, comb (s32), snr_db, power_db, cfo, delay, drift_ppm, doppler (f32;
             subcarriers), packets and lost (u32). Each user's latest data has code_rate (f32), and
-            scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1.
+            scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1. A
+            precoder or points of one's own have the place behind the last.
             If a user sends LDPC there are also sinr_db, after the equaliser, and for the ranging
             controller the vectors block_*, on each transport block that ended.
         symbols: PDUs of the watched user's equalised symbols, for a Constellation Sink of type
@@ -1012,7 +1013,7 @@ class transmitter(gr.basic_block):
     Args:
         link: the link.
         user: from 0 to K - 1.
-        modulation: "pi2bpsk", "qpsk", "16qam" or "64qam".
+        modulation: "pi2bpsk", "qpsk", "16qam" or "64qam". "auto" is QPSK, or the waveform's points.
         code_rate: "1/5", "1/3", "1/2", "2/3", "3/4", "5/6", or "1" for no code.
         gain: multiplies the samples. 0 means link.safe_gain(K), at which all K users together stay
             under 0.8. For n users on one radio, use link.safe_gain(n).
@@ -1144,7 +1145,7 @@ class user_select(gr.basic_block):
     def user(self) -> int: ...
 
 class waveform:
-    """The scheme and its sizes, shared by every block of a link. A `precoder` or an `allocation` replaces the scheme's, and `points` replace a link's modulations.
+    """The scheme and its sizes, shared by every block of a link. A `precoder` or an `allocation` replaces the scheme's, and `points` replace a link's modulations. Each is an array, or a file that holds one.
 
     A block of samples holds N subcarriers. K users share them, and each has M = N / K. In the three
     P-OFDMA schemes user u has a comb, the bins (K i - u) mod N for i from 0 to M - 1. In the two
@@ -1157,6 +1158,13 @@ class waveform:
         fft_len: N, from 1 to 65,536, and not only a power of two.
         n_users: K, any divisor of N.
         cp_len: the cyclic prefix, from 0 to N samples.
+        precoder: a unitary M x M matrix in place of the scheme's, with M up to 256: subcarriers are
+            precoder @ symbols. A list may add one of W M rows for users of width W; otherwise they
+            apply the largest that fits to each run of their symbols.
+        points: 2, 4, ... 256 complex numbers that a link sends in place of any other modulation.
+            A point's index is its label. They are scaled to a mean energy of 1.
+        allocation: a K x M table of each user's FFT bins, or "block-interleaved:BLOCK". A link takes
+            none. Each of these three may be the name of a .npy, .npz, .mat or text file.
 
     Methods:
         symbols_per_user, block_len, periodic: attributes, as the arguments are. They give M, N plus
