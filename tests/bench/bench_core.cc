@@ -46,7 +46,7 @@ double receive(const waveform& wf)
 double transmit(const waveform& wf)
 {
     dsp::mapper mapper(wf);
-    const dsp::rotator rotator(wf, 5);
+    dsp::rotator rotator(wf, 5);
     const auto symbols = noise(wf.symbols_per_user() * blocks);
     dsp::buffer<cfloat> samples(n), stream(wf.block_len() * blocks);
     return rate([&] {
