@@ -38,17 +38,34 @@ parameters:
   label: Channel
   dtype: string
   default: exponential
-  options: [exponential, tdl-a30, tdl-b100, tdl-c300]
+  options: [exponential, tdl-a, tdl-b, tdl-c, tdl-a30, tdl-b100, tdl-c300, measured]
+- id: channel_file
+  label: Channel File
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if channel == 'measured' else 'all' }
+- id: measured
+  label: Measured Taps
+  dtype: raw
+  default: '[1, 0.5j]'
+  hide: ${ 'none' if channel == 'measured' and not channel_file else 'all' }
+- id: delay_spread_ns
+  label: Delay Spread (ns)
+  dtype: real
+  default: 0
+  options: [0]
+  option_labels: ["The Profile's"]
+  hide: ${ 'all' if channel == 'measured' else 'none' if delay_spread_ns else 'part' }
 - id: n_taps
   label: Taps
   dtype: int
   default: 4
-  hide: ${ 'none' if channel == 'exponential' else 'all' }
+  hide: ${ 'none' if channel == 'exponential' and not delay_spread_ns else 'all' }
 - id: doppler
   label: Doppler (Hz)
   dtype: real
   default: 0.0
-  hide: ${ 'none' if doppler else 'part' }
+  hide: ${ 'all' if channel == 'measured' else 'none' if doppler else 'part' }
 - id: rx_antennas
   label: Antennas
   dtype: int
@@ -60,7 +77,7 @@ parameters:
   default: vars().get('samp_rate', 2.5e6)
   options: ["vars().get('samp_rate', 2.5e6)"]
   option_labels: ['samp_rate, or else 2.5M']
-  hide: ${ 'none' if doppler or channel != 'exponential' else 'part' }
+  hide: ${ 'none' if doppler or delay_spread_ns or background or channel != 'exponential' else 'part' }
 - id: delays
   label: Delays
   dtype: raw
@@ -125,6 +142,18 @@ parameters:
   dtype: raw
   default: '[]'
   hide: part
+- id: background
+  label: Background
+  category: Radios and Other Signals
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if background else 'part' }
+- id: background_db
+  label: Background (dB)
+  category: Radios and Other Signals
+  dtype: real
+  default: -20.0
+  hide: ${ 'none' if background else 'all' }
 
 inputs:
 - domain: stream
@@ -153,15 +182,18 @@ asserts:
 - ${ 0 <= seed <= 2**63 }
 - ${ 0 <= oversample <= 8 }
 - ${ signal_gain == 0 or 1e-9 <= signal_gain <= 1e9 }
-- ${ pofdma.checks.spelled(channel, pofdma.sim.CHANNELS) }
+- "${ pofdma.sim.Scenario(channel=(channel_file or measured) if channel == 'measured' else channel, rx_antennas=rx_antennas) }"
+- ${ channel == 'measured' or 0 <= delay_spread_ns <= 1e9 }
+- "${ channel == 'measured' or not delay_spread_ns or pofdma.sim.Scenario(channel=channel, delay_spread_ns=delay_spread_ns, rate=rate).profile(oversample or getattr(wf, 'oversample', 1)) }"
+- ${ not background or pofdma.sim.Background(background, background_db) }
 - ${ 1 <= rate <= 1e12 }
 - ${ 1 <= frequency <= 1e12 }
-- ${ 0 <= doppler <= rate / 1000 }
+- ${ channel == 'measured' or 0 <= doppler <= rate / 1000 }
 - ${ 1 <= rx_antennas <= 8 }
 - "${ radio in list(pofdma.sim.RADIOS) or isinstance(radio, pofdma.sim.Radio)  # choose one, or write pofdma.sim.Radio(...) }"
-- "${ pofdma.sim.Scenario(interference=interference, rate=rate)  # list pofdma.sim.Tone, Neighbour or Bursts }"
+- "${ pofdma.sim.Scenario(interference=interference, rate=rate)  # list pofdma.sim.Tone, Neighbour, Bursts or Background }"
 - ${ pofdma.checks.spelled(engine, ('auto', 'gr-channels', 'native')) }
-- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or bus)  # set Engine to native }"
+- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or background or bus)  # set Engine to native }"
 
 templates:
   imports: |-
@@ -173,7 +205,6 @@ templates:
         ${ f'({wf}).wf' if oversample() and hasattr(wf(), 'wf') else wf },
         users=${ bus_users if bus() else users },
         snr_db=${snr_db},
-        n_taps=${n_taps},
         delays=${delays},
         offsets=${offsets},
         gains_db=${gains_db},
@@ -182,11 +213,20 @@ templates:
         unit_energy=${unit_energy},
         signal_gain=${signal_gain} or None,
         engine=${engine},
+        % if channel() == 'measured':
+        channel=${ channel_file if channel_file() else measured },
+        % else:
         channel=${channel},
+        ${ f'delay_spread_ns={delay_spread_ns}' if delay_spread_ns() else f'n_taps={n_taps}' },
         doppler=${doppler},
+        % endif
         rx_antennas=${rx_antennas},
         radio=${radio},
+        % if background():
+        interference=[*pofdma.sim.Scenario(interference=${interference}, rate=${rate}).interference, pofdma.sim.Background(${background}, ${background_db})],
+        % else:
         interference=${interference},
+        % endif
         rate=${rate},
         frequency=${frequency},
         bus=${bus},
@@ -201,6 +241,11 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users', lambda: ${users})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users', lambda: ${bus_users})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Channel', lambda: ${channel})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Channel File', lambda: ${channel_file})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Measured Taps', lambda: ${measured})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Delay Spread (ns)', lambda: ${delay_spread_ns})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Background', lambda: ${background})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Background (dB)', lambda: ${background_db})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Taps', lambda: ${n_taps})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Doppler (Hz)', lambda: ${doppler})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${rx_antennas})"
@@ -223,6 +268,10 @@ documentation: >-
 
   For a Multiuser Transmitter, set Input to Bus. Radio is a preset, or faults of your own, as in
   pofdma.sim.Radio(image_db=-30, bits=8). Interference lists other signals, as in
-  [pofdma.sim.Tone(1e6, 6)].
+  [pofdma.sim.Tone(1e6, 6)]. Background is a real capture, which is looped and resampled.
+
+
+  For your own impulse responses, set Channel to measured. Choose an .npz or .mat with taps, tap_rate
+  and update_rate, or give an array or pofdma.sim.Measured(taps, tap_rate).
 
 file_format: 1

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fading.h"
 
+#include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
@@ -34,6 +35,47 @@ const std::vector<cfloat>& rayleigh_gains::next()
     ++d_step;
     for (size_t i = 0; i < d_gains.size(); ++i)
         d_gains[i] = total(&d_waves[i * waves], waves) / std::sqrt(float(waves));
+    return d_gains;
+}
+
+const trace& checked_trace(const trace& measured, int width)
+{
+    checked_real("a trace's first instant", measured.first, 0, 1e15);
+    const int64_t size =
+        int64_t(checked_int("a trace's antennas", measured.antennas, 1, 1 << 26)) *
+        checked_int("a trace's instants", measured.instants, 1, INT32_MAX);
+    checked_int("a trace's values at each instant", measured.values->size() / size, width,
+                width);
+    return measured;
+}
+
+measured_gains::measured_gains(const trace& measured, int antennas, int rays,
+                               double first, double step)
+    : d_trace(checked_trace(measured, rays)),
+      d_rays(rays),
+      d_first(first),
+      d_step(step),
+      d_gains(size_t(antennas) * rays)
+{
+    if (measured.antennas != 1)
+        checked_int("rx_antennas", antennas, 1, measured.antennas);
+    checked_int("a moving channel's instants", measured.instants, 2, INT32_MAX);
+}
+
+const std::vector<cfloat>& measured_gains::next()
+{
+    const int last = d_trace.instants - 1;
+    const double place =
+        std::abs(std::remainder(d_first + double(d_steps++) * d_step, 2.0 * last));
+    const int before = std::min(int(place), last - 1);
+    const float share = float(place - before);
+    for (size_t antenna = 0; antenna < d_gains.size() / d_rays; ++antenna) {
+        const size_t row = antenna % d_trace.antennas * d_trace.instants + before;
+        const cfloat* const from = d_trace.values->data() + row * d_rays;
+        for (int ray = 0; ray < d_rays; ++ray)
+            d_gains[antenna * d_rays + ray] =
+                from[ray] + (from[ray + d_rays] - from[ray]) * share;
+    }
     return d_gains;
 }
 

@@ -3,6 +3,8 @@
 
 #include "noise.h"
 
+#include <pofdma/air.h>
+
 namespace gr::pofdma::dsp {
 
 /// Independent Rayleigh gains of mean power 1, whose autocorrelation is
@@ -29,6 +31,28 @@ private:
     buffer<float> d_rounded;
     buffer<cfloat> d_waves, d_rotations;
     int64_t d_step = 0;
+    std::vector<cfloat> d_gains;
+};
+
+/// Throws std::invalid_argument unless it has `width` values at each instant.
+const trace& checked_trace(const trace& measured, int width);
+
+/// The gains of path_model::gains, for each antenna and ray.
+class measured_gains
+{
+public:
+    /// It begins at instant `first`, and moves `step` instants at a time.
+    measured_gains(const trace& measured, int antennas, int rays, double first,
+                   double step);
+
+    /// The gains now. Each call is one step later.
+    const std::vector<cfloat>& next();
+
+private:
+    trace d_trace;
+    int d_rays;
+    double d_first, d_step;
+    int64_t d_steps = 0;
     std::vector<cfloat> d_gains;
 };
 

@@ -4,6 +4,7 @@
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
+#include "fading.h"
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -34,7 +35,13 @@ interference::interference(const interferer& source, const air& heard, uint64_t 
     const double high = checked_real("an interferer's upper edge", source.high_hz,
                                      source.low_hz, rate / 2) /
                         rate;
-    if (high > d_frequency)
+    if (source.samples.values) {
+        d_recorded = checked_trace(source.samples, 1);
+        if (d_recorded.antennas < heard.antennas)
+            d_recorded.antennas = 1;
+        d_first_sample = int64_t(
+            std::fmod(d_recorded.first + heard.start_s * rate, d_recorded.instants));
+    } else if (high > d_frequency)
         d_noise.emplace(band_spectrum(d_frequency, high), d_random());
     if (source.burst_s != 0 || source.period_s != 0) {
         checked_real("the bursts' period", source.period_s, 1 / rate, 1e6);
@@ -47,7 +54,8 @@ interference::interference(const interferer& source, const air& heard, uint64_t 
     // A generator of their own, so that the bursts do not depend on the antennas.
     random_bits directions(d_random());
     for (int antenna = 0; antenna < heard.antennas; ++antenna)
-        d_gains.push_back(float(std::sqrt(power)) * phasor(directions.uniform()));
+        d_gains.push_back(float(std::sqrt(power)) *
+                          phasor(d_recorded.antennas > 1 ? 0 : directions.uniform()));
 }
 
 void interference::next_burst()
@@ -57,18 +65,26 @@ void interference::next_burst()
     d_off = d_on + d_burst_len;
 }
 
+int interference::recorded_place() const
+{
+    return wrap(d_first_sample + d_time, d_recorded.instants);
+}
+
 void interference::add_signal(cfloat* const* sums, int first, int count)
 {
-    if (d_noise)
+    const cfloat* signal = d_signal.data();
+    if (d_recorded.values)
+        signal = d_recorded.values->data() + recorded_place();
+    else if (d_noise)
         (*d_noise)(d_signal.data(), count);
     else
         phase_ramp(std::fmod(double(d_time) * d_frequency, 1), d_frequency,
                    d_signal.data(), count);
+    const size_t stride = d_recorded.antennas > 1 ? d_recorded.instants : 0;
     for (size_t antenna = 0; antenna < d_gains.size(); ++antenna)
-        simd::each(count, [sum = sums[antenna] + first, signal = d_signal.data(),
-                           gain = d_gains[antenna]](auto at) {
-            at.put(sum, at(sum) + at(signal) * gain);
-        });
+        simd::each(count, [sum = sums[antenna] + first,
+                           signal = signal + antenna * stride, gain = d_gains[antenna]](
+                              auto at) { at.put(sum, at(sum) + at(signal) * gain); });
 }
 
 void interference::add(cfloat* const* sums, int count)
@@ -77,6 +93,8 @@ void interference::add(cfloat* const* sums, int count)
         const bool on = d_time >= d_on;
         n = int(
             std::min<int64_t>({chunk_len, count - done, (on ? d_off : d_on) - d_time}));
+        if (d_recorded.values)
+            n = std::min(n, d_recorded.instants - recorded_place());
         if (on)
             add_signal(sums, done, n);
         if ((d_time += n) == d_off)

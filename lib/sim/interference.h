@@ -19,12 +19,15 @@ public:
 
 private:
     void next_burst();
+    int recorded_place() const;
     void add_signal(cfloat* const* sums, int first, int count);
 
     random_bits d_random;
-    /// Null for a tone.
+    /// With neither of these, it is a tone.
+    trace d_recorded;
     std::optional<shaped_noise> d_noise;
-    double d_frequency; // in cycles per sample
+    double d_frequency;         // in cycles per sample
+    int64_t d_first_sample = 0; // of the recording
     std::vector<cfloat> d_gains;
     buffer<cfloat> d_signal;
     /// In samples. The burst that is on, or comes next, lies from d_on to d_off.

@@ -10,11 +10,12 @@ namespace {
 // Samples that are worked on at once, few enough to stay in the first-level cache.
 constexpr int chunk_len = 512;
 constexpr int run_len = 32, max_runs_between_knots = 2048;
-constexpr double knots_per_period = 100;
+constexpr double knots_per_period = 100, knots_per_update = 4;
 
 } // namespace
 
-multipath::multipath(const path_model& model, const air& heard, uint64_t seed)
+multipath::multipath(const path_model& model, const air& heard, int64_t start,
+                     uint64_t seed)
     : d_antennas(heard.antennas), d_ramp(chunk_len)
 {
     set_frequency_offset(model.offset);
@@ -26,9 +27,19 @@ multipath::multipath(const path_model& model, const air& heard, uint64_t seed)
     const double doppler =
         checked_real("doppler", model.doppler_hz, 0, max_doppler * heard.sample_rate) /
         heard.sample_rate;
-    const double runs = 1 / (knots_per_period * run_len * std::max(doppler, 1e-12));
+    const double updates =
+        checked_real("update_rate", model.update_rate, 0, 1e12) / heard.sample_rate;
+    const double runs = 1 / (run_len * std::max({knots_per_period * doppler,
+                                                 knots_per_update * updates, 1e-12}));
     d_knot_spacing = run_len * int(std::clamp<double>(runs, 1, max_runs_between_knots));
-    d_fading.emplace(d_antennas * rays, doppler * d_knot_spacing, seed);
+    if (model.gains.values)
+        d_fading = measured_gains(
+            model.gains, d_antennas, rays,
+            model.gains.first +
+                updates * (heard.start_s * heard.sample_rate + double(start)),
+            updates * d_knot_spacing);
+    else
+        d_fading = rayleigh_gains(d_antennas * rays, doppler * d_knot_spacing, seed);
     d_rays = compact(model.rays);
     d_taps = d_next_taps = buffer<cfloat>(d_antennas * d_lags.size());
     next_knot();
@@ -82,7 +93,8 @@ void multipath::next_knot()
 {
     d_taps.swap(d_next_taps);
     std::fill(d_next_taps.begin(), d_next_taps.end(), cfloat());
-    const std::vector<cfloat>& gains = d_fading->next();
+    const std::vector<cfloat>& gains =
+        *std::visit([](auto& each) { return &each.next(); }, *d_fading);
     const int n = int(d_lags.size()), rays = int(gains.size()) / d_antennas;
     simd::run([&](auto bytes) {
         for (int i = 0; i < d_antennas * rays; ++i)

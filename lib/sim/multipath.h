@@ -7,6 +7,7 @@
 #include <pofdma/air.h>
 
 #include <optional>
+#include <variant>
 
 namespace gr::pofdma::dsp {
 
@@ -22,7 +23,8 @@ public:
     /// In cycles per sample.
     static constexpr double max_doppler = 1e-3;
 
-    multipath(const path_model& model, const air& heard, uint64_t seed);
+    /// It begins at sample `start` of the receiver.
+    multipath(const path_model& model, const air& heard, int64_t start, uint64_t seed);
 
     /// Makes the channel a still one, with one impulse response for each antenna.
     void set_taps(const std::vector<path_model::filter>& taps);
@@ -49,7 +51,7 @@ private:
     /// The taps at the last knot, and at the next, with a row for each antenna.
     buffer<cfloat> d_taps, d_next_taps;
     buffer<cfloat> d_rays, d_taps_now;
-    std::optional<rayleigh_gains> d_fading;
+    std::optional<std::variant<rayleigh_gains, measured_gains>> d_fading;
     int d_knot_spacing = 0, d_since_knot = 0;
     float d_gain = 1;
     double d_offset = 0, d_turns = 0;

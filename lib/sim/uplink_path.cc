@@ -29,7 +29,7 @@ uplink_path::uplink_path(const path_model& model, const air& heard, int64_t star
       d_clock_error(clock_speed(model.radio) / clock_speed(heard.receiver)),
       d_front_end(model.radio),
       d_carrier(model.radio, heard.sample_rate, seed),
-      d_channel(model, heard, seed + 2),
+      d_channel(model, heard, start, seed + 2),
       d_start(start)
 {
     if (advance != 0 || d_clock_error != 1 || !is_exact(d_reference) ||

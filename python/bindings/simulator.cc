@@ -14,6 +14,15 @@ using dsp::cfloat;
 using filters = std::vector<path_model::filter>;
 using simulation = dsp::cell_simulation;
 
+trace trace_of(const array<cfloat>& values)
+{
+    dsp::checked_int("the number of a trace's axes", values.ndim(), 2, 3);
+    const cfloat* const first = values.data();
+    const int size = dsp::checked_int("a trace's size", values.size(), 1, INT32_MAX);
+    return {std::make_shared<std::vector<cfloat>>(first, first + size),
+            int(values.shape(0)), int(values.shape(1))};
+}
+
 void bind_models(py::module& module)
 {
     py::class_<oscillator>(module, "oscillator",
@@ -32,14 +41,26 @@ void bind_models(py::module& module)
              "image"_a = 0.0, "leak"_a = 0.0, "saturation"_a = 0.0, "smoothness"_a = 2.0,
              "bits"_a = 0, "full_scale"_a = 1.0, "phase_deg"_a = 0.0, "droop_db"_a = 0.0,
              "memory"_a = 0.0);
+    py::class_<trace>(module, "trace", "Measured values; see air.h.")
+        .def(py::init<>())
+        .def(py::init(&trace_of), "values"_a)
+        .def(
+            "starting_at",
+            [](trace self, double share) {
+                self.first = share * self.instants;
+                return self;
+            },
+            "share"_a, "The same values, played from that share of their length.");
     py::class_<path_model>(module, "path_model",
                            "A transmitter and its channel; see air.h.")
-        .def(py::init<radio_model, filters, filters, double, double>(),
+        .def(py::init<radio_model, filters, filters, double, double, trace, double>(),
              "radio"_a = radio_model(), "taps"_a = filters(1, path_model::filter(1, 1)),
-             "rays"_a = filters(), "doppler_hz"_a = 0.0, "offset"_a = 0.0);
+             "rays"_a = filters(), "doppler_hz"_a = 0.0, "offset"_a = 0.0,
+             "gains"_a = trace(), "update_rate"_a = 0.0);
     py::class_<interferer>(module, "interferer", "Another signal; see air.h.")
-        .def(py::init<double, double, double, double, double>(), "low_hz"_a, "high_hz"_a,
-             "power"_a, "burst_s"_a = 0.0, "period_s"_a = 0.0);
+        .def(py::init<double, double, double, double, double, trace>(), "low_hz"_a,
+             "high_hz"_a, "power"_a, "burst_s"_a = 0.0, "period_s"_a = 0.0,
+             "samples"_a = trace());
     py::class_<air>(module, "air", "The receiver and its surroundings; see air.h.")
         .def(py::init<double, double, int, double, radio_model, std::vector<interferer>,
                       uint64_t, double>(),

@@ -28,7 +28,7 @@ SECTIONS = {
     "Packet link": "transmitter multiuser_transmitter receiver user_bytes",
     "Parts of the packet link": "framer pulse_shaper synchronizer slot_estimator deframer",
     "Channel": "multiuser_channel combiner rapp_amplifier "
-    "sim.Scenario sim.Radio sim.Tone sim.Neighbour sim.Bursts",
+    "sim.Scenario sim.Measured sim.Radio sim.Tone sim.Neighbour sim.Bursts sim.Background",
     "Measurement": "papr_probe papr_plot error_probe user_table "
     "read_packets iter_packets load_packets",
     "Transfers": "transfer.send transfer.Sending transfer.Pattern transfer.Udp transfer.receive "

@@ -38,7 +38,7 @@ class Simulation(dsp.cell_simulation):
         )
         link = cell.link
         self._models = Models(scenario, link.wf, link.oversample, 1.0, seed)
-        self._full_gain = cell.full_gain
+        self._full_gain, self._tap_powers = cell.full_gain, scenario.tap_powers(link.oversample)
         self._rng = np.random.default_rng(seed)
         self._drawn: list[dict[str, float]] = []
         self._base = self._oscillator(base_ppm)
@@ -93,9 +93,9 @@ class Simulation(dsp.cell_simulation):
         oscillator = self._oscillator(ppm)
         power_db = self._draw(power_db, -spread, spread) + user % 2 * self._scenario.near_far_db
         start_s = self._draw(start_s, 0, START_SPREAD_S)
-        taps = multipath.draw_taps(self._rng, self._scenario.tap_powers)
-        precursor = multipath.INTERPOLATOR_HALF_LEN if self._scenario.fades else 0
-        path, number = Path(taps, 0.0, 0.0, power_db), len(self._drawn)
+        taps = multipath.draw_taps(self._rng, self._tap_powers)
+        precursor = 0 if self._scenario.on_samples else multipath.INTERPOLATOR_HALF_LEN
+        path, number = Path(taps, 0.0, 0.0, power_db, user), len(self._drawn)
         model = self._models.path(number, path, precursor, full_gain=self._full_gain, **oscillator)
         radio = self.add_path(user, model, precursor, start_s, ranging_only)
         self.offer(radio, load_bps)

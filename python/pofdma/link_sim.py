@@ -88,7 +88,9 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
         sizes[user] = size = scenario.packet_size(link, form["width"])
         blocks = -(-scenario.packets // link.packets_sharing(size, **form))
         slots[user] = blocks * link.packet_slots(size, **form)
-    models = Models(scenario, link.wf, link.oversample, 1.0, seed)
+    # Runs are short, so only those of many seeds together cover a measurement.
+    moment = np.random.default_rng([seed, 0, 4]).random() if scenario.start is None else 0.0
+    models = Models(scenario, link.wf, link.oversample, 1.0, seed, moment=moment)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
     margin = models.ringing(int(scenario.timing_spread) + 1)
@@ -101,7 +103,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     payloads, paths = {}, {}
     for user in users:
         own = np.random.default_rng([seed, user, 1])
-        paths[user] = draw_path(own, scenario, user)
+        paths[user] = draw_path(own, scenario, user, link.oversample)
         payloads[user] = [own.bytes(sizes[user]) for _ in range(scenario.packets)]
     heard = np.zeros((scenario.rx_antennas, precursor + length), np.complex64)
     for antenna in heard:

@@ -23,7 +23,8 @@ from helpers import ROOT
         "simulator.md",
     ],
 )
-def test_examples_print_what_they_say(page, tmp_path):
+def test_examples_print_what_they_say(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
     assert examples
     for example in examples:

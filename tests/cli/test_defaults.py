@@ -122,4 +122,4 @@ def test_delay_spread_beside_taps_is_refused_and_names_timing_spread():
     flags = "loopback", "--taps", 8, "--delay-spread", 4
     assert "--timing-spread" in run_pofdma(*flags, status=2).stderr
     with pytest.raises(ValueError, match="timing_spread"):
-        sim.Scenario(channel="tdl-a30", delay_spread=4)
+        sim.Scenario(n_taps=8, delay_spread=4)

@@ -336,3 +336,16 @@ def test_a_plutos_usb_cable_carries_only_so_much(name, rate, slips):
     room.run(10)
     assert [min(each.radio.slips, 1) for each in ends] == [slips, slips]
     assert any("carries 5.3 Msps, and it needs 6 Msps" in n for n in ends[1].notes) == slips
+
+
+def test_a_measured_channel_and_a_background_are_on_the_air():
+    taps, hz = np.array([1, 0.5j]), 0.125 * RATE
+    background = sim.Background(tone(0.1), -20, 2 * RATE)
+    channel = sim.Measured(taps, 3e6, normalize=False)
+    lab = Lab(replace(CABLE, channel=channel, interference=[background]), "ideal")
+    samples = hear(lab)
+    gain_db = 20 * np.log10(abs(taps @ np.exp(-2j * np.pi * np.arange(2) * hz / 3e6)))
+    assert line(samples)[1] - line(hear())[1] == pytest.approx(gain_db, abs=0.05)
+    with_tone = hear(Lab(replace(CABLE, interference=[sim.Tone(0.2 * RATE, -20)]), "ideal"))
+    levels = [line(each, near=0.2 * RATE)[1] for each in (samples, with_tone)]
+    assert levels[0] == pytest.approx(levels[1], abs=0.1)

@@ -141,7 +141,7 @@ def test_levels_count_from_the_users_that_send(oversample):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: sim.Scenario(channel="tdl"), "it must be one of exponential, tdl-a30"),
+        (lambda: sim.Scenario(channel="tdl"), "it must be one of exponential, tdl-a, "),
         (lambda: sim.Scenario(doppler=3000), "doppler is 3000; it must be from 0 to 2500"),
         (lambda: sim.Scenario(rx_antennas=9), "rx_antennas is 9"),
         (lambda: sim.Scenario(radio="x310"), "one of ideal, pluto, b210"),

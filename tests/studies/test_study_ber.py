@@ -8,7 +8,8 @@ import json
 import numpy as np
 import pytest
 from gnuradio.pofdma import dsp, studies
-from gnuradio.pofdma.studies.channels import TDL_PROFILES, Channel
+from gnuradio.pofdma.sim.multipath import PROFILES
+from gnuradio.pofdma.studies.channels import Channel
 from gnuradio.pofdma.studies.confidence import error_interval, tally_errors
 from gnuradio.pofdma.studies.error_rate import BerPoint
 from gnuradio.pofdma.studies.signals import Signal
@@ -53,7 +54,7 @@ def test_every_scheme_and_modulation_meets_the_closed_form_in_white_noise():
 
 
 def test_ofdma_meets_the_closed_form_over_every_rayleigh_channel():
-    channels = ["exponential", *TDL_PROFILES]
+    channels = ["exponential", "tdl-a", "tdl-b", "tdl-c"]
     result = ber(scheme="ofdma", channel=channels, delay_spread_ns=800, snr_db=[0, 16, 32])
     assert holds(result, [studies.rayleigh_ber("16qam", snr) for snr in result["snr_db"]])
     assert holds(result, result["closed_form"])
@@ -92,10 +93,13 @@ def test_echoes_past_the_prefix_leave_an_error_floor():
     assert np.isnan(result["closed_form"][0])
 
 
-@pytest.mark.parametrize("name", TDL_PROFILES)
+@pytest.mark.parametrize("name", PROFILES)
 def test_tdl_has_the_rms_delay_spread_asked_for(name):
     delays, powers = Channel(name, 1000, 1e6, "average").paths()
-    assert np.sqrt(powers @ delays**2 - (powers @ delays) ** 2) == pytest.approx(1, abs=1e-4)
+    assert np.sqrt(powers @ delays**2 - (powers @ delays) ** 2) == pytest.approx(
+        1,
+        abs=1e-2 if name[5:] else 1e-4,  # TS 38.104 rounds its delays to 5 ns
+    )
 
 
 @pytest.mark.parametrize("name", ["exponential", "tdl-b"])

@@ -6,6 +6,7 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 // What the simulator is told. Amplitudes are on the scale of the samples. In Python,
@@ -43,6 +44,15 @@ struct radio_model {
     double phase_deg = 0, droop_db = 0, memory = 0;
 };
 
+/// Values that were measured, as [antenna][instant][value]. Copies share them.
+struct trace {
+    /// Null for none.
+    std::shared_ptr<const std::vector<std::complex<float>>> values;
+    int antennas = 0, instants = 0;
+    /// The instant that is played at time 0 of the air.
+    double first = 0;
+};
+
 /// One transmitter, and its way to each antenna.
 struct path_model {
     using filter = std::vector<std::complex<float>>;
@@ -56,6 +66,11 @@ struct path_model {
     double doppler_hz = 0;
     /// In cycles per sample, applied after the channel.
     double offset = 0;
+    /// In place of the Rayleigh gains: each ray's gain, `update_rate` times a second, for
+    /// every antenna or one for all. They are joined by straight lines, and played forth
+    /// and back, so that they never jump.
+    trace gains = {};
+    double update_rate = 0;
 };
 
 /// Noise that fills a band, or a tone if the band has no width. It comes from one
@@ -64,6 +79,9 @@ struct interferer {
     double low_hz = 0, high_hz = 0, power = 0;
     /// Unless these are 0, it is on for `burst_s`, at a random time in each period.
     double burst_s = 0, period_s = 0;
+    /// In place of the noise: samples of power 1 at the air's rate, which repeat. Unless
+    /// there are some for each antenna, the first antenna's come from one direction.
+    trace samples = {};
 };
 
 /// The receiver, and all that it hears beside the users.

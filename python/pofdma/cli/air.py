@@ -11,6 +11,7 @@ import math
 import time
 from dataclasses import replace
 
+from ..sim import Measured
 from ..sim.air import Air, Lab
 from ..sim.air.hardware import FREQUENCIES, RATES
 from ..sim.air.lab import CABLE
@@ -65,6 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _lab(args: argparse.Namespace) -> Lab:
     chosen = simulator.settings(args) | {"rate": args.rate or CABLE.rate, "radio": CABLE.radio}
+    if isinstance(args.channel, Measured) and 1 < args.channel.taps.shape[1] < CABLE.rx_antennas:
+        chosen.setdefault("rx_antennas", args.channel.taps.shape[1])
     with common.errors_naming_flags(["doppler"]):
         scenario = replace(CABLE, **chosen)
     faults = simulator.faults(args) | ({} if args.ppm is None else {"ppm": args.ppm})

@@ -4,7 +4,7 @@
 import argparse
 
 from .. import defaults, studies
-from ..studies.channels import TDL_SPREAD_NS
+from ..sim.multipath import TDL_SPREAD_NS
 from .flags import sweeps
 from .outcome import Outcome
 
@@ -13,12 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sweep = sweeps.StudyFlags(parser.add_argument_group("sweep", sweeps.SWEEP_HELP), studies.ber)
     sweep.signal()
     sweep.numbers("--snr", "snr_db", "DB", "Es/N0 on one subcarrier")
-    sweep.names("--channel", "channel", ", ".join(studies.CHANNELS))
+    sweep.names("--channel", "channel", ", ".join(studies.CHANNELS) + ", or a measured one's file")
     sweep.numbers(
         "--delay-spread-ns",
         "delay_spread_ns",
         "NS",
-        f"the RMS delay spread (default: {defaults.N_TAPS} taps, or {TDL_SPREAD_NS:g} for a TDL)",
+        f"the RMS delay spread (default: {defaults.N_TAPS} taps; for a TDL that in its name, or"
+        f" {TDL_SPREAD_NS:g})",
     )
     sweep.numbers(
         "--max-delay-ns", "max_delay_ns", "NS", "or the exponential channel's longest delay"

@@ -189,7 +189,7 @@ def instruction_sets() -> list[str]:
 
 class interferer:
     """Another signal; see air.h."""
-    def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0) -> None: ...
+    def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0, samples: dsp.trace = ...) -> None: ...
 
 def known_channel(scheme: str, modulation: str, code_rate: float, distortion: float, snrs: ArrayLike, trials: Sequence[int] | NDArray[Any], seed: int) -> NDArray[Any]:
     """Whether each trial's LDPC block arrives, through gains that the receiver is given."""
@@ -345,7 +345,7 @@ class papr_meter:
 
 class path_model:
     """A transmitter and its channel; see air.h."""
-    def __init__(self, radio: dsp.radio_model = ..., taps: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [[(1+0j)]], rays: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [], doppler_hz: float = 0.0, offset: float = 0.0) -> None: ...
+    def __init__(self, radio: dsp.radio_model = ..., taps: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [[(1+0j)]], rays: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [], doppler_hz: float = 0.0, offset: float = 0.0, gains: dsp.trace = ..., update_rate: float = 0.0) -> None: ...
 
 def pilot_symbols(wf: _top.waveform, user: int, pilot_blocks: int) -> NDArray[Any]:
     """The symbols of a user's first pilot blocks."""
@@ -427,6 +427,15 @@ class simulator:
 
 def soft_demodulate(modulation: Any, symbols: ArrayLike, sinr: ArrayLike, priors: ArrayLike | None = None) -> tuple[Any, ...]:
     """From n symbols, their n linear SINRs and priors [bit, n]: the extrinsic max-log ratios [bit, n], positive for 0, and each symbol's posterior mean and variance."""
+
+class trace:
+    """Measured values; see air.h."""
+    @overload
+    def __init__(self) -> None: ...
+    @overload
+    def __init__(self, values: ArrayLike) -> None: ...
+    def starting_at(self, share: float) -> dsp.trace:
+        """The same values, played from that share of their length."""
 
 def track_dc(link: _top.link, samples: ArrayLike, starts: Sequence[int] | NDArray[Any]) -> list[Any]:
     """The DC offset and RMS level of each slot."""

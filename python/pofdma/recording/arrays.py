@@ -7,8 +7,8 @@ import io
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import PurePath
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ..checks import MAX_ANTENNAS
 from ..errors import InputError
-from . import names
+from . import archives, names
 from .archives import Member
 from .formats import SampleFormat
 from .metadata import MAX_RATE, Metadata
@@ -94,11 +94,15 @@ def _check_size(values: int) -> None:
         )
 
 
+def _plain(key: str) -> str:
+    return key.lower().replace("_", "")
+
+
 def _describe(name: PurePath, numbers: Mapping[str, NDArray]) -> Metadata:
     """From the single numbers that are saved beside the samples, or else from the file's name."""
 
     def stated(keys: tuple[str, ...]) -> float | None:
-        found = {n.item() for key, n in numbers.items() if key.lower().replace("_", "") in keys}
+        found = {n.item() for key, n in numbers.items() if _plain(key) in keys}
         return float(*found) if len(found) == 1 and _LEAST_HZ <= min(found) <= MAX_RATE else None
 
     named = names.describe(name)
@@ -192,22 +196,93 @@ def _rehearsed(load: Callable[[], dict[str, NDArray]]) -> dict[str, NDArray]:
     return load()
 
 
-def open_mat(source: Source, name: PurePath) -> Dataset:
+def _read_mat(
+    source: Source, pick: Callable[[Mapping[str, _Array]], Collection[str]], advice: str
+) -> tuple[dict[str, _Array], dict[str, NDArray]]:
+    """All that it lists, and the numbers among those that `pick` names."""
     import scipy.io  # slow to load
 
     if source.peek(128)[124:] in (b"\0\2IM", b"\2\0MI"):
-        raise InputError(f"it is a MAT-file of version 7.3, which is HDF5; {_SAVE_AGAIN}")
+        raise InputError(f"it is a MAT-file of version 7.3, which is HDF5; {advice}")
     content = _whole_file(source)
-    with _reading("binary MAT-file", f"; {_SAVE_AGAIN}"):
+    with _reading("binary MAT-file", f"; {advice}"):
         listed = scipy.io.whosmat(content)
     arrays = {key: _Array(tuple(map(int, shape)), kind) for key, shape, kind in listed}
     # The list does not tell which are complex. Cells and structures may hide any size.
-    wanted = [key for key, array in arrays.items() if array.kind in _MATLAB_NUMBERS]
+    wanted = [key for key in pick(arrays) if arrays[key].kind in _MATLAB_NUMBERS]
     _check_size(sum(abs(arrays[key].size) for key in wanted))
     with _reading("binary MAT-file"):
         loaded = _rehearsed(lambda: scipy.io.loadmat(content, variable_names=wanted))
         loaded = {key: loaded[key] for key in wanted}
         arrays |= {key: _Array(value.shape, value.dtype.name) for key, value in loaded.items()}
     content.close()
+    return arrays, loaded
+
+
+def open_mat(source: Source, name: PurePath) -> Dataset:
+    arrays, loaded = _read_mat(source, list, _SAVE_AGAIN)
     numbers = {key: n for key, n in loaded.items() if n.size == 1 and n.dtype.kind in "fiu"}
     return _in_memory(loaded[_pick(arrays)], _describe(name, numbers))
+
+
+def _spellings(arrays: Mapping[str, _Array], wanted: Collection[str]) -> dict[str, str]:
+    """The file's name for each wanted one that it has, as "TapRate" is for "tap_rate"."""
+    found = {}
+    for name in wanted:
+        keys = [name] if name in arrays else [key for key in arrays if _plain(key) == _plain(name)]
+        if len(keys) > 1:
+            raise InputError(f"it holds both {keys[0]!a} and {keys[1]!a}; save one, as {name}")
+        if keys:
+            found[name] = keys[0]
+    return found
+
+
+def _read_npz(
+    members: Mapping[str, Member], wanted: Collection[str]
+) -> tuple[dict[str, _Array], dict[str, NDArray]]:
+    arrays, loaded = {key: _npy_header(each.source())[0] for key, each in members.items()}, {}
+    for key in _spellings(arrays, wanted).values():
+        array, by_columns, dtype = _npy_header(source := members[key].source())
+        if dtype.kind in "iufc":
+            values = _values(source, array, dtype)
+            loaded[key] = values.reshape(array.shape, order="F" if by_columns else "C")
+            source.peek(1)  # at its end, a zip file's member checks its CRC
+    return arrays, loaded
+
+
+def read_named(path: Path, needed: str, *optional: str) -> dict[str, NDArray]:
+    """The arrays of numbers that have these names in an .npz or .mat file."""
+    wanted = needed, *optional
+    advice = (
+        f"save {', '.join(wanted)} as arrays with those names, by numpy.savez or by MATLAB's or"
+        " Octave's save -v7"
+    )
+    with open(path, "rb") as stream:
+        source = Source.of_file(stream)
+        if not source.size:
+            raise InputError("it is empty" if source.size == 0 else "it must be a plain file")
+        if archives.is_archive(source.peek(4)):
+            listed, damage = archives.list_members(stream)
+            if damage:
+                raise InputError(damage)
+            members = {key.stem: each for key, each in listed.items() if key.suffix == ".npy"}
+            try:
+                arrays, loaded = _read_npz(members, wanted)
+            except InputError:
+                raise
+            except archives.BAD_HEADER as error:
+                raise InputError(f"it is damaged or encrypted ({error})") from None
+        elif source.peek(6) == b"MATLAB" or path.suffix.lower() == ".mat":
+            arrays, loaded = _read_mat(source, lambda a: _spellings(a, wanted).values(), advice)
+        else:
+            raise InputError(f"it is no .npz or .mat file; {advice}")
+    keys = _spellings(arrays, wanted)
+    if needed not in keys:
+        held = ", ".join(f"{key[:32]!a} ({arrays[key]})" for key in [*arrays][:6])
+        raise InputError(f"it has no {needed}, only {held or 'a header'}; {advice}")
+    for name, key in keys.items():
+        # That is how NumPy saves None.
+        is_none = name != needed and arrays[key] == _Array((), "object")
+        if key not in loaded and not is_none:
+            raise InputError(f"its {name} is {arrays[key]}, and must be numbers; {advice}")
+    return {name: loaded[key] for name, key in keys.items() if key in loaded}

@@ -4,14 +4,18 @@
 `link_sim`, `free_running` and the block `multiuser_channel` all run it.
 """
 
+from .background import Background
 from .interference import Bursts, Neighbour, Tone
+from .measured import Measured
 from .radios import RADIOS, Radio, b210, pluto
 from .scenario import CHANNELS, Path, Scenario
 
 __all__ = [
     "CHANNELS",
     "RADIOS",
+    "Background",
     "Bursts",
+    "Measured",
     "Neighbour",
     "Path",
     "Radio",

@@ -66,6 +66,7 @@ def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
     needs = {
         "a bus": bus,
         "fading": scenario.fades,
+        "a measured channel": scenario.measured,
         "several antennas": scenario.rx_antennas > 1,
         "a radio's faults": scenario.faults != Radio(),
         "interference": scenario.interference,
@@ -101,8 +102,8 @@ class multiuser_channel(gr.hier_block2):
         engine: "native", or "auto", is this module's simulator. "gr-channels" has a stock Channel
             Model for each of up to 256 users: the same signal, many times slower, and with none of
             the settings below.
-        channel, delay_spread, doppler, rx_antennas, radio, interference, rate, frequency: as in
-            sim.Scenario.
+        channel, delay_spread, delay_spread_ns, doppler, rx_antennas, radio, interference, rate,
+            frequency: as in sim.Scenario.
         bus: whether the input is the bus of a multiuser_transmitter.
         widths: {user: width}, where they are not the link's. A wide user has more power, which
             the levels of its radio's faults and of interference count from.
@@ -139,8 +140,9 @@ class multiuser_channel(gr.hier_block2):
         signal_gain: float | None = None,
         engine: str = "native",
         *,
-        channel: str = defaults.CHANNEL,
+        channel: Any = defaults.CHANNEL,
         delay_spread: float | None = None,
+        delay_spread_ns: float | None = None,
         doppler: float = 0.0,
         rx_antennas: int = 1,
         radio: Radio | str = "ideal",
@@ -176,6 +178,7 @@ class multiuser_channel(gr.hier_block2):
             n_taps=whole("n_taps", n_taps, 1, multipath.MAX_TAPS),
             channel=channel,
             delay_spread=delay_spread,
+            delay_spread_ns=delay_spread_ns,
             doppler=doppler,
             rx_antennas=rx_antennas,
             radio=radio,
@@ -195,11 +198,15 @@ class multiuser_channel(gr.hier_block2):
         )
 
         rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
-        taps = multipath.draw_taps(rng, scenario.tap_powers, (count,), unit_energy=unit_energy)
+        powers = scenario.tap_powers(self._oversample)
+        taps = multipath.draw_taps(rng, powers, (count,), unit_energy=unit_energy)
         lags = self._per_user("delays", delays, 0, MAX_DELAY)
-        self._drawn = [Path(own, 0.0, lag, 0.0) for own, lag in zip(taps, lags, strict=True)]
+        self._drawn = [
+            Path(own, 0.0, lag, 0.0, user)
+            for own, lag, user in zip(taps, lags, self._users, strict=True)
+        ]
         # Taps before time 0. Only a fractional delay fills them, and each costs time.
-        fractional = scenario.fades or np.any(lags * self._oversample % 1)
+        fractional = not scenario.on_samples or np.any(lags * self._oversample % 1)
         self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else _MODEL_DROPS_FIRST
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
         own_seed, gain = int(rng.integers(1, 2**31)), real("signal_gain", signal_gain, 1e-9, 1e9)
@@ -255,6 +262,7 @@ class multiuser_channel(gr.hier_block2):
             bus=bus,
             widths=link.widths,
             delay_spread=scenario.delay_spread,
+            delay_spread_ns=scenario.delay_spread_ns,
             **{name: getattr(scenario, name) for name in shared.split()},
         )
 

@@ -11,8 +11,7 @@ from typing import Any
 
 from ..checks import real
 from ..pofdma_python import dsp
-
-MAX_LEVEL_DB = 100.0
+from .background import MAX_LEVEL_DB, Background
 
 
 def _power(level_db: float, users_power: float) -> float:
@@ -114,4 +113,4 @@ class Bursts:
         return f"bursts of {timing}, {self.level_db:+g} dB"
 
 
-Interferer = Tone | Neighbour | Bursts
+Interferer = Tone | Neighbour | Bursts | Background

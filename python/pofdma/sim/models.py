@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Turns a scenario into what the simulator's kernel is told."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from ..pofdma_python import dsp
 from . import multipath
+from .background import Background
+from .measured import Measured
 from .radios import Radio
 from .scenario import Path, Scenario
 
@@ -18,7 +21,6 @@ from .scenario import Path, Scenario
 _CREST = 5.0
 # Samples that a radio with a clock of its own may hold back, or read ahead.
 _CLOCK_SLACK = 256
-_MAX_RAY_SAMPLES = 1 << 22
 _FULL_SCALE = 0.8
 # Gaussian noise passes this multiple of its RMS value once in e^49 samples.
 _NOISE_CREST = 7
@@ -30,13 +32,23 @@ def amplitude(db: float | None) -> float:
     return 0.0 if db is None else 10 ** (db / 20)
 
 
-def draw_path(rng: np.random.Generator, scenario: Scenario, user: int) -> Path:
+def _others(scenario: Scenario, crest: float) -> list[float]:
+    """Other signals' amplitudes over the users', raised until none passes `crest` times that."""
+    return [
+        amplitude(source.level_db)
+        * (max(source.crest(scenario.rate) / crest, 1) if isinstance(source, Background) else 1)
+        for source in scenario.interference
+    ]
+
+
+def draw_path(rng: np.random.Generator, scenario: Scenario, user: int, oversample: int) -> Path:
     offset, delay, gain = rng.uniform([-1, 0, -1], 1)
     return Path(
-        taps=multipath.draw_taps(rng, scenario.tap_powers),
+        taps=multipath.draw_taps(rng, scenario.tap_powers(oversample)),
         offset=scenario.common_offset + offset * scenario.offset_spread,
         delay=delay * scenario.timing_spread,
         gain_db=scenario.gain_db(user, gain),
+        user=user,
     )
 
 
@@ -69,6 +81,7 @@ class Models:
 
     What a scenario leaves to chance, beyond each user's `Path`, is drawn here. A `shaped` signal
     is known to leave the edges of an oversampled band free, so a shorter interpolator will do.
+    A moving measured channel and a background start at the share `moment` of their length.
     """
 
     def __init__(
@@ -79,9 +92,12 @@ class Models:
         gain: float,
         seed: int,
         shaped: bool = False,
+        moment: float = 0.0,
     ) -> None:
         self._scenario, self._wf, self._oversample = scenario, wf, oversample
         self._gain, self._seed, self._shaped = gain, seed, shaped
+        self._moment = moment
+        self._delays, self._powers = scenario.profile(oversample)
         self._radio: Radio = scenario.faults
         # The mapper and the pulse shaper keep the energy of a block's M symbols.
         self._rms = gain / math.sqrt(wf.n_users * oversample)
@@ -91,7 +107,7 @@ class Models:
 
     def ringing(self, delay: float) -> int:
         """Samples that a path of that delay goes on for, apart from its interpolator."""
-        longest = delay * self._oversample + self._scenario.profile(self._oversample)[0].max()
+        longest = delay * self._oversample + self._delays.max()
         own_clock = self._radio.clock_spread_ppm or self._radio.drift_ppm_per_s
         return math.ceil(longest) + _CLOCK_SLACK * bool(own_clock)
 
@@ -106,7 +122,7 @@ class Models:
         scenario, radio = self._scenario, self._radio
         users = zip(gains_db, widths or itertools.repeat(1), strict=False)
         users_power = self._rms**2 * sum(width * 10 ** (gain_db / 10) for gain_db, width in users)
-        others = sum(10 ** (source.level_db / 10) for source in scenario.interference)
+        others = sum(level**2 for level in _others(scenario, _CREST))
         voltage = self.noise_voltage(scenario.snr_db)
         receiver = dsp.radio_model(
             dsp.oscillator(**reference),
@@ -120,7 +136,12 @@ class Models:
             scenario.rx_antennas,
             voltage * noise,
             receiver,
-            [source.model(scenario.rate, users_power) for source in scenario.interference],
+            [
+                source.model(scenario.rate, users_power, self._moment)
+                if isinstance(source, Background)
+                else source.model(scenario.rate, users_power)
+                for source in scenario.interference
+            ],
             self._seed,
         )
 
@@ -130,31 +151,32 @@ class Models:
         They start `precursor` samples before time 0, and leave out the path's gain.
         """
         scenario, oversample = self._scenario, self._oversample
-        delays, powers = scenario.profile(oversample)
         reach = multipath.INTERPOLATOR_HALF_LEN
         # Without oversampling, the signal fills the band and needs the longer interpolator.
-        if oversample > 1 and (scenario.fades or self._shaped):
+        if oversample > 1 and (self._shaped or not scenario.on_samples):
             reach //= 2
-        if scenario.fades:
-            delays = delays + path.delay * oversample
-            if (size := len(delays) * delays.max()) > _MAX_RAY_SAMPLES:
-                raise ValueError(
-                    f"{len(delays)} fading taps that reach {delays.max():.0f} samples make"
-                    f" {size:.0f} values; the limit is {_MAX_RAY_SAMPLES}"
-                )
-            responses = [
-                multipath.impulse_response(np.sqrt([power]), delay, reach=reach)
-                for delay, power in zip(delays, powers, strict=True)
-            ]
-        else:
+        responses: Iterable[NDArray]
+        if scenario.on_samples:
             rng = np.random.default_rng([self._seed, number, 2])
-            further = multipath.draw_taps(rng, powers, (scenario.rx_antennas - 1,))
+            further = multipath.draw_taps(rng, self._powers, (scenario.rx_antennas - 1,))
             responses = [
                 multipath.impulse_response(taps, path.delay, oversample, reach)
                 for taps in (path.taps, *further)
             ]
+        else:
+            rays = multipath.rays(self._delays + path.delay * oversample, reach)
+            if not (measured := scenario.measured):
+                responses = rays * np.sqrt(self._powers)[:, None]
+            else:
+                responses = rays = rays * measured.scale(scenario.rate / oversample)
+                if not measured.moves:
+                    own = measured.taps[path.user % len(measured.taps)]
+                    responses = own[measured.antennas(scenario.rx_antennas), 0] @ rays
         skipped = multipath.INTERPOLATOR_HALF_LEN - precursor
-        return [np.trim_zeros(response[skipped:], "b") for response in responses]
+        return [
+            response[skipped : np.flatnonzero(response).max(initial=skipped) + 1]
+            for response in responses
+        ]
 
     def channel(
         self, transmitter: Any, number: int, path: Path, precursor: int, factor: complex
@@ -162,11 +184,15 @@ class Models:
         """The model of that `transmitter` and its channel, which is multiplied by `factor`."""
         factor = factor * amplitude(path.gain_db)
         filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
+        echoes: dict[str, Any] = {"rays" if self._scenario.fades else "taps": filters}
+        if (measured := self._scenario.measured) and measured.moves:
+            gains = measured.trace(path.user).starting_at(self._moment)
+            echoes |= {"gains": gains, "update_rate": measured.update_rate}
         return dsp.path_model(
             transmitter,
             doppler_hz=self._scenario.doppler,
             offset=path.offset / (self._wf.fft_len * self._oversample),
-            **{"rays" if self._scenario.fades else "taps": filters},
+            **echoes,
         )
 
     def path(
@@ -194,17 +220,28 @@ class Models:
         return self.channel(transmitter, number, path, precursor, factor * radio.makeup_gain)
 
 
+@functools.lru_cache(maxsize=4)
+def _largest_gain(measured: Measured, rate: float, oversample: int) -> float:
+    """The most by which any of its responses can raise a peak."""
+    rays = multipath.rays(measured.delays(rate / oversample) * oversample)
+    sums = [abs(rows @ rays).sum(axis=1).max() for rows in measured.batches(max(rays.shape))]
+    return float(max(sums)) * measured.scale(rate / oversample)
+
+
 def safe_gain(scenario: Scenario, link: Any, n_users: int) -> float:
     """Like `link.safe_gain`, with room for the channel's peaks, other signals and noise."""
     spread = 10 ** ((scenario.power_spread_db + scenario.near_far_db) / 20)
     # Taps of unit energy add up to at most the root of their number.
-    path_gain = spread * (_FADING_CREST if scenario.fades else math.sqrt(len(scenario.tap_powers)))
-    if scenario.timing_spread or scenario.fades:
+    path_gain = spread * math.sqrt(len(scenario.profile(link.oversample)[1]))
+    if scenario.measured:
+        path_gain = spread * _largest_gain(scenario.measured, scenario.rate, link.oversample)
+    elif scenario.fades:
+        path_gain = spread * _FADING_CREST
+    if scenario.timing_spread or (scenario.fades and not scenario.measured):
         path_gain *= abs(multipath.impulse_response(np.ones(1, complex), 0.5)).sum()
     combs = sum(sorted(map(link.width, link.users), reverse=True)[:n_users])
     users_rms = spread * math.sqrt(combs / (link.wf.n_users * link.oversample))
-    levels_db = [source.level_db for source in scenario.interference]
-    others = _NOISE_CREST * users_rms * sum(10 ** (db / 20) for db in levels_db)
+    others = _NOISE_CREST * users_rms * sum(_others(scenario, _NOISE_CREST))
     if (leak_db := scenario.faults.leak_db) is not None:
         others += path_gain * math.sqrt(n_users) * users_rms * 10 ** (leak_db / 20)
     signal = path_gain * _FULL_SCALE / link.safe_gain(n_users)

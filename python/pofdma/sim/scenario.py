@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one description of a simulation."""
 
+import pathlib
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
@@ -18,12 +19,16 @@ from ..link_settings import (
     distinct_users,
 )
 from . import multipath
+from .background import Background
 from .interference import Interferer
+from .measured import Measured, checked_channel
 from .multipath import MAX_DELAY_SPREAD
 from .radios import RADIOS, Radio
 
 CHANNELS = ("exponential", *multipath.PROFILES)
 MAX_SAMPLES = 1 << 26
+# The latest echo of a TDL or a measured channel, in samples after oversampling.
+MAX_ECHO = 1 << 16
 # The largest Doppler shift, as a share of the sample rate.
 MAX_DOPPLER = 1e-3
 # The oscillators and transmit buffers of radios that run free, and state none.
@@ -36,6 +41,7 @@ SHORT_NAMES = {
     "offset_spread": "offset_spread",
     "timing_spread": "timing_spread",
     "delay_spread": "delay_spread",
+    "delay_spread_ns": "delay_spread_ns",
     "power_spread": "power_spread_db",
     "near_far": "near_far_db",
     "channel": "channel",
@@ -52,10 +58,11 @@ class Scenario:
     delay (samples before oversampling) from 0 to `timing_spread`. The draws do not depend on the
     spreads, so two scenarios with one seed compare directly.
 
-    The "exponential" channel has `n_taps` taps, or as many as give an RMS `delay_spread` of that
-    many samples, with unit energy in each draw. With a Doppler shift, or with one of the other
-    `CHANNELS`, it fades, and `snr_db` is the mean at each antenna. `radio` is a `Radio`, or the
-    name of one in `RADIOS`.
+    The "exponential" channel has `n_taps` taps, with unit energy in each draw. With a Doppler
+    shift, or with one of the other `CHANNELS`, it fades, and `snr_db` is the mean at each antenna.
+    Each of them takes any RMS delay spread, as `delay_spread` in samples or as `delay_spread_ns`.
+    `channel` may also be a `Measured`, its taps or its file. `radio` is a `Radio`, or the name of
+    one in `RADIOS`.
 
     `packet_bytes` is a number, "auto" for the size that `pofdma tx` takes, or None for one slot.
 
@@ -82,8 +89,9 @@ class Scenario:
     peak_limit: float = 0.0  # in dB over the mean power; 0 for none
     near_far_db: float = 0.0  # how much stronger the odd users are
     fec: str = "auto"  # LDPC, unless the code rate is "1"
-    channel: str = defaults.CHANNEL
+    channel: Any = defaults.CHANNEL
     delay_spread: float | None = None
+    delay_spread_ns: float | None = None
     doppler: float = 0.0  # the largest shift, in Hz
     rx_antennas: int = 1
     radio: Radio | str = "ideal"
@@ -113,32 +121,64 @@ class Scenario:
         fec, code_rate = checked_code(self.fec, self.code_rate)
         keep("fec", fec)
         keep("code_rate", code_rate)
-        keep("channel", choice("channel", self.channel, CHANNELS))
-        if self.delay_spread is not None:
-            keep("delay_spread", real("delay_spread", self.delay_spread, 0, MAX_DELAY_SPREAD))
-            if self.channel != "exponential" or self.n_taps != defaults.N_TAPS:
-                raise ValueError(
-                    "delay_spread sets the taps of the exponential channel, so it goes with no"
-                    " other channel or n_taps; the users' own delays are timing_spread"
-                )
         keep("rx_antennas", whole("rx_antennas", self.rx_antennas, 1, MAX_ANTENNAS))
         real("peak_limit", self.peak_limit, 0, 20)
         real("near_far_db", self.near_far_db, 0, 60)
         real("rate", self.rate, 1, 1e12)
         real("frequency", self.frequency, 1, 1e12)
         real("doppler", self.doppler, 0, MAX_DOPPLER * self.rate)
+        keep("channel", checked_channel(self.channel, CHANNELS))
+        for name, most in ("delay_spread", MAX_DELAY_SPREAD), ("delay_spread_ns", 1e9):
+            if (value := getattr(self, name)) is not None:
+                keep(name, real(name, value, 0, most))
+        self._check_channel()
         if not isinstance(self.radio, Radio):
             keep("radio", choice("radio", self.radio, RADIOS))
         sources = self.interference
         sources = (sources,) if isinstance(sources, Interferer) else sources
         if not isinstance(sources, Sequence) or not all(isinstance(s, Interferer) for s in sources):
-            raise ValueError(f"interference is {sources!r}; it must list Tone, Neighbour or Bursts")
+            raise ValueError(
+                f"interference is {sources!r}; it must list Tone, Neighbour, Bursts or Background"
+            )
         keep("interference", tuple(sources))
         for source in sources:
-            source.model(self.rate, 1)
+            # To resample a background is left to the run, whose rate may be another.
+            if not isinstance(source, Background):
+                source.model(self.rate, 1)
+
+    def _check_channel(self) -> None:
+        spreads = [n for n in ("delay_spread", "delay_spread_ns") if getattr(self, n) is not None]
+        if len(spreads) > 1:
+            raise ValueError("delay_spread and delay_spread_ns say the same; give one")
+        if measured := self.measured:
+            measured.antennas(self.rx_antennas)
+            for name in spreads + ["doppler"] * (self.doppler > 0):
+                raise ValueError(f"{name} is for a profile; a measured channel has its own")
+        elif spreads and self.channel == "exponential" and self.n_taps != defaults.N_TAPS:
+            raise ValueError(
+                f"{spreads[0]} sets the taps of the exponential channel, so it does not go with"
+                " n_taps; the users' own delays are timing_spread"
+            )
+
+    @property
+    def measured(self) -> Measured | None:
+        return self.channel if isinstance(self.channel, Measured) else None
+
+    @property
+    def files(self) -> list[pathlib.Path]:
+        """Those that its channel and its backgrounds came from."""
+        held = [each.recording for each in self.interference if isinstance(each, Background)]
+        return [file for each in (*held, self.measured) if each for file in each.files]
+
+    @property
+    def on_samples(self) -> bool:
+        """Whether its taps are still and a whole number of samples apart."""
+        return self.channel == "exponential" and not self.fades
 
     @property
     def fades(self) -> bool:
+        if self.measured:
+            return self.measured.moves
         return self.channel != "exponential" or self.doppler > 0
 
     @property
@@ -156,12 +196,19 @@ class Scenario:
     def transmit_delay_s(self) -> float:
         return (self.faults.buffer_s or USUAL_BUFFER_S) if self.buffer_s is None else self.buffer_s
 
-    @property
-    def tap_powers(self) -> NDArray[np.float64]:
+    def tap_powers(self, oversample: int) -> NDArray[np.float64]:
         """Of the exponential channel."""
-        if self.delay_spread is None:
+        spread = self.delay_spread
+        if self.delay_spread_ns is not None:
+            spread = self.delay_spread_ns * self.rate / oversample / 1e9
+        if spread is None or self.channel != "exponential":
             return multipath.exponential_profile(self.n_taps)
-        return multipath.profile_of_spread(self.delay_spread)
+        if spread > MAX_DELAY_SPREAD:
+            raise ValueError(
+                f"delay_spread_ns is {self.delay_spread_ns:g}, or {spread:.0f} samples; it may be"
+                f" {MAX_DELAY_SPREAD} samples"
+            )
+        return multipath.profile_of_spread(spread)
 
     @property
     def coding(self) -> dict[str, Any]:
@@ -180,18 +227,38 @@ class Scenario:
 
     def profile(self, oversample: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each ray's delay in samples after oversampling, and its mean power."""
+        band = self.rate / oversample
         if self.channel == "exponential":
-            return np.arange(len(self.tap_powers)) * float(oversample), self.tap_powers
-        delays_ns, powers = multipath.standard_profile(self.channel)
-        return delays_ns * self.rate / 1e9, powers
+            powers = self.tap_powers(oversample)
+            return np.arange(len(powers)) * float(oversample), powers
+        if measured := self.measured:
+            delays, powers = measured.delays(band) * oversample, measured.powers()
+        else:
+            ns = (
+                self.delay_spread_ns
+                if self.delay_spread is None
+                else self.delay_spread * 1e9 / band
+            )
+            delays_ns, powers = multipath.standard_profile(self.channel, ns)
+            delays = delays_ns * self.rate / 1e9
+        if delays.max() > (most := min(MAX_ECHO, multipath.MAX_RAY_SAMPLES // len(delays))):
+            raise ValueError(
+                f"the channel {measured.describe() if measured else self.channel} lasts"
+                f" {delays.max() / self.rate:.3g} s, or {delays.max():.0f} samples; with"
+                f" {len(delays)} taps it may last {most}" + "; is tap_rate in Hz?" * bool(measured)
+            )
+        return delays, powers
 
     def describe(self) -> str:
         """All but the traffic, in a line."""
-        count = len(self.tap_powers)
-        taps = f"{count} tap{'s' * (count > 1)} per user"
+        channel = self.measured.describe() if self.measured else self.channel
+        if channel == "exponential" and self.delay_spread_ns is None:
+            count = len(self.tap_powers(1))
+            channel = f"{count} tap{'s' * (count > 1)} per user"
         parts = {
             f"SNR {self.snr_db:g} dB": True,
-            taps if self.channel == "exponential" else self.channel: True,
+            channel: True,
+            f"RMS delay spread {self.delay_spread_ns or 0:g} ns": self.delay_spread_ns,
             f"RMS delay spread {self.delay_spread or 0:g}": self.delay_spread,
             f"Doppler {self.doppler:g} Hz": self.doppler,
             f"{self.rx_antennas} antennas": self.rx_antennas > 1,
@@ -208,9 +275,13 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Path:
-    """One user's channel. `taps` are the first antenna's, and count only if it does not fade."""
+    """One user's channel. `taps` are the first antenna's, and count only if they are `on_samples`.
+
+    `user` picks the row of a measured channel.
+    """
 
     taps: NDArray[np.complex128]
     offset: float
     delay: float
     gain_db: float
+    user: int = 0

@@ -11,8 +11,9 @@ from .. import defaults
 from ..checks import choice, real, whole
 from ..link_settings import UNNAMED_MODULATION
 from ..pofdma_python import dsp
+from ..sim import Measured
 from . import theory, variants
-from .channels import Channel
+from .channels import Channel, listed_channels
 from .confidence import error_interval, tally_errors
 from .point import Point, Tally, grid
 from .runner import Runner
@@ -95,6 +96,8 @@ class BerPoint(Point):
 
     def _closed_form(self) -> float:
         signal, channel = self.signal, self.channel
+        if isinstance(channel.name, Measured):
+            return math.nan
         wf = signal.waveform()
         if self.pilot_blocks or channel.longest_delay() > signal.cp_len or wf.points is not None:
             return math.nan
@@ -186,7 +189,8 @@ def ber(
     arguments are as in papr().
 
     `delay_spread_ns` is the RMS delay spread. The exponential channel takes `max_delay_ns`, its
-    longest delay, as well; with neither it has the simulator's 4 taps, and a TDL has 300 ns.
+    longest delay, as well; with neither it has the simulator's 4 taps, and a TDL has the
+    spread in its name, or 300 ns. `channel` may also be a `sim.Measured`, its taps or its file.
     """
     confidence = real("confidence", confidence, 0.5, 0.999999)
     settings = grid(
@@ -194,7 +198,7 @@ def ber(
         fft_len=fft_len,
         n_users=n_users,
         cp_len=cp_len,
-        channel=channel,
+        channel=listed_channels(channel),
         normalize=normalize,
         equalizer=equalizer,
         pilot_blocks=pilot_blocks,

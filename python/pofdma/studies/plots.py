@@ -10,6 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..sim.multipath import PROFILES
+from .channels import CHANNELS
 from .peak_power import THRESHOLDS_DB
 from .style import MODULATION_NAMES, SCHEME_STYLES, decades, label, line_style, panels
 from .table import Table
@@ -30,7 +32,7 @@ _SETTING_NAMES: dict[str, Callable[[Any], str]] = {
     "cp_len": "prefix {}".format,
     "oversample": lambda factor: "on the samples" if factor == 1 else f"oversampled {factor}x",
     "rolloff": "roll-off {:g}".format,
-    "channel": lambda name: f"{name if name == 'exponential' else name.upper()} channel",
+    "channel": lambda name: f"{name.upper() if name in (*PROFILES, 'awgn') else name} channel",
     "delay_spread_ns": "{:.4g} ns RMS".format,
     "max_delay_ns": "delays up to {:.4g} ns".format,
     "normalize": {"average": "Rayleigh fading", "draw": "unit energy in each draw"}.__getitem__,
@@ -72,6 +74,7 @@ def _title(settings: dict[str, Any], width: int) -> str:
     # Lines break only between settings.
     parts = (_SETTING_NAMES[n](value).replace(" ", "\N{NBSP}") for n, value in settings.items())
     text = textwrap.fill(", ".join(parts), width, break_on_hyphens=False)
+    text = text.replace("$", r"\$")  # a file's name is no formula
     return text[:1].upper() + text[1:] if text[:1].isascii() else text
 
 
@@ -91,6 +94,8 @@ def _panels_by(
     """A panel's title names the settings that vary. The figure's has the rest of `always`."""
     names = [name for name in _SETTING_NAMES if name in table and name != swept]
     varying = [name for name in names if len(table.distinct(name)) > 1]
+    if {*table.get("channel", ())} - {*CHANNELS}:
+        always = [name for name in always if name != "normalize"]  # a measured one is no Rayleigh's
     groups = list(table.groups(*(name for name in names if name in always or name in varying)))
     if len(groups) > MAX_PANELS:
         raise ValueError(f"the plot needs {len(groups)} panels; it may have {MAX_PANELS}")

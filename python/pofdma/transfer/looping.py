@@ -15,6 +15,7 @@ from ..errors import INTERRUPTED
 from ..link_settings import settings_of
 from ..pofdma_python import papr_probe
 from ..sim.channel import multiuser_channel
+from ..sim.content import plain
 from ..sim.scenario import SHORT_NAMES, Scenario
 from .destinations import Destination, Digests, UserFiles
 from .endpoints import Samples, SampleTap
@@ -79,9 +80,10 @@ def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) 
 
 
 def _channel_figures(scenario: Scenario) -> dict[str, Any]:
-    return {name: getattr(scenario, field) for name, field in SHORT_NAMES.items()} | {
+    fields = plain(scenario)
+    return {name: fields[field] for name, field in SHORT_NAMES.items()} | {
         "radio": asdict(scenario.faults),
-        "interference": [asdict(source) for source in scenario.interference],
+        "interference": list(fields["interference"]),
     }
 
 

@@ -63,7 +63,8 @@ def _open_sink(
         format=settings.format,
         antennas=settings.antennas,
         force=settings.force,
-        inputs=input_files(settings.payloads),
+        inputs=input_files(settings.payloads)
+        + (settings.channel.files if settings.channel else []),
     )
     return RecordingSink(cleanup.enter_context(recording))
 

@@ -7,7 +7,7 @@ import math
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from ..errors import INTERRUPTED, InputError, RunError
 from ..free_running import WANDER_PPM, Simulation
 from ..link_settings import settings_of
 from ..pofdma_python import dsp
+from ..sim.content import plain
 from .destinations import Destination, Digests, UserFiles
 from .payloads import Payload, input_files
 from .running import Monitor, Result, Users
@@ -194,7 +195,7 @@ def run_cell(settings: Loopback, monitor: Monitor) -> Result:
         "held": held,
         "intact": whole and not simulation.wrong,
         "link": settings_of(link),
-        "scenario": asdict(scenario) | {"freq": scenario.frequency},
+        "scenario": plain(scenario) | {"freq": scenario.frequency},
         "seconds": simulation.seconds,
         "elapsed_s": time.monotonic() - started,
         "packets": sum(user["packets"] for user in users),

@@ -10,7 +10,9 @@ from typing import Any
 from ... import sim
 from ...checks import MAX_ANTENNAS
 from ...link_settings import flag as flag_of
+from ...sim.background import MAX_LEVEL_DB
 from ...sim.channel import MAX_DELAY
+from ...sim.measured import checked_channel
 from ...sim.scenario import SHORT_NAMES
 from ..parsing import units
 from ..parsing.units import integer, real
@@ -31,7 +33,8 @@ _RADIO_FIELDS = {
     "amplifier_memory": "memory_s",
     "converter_bits": "bits",
 }
-_SIGNALS = ("tone", "neighbour", "bursts")
+_SPREADS = ("delay_spread", "delay_spread_ns")
+_SIGNALS = ("tone", "neighbour", "bursts", "background")
 
 
 def _numbers(form: str, make: Callable[..., Any], *of: units.Unit) -> dict[str, Any]:
@@ -44,6 +47,28 @@ def _numbers(form: str, make: Callable[..., Any], *of: units.Unit) -> dict[str, 
         return make(*(real(-1e12, 1e12, unit)(part) for unit, part in zip(of, parts, strict=True)))
 
     return {"type": parse, "metavar": form}
+
+
+def _loaded(load: Callable[[], Any]) -> Any:
+    """argparse would hide why a file cannot be read."""
+    try:
+        return load()
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"{error.filename}: {error.strerror}") from None
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _channel(text: str) -> Any:
+    return _loaded(lambda: checked_channel(text, sim.CHANNELS))
+
+
+def _background(text: str) -> sim.Background:
+    path, _, level = text.rpartition(":")
+    if not path:
+        raise argparse.ArgumentTypeError(f"{text!r} does not have the form RECORDING:DB")
+    level_db = real(-200, MAX_LEVEL_DB, units.DBC)(level)
+    return _loaded(lambda: sim.Background(path, level_db))
 
 
 def add_arguments(
@@ -70,8 +95,12 @@ def add_arguments(
     add("--snr", real(-100, math.inf, units.DB), "DB", "Es/N0 on one subcarrier; inf for no noise")
     group.add_argument(
         "--channel",
-        choices=sim.CHANNELS,
-        help="the delay profile; the tdl ones are 3GPP's, and fade (default: exponential)",
+        action="store",
+        type=_channel,
+        metavar="NAME|FILE",
+        help=f"a delay profile: {', '.join(sim.CHANNELS)}; the tdl ones are 3GPP's, and fade."
+        " Or an .npz or .mat with taps [user, antenna, time, tap], and tap_rate and update_rate in"
+        " Hz (default: exponential)",
     )
     add(
         "--taps",
@@ -83,8 +112,9 @@ def add_arguments(
         "--delay-spread",
         real(0, 48, units.SAMPLES),
         "SAMPLES",
-        "the RMS delay spread of the exponential profile, in place of --taps",
+        "the profile's RMS delay spread, in place of --taps or a TDL's own",
     )
+    add("--delay-spread-ns", real(0, 1e9, units.NANOSECONDS), "NS", "the same as a time")
     add(
         "--doppler",
         real(0, 1e9, units.SLOW_HZ),
@@ -191,6 +221,13 @@ def add_arguments(
         group.add_argument(
             flag, action="append", help=meaning, **_numbers(form, make, *of, units.DBC)
         )
+    group.add_argument(
+        "--background",
+        action="append",
+        type=_background,
+        metavar="RECORDING:DB",
+        help="a real capture, looped and resampled, at that mean level",
+    )
 
 
 def given(args: argparse.Namespace) -> list[str]:
@@ -218,12 +255,24 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     if args.taps is not None and args.channel not in (None, "exponential"):
         message = f"--taps does not go with --channel {args.channel}, which has its own"
         unused.refuse(args, message, "taps", "channel")
-    if args.delay_spread is not None and (args.taps or args.channel not in (None, "exponential")):
-        message = (
-            "--delay-spread sets the taps of the exponential channel, so it goes with no other"
-            " --channel or --taps; the users' own delays are --timing-spread"
+    if args.delay_spread is not None and args.delay_spread_ns is not None:
+        unused.refuse(
+            args, "--delay-spread and --delay-spread-ns say the same; give one", *_SPREADS
         )
-        unused.refuse(args, message, "delay_spread")
+    for name in _SPREADS:
+        if getattr(args, name) is not None and args.taps:
+            message = (
+                f"{flag_of(name)} sets the taps of the exponential channel, so it does not go with"
+                " --taps; the users' own delays are --timing-spread"
+            )
+            unused.refuse(args, message, name)
+    for name in (*_SPREADS, "doppler"):
+        if isinstance(args.channel, sim.Measured) and getattr(args, name) is not None:
+            message = (
+                f"{flag_of(name)} does not go with --channel {args.channel}, which has its own"
+            )
+            if name != "doppler" or args.doppler:
+                unused.refuse(args, message, name, "channel")
     for name in _RADIO_FIELDS:
         if (
             name.startswith("amplifier_")
@@ -234,7 +283,7 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
     frequency = args.freq or USUAL.frequency
     preset = sim.RADIOS[args.radio_model or "ideal"](frequency, common.rate(args))
     # A cable's one tap must not stand against --delay-spread.
-    taps = {} if args.delay_spread is None else {"n_taps": USUAL.n_taps}
+    taps = {"n_taps": USUAL.n_taps} if any(getattr(args, n) is not None for n in _SPREADS) else {}
     return _chosen(args, SHORT_NAMES) | {
         **taps,
         "radio": replace(preset, **faults(args)),

@@ -30,7 +30,7 @@ class _Path:
     def __init__(self, lab: Lab, source: Transmitter, sink: Receiver, place: int) -> None:
         self._simulator, link = sink.simulator, sink.request
         rng = lab.draws(source.name, sink.name)
-        path = draw_path(rng, sink.scenario, place)
+        path = replace(draw_path(rng, sink.scenario, place, link.oversample), user=place - 1)
         shift, self._converter = source.centre - sink.centre, None
         if source.rate == sink.rate and abs(shift) <= _SMALL_SHIFT * sink.rate:
             subcarriers = shift / sink.rate * link.fft_len * link.oversample

@@ -13,6 +13,7 @@ from ... import defaults
 from ...checks import MAX_ANTENNAS, choice, real, whole
 from ...pofdma_python import MODULATIONS, dsp
 from ..amplification import ACLR_LIMIT_DB, EVM_LIMIT_PERCENT, OCCUPANCY
+from ..channels import listed_channels
 from ..point import Point, Tally, grid
 from ..runner import Runner
 from ..signals import Samples, Signal, block_spectra, frequencies, to_db, welch
@@ -194,17 +195,25 @@ def _best(ways: list[_Way], case: dict[str, Any], fading: Fading) -> _Way:
 
 
 def _case(setting: dict[str, Any], draws: int, seed: int) -> tuple[dict[str, Any], Fading]:
+    channel, spread_ns = setting["channel"], setting["delay_spread_ns"]
+    if spread_ns is not None:
+        spread_ns = real("delay_spread_ns", spread_ns, 0, 1e9)
+    if spread_ns is not None and channel not in CHANNELS:
+        raise ValueError(f"delay_spread_ns is for a profile; {channel} has its own")
     fading = Fading(
-        choice("channel", setting["channel"], CHANNELS),
+        channel,
         whole("antennas", setting["antennas"], 1, MAX_ANTENNAS),
         bool(setting["hopping"]),
         real("loss", setting["loss"], 1e-3, 0.5),
         real("band_hz", setting["band_hz"], 1e3, 1e9),
         whole("draws", draws, 100, 10**6),
         whole("seed", seed, 0, 2**63),
+        spread_ns,
     )
     case = {name: getattr(fading, name) for name in ("channel", "antennas", "hopping", "loss")}
     return case | {
+        "channel": str(channel),
+        "delay_spread_ns": fading.spread_ns(),
         "band_hz": fading.band_hz,
         "code_rate": real("code_rate", setting["code_rate"], 0.05, 0.95),
         "emission_db": real("emission_db", setting["emission_db"], -60, 0),
@@ -227,6 +236,7 @@ def link_budget(
     n_users: Any = defaults.N_USERS,
     smoothness: Any = defaults.SMOOTHNESS,
     channel: Any = "tdl-c300",
+    delay_spread_ns: Any = None,
     antennas: Any = 1,
     hopping: Any = True,
     loss: Any = 0.1,
@@ -255,7 +265,8 @@ def link_budget(
     hardware = grid(modulation=modulation, n_users=n_users, smoothness=smoothness, scheme=scheme)
     groups = [list(_points(setting, blocks, thorough)) for setting in hardware]
     settings = grid(
-        channel=channel,
+        channel=listed_channels(channel, CHANNELS),
+        delay_spread_ns=delay_spread_ns,
         antennas=antennas,
         hopping=hopping,
         loss=loss,

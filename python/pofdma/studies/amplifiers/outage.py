@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...pofdma_python import dsp
-from ...sim import multipath
+from ...sim import Measured, multipath
 from ..signals import to_db
 from .senders import Sender
 
@@ -52,22 +52,37 @@ def threshold_db(modulation: str, code_rate: float) -> float:
 class Fading:
     """`hopping` moves adjacent subcarriers by half the band for half of a packet."""
 
-    channel: str
+    channel: str | Measured
     antennas: int
     hopping: bool
     loss: float
     band_hz: float
     draws: int
     seed: int
+    delay_spread_ns: float | None = None
+
+    def spread_ns(self) -> float:
+        """The RMS delay spread, whether it was asked for or not."""
+        if isinstance(self.channel, Measured):
+            delays, powers = self.channel.delays(self.band_hz), self.channel.powers()
+            return multipath.delay_spread(delays, powers) * 1e9 / self.band_hz
+        if self.channel == WHITE:
+            return 0.0
+        asked = self.delay_spread_ns
+        return multipath.usual_spread_ns(self.channel) if asked is None else asked
 
     def powers(self, sender: Sender, band: float) -> NDArray[np.float32]:
         """[draw, hop, line]. All senders meet the same draws."""
         position = sender.lines().bins / sender.signal.fft_len / (band if sender.comb else 1)
         if self.channel == WHITE:
             return np.full((1, 1, position.size), self.antennas, np.float32)
-        delays_ns, profile = multipath.standard_profile(self.channel)
-        rng, shape = np.random.default_rng(self.seed), (self.draws, self.antennas)
-        taps = multipath.draw_taps(rng, profile, shape, unit_energy=False)
+        rng = np.random.default_rng(self.seed)
+        if isinstance(self.channel, Measured):
+            delays_ns = self.channel.delays(self.band_hz) * 1e9 / self.band_hz
+            taps = self.channel.draw(rng, (self.draws,), self.band_hz, self.antennas)
+        else:
+            delays_ns, profile = multipath.standard_profile(self.channel, self.delay_spread_ns)
+            taps = multipath.draw_taps(rng, profile, (self.draws, self.antennas), unit_energy=False)
         hops = [position, position - 0.5] if self.hopping and not sender.comb else [position]
         turns = np.multiply.outer(delays_ns * 1e-9 * self.band_hz, hops)
         gains = np.tensordot(taps, np.exp(-2j * np.pi * turns), 1)
