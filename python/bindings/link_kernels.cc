@@ -168,10 +168,13 @@ void bind_transmitter(py::module& module)
         .def(
             "set_width",
             [](sender& self, int64_t width, std::optional<int64_t> comb) {
-                self.set_allocation(width == 0 ? dsp::allocation{0, 0}
-                                               : dsp::allocation::of_user(
-                                                     self.settings().wf(),
-                                                     comb.value_or(self.user()), width));
+                self.set_allocation(
+                    width == 0
+                        ? dsp::allocation{0, 0}
+                        : dsp::allocation::of_user(
+                              self.settings().wf(),
+                              comb.value_or(self.user() % self.settings().wf().n_users()),
+                              width));
             },
             "width"_a, "comb"_a = py::none(),
             "With LDPC: from the next slot on, sends where user `comb` of that width "

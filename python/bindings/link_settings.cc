@@ -56,20 +56,25 @@ void bind_link_settings(py::module& module)
 
     const auto settings = [](const link& self) {
         return py::make_tuple(self.wf(), self.oversample(), self.rolloff(), self.slot(),
-                              self.widths(), self.pulse());
+                              self.widths(), self.pulse(), self.layers(), self.cell_id(),
+                              self.cancel_cells());
     };
     py::class_<link>(module, "link",
                      "What both ends of a packet link share. Lengths are in samples "
                      "after oversampling.")
         .def(py::init<const waveform&, int64_t, double, const std::string&,
-                      const link::width_map&, const std::string&>(),
+                      const link::width_map&, const std::string&, int64_t, int64_t,
+                      const std::vector<int64_t>&>(),
              "wf"_a = waveform(), "oversample"_a = 2, "rolloff"_a = 0.5,
-             "slot"_a = "normal", "widths"_a = py::dict(), "pulse"_a = "rrc")
+             "slot"_a = "normal", "widths"_a = py::dict(), "pulse"_a = "rrc",
+             "layers"_a = 1, "cell_id"_a = 0, "cancel_cells"_a = py::tuple())
         .def_readonly_static("format_version", &link::format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
         .def_readonly_static("min_fft_len", &link::min_fft_len)
         .def_readonly_static("max_fft_len", &link::max_fft_len)
         .def_readonly_static("max_users", &link::max_users)
+        .def_readonly_static("max_layers", &link::max_layers)
+        .def_readonly_static("max_cell_id", &link::max_cell_id)
         .def_readonly_static("min_cp_len", &link::min_cp_len)
         .def_readonly_static("max_oversample", &dsp::max_oversample)
         .def_property_readonly("wf", &link::wf)
@@ -77,6 +82,12 @@ void bind_link_settings(py::module& module)
         .def_property_readonly("rolloff", &link::rolloff)
         .def_property_readonly("pulse", &link::pulse)
         .def_property_readonly("slot", &link::slot)
+        .def_property_readonly("layers", &link::layers, "How many users share each comb.")
+        .def_property_readonly("cell_id", &link::cell_id)
+        .def_property_readonly(
+            "cancel_cells", &link::cancel_cells,
+            "The other cells whose users a receiver decodes and cancels.")
+        .def_property_readonly("n_users", &link::n_users, "The combs times the layers.")
         .def_property_readonly("widths", &link::widths,
                                "Those above 1, as {user: width}.")
         .def_property_readonly("users", &link::users,
@@ -133,7 +144,8 @@ void bind_link_settings(py::module& module)
                int64_t group_payload) {
                 return link(
                     dsp::slot_layout(self.wf(), preamble_blocks, groups, group_payload)
-                        .with_pulse(self.layout().pulse()),
+                        .with_pulse(self.layout().pulse())
+                        .with_ports(self.layout().plan()),
                     self.oversample(), self.rolloff());
             },
             "preamble_blocks"_a, "groups"_a, "group_payload"_a,
@@ -155,6 +167,13 @@ void bind_link_settings(py::module& module)
                 more += ", widths=" + std::string(py::repr(py::cast(self.widths())));
             if (self.layout().gmsk())
                 more += ", pulse='gmsk'";
+            if (self.layers() > 1)
+                more += ", layers=" + std::to_string(self.layers());
+            if (self.cell_id() != 0)
+                more += ", cell_id=" + std::to_string(self.cell_id());
+            if (!self.cancel_cells().empty())
+                more += ", cancel_cells=" +
+                        std::string(py::repr(py::cast(self.cancel_cells())));
             return py::str("link({!r}, oversample={}, rolloff={}{})")
                 .format(self.wf(), self.oversample(), self.rolloff(), more);
         });

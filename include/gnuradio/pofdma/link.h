@@ -26,15 +26,24 @@ public:
     static constexpr int max_slot_samples = 1 << 25;
     static constexpr int min_fft_len = 16, max_fft_len = 16384, max_users = 512,
                          min_cp_len = 4;
+    /// `max_sharing` limits the users on a comb: the layers times the cells.
+    static constexpr int max_layers = 8, max_cell_id = 1007, max_sharing = 16;
 
     /// Throws std::invalid_argument outside the limits above, or if two users' combs
     /// overlap. With `oversample` 1 there is no pulse shaping, and `rolloff` has no
     /// effect. `slot` is "normal" or "short". Short slots and widths above 1 need LDPC.
     /// `pulse` is "rrc" or "gmsk". The second has a constant envelope, takes no
     /// `rolloff`, and carries only pi/2-BPSK with LDPC.
+    ///
+    /// With L `layers` there are K L users. User u is on comb u mod K, and has the width
+    /// of the user with that number. Links with another `cell_id` never deliver each
+    /// other's packets. Only a receiver reads `cancel_cells`: the IDs of other cells that
+    /// are in step and have the same settings. It decodes their users to be rid of them.
     explicit link(const waveform& wf = waveform(), int64_t oversample = 2,
                   double rolloff = 0.5, const std::string& slot = "normal",
-                  const width_map& widths = {}, const std::string& pulse = "rrc");
+                  const width_map& widths = {}, const std::string& pulse = "rrc",
+                  int64_t layers = 1, int64_t cell_id = 0,
+                  const std::vector<int64_t>& cancel_cells = {});
     /// For this module's kernels: a link whose slots have any layout.
     link(const dsp::slot_layout& layout, int64_t oversample, double rolloff);
 
@@ -46,14 +55,20 @@ public:
     const std::string& slot() const { return d_slot; }
     static const std::vector<std::string>& slots();
 
+    int layers() const;
+    int cell_id() const;
+    std::vector<int64_t> cancel_cells() const;
+    /// K L. The users are numbered from 0.
+    int n_users() const { return d_wf.n_users() * layers(); }
+
     /// Those above 1.
     const width_map& widths() const { return d_widths; }
     /// This link with other widths.
     link with_widths(const width_map& widths) const;
     /// 0 for a user whose comb belongs to a wider one.
     int width(int64_t user) const;
-    /// The user who owns a comb.
-    int owner(int64_t comb) const { return d_owners[d_wf.checked_user(comb)]; }
+    /// The user who owns that user's own comb, in its layer.
+    int owner(int64_t user) const;
     /// Those whose width is not 0.
     std::vector<int64_t> users() const;
     /// Returns `user`, or throws std::invalid_argument if it is not among them.
@@ -79,7 +94,7 @@ public:
                      const std::string& code_rate, const std::string& fec = "auto",
                      int64_t width = 1) const;
     /// The gain at which the sum of that many users stays under 0.8, whatever they send.
-    /// It takes them to be the widest; for all K users it holds at any widths.
+    /// It takes them to be the widest; for all users it holds at any widths.
     double safe_gain(int64_t n_users) const;
 
     bool operator==(const link& other) const;

@@ -186,7 +186,7 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
                             double peak_limit)
 {
     const int count =
-        dsp::checked_int("the number of users", users.size(), 1, settings.wf().n_users());
+        dsp::checked_int("the number of users", users.size(), 1, settings.n_users());
     const bool bus = dsp::checked_choice("output", output, {"bus", "sum"}) == 0;
     user_chains chains;
     for (const int64_t user : users) {

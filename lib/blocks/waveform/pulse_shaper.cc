@@ -22,8 +22,8 @@ public:
           grouped_block(group_len(settings, peak_limit),
                         group_len(settings, peak_limit) * settings.oversample()),
           d_link(settings),
-          d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff(),
-                   settings.layout().pulse()),
+          d_shaper(settings.wf(), dsp::allocation_of(settings, user).first,
+                   settings.oversample(), settings.rolloff(), settings.layout().pulse()),
           d_gain(dsp::resolve_gain(settings, gain))
     {
         d_shaper.set_allocation(dsp::allocation_of(settings, user));

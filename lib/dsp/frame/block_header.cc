@@ -82,7 +82,7 @@ block_header::bytes block_header::pack(int n_users) const
     put(id, 5);
     put(rv, 2);
     put(part, 2);
-    put(user, user_bits(n_users));
+    put(address % link::max_users, user_bits(n_users));
     put(checksum(word, bits(n_users) - crc_bits), crc_bits);
     put(0, all_bits - bits(n_users));
 
@@ -107,7 +107,7 @@ std::optional<block_header> block_header::unpack(const bytes& packed, int n_user
         crc != checksum(word, bits(n_users) - crc_bits))
         return {};
     block_header header;
-    header.user = take(user_bits(n_users));
+    header.address = header.user = take(user_bits(n_users));
     header.part = take(2);
     header.rv = take(2);
     header.id = take(5);
@@ -120,7 +120,7 @@ std::optional<block_header> block_header::unpack(const bytes& packed, int n_user
 
 bool block_header::is_known(const waveform& wf) const
 {
-    return user < wf.n_users() && has_variant(wf, coding.precoder) &&
+    return address % link::max_users < wf.n_users() && has_variant(wf, coding.precoder) &&
            coding.rate != code_rate::uncoded && coding.rate <= code_rate::five_sixths &&
            (size == 0 || (size >= transport_block::size_for(1) && size <= max_size));
 }

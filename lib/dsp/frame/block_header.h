@@ -26,6 +26,9 @@ struct block_header {
     int rv = 0;
     /// 0 in the first slot of a transmission.
     int part = 0;
+    /// The user as the scrambler and the CRC know it. It is not sent, and of `user` only
+    /// the number within its port is.
+    int address = user;
 
     /// Sizes have seven significant bits. Both take up to max_size.
     static int size_at_least(int size);
@@ -41,7 +44,7 @@ struct block_header {
     bool is_known(const waveform& wf) const;
 
     /// Writes `count` bits: the codeword, interleaved, repeated, and scrambled for the
-    /// allocation that starts at `comb`.
+    /// address that `comb`, an allocation's first, has in its port.
     void spread(int n_users, int comb, uint8_t* out, int count) const;
     /// Undoes that, for `count` ratios, which it changes. Writes coded_bits() sums.
     static void gather(int n_users, int comb, float* ratios, int count, float* sums);

@@ -4,7 +4,7 @@
 namespace gr::pofdma::dsp {
 
 block_modulator::block_modulator(const slot_layout& layout, int user)
-    : d_interleaver(layout), d_padding(user, scrambler::padding_stream)
+    : d_interleaver(layout), d_padding(layout.address(user), scrambler::padding_stream)
 {
 }
 
@@ -46,7 +46,7 @@ const cfloat* block_modulator::next(int n)
         interleave(room);
     } else {
         d_encoder.read(d_header.rv, d_sent, room, d_bits.data());
-        scrambler(d_header.user, d_header.id).flip(d_bits.data(), room);
+        scrambler(d_header.address, d_header.id).flip(d_bits.data(), room);
     }
     d_sent += room;
     return modulate(d_header.coding.modulation, d_bits.data(), n);

@@ -42,6 +42,10 @@ void check_coding(const link& settings, int user, allocation combs, const coding
         check_constant(wf, used);
     if (used.code == fec::ldpc)
         return;
+    if (settings.layers() > 1)
+        require_ldpc(used, "a link with layers");
+    if (!settings.layout().plan().plain())
+        require_ldpc(used, "a link with a cell ID");
     if (settings.slot() == "short")
         require_ldpc(used, "short slots");
     if (combs.width > 1)

@@ -66,6 +66,33 @@ dsp::slot_layout layout_of(const waveform& wf, const std::string& slot)
                : dsp::slot_layout::short_slot(wf);
 }
 
+/// Each user on a comb needs a pilot's worth of its known blocks.
+dsp::slot_layout with_ports(const dsp::slot_layout& layout, int64_t layers,
+                            int64_t cell_id, const std::vector<int64_t>& others)
+{
+    using std::to_string;
+    dsp::port_plan plan{dsp::checked_int("layers", layers, 1, link::max_layers),
+                        {dsp::checked_int("cell_id", cell_id, 0, link::max_cell_id)}};
+    dsp::checked_int("the number of cancel_cells", others.size(), 0,
+                     link::max_sharing - 1);
+    for (const int64_t other : others) {
+        if (std::count(plan.cells.begin(), plan.cells.end(), other) > 0)
+            throw std::invalid_argument("cancel_cells has " + to_string(other) +
+                                        "; each must be there once, and not be cell_id");
+        plan.cells.push_back(
+            dsp::checked_int("cancel_cells", other, 0, link::max_cell_id));
+    }
+    const int most = std::min(layout.groups(), link::max_sharing);
+    if (plan.ports() > most)
+        throw std::invalid_argument(
+            "layers is " + to_string(layers) +
+            (others.empty() ? ""
+                            : ", in each of " + to_string(plan.cells.size()) + " cells") +
+            "; a slot with " + to_string(layout.groups()) + " pilots tells at most " +
+            to_string(most) + " users on a comb apart");
+    return layout.with_ports(plan);
+}
+
 /// The most by which a user's filter can raise a peak.
 double peak_gain(const link& settings, dsp::allocation combs)
 {
@@ -98,8 +125,11 @@ double user_peak(const link& settings, int width)
 } // namespace
 
 link::link(const waveform& wf, int64_t oversample, double rolloff,
-           const std::string& slot, const width_map& widths, const std::string& pulse)
-    : link(layout_of(wf, slot).with_pulse(dsp::parse_pulse(pulse)), oversample, rolloff)
+           const std::string& slot, const width_map& widths, const std::string& pulse,
+           int64_t layers, int64_t cell_id, const std::vector<int64_t>& cancel_cells)
+    : link(with_ports(layout_of(wf, slot).with_pulse(dsp::parse_pulse(pulse)), layers,
+                      cell_id, cancel_cells),
+           oversample, rolloff)
 {
     d_slot = slots()[dsp::find_choice(slot, slots())];
     set_widths(widths);
@@ -125,6 +155,15 @@ link::link(const dsp::slot_layout& layout, int64_t oversample, double rolloff)
 const std::string& link::pulse() const
 {
     return dsp::pulse_names()[int(layout().pulse())];
+}
+
+int link::layers() const { return layout().plan().layers; }
+
+int link::cell_id() const { return layout().plan().cells[0]; }
+
+std::vector<int64_t> link::cancel_cells() const
+{
+    return {layout().plan().cells.begin() + 1, layout().plan().cells.end()};
 }
 
 const std::vector<std::string>& link::slots()
@@ -166,16 +205,23 @@ link link::with_widths(const width_map& widths) const
     return changed;
 }
 
+int link::owner(int64_t user) const
+{
+    const int comb = dsp::checked_int("user", user, 0, n_users() - 1) % d_wf.n_users();
+    return int(user) - comb + d_owners[comb];
+}
+
 int link::width(int64_t user) const
 {
-    const auto found = d_widths.find(user);
-    return found != d_widths.end() ? int(found->second) : owner(user) == user;
+    const bool owns = owner(user) == user;
+    const auto found = d_widths.find(user % d_wf.n_users());
+    return found != d_widths.end() ? int(found->second) : owns;
 }
 
 std::vector<int64_t> link::users() const
 {
     std::vector<int64_t> owners;
-    for (int user = 0; user < d_wf.n_users(); ++user)
+    for (int user = 0; user < n_users(); ++user)
         if (owner(user) == user)
             owners.push_back(user);
     return owners;
@@ -188,7 +234,7 @@ int link::checked_user(int64_t user) const
         throw std::invalid_argument(
             "user " + to_string(user) + " and user " + to_string(other) + " of width " +
             to_string(width(other)) + " overlap: both would own " +
-            (d_wf.periodic() ? "comb " : "band ") + to_string(user));
+            (d_wf.periodic() ? "comb " : "band ") + to_string(user % d_wf.n_users()));
     return int(user);
 }
 
@@ -234,13 +280,13 @@ int link::packet_bytes(int64_t slots, const std::string& modulation,
 
 double link::safe_gain(int64_t n_users) const
 {
-    const int count = dsp::checked_int("n_users", n_users, 1, d_wf.n_users());
+    const int count = dsp::checked_int("n_users", n_users, 1, this->n_users());
     std::vector<int> widths;
     for (const int64_t user : users())
         widths.push_back(width(user));
     std::sort(widths.rbegin(), widths.rend());
     widths.resize(std::min<size_t>(count, widths.size()));
-    if (count == d_wf.n_users())
+    if (count == this->n_users())
         widths.assign(count, 1);
 
     double peak = 0;

@@ -64,12 +64,13 @@ bool slot_header::continues(const slot_header& start) const
            modulation == start.modulation && rate == start.rate;
 }
 
-uint32_t packet_checksum(int user, const uint8_t* bytes, int n)
+uint32_t packet_checksum(int address, const uint8_t* bytes, int n)
 {
-    uint8_t sender[2];
-    store_big_u16(sender, uint16_t(user));
+    uint8_t sender[4];
+    store_big_u32(sender, uint32_t(address));
+    const int skipped = address < link::max_users ? 2 : 0;
     boost::crc_32_type crc;
-    crc.process_bytes(sender, sizeof sender);
+    crc.process_bytes(sender + skipped, sizeof sender - skipped);
     crc.process_bytes(bytes, n);
     return crc.checksum();
 }

@@ -54,9 +54,9 @@ inline int packet_bits(int length, code_rate rate)
     return coded_length(8 * sealed_bytes(length), rate);
 }
 
-/// The CRC-32 of n bytes. It covers the user too, so a packet that leaked onto another
-/// comb is never delivered there.
-uint32_t packet_checksum(int user, const uint8_t* bytes, int n);
+/// The CRC-32 of n bytes. It covers the sender's address too, so a packet of another
+/// comb, port or cell is never delivered.
+uint32_t packet_checksum(int address, const uint8_t* bytes, int n);
 /// Scrambles a sealed packet in place, or undoes that.
 void scramble(int user, int id, int length, uint8_t* sealed);
 /// Writes label, payload and CRC-32, scrambled: sealed_bytes(length) in all.

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "scrambler.h"
 
+#include "dsp/base/mix.h"
 #include "dsp/base/simd.h"
+
+#include <pofdma/link.h>
 
 #include <functional>
 
@@ -30,8 +33,10 @@ const maximal_sequence& sequence()
 
 } // namespace
 
-scrambler::scrambler(int user, int stream)
-    : d_position((32 * user + stream + 1) * 1021 % period)
+scrambler::scrambler(int address, int stream)
+    : d_position(((32 * (address % link::max_users) + stream + 1) * 1021 +
+                  int(mix(address / link::max_users) % period)) %
+                 period)
 {
 }
 

@@ -6,7 +6,7 @@
 namespace gr::pofdma::dsp {
 
 /// An endless sequence of pseudo-random bits, entered at a place of its own for each
-/// user and stream.
+/// address and stream; see port_plan.
 class scrambler
 {
 public:
@@ -15,7 +15,7 @@ public:
     /// A packet's data take the stream of its id.
     static constexpr int header_stream = 16, padding_stream = 17;
 
-    scrambler(int user, int stream);
+    scrambler(int address, int stream);
     /// The next n bits, one to a byte. The rest of the last byte is skipped.
     void next_bits(uint8_t* bits, int n);
 

@@ -50,7 +50,7 @@ slot_layout::slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t gr
 
 bool slot_layout::operator==(const slot_layout& other) const
 {
-    return d_wf == other.d_wf && d_pulse == other.d_pulse &&
+    return d_wf == other.d_wf && d_pulse == other.d_pulse && d_plan == other.d_plan &&
            d_preamble_blocks == other.d_preamble_blocks && d_groups == other.d_groups &&
            d_group_payload == other.d_group_payload;
 }
@@ -59,6 +59,13 @@ slot_layout slot_layout::with_pulse(pulse_shape pulse) const
 {
     slot_layout changed = *this;
     changed.d_pulse = pulse;
+    return changed;
+}
+
+slot_layout slot_layout::with_ports(port_plan plan) const
+{
+    slot_layout changed = *this;
+    changed.d_plan = std::move(plan);
     return changed;
 }
 
@@ -72,10 +79,31 @@ int slot_layout::data_symbols() const
     return payload_blocks() * d_wf.symbols_per_user() - slot_header::symbols;
 }
 
+void slot_layout::write_known(const pilots& source, allocation combs, cfloat* rows) const
+{
+    const int m = combs.subcarriers(d_wf);
+    // The preamble's first block comes last, since the others are made from it.
+    source.tones(pilot_seed(combs), 0, rows, d_plan.key(combs.port));
+    for (int j = known_blocks() - 1; j >= 0; --j) {
+        if (pilot_index(j) > 0)
+            source.tones(pilot_seed(combs), pilot_index(j), rows + j * m,
+                         d_plan.key(combs.port));
+        else
+            scale(rows, sign(j), rows + j * m, m);
+    }
+}
+
+buffer<cfloat> slot_layout::known_tones(allocation combs) const
+{
+    buffer<cfloat> tones(known_blocks() * combs.subcarriers(d_wf));
+    write_known(pilots(combs.own_waveform(d_wf), d_pulse), combs, tones.data());
+    return tones;
+}
+
 buffer<cfloat> slot_layout::known_tones(const partition& combs) const
 {
     const int n = d_wf.fft_len();
-    buffer<cfloat> tones(known_blocks() * n), own(n);
+    buffer<cfloat> tones(known_blocks() * n), own(tones.size());
     std::map<int, pilots> sources; // by width
     for (int comb = 0; comb < d_wf.n_users(); ++comb) {
         const allocation user = combs[comb];
@@ -86,12 +114,13 @@ buffer<cfloat> slot_layout::known_tones(const partition& combs) const
                 .first->second;
         const std::vector<int> places = user.tones(d_wf);
         const gmsk_carrier carrier(d_wf, user);
+        const int m = int(places.size());
+        write_known(source, user, own.data());
         for (int j = 0; j < known_blocks(); ++j) {
-            if (j == 0 || pilot_index(j) > 0)
-                source.tones(pilot_seed(user), pilot_index(j), own.data());
-            const cfloat turn = gmsk() ? sign(j) * carrier.turn(known_block(j)) : sign(j);
-            for (int i = 0; i < int(places.size()); ++i)
-                tones[j * n + places[gmsk() ? carrier.subcarrier(i) : i]] = own[i] * turn;
+            const cfloat turn = gmsk() ? carrier.turn(known_block(j)) : 1;
+            for (int i = 0; i < m; ++i)
+                tones[j * n + places[gmsk() ? carrier.subcarrier(i) : i]] =
+                    own[j * m + i] * turn;
         }
     }
     return tones;
@@ -100,8 +129,9 @@ buffer<cfloat> slot_layout::known_tones(const partition& combs) const
 buffer<cfloat> slot_layout::known_symbols(allocation combs) const
 {
     const int m = combs.subcarriers(d_wf);
-    const buffer<cfloat> distinct = pilots(combs.own_waveform(d_wf), d_pulse)
-                                        .symbols(pilot_seed(combs), groups() + 1);
+    const buffer<cfloat> distinct =
+        pilots(combs.own_waveform(d_wf), d_pulse)
+            .symbols(pilot_seed(combs), groups() + 1, d_plan.key(combs.port));
     buffer<cfloat> symbols(known_blocks() * m);
     for (int j = 0; j < known_blocks(); ++j)
         scale(&distinct[pilot_index(j) * m], sign(j), &symbols[j * m], m);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/waveform/pulse.h"
+#include "dsp/waveform/pilots.h"
+#include "port_plan.h"
 
 #include <pofdma/link.h>
 
@@ -10,8 +11,11 @@ namespace gr::pofdma::dsp {
 /// The one that a link gives to a user. Throws what link::checked_user() does.
 inline allocation allocation_of(const link& settings, int64_t user)
 {
-    return allocation::of_user(settings.wf(), user,
-                               settings.width(settings.checked_user(user)));
+    const int combs = settings.wf().n_users(),
+              width = settings.width(settings.checked_user(user));
+    allocation own = allocation::of_user(settings.wf(), user % combs, width);
+    own.port = int(user / combs);
+    return own;
 }
 
 /// Where things are in a slot: a preamble, then groups of payload blocks that each end in
@@ -40,10 +44,20 @@ public:
 
     /// This layout with the known blocks of that pulse.
     slot_layout with_pulse(pulse_shape pulse) const;
+    slot_layout with_ports(port_plan plan) const;
 
     const waveform& wf() const { return d_wf; }
     pulse_shape pulse() const { return d_pulse; }
     bool gmsk() const { return d_pulse == pulse_shape::gmsk; }
+    const port_plan& plan() const { return d_plan; }
+    /// A receiver's users: K for each port. The link's own come first.
+    int users() const { return d_wf.n_users() * d_plan.ports(); }
+    int own_users() const { return d_wf.n_users() * d_plan.layers; }
+    int address(int user) const
+    {
+        return d_plan.address(user % d_wf.n_users(), user / d_wf.n_users());
+    }
+
     int preamble_blocks() const { return d_preamble_blocks; }
     int groups() const { return d_groups; }
     int group_payload() const { return d_group_payload; }
@@ -69,16 +83,20 @@ public:
     /// Every user's subcarriers in every known block: known_blocks() rows in the
     /// demapper's order. All have a magnitude of 1; see pilots.
     buffer<cfloat> known_tones(const partition& combs) const;
+    /// One user's, in rows of its own subcarriers, and without GMSK's carrier.
+    buffer<cfloat> known_tones(allocation combs) const;
     /// The symbols that the mapper turns into one user's known blocks, in rows.
     buffer<cfloat> known_symbols(allocation combs) const;
 
 private:
+    void write_known(const pilots& source, allocation combs, cfloat* rows) const;
     /// The preamble repeats pilot block 0, and the pilot of group g is block g + 1.
     int pilot_index(int j) const { return std::max(j + 1 - preamble_blocks(), 0); }
     float sign(int j) const { return j < preamble_blocks() ? cover(j) : 1; }
 
     waveform d_wf;
     pulse_shape d_pulse = pulse_shape::rrc;
+    port_plan d_plan;
     int d_preamble_blocks, d_groups, d_group_payload;
 };
 

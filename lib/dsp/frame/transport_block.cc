@@ -31,13 +31,14 @@ void transport_block::close()
     header.size = block_header::size_at_least(int(bytes.size()) + checksum_bytes);
     bytes.resize(header.size);
     const int covered = header.size - checksum_bytes;
-    store_big_u32(&bytes[covered], packet_checksum(header.user, bytes.data(), covered));
+    store_big_u32(&bytes[covered],
+                  packet_checksum(header.address, bytes.data(), covered));
 }
 
-bool block_is_intact(int user, const uint8_t* bytes, int size)
+bool block_is_intact(int address, const uint8_t* bytes, int size)
 {
     const int covered = size - checksum_bytes;
-    return load_big_u32(bytes + covered) == packet_checksum(user, bytes, covered);
+    return load_big_u32(bytes + covered) == packet_checksum(address, bytes, covered);
 }
 
 void list_packets(const uint8_t* bytes, int size, std::vector<packet_view>& packets)

@@ -38,7 +38,7 @@ struct packet_view {
 };
 
 /// Whether the CRC of a version 2 block holds.
-bool block_is_intact(int user, const uint8_t* bytes, int size);
+bool block_is_intact(int address, const uint8_t* bytes, int size);
 /// Lists its packets, up to the first whose length is 0 or does not fit.
 void list_packets(const uint8_t* bytes, int size, std::vector<packet_view>& packets);
 /// For a damaged block that lists none: a packet as long as the block has room for.

@@ -71,6 +71,11 @@ void framer::set_scheme(const std::string& name)
 
 void framer::check_allocation(allocation combs) const
 {
+    combs.port = d_given.port;
+    if (combs.width != 0 && combs != d_given && d_layout.plan().layers > 1)
+        throw std::invalid_argument("user " + std::to_string(d_user) +
+                                    " cannot change its combs: with layers they stay as "
+                                    "the link's widths give them");
     if (combs.width != 0 && combs != d_given && !combs.in_tree(d_layout.wf()))
         throw std::invalid_argument(
             "user " + std::to_string(d_user) + " cannot change to width " +
@@ -88,7 +93,7 @@ void framer::set_allocation(allocation combs)
     check_allocation(combs);
     d_muted = combs.width == 0;
     if (!d_muted)
-        d_writer.set_allocation(combs);
+        d_writer.set_allocation({combs.first, combs.width, d_given.port});
 }
 
 void framer::check_length(size_t length, bool last) const
@@ -207,6 +212,7 @@ transport_block framer::take_block()
     const int length = int(first.payload.size());
     transport_block block{{d_user, first.coding}, {}, first.label.seq};
     block_header& header = block.header;
+    header.address = d_layout.address(d_user);
     if (header.coding.code == fec::conv) {
         header.size = length;
         header.id = int(block.seq % slot_header::ids);
@@ -243,7 +249,8 @@ void framer::write_idle(cfloat* symbols, bool says_empty)
     d_idle_id = (d_idle_id + 1) % slot_header::ids;
     const dsp::coding used{d_coding.code, modulation::pi2bpsk,
                            ldpc ? code_rate::fifth : code_rate::half, d_coding.precoder};
-    d_writer.begin({{d_user, used, 0, d_idle_id, 0, says_empty}, {}});
+    d_writer.begin(
+        {{d_user, used, 0, d_idle_id, 0, says_empty, d_layout.address(d_user)}, {}});
     d_empty_slots -= says_empty;
     d_writer.write(symbols);
     d_begun = false;

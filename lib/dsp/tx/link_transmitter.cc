@@ -9,7 +9,7 @@ namespace gr::pofdma::dsp {
 float resolve_gain(const link& settings, double gain)
 {
     checked_real("gain", gain, 0, 1e9);
-    return float(gain > 0 ? gain : settings.safe_gain(settings.wf().n_users()));
+    return float(gain > 0 ? gain : settings.safe_gain(settings.n_users()));
 }
 
 link_transmitter::link_transmitter(const link& settings, int64_t user,
@@ -18,10 +18,10 @@ link_transmitter::link_transmitter(const link& settings, int64_t user,
                                    double peak_limit)
     : framer(settings, user, modulation, rate, code),
       d_gain(resolve_gain(settings, gain)),
-      d_mapped{this->user()},
+      d_mapped{this->user() % settings.wf().n_users()},
       d_mapper(settings.wf()),
-      d_rotator(settings.wf(), user),
-      d_shaper(settings.wf(), user, settings.oversample(), settings.rolloff(),
+      d_rotator(settings.wf(), d_mapped.first),
+      d_shaper(settings.wf(), d_mapped.first, settings.oversample(), settings.rolloff(),
                settings.layout().pulse()),
       d_symbols(slot_symbols()),
       d_block(settings.wf().fft_len()),

@@ -42,7 +42,8 @@ void slot_writer::write_header(const payload_map& map)
                                  d_header.id};
         return header.modulate(d_header.user, d_payload.data());
     }
-    d_modulator.write_header(d_header, d_layout.wf().n_users(), d_combs.first, map,
+    d_modulator.write_header(d_header, d_layout.wf().n_users(),
+                             d_layout.plan().address(d_combs.first, d_combs.port), map,
                              d_payload.data());
 }
 

@@ -14,6 +14,8 @@ namespace gr::pofdma::dsp {
 /// ... are one wider band. Either way the user is one of a waveform with K / width users.
 struct allocation {
     int first = 0, width = 1;
+    /// Users on the same combs differ in this, and so in their pilots; see port_plan.
+    int port = 0;
 
     /// The one of that width that holds the user's own comb, or starts at its own band.
     /// Throws std::invalid_argument if there is none.
@@ -35,7 +37,7 @@ struct allocation {
 
     bool operator==(const allocation& other) const
     {
-        return first == other.first && width == other.width;
+        return first == other.first && width == other.width && port == other.port;
     }
     bool operator!=(const allocation& other) const { return !(*this == other); }
 };

@@ -2,6 +2,7 @@
 #include "pilots.h"
 
 #include "dsp/base/check.h"
+#include "dsp/base/mix.h"
 #include "gmsk.h"
 #include "precoder.h"
 
@@ -19,16 +20,6 @@ int zadoff_chu_root(const waveform& wf)
     while (std::gcd(root, m) != 1)
         --root;
     return root;
-}
-
-uint32_t draw(int user, int index)
-{
-    uint32_t x = (uint32_t(user) << 16) + index + 1;
-    for (int round = 0; round < 3; ++round) {
-        x *= 0x9e3779b1;
-        x ^= x >> 15;
-    }
-    return x;
 }
 
 } // namespace
@@ -52,16 +43,25 @@ pilots::pilots(const waveform& wf, pulse_shape pulse)
         fft(fft::forward, m)(chirp.data(), d_spectrum.data());
 }
 
-std::pair<int64_t, cfloat> pilots::variant(int user, int index) const
+std::pair<int64_t, cfloat> pilots::variant(int user, int index, int key) const
 {
-    const uint32_t x = draw(user, index), shift = (x >> 2) % d_wf.symbols_per_user();
-    return {shift, phasor((d_gmsk ? (x & 2) + (shift & 1) : x & 3) / 4.0)};
+    const uint32_t m = d_wf.symbols_per_user();
+    uint32_t shift = 0, quarters = 0;
+    const auto draw = [&](uint32_t seed) {
+        const uint32_t x = mix(seed), own = (x >> 2) % m;
+        shift += own;
+        quarters += d_gmsk ? (x & 2) + (own & 1) : x & 3;
+    };
+    draw((uint32_t(user) << 16) + index + 1);
+    if (key != 0)
+        draw((1u << 31) + (uint32_t(key) << 8) + index);
+    return {shift % m, phasor(quarters / 4.0)};
 }
 
-void pilots::tones(int user, int index, cfloat* out) const
+void pilots::tones(int user, int index, cfloat* out, int key) const
 {
     const int m = d_wf.symbols_per_user();
-    const auto [shift, turn] = variant(user, index);
+    const auto [shift, turn] = variant(user, index, key);
     for (int i = 0; i < m; ++i)
         out[i] = d_spectrum[i] * d_twiddles[i * shift % m] * turn;
 }
@@ -72,7 +72,7 @@ void pilots::block(int index, cfloat* out) const
         tones(user, index, out + user * d_wf.symbols_per_user());
 }
 
-buffer<cfloat> pilots::symbols(int user, int count) const
+buffer<cfloat> pilots::symbols(int user, int count, int key) const
 {
     const int m = d_wf.symbols_per_user();
     precoder undo(d_wf, precoder::to_symbols, 1);
@@ -80,12 +80,12 @@ buffer<cfloat> pilots::symbols(int user, int count) const
     for (int index = 0; index < count; ++index) {
         if (d_gmsk) {
             const buffer<cfloat>& plain = gmsk_pilot::of_length(m).symbols;
-            const auto [shift, turn] = variant(user, index);
+            const auto [shift, turn] = variant(user, index, key);
             for (int n = 0; n < m; ++n)
                 result[index * m + n] = plain[wrap(n - shift, m)] * turn;
             continue;
         }
-        tones(user, index, block.data());
+        tones(user, index, block.data(), key);
         undo(block.data(), &result[index * m]);
     }
     return result;

@@ -8,6 +8,8 @@ namespace gr::pofdma::dsp {
 /// Pilot blocks: a Zadoff-Chu sequence, which is flat across a user's subcarriers and in
 /// time, with a cyclic shift and a quarter turn drawn for each user and block.
 ///
+/// A `key` other than 0 draws a further shift and turn, the same for all users.
+///
 /// With GMSK it is gmsk_pilot, whose turn keeps each symbol on its axis. Its tones are
 /// then given with a magnitude of 1, so a receiver sees their levels as part of the
 /// channel.
@@ -17,15 +19,15 @@ public:
     explicit pilots(const waveform& wf, pulse_shape pulse = pulse_shape::rrc);
 
     /// A user's M subcarriers in pilot block number `index`.
-    void tones(int user, int index, cfloat* out) const;
+    void tones(int user, int index, cfloat* out, int key = 0) const;
     /// All N subcarriers of that block, in the demapper's order.
     void block(int index, cfloat* out) const;
     /// The symbols that the mapper turns into blocks 0 to count - 1.
-    buffer<cfloat> symbols(int user, int count) const;
+    buffer<cfloat> symbols(int user, int count, int key = 0) const;
 
 private:
     /// The cyclic shift and the turn.
-    std::pair<int64_t, cfloat> variant(int user, int index) const;
+    std::pair<int64_t, cfloat> variant(int user, int index, int key) const;
 
     waveform d_wf;
     bool d_gmsk;

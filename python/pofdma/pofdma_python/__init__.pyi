@@ -394,12 +394,14 @@ class link:
         >>> link.with_widths({1: 4}).combs(1)
         [1, 5, 9, 13]
     """
-    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc') -> None: ...
+    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc', layers: int = 1, cell_id: int = 0, cancel_cells: Sequence[int] | NDArray[Any] = ()) -> None: ...
     format_version: ClassVar[int]
     max_packet_bytes: ClassVar[int]
     min_fft_len: ClassVar[int]
     max_fft_len: ClassVar[int]
     max_users: ClassVar[int]
+    max_layers: ClassVar[int]
+    max_cell_id: ClassVar[int]
     min_cp_len: ClassVar[int]
     max_oversample: ClassVar[int]
     @property
@@ -412,6 +414,14 @@ class link:
     def pulse(self) -> str: ...
     @property
     def slot(self) -> str: ...
+    @property
+    def layers(self) -> int: ...
+    @property
+    def cell_id(self) -> int: ...
+    @property
+    def cancel_cells(self) -> list[int]: ...
+    @property
+    def n_users(self) -> int: ...
     @property
     def widths(self) -> Any: ...
     @property
