@@ -20,7 +20,7 @@ USUAL = DEFAULTS | {
 RUNNER = studies.Runner(workers=1, progress=False)
 # What a study sweeps unless told otherwise, and what it cannot work with.
 OWN = {
-    "packet_loss": "widths",
+    "loss": "",
     "ber": "scheme snr_db",
     "papr": "scheme oversample rolloff",
     "amplifier": "scheme",

@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packet-loss study's codes, widths, slots and channels."""
+"""packet_loss(), and the intervals and the stopping rule of every sweep of packet loss."""
 
 import numpy as np
 import pytest
 from gnuradio.pofdma import studies
 from gnuradio.pofdma.studies.confidence import loss_interval, tally_losses
-from gnuradio.pofdma.studies.packets import PacketPoint
-from gnuradio.pofdma.studies.signals import Signal
+from gnuradio.pofdma.studies.losses.sweep import Stop
 from scipy import stats
 
 SMALL = {"fft_len": 64, "n_users": 4, "cp_len": 16, "modulation": "qpsk", "code_rate": "1/2"}
@@ -35,18 +34,10 @@ def test_a_second_antenna_helps_in_fading():
     assert table.value("loss", rx_antennas=2) < table.value("loss", rx_antennas=1) / 2
 
 
-def test_a_point_of_0_1_0_keeps_its_key():
-    signal = Signal.checked("p-ofdma-dft", "16qam", 256, 16, 32)
-    assert (
-        PacketPoint(signal, "3/4", 25.0, 4, 0.0, 0.0, 4, 20).key(1)
-        == "10fd2442763881bb8fe5a6c4e4839ae7"
-    )
-
-
 def interval(lost, packets):
     """For counts by run and user, in the last two axes."""
     tally = {name: sums.sum(axis=-1) for name, sums in tally_losses(lost, packets).items()}
-    return loss_interval(tally, packets, 0.95)
+    return loss_interval(tally, 0.95)
 
 
 @pytest.mark.parametrize("truth", [0.002, 0.02, 0.2, 0.9])
@@ -68,3 +59,23 @@ def test_the_intervals_are_no_wider_than_they_must_be(rng):
     lost = rng.binomial(4, 0.02, (500, 20, 16))
     exact = stats.beta.ppf(0.975, lost.sum(axis=(1, 2)) + 1, 1280 - lost.sum(axis=(1, 2)))
     assert 1 < np.median(interval(lost, 4)[1] / exact) < 1.1
+
+
+@pytest.mark.parametrize("errors", [1, 100])
+@pytest.mark.parametrize("together", ["nothing", "a user's packets", "all packets of a run"])
+def test_stopping_at_an_error_count_keeps_the_estimate_and_its_interval(errors, together, rng):
+    truth, shape = 0.05, (600, 400, 4)
+    sent = rng.integers(0, 9, shape) + np.array([1, 0, 0, 0])
+    chances = {
+        "nothing": truth,
+        "a user's packets": rng.random(shape) < truth,
+        "all packets of a run": rng.random((*shape[:2], 1)) < truth,
+    }
+    runs = tally_losses(rng.binomial(sent, chances[together]), sent)
+    so_far = {name: sums.cumsum(axis=-1) for name, sums in runs.items()}
+    ends = np.argmax(Stop(errors, packets=6000).share(so_far) >= 1, axis=-1)
+    tally = {name: sums[..., np.arange(shape[0]), ends] for name, sums in so_far.items()}
+    low, high = loss_interval(tally, 0.95)
+    assert ends.min() >= 9 and np.mean((low <= truth) & (truth <= high)) > 0.93
+    # Ten bursts overstate a rate by a ninth. The mean's own scatter is under 2%.
+    assert 0.96 < np.mean(tally["lost"] / tally["sent"]) / truth < 1.16

@@ -143,6 +143,9 @@ def test_dask_gives_the_same_numbers(expected, tmp_path):
     with local_cluster(2, tmp_path) as cluster:
         result = pofdma_json("ber", *FLAGS, "--scheduler", cluster.scheduler_address)
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) >= 4
+        sweep = {"fft_len": 64, "n_users": 4, "snr_db": [1, 3], "max_packets": 48}
+        there = Runner(scheduler=cluster.scheduler_address, progress=False)
+        assert studies.loss(**sweep, runner=there).rows() == studies.loss(**sweep).rows()
     assert [point["ber"] for point in result["points"]] == expected["ber"].tolist()
 
 

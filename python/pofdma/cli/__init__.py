@@ -32,6 +32,7 @@ COMMANDS = {
     "amplifier": "compare the schemes behind saturated amplifiers",
     "papr": "measure the peak-to-average power ratio of waveforms or of a recording",
     "ber": "simulate bit error rates over fading channels",
+    "loss": "sweep packet loss and goodput through the whole link",
 }
 _SPELLINGS = (
     "Numbers may have an SI prefix and their unit, as in 2.5M, 915MHz, 20dB or 100ms."

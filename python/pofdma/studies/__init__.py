@@ -11,7 +11,8 @@ from .amplifiers.budget import link_budget
 from .amplifiers.neighbours import near_far
 from .channels import CHANNELS
 from .error_rate import ber
-from .packets import packet_loss
+from .losses.search import required_snr
+from .losses.study import loss, packet_loss
 from .peak_power import THRESHOLDS_DB, papr
 from .recorded_papr import recording_papr
 from .runner import Runner
@@ -27,10 +28,12 @@ __all__ = [
     "awgn_ber",
     "ber",
     "link_budget",
+    "loss",
     "near_far",
     "packet_loss",
     "papr",
     "rayleigh_ber",
     "recording_papr",
     "required_backoff",
+    "required_snr",
 ]

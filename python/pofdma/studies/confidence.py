@@ -51,41 +51,47 @@ def error_interval(
     return low, quantile(errors + burst, variance + burst**2, 1 - tail)
 
 
-def tally_losses(lost: NDArray[Any], packets: int) -> Tally:
-    """For one run: the last axis holds how many of its `packets` each user lost."""
-    lost = lost.astype(float)
+def tally_losses(lost: NDArray[Any], sent: Any) -> Tally:
+    """For one run: the last axis holds how many packets each user lost, of those that it `sent`."""
+    lost, sent = lost.astype(float), np.broadcast_to(sent, lost.shape).astype(float)
+    all_lost, all_sent = lost.sum(axis=-1), sent.sum(axis=-1)
     return {
+        "lost": all_lost,
+        "sent": all_sent,
         "runs": np.ones(lost.shape[:-1]),
-        "users": np.full(lost.shape[:-1], lost.shape[-1], float),
-        "lost": lost.sum(axis=-1),
-        "run_squares": lost.sum(axis=-1) ** 2,
-        "user_squares": np.sum(lost**2, axis=-1),
+        "runs_hit": all_lost > 0,
+        "run_moments": np.stack([all_lost**2, all_lost * all_sent, all_sent**2]),
+        "users": np.sum(sent > 0, axis=-1),
         "users_hit": np.sum(lost > 0, axis=-1),
-        "users_served": np.sum(lost < packets, axis=-1),
+        "users_served": np.sum(lost < sent, axis=-1),
+        "user_moments": np.stack([lost**2, lost * sent, sent**2]).sum(axis=-1),
     }
 
 
-def loss_interval(tally: Tally, packets: int, confidence: float) -> tuple[Any, Any]:
+def loss_interval(tally: Tally, confidence: float) -> tuple[Any, Any]:
     """Korn and Graubard's limits of a loss: Clopper and Pearson's, from fewer trials.
 
     A user's packets share its channel, and a run's users share the receiver. The design effect says
     how many packets therefore count as one trial. It is measured between users and between runs.
     """
-    tail, lost, sent = (1 - confidence) / 2, tally["lost"], tally["users"] * packets
-    binomial = np.maximum(lost * (1 - lost / sent), 1e-12)
+    tail, lost, sent = (1 - confidence) / 2, tally["lost"], tally["sent"]
+    loss = lost / sent
+    binomial = np.maximum(lost * (1 - loss), 1e-12)
 
-    def effect(squares: Any, groups: Any) -> Any:
-        return (squares - lost**2 / groups) * groups / np.maximum(groups - 1, 1) / binomial
+    def effect(moments: Any, groups: Any) -> Any:
+        scatter = moments[0] - 2 * loss * moments[1] + loss**2 * moments[2]
+        return scatter * groups / np.maximum(groups - 1, 1) / binomial
 
     def doubt(groups: Any) -> Any:
         return (stdtrit(np.maximum(groups - 1, 1), tail) / ndtri(tail)) ** 2
 
     # Until users show otherwise, each is taken to lose all of its packets or none.
     seen = np.minimum(tally["users_hit"], tally["users_served"])
-    of_users = np.maximum(effect(tally["user_squares"], tally["users"]), 1)
-    of_users = (seen * of_users + packets) / (seen + 1) * doubt(tally["users"])
-    of_runs = effect(tally["run_squares"], tally["runs"]) * doubt(tally["runs"])
-    design = np.minimum(np.maximum(of_users, of_runs), sent / tally["runs"])
+    of_users = np.maximum(effect(tally["user_moments"], tally["users"]), 1)
+    of_users = (seen * of_users + tally["user_moments"][2] / sent) / (seen + 1)
+    of_users *= doubt(tally["users"])
+    of_runs = effect(tally["run_moments"], tally["runs"]) * doubt(tally["runs"])
+    design = np.minimum(np.maximum(of_users, of_runs), tally["run_moments"][2] / sent)
     losses, arrivals = np.maximum(lost / design, 1e-9), np.maximum((sent - lost) / design, 1e-9)
     return (
         np.where(lost > 0, betaincinv(losses, arrivals + 1, tail), 0.0),

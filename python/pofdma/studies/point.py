@@ -7,8 +7,8 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable
-from typing import Any, ClassVar
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,9 +25,6 @@ class Point(abc.ABC):
     Fields with compare=False only say when to stop, and must not change what a batch holds.
     """
 
-    # Fields that a released point lacked. At their defaults, it keeps its key and its numbers.
-    added: ClassVar[tuple[str, ...]] = ()
-
     @abc.abstractmethod
     def measure(self, rng: np.random.Generator, batch: int) -> dict[str, Any]:
         """The sums over batch number `batch`, with `rng` as the only source of chance."""
@@ -40,14 +37,18 @@ class Point(abc.ABC):
         """How near the tally is to being enough. The point also ends when this reaches 1."""
         return 0.0
 
+    def family(self) -> Hashable:
+        """Points of one family have the same `shared()`, which is made once for them all."""
+        return id(self)
+
+    def shared(self, batch: int) -> tuple[Any, ...]:
+        """Further arguments of `measure`."""
+        return ()
+
     def identity(self) -> dict[str, Any]:
         """What the key is made of. A setting keeps its name here, so that checkpoints stay true."""
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        settings = {field.name: getattr(self, field.name) for field in fields if field.compare}
-        for name in self.added:
-            if settings[name] == getattr(type(self), name):
-                del settings[name]
-        return settings
+        return {field.name: getattr(self, field.name) for field in fields if field.compare}
 
     def key(self, seed: int) -> str:
         """Names the point's batches, and seeds them."""
@@ -56,8 +57,8 @@ class Point(abc.ABC):
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
-def run_batch(point: Point, key: str, batch: int) -> Tally:
-    sums = point.measure(np.random.default_rng([int(key, 16), batch]), batch)
+def run_batch(point: Point, key: str, batch: int, *shared: Any) -> Tally:
+    sums = point.measure(np.random.default_rng([int(key, 16), batch]), batch, *shared)
     return {name: np.asarray(value, float) for name, value in sums.items()}
 
 

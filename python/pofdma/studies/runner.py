@@ -52,12 +52,11 @@ class _PointState:
     key: str
     tally: Tally = dataclasses.field(default_factory=dict)
     early: dict[int, Tally] = dataclasses.field(default_factory=dict)  # came out of order
-    started: int = 0
     added: int = 0
     share: float = 0.0
 
-    def wants_more(self) -> bool:
-        return self.share < 1 and self.point.share_of_budget(self.started) < 1
+    def wants(self, batch: int) -> bool:
+        return self.share < 1 and self.point.share_of_budget(batch) < 1
 
     def accept(self, batch: int, tally: Tally) -> float:
         """Returns how much nearer to its end this brings the point."""
@@ -101,42 +100,56 @@ class Runner:
             checkpoint = None
             if self.checkpoint is not None:
                 checkpoint = stack.enter_context(open_checkpoint(self.checkpoint))
-            workers = stack.enter_context(self._workers())
+            workers = stack.enter_context(self._workers(points))
             title = f"{title}, {len(points)} point{'s' * (len(points) != 1)}"
             bar = stack.enter_context(ProgressBar(title, len(points), self.progress))
             _drain(states, workers, checkpoint, bar)
         return [state.tally for state in states]
 
-    def _workers(self) -> contextlib.AbstractContextManager[Workers]:
+    def _workers(self, points: Sequence[Point]) -> contextlib.AbstractContextManager[Workers]:
         if self.scheduler is not None:
-            return dask_workers(self.scheduler)
-        return local_workers(int(self.workers or usable_cores()))
+            return dask_workers(self.scheduler, points)
+        return local_workers(int(self.workers or usable_cores()), points)
+
+
+def _run_family(points: Sequence[Point], keys: dict[int, str], batch: int) -> list[Tally]:
+    """One batch of the points whose indices are in `keys`."""
+    shared = points[min(keys)].shared(batch)
+    return [run_batch(points[index], key, batch, *shared) for index, key in keys.items()]
 
 
 def _drain(
     states: list[_PointState], workers: Workers, checkpoint: Checkpoint | None, bar: ProgressBar
 ) -> None:
-    executor, count_workers = workers
-    waiting = collections.deque(states)
-    running: dict[futures.Future[Tally], tuple[_PointState, int]] = {}
+    submit, count_workers = workers
+    families = collections.defaultdict(list)
+    for index, state in enumerate(states):
+        families[state.point.family()].append(index)
+    waiting = collections.deque((family, 0) for family in families.values())
+    running: dict[futures.Future[list[Tally]], tuple[list[_PointState], int]] = {}
     capacity, counted_at = 0, -_RECOUNT_WORKERS_S
     while waiting or running:
         if not capacity or time.monotonic() - counted_at >= _RECOUNT_WORKERS_S:
             capacity, counted_at = _QUEUED_PER_WORKER * count_workers(), time.monotonic()
-        # Taking the points in turn keeps two batches of one point from running at once,
+        # Taking the families in turn keeps two batches of one point from running at once,
         # which may waste the second, until there is nothing else to do.
         while waiting and len(running) < capacity:
-            state = waiting.popleft()
-            if not state.wants_more():
-                continue
-            waiting.append(state)
-            batch, state.started = state.started, state.started + 1
-            if checkpoint and (tally := checkpoint.get(state.key, batch)):
-                bar.advance(state.accept(batch, tally))
-            else:
-                running[executor.submit(run_batch, state.point, state.key, batch)] = state, batch
+            family, batch = waiting.popleft()
+            if family := [index for index in family if states[index].wants(batch)]:
+                waiting.append((family, batch + 1))
+            keys = {}
+            for index in family:
+                if checkpoint and (tally := checkpoint.get(states[index].key, batch)):
+                    bar.advance(states[index].accept(batch, tally))
+                else:
+                    keys[index] = states[index].key
+            if keys:
+                running[submit(_run_family, keys, batch)] = [states[i] for i in keys], batch
+        if not waiting and all(state.share >= 1 for state in states):
+            break
         for future in futures.wait(running, _RECOUNT_WORKERS_S, futures.FIRST_COMPLETED).done:
-            state, batch = running.pop(future)
-            if checkpoint:
-                checkpoint.put(state.key, batch, future.result())
-            bar.advance(state.accept(batch, future.result()))
+            owners, batch = running.pop(future)
+            for state, tally in zip(owners, future.result(), strict=True):
+                if checkpoint:
+                    checkpoint.put(state.key, batch, tally)
+                bar.advance(state.accept(batch, tally))

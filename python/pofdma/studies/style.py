@@ -5,6 +5,7 @@ import io
 import math
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -76,6 +77,13 @@ def to_png(figure: Figure) -> bytes:
         layout = {"ncol": math.ceil(len(names) / lines), "frameon": False, "fontsize": 9}
         figure.legend([entries[name] for name in names], names, loc="lower center", **layout)
         figure.get_layout_engine().set(rect=(0, (0.1 + 0.2 * lines) / height, 1, 1))
+    return rendered(figure, "png")
+
+
+def rendered(figure: Figure, kind: str, dpi: int = DPI) -> bytes:
+    """As "png" or "pdf". A PDF has no date, and TrueType fonts, since publishers refuse Type 3."""
+    metadata = {"png": {"Software": "gr-pofdma"}, "pdf": {"CreationDate": None}}[kind]
     image = io.BytesIO()
-    figure.savefig(image, format="png", metadata={"Software": "gr-pofdma"})
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(image, format=kind, dpi=dpi, metadata=metadata)
     return image.getvalue()

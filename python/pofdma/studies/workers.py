@@ -2,14 +2,16 @@
 """Where batches run: in this process, on all cores, or on a Dask cluster."""
 
 import contextlib
+import functools
 import logging
 import multiprocessing
 import os
+import pickle
 import re
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from typing import Any
 
@@ -21,15 +23,22 @@ _CONNECT_TIMEOUT_S = 10
 _DASK_LOGGERS = "distributed", "distributed.client", "tornado.application", "asyncio"
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?([\w.-]+|\[[\w:.%]+\]):(?P<port>\d{1,5})")
 
-# An executor, and a function that gives its present number of workers.
-Workers = tuple[futures.Executor, Callable[[], int]]
+# submit(function, *args), which has a worker call function(points, *args), and a function that
+# gives the present number of workers. The points may hold large arrays, so they travel only once.
+Workers = tuple[Callable[..., futures.Future[Any]], Callable[[], int]]
+
+# In a forked worker. It inherits them, so they may hold what pickle cannot, such as a lambda.
+_points: list[Any] = []
 
 
-class _ThisProcess(futures.Executor):
-    def submit(self, function: Any, /, *args: Any, **kwargs: Any) -> futures.Future[Any]:
-        future: futures.Future[Any] = futures.Future()
-        future.set_result(function(*args, **kwargs))
-        return future
+def _call_here(points: Sequence[Any], function: Any, *args: Any) -> futures.Future[Any]:
+    future: futures.Future[Any] = futures.Future()
+    future.set_result(function(points, *args))
+    return future
+
+
+def _call_in_worker(function: Any, *args: Any) -> Any:
+    return function(_points, *args)
 
 
 def usable_cores() -> int:
@@ -38,7 +47,7 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _follow_parent() -> None:
+def _start_worker(points: Sequence[Any]) -> None:
     """Leaves Ctrl-C to the parent, and ends this worker if the parent is killed."""
 
     def watch() -> None:
@@ -46,19 +55,21 @@ def _follow_parent() -> None:
             parent.join()
             os._exit(1)
 
+    _points[:] = points
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
-def local_workers(count: int) -> Iterator[Workers]:
+def local_workers(count: int, points: Sequence[Any]) -> Iterator[Workers]:
     if count == 1:
-        yield _ThisProcess(), lambda: 1
+        yield functools.partial(_call_here, points), lambda: 1
         return
     # Forking spares a script the `if __name__ == "__main__"` guard.
-    pool = futures.ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _follow_parent)
+    forking = multiprocessing.get_context("fork")
+    pool = futures.ProcessPoolExecutor(count, forking, _start_worker, (points,))
     try:
-        yield pool, lambda: count
+        yield lambda *task: pool.submit(_call_in_worker, *task), lambda: count
     except futures.BrokenExecutor:
         raise RunError("a worker was killed, perhaps for lack of memory") from None
     finally:
@@ -79,14 +90,19 @@ def _dask_muted() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def dask_workers(address: str) -> Iterator[Workers]:
+def dask_workers(address: str, points: Sequence[Any]) -> Iterator[Workers]:
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise InputError(f"a scheduler needs Dask: {how_to_install('distributed')}") from None
     # Checked here, since a client that fails on its address takes 20 s to close.
     if not (parts := _ADDRESS.fullmatch(address)) or not 0 < int(parts["port"]) < 1 << 16:
         raise InputError(f"scheduler is {address!r}; it must be an address like tcp://HOST:8786")
+    try:
+        packed = cloudpickle.dumps(points)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"a stage or a setting cannot be sent to a cluster: {error}") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except OSError as error:
@@ -95,7 +111,13 @@ def dask_workers(address: str) -> Iterator[Workers]:
         try:
             if not client.nthreads():
                 print(f"{address} has no workers yet; waiting for one", file=sys.stderr)
-            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
+            # As a task's result, they outlive the loss of a worker.
+            there = client.submit(pickle.loads, packed, pure=False)
+            executor = client.get_executor(pure=False)
+            yield (
+                lambda function, *args: executor.submit(function, there, *args),
+                lambda: max(sum(client.nthreads().values()), 1),
+            )
         except ImportError as error:
             raise RunError(f"the workers of {address} need gr-pofdma too: {error}") from None
         except (OSError, futures.CancelledError, distributed.KilledWorker) as error:

@@ -51,9 +51,10 @@ def _number(unit: units.Unit, text: str) -> float:
     return int(value) if value.is_integer() else value
 
 
-def _numbers(unit: units.Unit, text: str) -> list[float]:
+def number_list(unit: units.Unit, text: str) -> list[float]:
+    """From one number, a range START:STOP:STEP, or several with commas between them."""
     if "," in text:
-        return [value for part in text.split(",") for value in _numbers(unit, part)]
+        return [value for part in text.split(",") for value in number_list(unit, part)]
     if ":" not in text:
         return [_number(unit, text)]
     start, stop, step, *extra = (float(_number(unit, part)) for part in (*text.split(":"), "1"))
@@ -95,7 +96,7 @@ class StudyFlags:
         self._group.add_argument(flag, dest=name, metavar=metavar, help=text, **details)
 
     def numbers(self, flag: str, name: str, metavar: str, meaning: str) -> None:
-        kind = functools.partial(_numbers, _UNITS.get(name, units.NONE))
+        kind = functools.partial(number_list, _UNITS.get(name, units.NONE))
         self.add(flag, name, metavar, meaning, nargs="+", type=kind, action=_Extend)
 
     def names(self, flag: str, name: str, meaning: str) -> None:

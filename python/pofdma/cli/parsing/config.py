@@ -18,7 +18,7 @@ from . import toml_file
 from .parser import Parser, names_file, nearest
 
 FLAG = "--config"
-COMMANDS = ("tx", "rx", "loopback", "ber", "papr", "paper", "amplifier")
+COMMANDS = ("tx", "rx", "loopback", "loss", "ber", "papr", "paper", "amplifier")
 _NO_KEYS = (FLAG, "--help")
 _TAKES_TABLE = "--widths"
 # Flags that mean something else in other commands, so that a radio takes them only from its table.

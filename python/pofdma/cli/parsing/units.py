@@ -4,9 +4,10 @@
 import decimal
 import re
 from argparse import ArgumentTypeError
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import Any
 
 # Decimal, so that 2.4G is the same number as 2.4e9. What overflows becomes infinite.
 _EXACT = decimal.Context(prec=60, traps=[])
@@ -87,29 +88,32 @@ def exact(text: str, unit: Unit) -> Decimal | None:
     return None if value.is_nan() else value
 
 
-def _span(low: object, high: object, unit: Unit) -> str:
-    return f"from {low} to {high} {unit.name}".rstrip()
-
-
-def integer(low: int, high: int, unit: Unit = NONE) -> Callable[[str], int]:
-    """An argparse type for whole numbers from `low` to `high`."""
-
-    def parse(text: str) -> int:
-        value = exact(text, replace(unit, slip="m"))
-        if value is not None and low <= value <= high and value == int(value):
-            return int(value)
-        raise ArgumentTypeError(f"{text!r} is not a whole number {_span(low, high, unit)}")
-
-    return parse
-
-
-def real(low: float, high: float, unit: Unit = NONE) -> Callable[[str], float]:
+@dataclass(frozen=True, eq=False)
+class Number:
     """An argparse type for numbers from `low` to `high`."""
 
-    def parse(text: str) -> float:
-        value = exact(text, unit)
-        if value is not None and low <= float(value) <= high:
-            return float(value)
-        raise ArgumentTypeError(f"{text!r} is not a number {_span(f'{low:g}', f'{high:g}', unit)}")
+    low: float
+    high: float
+    unit: Unit
+    whole: bool
 
-    return parse
+    def __call__(self, text: str) -> Any:
+        if self.whole:
+            value = exact(text, replace(self.unit, slip="m"))
+            if value is not None and self.low <= value <= self.high and value == int(value):
+                return int(value)
+            allowed = f"a whole number from {self.low} to {self.high}"
+        else:
+            value = exact(text, self.unit)
+            if value is not None and self.low <= float(value) <= self.high:
+                return float(value)
+            allowed = f"a number from {self.low:g} to {self.high:g}"
+        raise ArgumentTypeError(f"{text!r} is not {allowed} {self.unit.name}".rstrip())
+
+
+def integer(low: int, high: int, unit: Unit = NONE) -> Number:
+    return Number(low, high, unit, whole=True)
+
+
+def real(low: float, high: float, unit: Unit = NONE) -> Number:
+    return Number(low, high, unit, whole=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from .. import packets
+from ..losses.study import packet_loss
 from ..style import MODULATION_NAMES, label, line_style, panels
 from ..table import Table
 from . import settings
@@ -51,13 +51,13 @@ def _figure(by_offset: Table, by_delay: Table) -> Figure:
 
 def build(job: Job) -> Section:
     length = _LINK | {"runs": job.pick(32, 1), "packets": job.pick(3, 2), **job.running}
-    by_offset = packets.packet_loss(
+    by_offset = packet_loss(
         offset_spread=job.pick(
             (0, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5), (0.1, 0.2, 0.35, 0.5)
         ),
         **length,
     )
-    by_delay = packets.packet_loss(
+    by_delay = packet_loss(
         offset_spread=(0, _OFFSET_WITH_DELAYS),
         timing_spread=job.pick((0, 16, 32, 48, 56, 64, 72, 80), (16, 48, 80)),
         **length,

@@ -1,0 +1,102 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A sweep from keyword arguments, which are the settings' own names."""
+
+import dataclasses
+import difflib
+from collections.abc import Mapping
+from typing import Any
+
+from ... import defaults
+from ...link_settings import DEFAULTS, build_link
+from ...pofdma_python import link as Link
+from ...sim import Radio, Scenario
+from .axes import Axes, Choice, axis
+from .case import IN_CELL, Case, whole_settings
+
+# A user's packets in one run share its channel, so more runs tell more than longer ones.
+RUN_PACKETS = 4
+BUILTIN = "builtin"
+STAGES = "estimate", "equalize", "demap"
+
+
+def _fields(settings: Any) -> dict[str, dataclasses.Field[Any]]:
+    return {f.name: f for f in dataclasses.fields(settings) if f.init and f.name not in IN_CELL}
+
+
+def stage_axes(stages: Mapping[str, Any] | None) -> Axes:
+    """None and "builtin" stand for the receiver's own stage."""
+    if not isinstance(stages, Mapping | None):
+        raise ValueError(f"stages is {stages!r}; it must be a dict like {{'estimate': function}}")
+    axes = {}
+    for name, given in (stages or {}).items():
+        if name not in STAGES:
+            raise ValueError(f"there is no stage {name!r}; they are {', '.join(STAGES)}")
+        choices = axis(name, given)
+        axes[name] = [Choice(BUILTIN if label is None else label, f) for label, f in choices]
+    return axes
+
+
+def own_stages(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name in STAGES if values.get(name) not in (None, BUILTIN)}
+
+
+class Keywords:
+    """Settings that change a link and a scenario, each with one value or several."""
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        link: Link | None = None,
+        scenario: Scenario | None = None,
+        stages: Mapping[str, Any] | None = None,
+    ) -> None:
+        for name, value, kind in ("link", link, Link), ("scenario", scenario, Scenario):
+            if value is not None and not isinstance(value, kind):
+                raise ValueError(
+                    f"{name} is {value!r:.60}; it must be one {kind.__name__}. To sweep, give its"
+                    " settings by name"
+                )
+        self._link, self._scenario = whole_settings(link or defaults.LINK), scenario
+        self._fields, self._radio_fields = _fields(Scenario), _fields(Radio)
+        self.axes = stage_axes(stages)
+        for name, given in settings.items():
+            self.axes[name] = self._axis(name, given)
+        self.axes.setdefault("snr_db", axis("snr_db", (scenario or Scenario).snr_db))
+
+    def _axis(self, name: str, given: Any) -> list[Choice]:
+        if name in self._link:
+            return axis(name, given, usual=DEFAULTS.get(name))
+        if field := (self._radio_fields | self._fields).get(name):
+            return axis(name, given, field, field.default)
+        if name in IN_CELL:
+            raise ValueError(f"{name} counts only in a cell, which this sweep does not run")
+        close = difflib.get_close_matches(name, [*self._link, *self._fields, *self._radio_fields])
+        hint = f"; the nearest is {close[0]}" if close else ""
+        raise ValueError(f"{name} is no setting of a link, a Scenario or a Radio{hint}")
+
+    def build(self, values: Mapping[str, Any]) -> tuple[Link, Scenario]:
+        def among(names: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in values.items() if name in names}
+
+        link = build_link(
+            self._link
+            | {name: each for name, each in among(self._link).items() if each is not None}
+        )
+        changes = among(self._fields)
+        if self._scenario is None:
+            usual: dict[str, Any] = {
+                "packets": RUN_PACKETS,
+                "modulation": defaults.modulation(link),
+            }
+            scenario = Scenario(**usual | changes)
+        else:
+            scenario = dataclasses.replace(self._scenario, **changes)
+        if faults := {
+            name: v for name, v in among(self._radio_fields).items() if name not in changes
+        }:
+            radio = dataclasses.replace(scenario.faults, **faults)
+            scenario = dataclasses.replace(scenario, radio=radio)
+        return link, scenario
+
+    def case(self, values: Mapping[str, Any]) -> Case:
+        return Case.checked(*self.build(values), own_stages(values))
