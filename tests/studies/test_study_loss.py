@@ -119,11 +119,33 @@ def test_every_setting_has_a_keyword_and_every_flag_of_loopback_is_swept_or_know
         ("channel", np.array([1, 0.5]), ["own"]),
         ("channel", [1, 0.5j], ["own"]),
         ("channel", [np.ones(2), "tdl-a30", np.ones(3)], ["own 1", "tdl-a30", "own 2"]),
+        ("channel", {"taps": np.ones(2), "tap_rate": 1e6}, ["own"]),
         ("channel", {"office": np.ones(2)}, ["office"]),
     ],
 )
 def test_what_counts_as_several_values(name, given, labels):
     assert [choice.label for choice in Keywords({name: given}).axes[name]] == labels
+
+
+def test_own_points_are_compared_with_a_modulation(tmp_path):
+    np.save(file := tmp_path / "psk,8.npy", psk8 := np.exp(2j * np.pi * np.arange(8) / 8))
+    points = command(f"--points none {file} --modulation 16qam").data["points"]
+    table = loss(points={"usual": None, "8-PSK": psk8}, modulation="16qam")
+    assert [point["modulation"] for point in points] == ["16qam", "own"]
+    assert [point["goodput_bps"] for point in points] == table["goodput_bps"].tolist()
+    assert table["goodput_bps"][1] / table["goodput_bps"][0] == pytest.approx(3 / 4, abs=0.03)
+
+
+def test_a_checkpoint_notices_another_channel_in_the_same_file_or_array(tmp_path):
+    file, taps = tmp_path / "air.npz", np.array([1.0, 0.0])
+    kept = dataclasses.replace(ALONE, checkpoint=tmp_path / "kept")
+    for echo, lost in (0, 0), (1, 16):
+        taps[1] = echo  # far beyond the prefix
+        np.savez(file, taps=taps, tap_rate=3e4)
+        flags = f"--channel {file} --modulation 64qam --checkpoint {kept.checkpoint}"
+        assert command(flags).data["points"][0]["lost"] == lost
+        channel = sim.Measured(taps, tap_rate=3e4)
+        assert loss(channel=channel, modulation="64qam", runner=kept)["lost"] == lost
 
 
 def test_flags_take_ranges_units_none_and_files_of_settings(tmp_path, capsys):

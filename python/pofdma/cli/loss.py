@@ -11,9 +11,9 @@ from typing import Any
 from .. import defaults, link_settings
 from ..studies import Table, required_snr
 from ..studies.losses import study
-from ..studies.losses.axes import axis
+from ..studies.losses.axes import Axes, axis
 from ..studies.losses.case import MAX_RUN_PACKETS, Case
-from ..studies.losses.keywords import RUN_PACKETS, own_stages
+from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_aside
 from ..studies.losses.search import FIRST_SNRS_DB
 from ..studies.losses.sweep import MIN_RUNS_HIT, swept_columns
 from . import loopback
@@ -90,8 +90,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(flags=flags)
 
 
-def _case(args: argparse.Namespace, said: set[str], values: dict[str, Any]) -> Case:
+def _case(args: argparse.Namespace, axes: Axes, said: set[str], values: dict[str, Any]) -> Case:
     """Each of loopback's remarks on the flags is passed on once."""
+    if sets_modulation_aside(axes, values):
+        values = values | {"modulation": None}
     one = args.flags.namespace(args, values)
     with contextlib.redirect_stderr(io.StringIO()) as remarks:
         settings = loopback.read_flags(one)
@@ -119,7 +121,7 @@ def run(args: argparse.Namespace) -> Outcome:
     with common.errors_naming_flags([*_OPTIONS, "snr_db"]):
         result = study.sweep(
             axes,
-            functools.partial(_case, args, set()),
+            functools.partial(_case, args, axes, set()),
             runner=sweeps.make_runner(args),
             **common.given(args, *_OPTIONS, "seed", "out_dir", "force"),
         )

@@ -28,6 +28,7 @@ from ..errors import InputError
 
 # Larger files count by their size and their time of change.
 MAX_READ_BYTES = 1 << 28
+_SIGMF = ".sigmf-meta", ".sigmf-data"
 _PLAIN = type(None), bool, int, float, complex, bytes, range, slice, types.EllipsisType
 _INSTALLED = [
     Path(folder).resolve()
@@ -67,12 +68,16 @@ def _members(owner: Any) -> dict[str, Any]:
     }
 
 
+# Digests by an object's id or a file's path. The object is kept, so that no other gets its id.
+Known = dict[Any, tuple[Any, bytes]]
+
+
 class _Digests:
     """Each object and each file is read once, which also ends cycles."""
 
-    def __init__(self) -> None:
-        # The object is kept, so that no other gets its id.
-        self._known: dict[Any, tuple[Any, bytes]] = {}
+    def __init__(self, read: Known) -> None:
+        self._known: Known = {}
+        self._read = read
         # Where code may keep its files, besides the current folder.
         self._folders = [Path()]
 
@@ -87,22 +92,29 @@ class _Digests:
             text = os.fsdecode(value)
             files = (self._file(folder / text) for folder in self._folders)
             return repr(str(text)).encode() + b"".join(files)
-        return self._once(id(value), value, self._parts(value))
+        is_data = isinstance(value, np.ndarray) and not value.dtype.hasobject
+        return self._once(id(value), value, self._parts(value), is_data)
 
-    def _once(self, key: Any, owner: Any, parts: Iterator[Any]) -> bytes:
-        if key not in self._known:
-            self._known[key] = owner, b"cycle"
+    def _once(self, key: Any, owner: Any, parts: Iterator[Any], is_data: bool) -> bytes:
+        """Only data outlasts this fingerprint. A digest from within a cycle lacks its rest."""
+        known = self._read if is_data else self._known
+        if key not in known:
+            known[key] = owner, b"cycle"
             digest = hashlib.sha256()
             for part in parts:
                 digest.update(part if isinstance(part, bytes | memoryview) else self.of(part))
                 digest.update(b",")
-            self._known[key] = owner, digest.digest()
-        return self._known[key][1]
+            known[key] = owner, digest.digest()
+        return known[key][1]
 
     def _file(self, path: Path) -> bytes:
-        if not os.path.isfile(path):
-            return b""
-        return self._once(path.resolve(), path, self._content(path))
+        files = [path]
+        if path.suffix in _SIGMF:
+            files = [path.with_suffix(suffix) for suffix in _SIGMF]
+        return b"".join(
+            self._once(file.resolve(), file, self._content(file), file.suffix != ".py")
+            for file in filter(os.path.isfile, files)
+        )
 
     def _content(self, path: Path) -> Iterator[Any]:
         status = path.stat()
@@ -116,9 +128,7 @@ class _Digests:
         yield content
         if isinstance(content, types.CodeType):
             for name in sorted(_names(content)):
-                yield self._file(path.with_name(f"{name.replace('/', '') or '_'}.py"))
-        if path.suffix in (".sigmf-meta", ".sigmf-data"):
-            yield from (self._file(path.with_suffix(f".sigmf-{end}")) for end in ("meta", "data"))
+                yield self._file(path.with_name(f"{name}.py"))
 
     def _code(self, code: types.CodeType) -> Iterator[Any]:
         """Without its lines and comments."""
@@ -195,10 +205,10 @@ class _Digests:
             yield getattr(value, "path", None) if callable(value) else None
 
 
-def fingerprint(value: Any) -> str:
-    """The same in every process for the same settings, files and code."""
+def fingerprint(value: Any, read: Known | None = None) -> str:
+    """The same in every process. Calls with one `read` go through each array and file once."""
     try:
-        return hashlib.sha256(_Digests().of(value)).hexdigest()[:32]
+        return hashlib.sha256(_Digests({} if read is None else read).of(value)).hexdigest()[:32]
     except RecursionError:
         raise InputError(
             "a stage holds objects that are nested too deeply to be compared"

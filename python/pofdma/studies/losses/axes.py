@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...link_settings import as_typed
+from ...own_waveforms import is_plain
 from ..point import listed
 
 
@@ -21,9 +22,14 @@ class Choice(NamedTuple):
     value: Any
 
 
-_IN_ARRAYS = float, complex, np.inexact, list, tuple, np.ndarray
+_IN_ARRAYS = float, complex, np.inexact, list, tuple, dict, np.ndarray
 # For each setting, by its name.
 Axes = dict[str, list[Choice]]
+
+
+def _is_array(value: Mapping[Any, Any]) -> bool:
+    """A precoder or a channel may be a mapping, as its file is."""
+    return is_plain(value) or "taps" in value
 
 
 def label_of(value: Any) -> Any:
@@ -34,7 +40,7 @@ def label_of(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return str(os.fsdecode(value))
     if isinstance(value, Mapping):
-        return as_typed(value) if value else ""
+        return "own" if _is_array(value) else as_typed(value) if value else ""
     if isinstance(value, list | tuple) and not any(isinstance(v, _IN_ARRAYS) for v in value):
         return " ".join(str(label_of(each)) for each in value)
     if callable(value):
@@ -47,7 +53,7 @@ def label_of(value: Any) -> Any:
 
 def numbered(choices: list[Choice]) -> list[Choice]:
     """Tells apart what has one label, such as two arrays or two lambdas."""
-    plain = type(None), int, float, str, Mapping, np.generic
+    plain = type(None), int, float, str, np.generic
     alike = Counter(label for label, value in choices if not isinstance(value, plain))
     seen: Counter[Any] = Counter()
     found = []
@@ -76,7 +82,8 @@ def axis(
     name: str, given: Any, field: dataclasses.Field[Any] | None = None, usual: Any = None
 ) -> list[Choice]:
     """From one value, several, or {label: value}. `field` and `usual` show what one looks like."""
-    if isinstance(given, Mapping) and given and all(isinstance(key, str) for key in given):
+    has_names = isinstance(given, Mapping) and given and all(isinstance(k, str) for k in given)
+    if has_names and not _is_array(given):
         return [Choice(*each) for each in given.items()]
     values = [given] if _is_one(given, field, usual) else listed(name, given)
     return numbered([Choice(label_of(value), value) for value in values])

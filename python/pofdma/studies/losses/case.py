@@ -11,12 +11,12 @@ import numpy as np
 
 from ... import defaults, link_sim
 from ...checks import real, whole
-from ...link_settings import build_link, settings_of
+from ...link_settings import build_link, modulation_on, settings_of
 from ...pofdma_python import dsp
 from ...pofdma_python import link as Link
 from ...sim import Scenario
 from ..confidence import tally_losses
-from ..fingerprint import fingerprint
+from ..fingerprint import Known, fingerprint
 from ..signals import Samples, noise
 from .axes import label_of
 
@@ -79,6 +79,7 @@ class Case:
         whole("packet_bytes", scenario.packet_size(link), 1, link.max_packet_bytes)
         for user in scenario.users or link.users:
             dsp.check_coding(link, user, **scenario.coding)
+        scenario.profile(link.oversample)  # it has limits of its own
         for name, stage in stages.items():
             if not callable(stage):
                 raise ValueError(f"the stage {name} is {stage!r}; it must be a function or builtin")
@@ -88,26 +89,22 @@ class Case:
         return build_link(self.link_settings)
 
     def _sent(self, snr_db: float) -> Scenario:
-        """Converters round the signal and the noise together, so they need both at once."""
-        snr_db = snr_db if self.scenario.faults.bits else math.inf
+        snr_db = math.inf if self.adds_noise_later else snr_db
         return dataclasses.replace(self.scenario, snr_db=snr_db, separation=defaults.SEPARATION)
 
-    @functools.cached_property
-    def _fingerprints(self) -> tuple[str, str]:
-        """Of what is sent, and of what receives it."""
-        receiver = self.scenario.separation, sorted(self.stages.items())
-        return fingerprint((self.link_settings, self._sent(0))), fingerprint(receiver)
+    def fingerprints(self, read: Known) -> tuple[str, str]:
+        """Of what is sent, and of what receives and counts it."""
+        receiver = type(self).__name__, self.scenario.separation, sorted(self.stages.items())
+        return fingerprint((self.link_settings, self._sent(0)), read), fingerprint(receiver, read)
 
-    def identity(self) -> list[str]:
-        return [type(self).__name__, *self._fingerprints]
-
-    def family(self, snr_db: float) -> tuple[str, float | None]:
-        """Equal wherever `simulate` is."""
-        return self._fingerprints[0], snr_db if self.scenario.faults.bits else None
+    @property
+    def adds_noise_later(self) -> bool:
+        """Converters round the signal and the noise together, so they need both at once."""
+        return not self.scenario.faults.bits
 
     def simulate(self, snr_db: float, seed: int) -> Run:
         uplink = link_sim.transmit(self.link(), self._sent(snr_db), seed)
-        if self.scenario.faults.bits:
+        if not self.adds_noise_later:
             return Run(uplink, None)
         # No other stream of this seed has a key of four numbers.
         return Run(uplink, noise(np.random.default_rng([seed, 0, 0, 1]), uplink.samples.shape, 1))
@@ -143,5 +140,7 @@ class Case:
         settings = {**self.link_settings, "m": link.wf.fft_len // link.wf.n_users}
         settings |= {name: getattr(scenario, name) for name in names}
         settings |= {"packet_bytes": scenario.packet_size(link)}
+        settings |= {"modulation": modulation_on(link, scenario.modulation)}
+        settings |= {"n_taps": len(scenario.profile(link.oversample)[1])}
         settings |= {"radio": str(scenario.radio) or "ideal"}
         return {name: label_of(value) for name, value in settings.items()}

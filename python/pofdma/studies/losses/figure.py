@@ -53,6 +53,9 @@ _VALUE_NAMES: dict[str, Callable[[Any], str]] = {
     "snr_db": "SNR {} dB".format,
     "backoff_db": lambda db: "no amplifier" if db == "none" else f"back-off {db} dB",
     "doppler": "Doppler {} Hz".format,
+    "delay_spread_ns": "{} ns RMS".format,
+    "points": lambda name: "standard points" if name == "none" else name,
+    "precoder": lambda name: "standard precoder" if name == "none" else name,
 }
 
 # What each value of each setting adds to a curve's look.

@@ -40,6 +40,12 @@ def own_stages(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: values[name] for name in STAGES if values.get(name) not in (None, BUILTIN)}
 
 
+def sets_modulation_aside(axes: Axes, values: Mapping[str, Any]) -> bool:
+    """Where own points are compared with none, one modulation is for the curve that has none."""
+    compared = len(axes.get("points", ())) > 1 and len(axes.get("modulation", ())) <= 1
+    return compared and values["points"] is not None
+
+
 class Keywords:
     """Settings that change a link and a scenario, each with one value or several."""
 
@@ -56,12 +62,14 @@ class Keywords:
                     f"{name} is {value!r:.60}; it must be one {kind.__name__}. To sweep, give its"
                     " settings by name"
                 )
-        self._link, self._scenario = whole_settings(link or defaults.LINK), scenario
+        self._link = whole_settings(link or defaults.LINK)
+        self._scenario = scenario or Scenario(packets=RUN_PACKETS)
+        self._made: dict[tuple[str, int], Any] = {}
         self._fields, self._radio_fields = _fields(Scenario), _fields(Radio)
         self.axes = stage_axes(stages)
         for name, given in settings.items():
             self.axes[name] = self._axis(name, given)
-        self.axes.setdefault("snr_db", axis("snr_db", (scenario or Scenario).snr_db))
+        self.axes.setdefault("snr_db", axis("snr_db", self._scenario.snr_db))
 
     def _axis(self, name: str, given: Any) -> list[Choice]:
         if name in self._link:
@@ -74,26 +82,25 @@ class Keywords:
         hint = f"; the nearest is {close[0]}" if close else ""
         raise ValueError(f"{name} is no setting of a link, a Scenario or a Radio{hint}")
 
+    def _scenario_with(self, changes: dict[str, Any]) -> Scenario:
+        """What a scenario makes of a value, such as a file's taps, then serves all the others."""
+        made = {name: self._made.get((name, id(each)), each) for name, each in changes.items()}
+        scenario = dataclasses.replace(self._scenario, **made)
+        for name in changes.keys() & self.axes.keys():
+            if not isinstance(value := getattr(scenario, name), str | int | float):
+                self._made[name, id(changes[name])] = value
+        return scenario
+
     def build(self, values: Mapping[str, Any]) -> tuple[Link, Scenario]:
         def among(names: Mapping[str, Any]) -> dict[str, Any]:
             return {name: value for name, value in values.items() if name in names}
 
-        link = build_link(
-            self._link
-            | {name: each for name, each in among(self._link).items() if each is not None}
-        )
-        changes = among(self._fields)
-        if self._scenario is None:
-            usual: dict[str, Any] = {
-                "packets": RUN_PACKETS,
-                "modulation": defaults.modulation(link),
-            }
-            scenario = Scenario(**usual | changes)
-        else:
-            scenario = dataclasses.replace(self._scenario, **changes)
-        if faults := {
-            name: v for name, v in among(self._radio_fields).items() if name not in changes
-        }:
+        own = {name: DEFAULTS[name] if v is None else v for name, v in among(self._link).items()}
+        link, changes = build_link(self._link | own), among(self._fields)
+        if sets_modulation_aside(self.axes, values):
+            changes["modulation"] = "auto"
+        scenario = self._scenario_with(changes)
+        if faults := among(self._radio_fields):
             radio = dataclasses.replace(scenario.faults, **faults)
             scenario = dataclasses.replace(scenario, radio=radio)
         return link, scenario

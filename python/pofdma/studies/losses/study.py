@@ -159,8 +159,7 @@ def _filled_in(case: Case) -> dict[str, Any]:
     scenario, oversample = case.scenario, case.link_settings["oversample"]
     delays, powers = scenario.profile(oversample)
     spread = multipath.delay_spread(delays / oversample, powers)
-    return {name: case.columns[name] for name in ("fec", "widths", "packet_bytes")} | {
-        "n_taps": len(powers),
+    return {name: case.columns[name] for name in ("fec", "widths", "packet_bytes", "n_taps")} | {
         "delay_spread": spread if scenario.delay_spread is None else scenario.delay_spread,
     }
 

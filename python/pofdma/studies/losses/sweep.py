@@ -10,6 +10,7 @@ import numpy as np
 
 from ...checks import real, spelled
 from ..confidence import loss_interval
+from ..fingerprint import Known
 from ..point import Point, Tally, grid
 from ..runner import Runner
 from ..table import Table
@@ -47,15 +48,16 @@ class LossPoint(Point):
 
     labels: Mapping[str, Any]
     case: Case
+    fingerprints: tuple[str, str]
     snr_db: float
     seed: int
     stop: Stop
 
     def identity(self) -> dict[str, Any]:
-        return {"case": self.case.identity(), "snr_db": self.snr_db}
+        return {"case": self.fingerprints, "snr_db": self.snr_db}
 
     def family(self) -> Hashable:
-        return self.case.family(self.snr_db)
+        return self.fingerprints[0], None if self.case.adds_noise_later else self.snr_db
 
     def shared(self, batch: int) -> tuple[Run]:
         seed = int(np.random.default_rng([self.seed, batch]).integers(2**63))
@@ -105,13 +107,18 @@ def points_of(
     axes: Axes, build: Callable[[dict[str, Any]], Case], seed: int, stop: Stop
 ) -> list[LossPoint]:
     """Every combination once, the last axis fastest. `build` gets the values other than snr_db."""
-    cases: dict[tuple[int, ...], tuple[dict[str, Any], Case]] = {}
+    cases: dict[tuple[int, ...], tuple[dict[str, Any], Case, tuple[str, str]]] = {}
+    read: Known = {}
     points: dict[str, LossPoint] = {}
     for picks in grid(**{name: range(len(choices)) for name, choices in axes.items()}):
         snr_db = real("snr_db", axes["snr_db"][picks.pop("snr_db")].value, MIN_SNR_DB, math.inf)
         if (key := tuple(picks.values())) not in cases:
             case = build({name: axes[name][index].value for name, index in picks.items()})
-            cases[key] = _labels(axes, picks, case) | {"snr_db": None}, case
+            cases[key] = (
+                _labels(axes, picks, case) | {"snr_db": None},
+                case,
+                case.fingerprints(read),
+            )
         point = LossPoint(*cases[key], snr_db, seed, stop)
         points.setdefault(repr((point.labels, point.identity())), point)
     return list(points.values())
