@@ -131,7 +131,8 @@ def main():
     chains = receive | {"transmit": transmit}
     chains["channel, 16 users"] = channel_rate("native"), channel_rate("gr-channels")
     rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
-    rows.append(["three copies", "", round(copying_rate() / 1e6)])
+    copying = copying_rate()
+    rows.append(["three copies", "", round(copying / 1e6)])
     print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
 
     timed = program_json("bench_core")
@@ -143,7 +144,7 @@ def main():
     print(table(["kernels", "instruction set", "receive", "transmit"], rows), end="\n\n")
 
     targets = [
-        *((f"{name} / stock", ours / stock, 4.5) for name, (ours, stock) in receive.items()),
+        *((f"{name} / three copies", ours / copying, 0.65) for name, (ours, _) in receive.items()),
         ("transmit blocks / stock", transmit[0] / transmit[1], 1),
         ("receive kernels / bare FFT", timed["kernels"][0]["receive"] / timed["fft"], 0.35),
     ]
