@@ -16,7 +16,7 @@ from gnuradio.pofdma.studies.losses import figure, study
 from gnuradio.pofdma.studies.losses.axes import axis
 from gnuradio.pofdma.studies.losses.case import Case
 from gnuradio.pofdma.studies.losses.keywords import Keywords
-from helpers import pofdma_json
+from helpers import ROOT, pofdma_json
 from scipy import special
 
 ALONE = studies.Runner(workers=1, progress=False)
@@ -51,6 +51,15 @@ def test_the_command_gives_pythons_numbers_on_other_workers_and_writes_its_files
     assert len([*tmp_path.iterdir()]) == 6
     with pytest.raises(ValueError, match="--force"):
         command(f"--out-dir {tmp_path}")
+
+
+def test_the_manuals_figure_is_one_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "own-idea.md").read_text().replace("\\\n", "")
+    flags = page.split("```sh\npofdma loss")[1].split("\n")[0].split()
+    args = cli._parse(["loss", *flags, "--max-packets=1", "--workers=1", "--quiet"])
+    assert len(args.run(args).data["points"]) == 3 * 2 * 11
+    assert (tmp_path / "figure" / "loss.pdf").exists()
 
 
 def test_a_point_does_not_depend_on_the_rest_of_its_sweep_but_on_the_seed():

@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.pofdma import studies
+from gnuradio.pofdma import sim, studies
 from gnuradio.pofdma.studies.confidence import loss_interval, tally_losses
 from gnuradio.pofdma.studies.losses.sweep import Stop
 from scipy import stats
@@ -51,6 +51,14 @@ def test_the_intervals_hold_the_true_loss_however_it_clusters(truth, together, r
     }
     low, high = interval(rng.binomial(4, chances[together], shape), 4)
     assert np.mean((low <= truth) & (truth <= high)) > 0.94
+
+
+def test_runs_that_may_fail_whole_are_allowed_for_before_one_is_seen(rng):
+    runs = tally_losses(4 * (rng.random((2000, 100, 1)) < 0.01).repeat(16, -1), 4, one_fate=True)
+    low, high = loss_interval({name: sums.sum(axis=-1) for name, sums in runs.items()}, 0.95)
+    assert np.mean((low <= 0.01) & (high >= 0.01)) > 0.95
+    quiet, beside = (loss(interference=each, runs=5) for each in ([], [sim.Tone(1e5, -60)]))
+    assert quiet["loss_high"] < 0.2 and beside["loss_high"] == pytest.approx(1 - 0.025**0.2)
 
 
 def test_the_intervals_are_no_wider_than_they_must_be(rng):

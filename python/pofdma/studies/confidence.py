@@ -51,8 +51,11 @@ def error_interval(
     return low, quantile(errors + burst, variance + burst**2, 1 - tail)
 
 
-def tally_losses(lost: NDArray[Any], sent: Any) -> Tally:
-    """For one run: the last axis holds how many packets each user lost, of those that it `sent`."""
+def tally_losses(lost: NDArray[Any], sent: Any, one_fate: bool = False) -> Tally:
+    """For one run: the last axis holds how many packets each user lost, of those that it `sent`.
+
+    With `one_fate`, something is known that may hit all its users at once.
+    """
     lost, sent = lost.astype(float), np.broadcast_to(sent, lost.shape).astype(float)
     all_lost, all_sent = lost.sum(axis=-1), sent.sum(axis=-1)
     return {
@@ -60,6 +63,8 @@ def tally_losses(lost: NDArray[Any], sent: Any) -> Tally:
         "sent": all_sent,
         "runs": np.ones(lost.shape[:-1]),
         "runs_hit": all_lost > 0,
+        "runs_served": all_lost < all_sent,
+        "runs_of_one_fate": np.full(lost.shape[:-1], one_fate),
         "run_moments": np.stack([all_lost**2, all_lost * all_sent, all_sent**2]),
         "users": np.sum(sent > 0, axis=-1),
         "users_hit": np.sum(lost > 0, axis=-1),
@@ -91,7 +96,11 @@ def loss_interval(tally: Tally, confidence: float) -> tuple[Any, Any]:
     of_users = (seen * of_users + tally["user_moments"][2] / sent) / (seen + 1)
     of_users *= doubt(tally["users"])
     of_runs = effect(tally["run_moments"], tally["runs"]) * doubt(tally["runs"])
-    design = np.minimum(np.maximum(of_users, of_runs), tally["run_moments"][2] / sent)
+    # Likewise for runs of one fate. A few of them show much, since each has many users.
+    whole_run = tally["run_moments"][2] / sent
+    seen = np.minimum(tally["runs_hit"], tally["runs_served"])
+    of_runs = np.maximum(of_runs, (tally["runs_of_one_fate"] > 0) * whole_run / (seen + 1) ** 2)
+    design = np.minimum(np.maximum(of_users, of_runs), whole_run)
     losses, arrivals = np.maximum(lost / design, 1e-9), np.maximum((sent - lost) / design, 1e-9)
     return (
         np.where(lost > 0, betaincinv(losses, arrivals + 1, tail), 0.0),

@@ -126,7 +126,10 @@ class Case:
             samples = uplink.slots.get(user, 0) * link.slot_len or uplink.samples.shape[-1]
             bits_per_sample += bits / samples
         goodput = {"goodput_bps": bits_per_sample * self.scenario.rate}
-        return tally_losses(np.array(lost), sent) | goodput | {"wrong": result.wrong}
+        # A burst from outside, or a deep fade of a measured channel, can take all users at once.
+        measured = self.scenario.measured
+        one_fate = bool(self.scenario.interference or (measured and measured.moves))
+        return tally_losses(np.array(lost), sent, one_fate) | goodput | {"wrong": result.wrong}
 
     def measure(self, run: Run, snr_db: float) -> dict[str, Any]:
         link, uplink = self.link(), run.at(snr_db)

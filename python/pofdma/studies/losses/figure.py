@@ -223,7 +223,8 @@ def loss_figure(
             axes.set_xticks(range(len(places)), map(_plain, places))
             axes.set_xlim(-0.4, len(places) - 0.6)
         else:
-            axes.update_datalim([(table[x].min(), 1), (table[x].max(), 1)], updatey=False)
+            if not target_loss:  # a search leaves points far from any curve
+                axes.update_datalim([(table[x].min(), 1), (table[x].max(), 1)], updatey=False)
             axes.autoscale_view(scaley=False)
             whole = table[x].dtype.kind != "f"
             axes.xaxis.set_major_locator(MaxNLocator(7, steps=(1, 2, 5, 10), integer=whole))
