@@ -68,7 +68,8 @@ std::vector<uint8_t> known_channel::operator()(const float* snrs, int hops,
             room -= int(data.size()) + transport_block::length_bytes;
         }
         block.close();
-        modulator.write_header(block.header, users, user, map, payload.data());
+        map.place_header(modulator.header(block.header, settings.layout(), {user}, map),
+                         payload.data());
         modulator.begin(block.header, block.bytes.data());
         map.place_data(modulator.next(int(map.data.size())), payload.data());
         to_tones(payload.data(), precoded.data());
@@ -94,8 +95,9 @@ std::vector<uint8_t> known_channel::operator()(const float* snrs, int hops,
             std::copy_n(linear.sinr(), n, &sinr[b / held * n]);
             linear(&tones[b * n], &symbols[b * n]);
         }
-        equalized_slot slot{symbols.data(), sinr.data(), held, gains.data(),
-                            [&] { return tones.data(); }};
+        equalized_slot slot{symbols.data(), sinr.data(), held, [&] {
+                                return equalized_slot::source{tones.data(), gains.data()};
+                            }};
         receiver(slot, report,
                  [&](const packet& got) { arrived.at(first + got.user) = 1; });
         receiver.finish();

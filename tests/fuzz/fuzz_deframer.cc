@@ -188,9 +188,9 @@ private:
         equalizer(d_tones.data(), d_equalized.data());
         std::copy_n(equalizer.sinr(), d_sinr.size(), d_sinr.begin());
         slot.symbols = d_equalized.data();
-        slot.gains = d_gains.data();
-        slot.tones = [this] { return d_tones.data(); };
-        slot.foreign = choose.below(2);
+        slot.input = [this] {
+            return dsp::equalized_slot::source{d_tones.data(), d_gains.data()};
+        };
     }
 
     void deliver()

@@ -4,6 +4,9 @@
 #include <gnuradio/pofdma/packet_receiver.h>
 
 namespace gr::pofdma {
+namespace dsp {
+struct own_stages;
+}
 
 /// Samples to every user's packets: synchronizer, slot estimator, equalizer and deframer.
 class POFDMA_API receiver : virtual public packet_receiver
@@ -20,6 +23,10 @@ public:
     /// Why no packet has been decoded yet, as the log says too. Empty after the first
     /// packet, and until the first half million samples or so have been examined.
     virtual std::string diagnosis() = 0;
+
+    /// For the Python bindings, before it runs. If a stage throws, the block logs that
+    /// and ends, and stats() throws it.
+    virtual void set_stages(const dsp::own_stages& stages) = 0;
 };
 
 } // namespace gr::pofdma

@@ -10,7 +10,7 @@
 namespace gr::pofdma {
 namespace {
 
-/// Symbols and SINR, and for some users the equalizer's own inputs: tones and gains.
+/// Symbols and SINR, and for the loop the equalizer's own inputs: tones and gains.
 io_signature::sptr inputs_for(const waveform& wf)
 {
     const int row = int(sizeof(gr_complex)) * wf.fft_len();
@@ -24,7 +24,8 @@ public:
         : gr::block("deframer", inputs_for(layout.wf()), no_port()),
           grouped_block(layout.payload_blocks(), layout.payload_blocks()),
           d_slot_blocks(layout.payload_blocks()),
-          d_gmsk(layout.gmsk()),
+          d_builtin(layout.wf(), "mmse", 1),
+          d_expected(layout.wf().fft_len()),
           d_kernel(settings),
           d_report(layout.wf()),
           d_ports(*this, layout),
@@ -113,16 +114,22 @@ private:
         }
     }
 
-    void warn_of_wide_users()
+    // Whether the built-in equalizer makes these symbols of that input. If not, a block
+    // of the user's own is at work, and nothing may be decoded around it.
+    bool is_source(const dsp::equalized_slot& slot, dsp::equalized_slot::source input)
     {
-        for (size_t comb = 0; comb < d_report.users.size() && !d_warned; ++comb) {
-            d_warned =
-                d_report.users[comb].active && (d_report.combs[comb].width > 1 || d_gmsk);
-            if (d_warned)
-                d_logger->warn("cannot read a user of width {}{}: connect the slot "
-                               "estimator's two outputs to this block too",
-                               d_report.combs[comb].width, d_gmsk ? " with gmsk" : "");
+        const size_t n = d_expected.size();
+        for (size_t first = 0; first < d_slot_blocks * n; first += n) {
+            d_builtin.set_channels(input.gains + first);
+            d_builtin(input.tones + first, d_expected.data());
+            const float* const sinr = d_builtin.sinr();
+            for (size_t i = 0; i < n; ++i)
+                if (!(std::norm(slot.symbols[first + i] - d_expected[i]) <=
+                          1e-8f * (1 + std::norm(d_expected[i])) &&
+                      std::abs(slot.sinr[first + i] - sinr[i]) <= 1e-4f * (1 + sinr[i])))
+                    return false;
         }
+        return true;
     }
 
     void process(int slots, const gr_vector_const_void_star& inputs,
@@ -139,13 +146,15 @@ private:
                 return static_cast<const gr_complex*>(inputs[port]) + first;
             };
             dsp::equalized_slot symbols{rows(0), sinr, 1};
-            if (inputs.size() > 2) {
-                symbols.tones = [tones = rows(2)] { return tones; };
-                symbols.gains = rows(3);
-                symbols.foreign = true;
-            } else {
-                warn_of_wide_users();
-            }
+            std::optional<dsp::equalized_slot::source> checked;
+            if (inputs.size() > 2)
+                symbols.input = [&] {
+                    if (!checked &&
+                        !is_source(symbols, checked.emplace(dsp::equalized_slot::source{
+                                                rows(2), rows(3)})))
+                        checked.emplace();
+                    return *checked;
+                };
             d_kernel(symbols, d_report,
                      [this](const dsp::packet& packet) { d_ports.publish(packet); });
             d_ports.publish(d_report, d_kernel);
@@ -154,12 +163,12 @@ private:
     }
 
     const int d_slot_blocks;
-    const bool d_gmsk;
+    dsp::equalizer d_builtin;
+    dsp::buffer<gr_complex> d_expected;
     dsp::deframer d_kernel;
     dsp::slot_report d_report;
     packet_ports d_ports;
     uint64_t d_slots = 0;
-    bool d_warned = false;
     report_reader d_read_report;
     std::vector<tag_t> d_tags;
 };
@@ -168,7 +177,8 @@ private:
 
 deframer::sptr deframer::make(const link& settings)
 {
-    return gnuradio::make_block_sptr<deframer_impl>(settings, settings.layout());
+    return gnuradio::make_block_sptr<deframer_impl>(settings,
+                                                    unshared(settings).layout());
 }
 
 } // namespace gr::pofdma

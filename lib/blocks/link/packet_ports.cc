@@ -54,7 +54,7 @@ packet_ports::packet_ports(gr::block& owner, const dsp::slot_layout& layout)
       d_failed(pmt::mp("failed")),
       d_slots(pmt::mp("slots")),
       d_symbols(pmt::mp("symbols")),
-      d_shared(layout.wf().n_users())
+      d_shared(layout.own_users())
 {
     for (const auto& port : {d_pdus, d_failed, d_slots, d_symbols})
         owner.message_port_register_out(port);
@@ -142,9 +142,12 @@ void packet_ports::publish(const dsp::slot_report& slot, dsp::deframer& decoder)
         longest_queue(d_symbols) < symbols_backlog) {
         const auto& own = decoder.data_symbols(user);
         const pmt::pmt_t symbols = pmt::init_c32vector(own.size(), own.data());
-        d_outbox.emplace_back(
-            d_symbols,
-            pmt::cons(make_dict({{pmt::mp("user"), pmt::from_long(user)}}), symbols));
+        pmt::pmt_t metadata = make_dict({{pmt::mp("user"), pmt::from_long(user)}});
+        if (const auto& first = decoder.first_symbols(user); !first.empty())
+            metadata =
+                pmt::acons(pmt::mp("before"),
+                           pmt::init_c32vector(first.size(), first.data()), metadata);
+        d_outbox.emplace_back(d_symbols, pmt::cons(metadata, symbols));
     }
 }
 

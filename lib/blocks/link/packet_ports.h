@@ -21,7 +21,10 @@ public:
     void publish(const dsp::packet& packet);
     void publish(const dsp::slot_report& slot, dsp::deframer& decoder);
     void post();
-    void watch(int64_t user) { d_watched = d_layout.wf().checked_user(user); }
+    void watch(int64_t user)
+    {
+        d_watched = dsp::checked_int("user", user, 0, d_layout.own_users() - 1);
+    }
 
     /// Message queues have no limit of their own, and a flowgraph can end with messages
     /// in them. So this waits until no subscriber has more than `backlog` left, or one is

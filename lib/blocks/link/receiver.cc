@@ -37,7 +37,17 @@ public:
     std::vector<user_stats> stats() override
     {
         const auto held = lock();
+        if (!d_failure.empty())
+            throw std::runtime_error(d_failure);
         return d_kernel.stats();
+    }
+
+    // A second thread would only wait for Python's lock.
+    void set_stages(const dsp::own_stages& stages) override
+    {
+        const auto held = lock();
+        d_kernel.set_stages(stages);
+        d_threads = 1;
     }
 
     link_status status() override
@@ -49,7 +59,7 @@ public:
     std::string diagnosis() override
     {
         const auto held = lock();
-        return d_watch.cause();
+        return d_failure.empty() ? d_watch.cause() : d_failure;
     }
 
     bool stop() override
@@ -82,21 +92,31 @@ public:
         const int seen = std::min(least(available), longest_run);
         const bool last = any_input_drained(seen);
         const int count = last ? seen : seen - 1;
-        {
-            const auto held = lock();
-            d_kernel.push(rows_of(inputs, 0, inputs.size()).data(), count);
-            if (last)
-                d_kernel.flush();
-            d_watch.observe(static_cast<const gr_complex*>(inputs[0]), count, last);
-        }
+        const bool going = decode(inputs, count, last);
         consume_each(count);
         if (!d_kernel.has_second_thread())
             post_alone();
-        d_ports.wait_for_subscribers(last ? 0 : message_backlog);
-        return last ? WORK_DONE : 0;
+        d_ports.wait_for_subscribers(going ? message_backlog : 0);
+        return going ? 0 : WORK_DONE;
     }
 
 private:
+    // Returns whether there is more to come.
+    bool decode(const gr_vector_const_void_star& inputs, int count, bool last)
+    {
+        const auto held = lock();
+        try {
+            d_kernel.push(rows_of(inputs, 0, inputs.size()).data(), count);
+            if (last)
+                d_kernel.flush();
+        } catch (const std::exception& error) {
+            d_logger->error("{}", d_failure = error.what());
+            return false;
+        }
+        d_watch.observe(static_cast<const gr_complex*>(inputs[0]), count, last);
+        return !last;
+    }
+
     // Until the first packet the watch reads the counters all the time, which would leave
     // a second thread nothing to gain.
     void post_alone()
@@ -112,6 +132,7 @@ private:
     void resume(restart) override { d_kernel.resume(); }
 
     int d_threads;
+    std::string d_failure;
     packet_ports d_ports;
     dsp::link_receiver d_kernel;
     silence_watch d_watch;

@@ -122,6 +122,16 @@ void from_dict(const pmt::pmt_t& dict, const dsp::slot_layout& layout,
 
 } // namespace
 
+const link& unshared(const link& settings)
+{
+    if (settings.layout().plan().ports() > 1)
+        throw std::invalid_argument(
+            "the link has several users on a comb, but the single blocks pass on one "
+            "value "
+            "for each subcarrier. Use the Receiver, whose stages can be replaced");
+    return settings;
+}
+
 pmt::pmt_t to_dict(const dsp::slot_report& slot)
 {
     std::vector<int32_t> active, firsts, widths;

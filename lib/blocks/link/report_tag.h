@@ -10,6 +10,9 @@
 // A slot's report on its way from block to block, as a dictionary in a tag.
 namespace gr::pofdma {
 
+/// Returns it, or throws std::invalid_argument if its users can share a comb.
+const link& unshared(const link& settings);
+
 constexpr const char *sync_tag = "slot_sync", *report_tag = "slot_report";
 
 pmt::pmt_t to_dict(const dsp::slot_report& slot);

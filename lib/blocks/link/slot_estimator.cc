@@ -58,7 +58,7 @@ private:
 
 slot_estimator::sptr slot_estimator::make(const link& settings)
 {
-    return gnuradio::make_block_sptr<slot_estimator_impl>(settings.layout());
+    return gnuradio::make_block_sptr<slot_estimator_impl>(unshared(settings).layout());
 }
 
 } // namespace gr::pofdma

@@ -72,8 +72,8 @@ private:
 synchronizer::sptr synchronizer::make(const link& settings, const std::string& separation,
                                       const std::string& grid, int64_t antennas)
 {
-    return gnuradio::make_block_sptr<synchronizer_impl>(settings, separation, grid,
-                                                        antennas);
+    return gnuradio::make_block_sptr<synchronizer_impl>(unshared(settings), separation,
+                                                        grid, antennas);
 }
 
 } // namespace gr::pofdma

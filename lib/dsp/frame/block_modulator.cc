@@ -64,15 +64,15 @@ const cfloat* block_modulator::modulate(modulation m, const uint8_t* bits, int n
     return d_symbols.data();
 }
 
-void block_modulator::write_header(const block_header& header, int n_users, int comb,
-                                   const payload_map& map, cfloat* payload)
+const cfloat* block_modulator::header(const block_header& header,
+                                      const slot_layout& layout, allocation combs,
+                                      const payload_map& map)
 {
     const int n = int(map.header.size());
     d_bits.resize(n * bits_per_symbol(map.header_modulation));
-    header.spread(n_users, comb, d_bits.data(), int(d_bits.size()));
-    const cfloat* const symbols = modulate(map.header_modulation, d_bits.data(), n);
-    for (int i = 0; i < n; ++i)
-        payload[map.header[i]] = symbols[i];
+    header.spread(layout.wf().n_users(), layout.plan().address(combs.first, combs.port),
+                  d_bits.data(), int(d_bits.size()));
+    return modulate(map.header_modulation, d_bits.data(), n);
 }
 
 } // namespace gr::pofdma::dsp

@@ -24,9 +24,9 @@ public:
     const cfloat* next(int n);
     /// n symbols of any bits: bit b of symbol i is bits[b * n + i].
     const cfloat* modulate(modulation m, const uint8_t* bits, int n);
-    /// Puts a version 2 header, as it is sent on that first comb, into a slot's payload.
-    void write_header(const block_header& header, int n_users, int comb,
-                      const payload_map& map, cfloat* payload);
+    /// The symbols of a version 2 header, as it is sent on those combs.
+    const cfloat* header(const block_header& header, const slot_layout& layout,
+                         allocation combs, const payload_map& map);
 
 private:
     void interleave(int count);

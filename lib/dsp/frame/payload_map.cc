@@ -106,8 +106,7 @@ int filled_length(const slot_layout& layout, int width, const coding& used, int 
 // Version 2 cuts the payload's pairs of symbols into one run for each pair of the header.
 // Steps of the golden section pick a pair in each run, so that all subcarriers have some.
 payload_map::payload_map(const slot_layout& layout, int width, int form)
-    : header_modulation(form == qpsk_header ? modulation::qpsk : modulation::pi2bpsk),
-      header(header_symbols(layout, form))
+    : header_modulation(header_modulation_of(form)), header(header_symbols(layout, form))
 {
     const int symbols = payload_symbols(layout, width), runs = int(header.size()) / 2;
     const auto run_start = [=](int64_t run) { return int(run * (symbols / 2) / runs); };

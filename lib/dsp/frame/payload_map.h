@@ -13,6 +13,11 @@ namespace gr::pofdma::dsp {
 /// max_header_copies times as pi/2-BPSK; that count is then the form.
 constexpr int version_1_header = -1, qpsk_header = 0, max_header_copies = 5;
 
+inline modulation header_modulation_of(int form)
+{
+    return form == qpsk_header ? modulation::qpsk : modulation::pi2bpsk;
+}
+
 /// The form that is as strong as the data, if that takes at most half of the payload.
 int header_form(const slot_layout& layout, int width, const coding& used);
 /// The strongest form of that width.
@@ -42,6 +47,12 @@ struct payload_map {
     {
         for (size_t i = 0; i < data.size(); ++i)
             payload[data[i]] = symbols[i];
+    }
+
+    void place_header(const cfloat* symbols, cfloat* payload) const
+    {
+        for (size_t i = 0; i < header.size(); ++i)
+            payload[header[i]] = symbols[i];
     }
 
     dsp::modulation header_modulation;

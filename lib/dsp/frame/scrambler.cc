@@ -7,6 +7,7 @@
 #include <pofdma/link.h>
 
 #include <functional>
+#include <numeric>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -20,9 +21,12 @@ struct maximal_sequence {
             history = history << 1 | ((history >> 14 ^ history >> 13) & 1);
             bits[i % scrambler::period] = history & 1;
             bytes[i / 8] = uint8_t(history);
+            ends[history & scrambler::period] = uint16_t(i % scrambler::period);
         }
     }
     uint8_t bits[scrambler::period], bytes[scrambler::period];
+    /// Where each run of 15 bits ends.
+    uint16_t ends[scrambler::period + 1] = {};
 };
 
 const maximal_sequence& sequence()
@@ -38,6 +42,43 @@ scrambler::scrambler(int address, int stream)
                   int(mix(address / link::max_users) % period)) %
                  period)
 {
+}
+
+// Any 15 bits in a row name their place. The surest run of each part of the ratios is
+// tried, and must agree with the rest by 7 standard deviations, and mostly.
+std::optional<scrambler> scrambler::locate(const float* ratios, int n)
+{
+    constexpr int run = 15, parts = 8;
+    float total = 0, squares = 0;
+    for (int i = 0; i < n; ++i) {
+        total += std::abs(ratios[i]);
+        squares += ratios[i] * ratios[i];
+    }
+    std::vector<float> flipped;
+    for (int part = 0; part < parts && n > 2 * run; ++part) {
+        int best = 0, bits = 0;
+        float surest = -1;
+        for (int first = part * (n - run) / parts; first < (part + 1) * (n - run) / parts;
+             ++first) {
+            float sureness = HUGE_VALF;
+            for (int i = first; i < first + run; ++i)
+                sureness = std::min(sureness, std::abs(ratios[i]));
+            if (sureness > surest)
+                std::tie(surest, best) = std::pair(sureness, first);
+        }
+        for (int i = best; i < best + run; ++i)
+            bits = bits << 1 | (ratios[i] < 0);
+        scrambler tried(0, 0);
+        // 8 times 4096 is 1 in a period.
+        tried.d_position =
+            wrap(int64_t(sequence().ends[bits] - (best + run - 1)) * 4096, period);
+        flipped.assign(ratios, ratios + n);
+        tried.flip(flipped.data(), n);
+        if (std::reduce(flipped.begin(), flipped.end()) >
+            std::max(7 * std::sqrt(squares), total / 2))
+            return tried;
+    }
+    return {};
 }
 
 void scrambler::flip_packed(uint8_t* bytes, int n) const

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 namespace gr::pofdma::dsp {
 
@@ -16,6 +17,9 @@ public:
     static constexpr int header_stream = 16, padding_stream = 17;
 
     scrambler(int address, int stream);
+    /// The one whose next n bits have these likelihood ratios, if one clearly has.
+    static std::optional<scrambler> locate(const float* ratios, int n);
+
     /// The next n bits, one to a byte. The rest of the last byte is skipped.
     void next_bits(uint8_t* bits, int n);
 

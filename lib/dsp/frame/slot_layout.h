@@ -49,6 +49,8 @@ public:
     const waveform& wf() const { return d_wf; }
     pulse_shape pulse() const { return d_pulse; }
     bool gmsk() const { return d_pulse == pulse_shape::gmsk; }
+    /// Whether a user may send frame version 1.
+    bool has_version_1() const { return !gmsk() && d_plan.plain(); }
     const port_plan& plan() const { return d_plan; }
     /// A receiver's users: K for each port. The link's own come first.
     int users() const { return d_wf.n_users() * d_plan.ports(); }
@@ -74,6 +76,15 @@ public:
     int known_block(int j) const { return j + pilot_index(j) * d_group_payload; }
     /// The position in the slot of the j-th payload block.
     int payload_block(int j) const { return d_preamble_blocks + j + j / d_group_payload; }
+
+    /// Which payload block is at that position, or -1.
+    int payload_index(int block) const
+    {
+        const int place = block - d_preamble_blocks;
+        return place < 0 || place % group_blocks() == d_group_payload
+                   ? -1
+                   : place - place / group_blocks();
+    }
 
     /// The sign of a preamble block, the same for all users. The changes of sign are
     /// balanced, so that a tone does not look like them, and have low autocorrelation at

@@ -27,7 +27,7 @@ hearing listen_with(const link& settings, const std::vector<cfloat>& samples)
     for (const user_stats& user : receiver.stats())
         total = {total.slots + user.slots, total.packets + user.packets,
                  total.lost + user.lost, total.precoder};
-    for (int user = 0; user < settings.wf().n_users(); ++user)
+    for (int user = 0; user < settings.n_users(); ++user)
         if (const auto& used = receiver.packets().data_coding(user))
             total.precoder = used->precoder;
     return total;

@@ -12,6 +12,12 @@ link_receiver::link_receiver(const link& settings, const std::string& separation
 {
 }
 
+void link_receiver::set_stages(own_stages stages)
+{
+    packets().set_stages(std::move(stages));
+    d_synchronizer.keep_branches();
+}
+
 void link_receiver::use_second_thread()
 {
     if (d_worker)

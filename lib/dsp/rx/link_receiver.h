@@ -21,6 +21,9 @@ public:
     /// Called after a slot's packets.
     void on_slot(slot_handler handler) { d_on_slot = std::move(handler); }
 
+    /// Takes every user through these from the next slot on, and through nothing else.
+    void set_stages(own_stages stages);
+
     /// From now on, decodes in a second thread, which also calls the handlers. The
     /// results are the same. push() then returns while a few slots are still being
     /// decoded; all that follows below waits for them first.

@@ -7,8 +7,8 @@
 
 namespace gr::pofdma::dsp {
 
-/// The known blocks of every user that a receiver can find: those of each width in the
-/// tree of combs, and those that the link names.
+/// The known blocks of every user that a receiver can find: those that the link names, in
+/// each port, and unless it has layers those of each width in the tree of combs.
 class pilot_book
 {
 public:
@@ -24,13 +24,18 @@ public:
         partition named;
         for (int comb = 0; comb < wf.n_users(); ++comb)
             named.push_back(allocation_of(settings, settings.owner(comb)));
-        d_pages.push_back({named, settings.layout().known_tones(named)});
-        for (int width = 1; width <= max_width(wf); width *= 2)
+        for (int port = 0; port < settings.layout().plan().ports(); ++port) {
+            partition own = named;
+            for (allocation& combs : own)
+                combs.port = port;
+            d_pages.push_back({own, settings.layout().known_tones(own)});
+        }
+        for (int width = 1; settings.layers() == 1 && width <= max_width(wf); width *= 2)
             if (const partition even = even_partition(wf, width); even != named)
                 d_pages.push_back({even, settings.layout().known_tones(even)});
     }
 
-    /// The link's own comes first.
+    /// The link's own come first, one for each port.
     const std::vector<page>& pages() const { return d_pages; }
     /// One that has that allocation.
     const page& find(allocation combs) const

@@ -29,10 +29,14 @@ const cfloat* slot_decoder::payload(const cfloat* tones)
 void slot_decoder::operator()(const cfloat* tones, slot_report& report,
                               const packet_handler& deliver)
 {
-    d_estimator(tones, report);
+    const bool combined =
+        std::any_of(report.users.begin(), report.users.end(),
+                    [](const user_report& comb) { return comb.active; });
+    if (combined)
+        d_estimator(tones, report);
     const size_t n = d_block.size();
     const int held = d_estimator.blocks_per_gain();
-    for (int row = 0, j = 0; j < d_layout.payload_blocks(); ++row) {
+    for (int row = 0, j = 0; combined && j < d_layout.payload_blocks(); ++row) {
         d_equalizer.set_channels(d_estimator.channel(row));
         std::copy_n(d_equalizer.sinr(), n, &d_sinr[row * n]);
         for (int i = 0; i < held; ++i, ++j) {
@@ -41,8 +45,10 @@ void slot_decoder::operator()(const cfloat* tones, slot_report& report,
         }
     }
     d_has_payload = false;
-    d_deframer({d_symbols.data(), d_sinr.data(), held, d_estimator.channel(0),
-                [this, tones] { return payload(tones); }},
+    d_deframer({d_symbols.data(), d_sinr.data(), held,
+                [this, tones] {
+                    return equalized_slot::source{payload(tones), d_estimator.channel(0)};
+                }},
                report, deliver);
 }
 

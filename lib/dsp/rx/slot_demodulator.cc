@@ -29,6 +29,8 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
 {
     for (int antenna = 0; antenna < grid.antennas; ++antenna)
         d_dc.emplace_back(grid, antenna);
+    if (grid.layout.plan().ports() > 1)
+        d_layers.emplace(grid);
 }
 
 void slot_demodulator::restart(double offset, bool follow, bool may_have_tone,
@@ -39,6 +41,8 @@ void slot_demodulator::restart(double offset, bool follow, bool may_have_tone,
     for (dc_tracker& dc : d_dc)
         dc.forget();
     d_fit.forget();
+    if (d_layers)
+        d_layers->forget();
     d_earlier_snr = HUGE_VALF;
     d_offsets.restart(offset, follow);
     d_delays.forget();
@@ -103,15 +107,43 @@ void slot_demodulator::fit_known()
           d_bursts.any() ? d_bursts.noise() : nullptr);
 }
 
+// Each antenna's, over that of all.
+void slot_demodulator::write_levels(float* levels) const
+{
+    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        levels[antenna] = d_bursts.level(antenna) / d_level;
+}
+
+// Returns whether any comb is shared.
+bool slot_demodulator::find_layers()
+{
+    if (!d_layers)
+        return false;
+    float levels[max_antennas];
+    write_levels(levels);
+    (*d_layers)(d_blocks.data(), d_offsets.expected(), d_bursts, levels, common_offset());
+    return std::any_of(d_layers->found().begin(), d_layers->found().end(),
+                       [](const shared_tones& t) { return t.users.size() > 1; });
+}
+
 // Returns whether they have changed.
 bool slot_demodulator::renew_widths()
 {
     const user_fits& fits = d_fit.users();
-    if (std::all_of(fits.begin(), fits.end(), [](const user_fit& fit) {
+    if (!d_layers && std::all_of(fits.begin(), fits.end(), [](const user_fit& fit) {
             return fit.active && fit.change < proven_change;
         }))
         return false;
-    const partition& found = d_widths(d_blocks.data());
+    partition found = d_widths(d_blocks.data());
+    for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i) {
+        shared_tones& t = d_layers->found()[i];
+        const allocation named = t.map->combs;
+        if (found[named.first].first != named.first ||
+            found[named.first].width != named.width)
+            t.users.clear();
+        for (int j = 0; !t.users.empty() && j < named.width; ++j)
+            found[named.comb(d_grid.wf, j)].port = t.users[0].port;
+    }
     if (found == d_grid.combs)
         return false;
     d_grid.divide(found);
@@ -150,18 +182,23 @@ float slot_demodulator::fit_users(int64_t start)
     int round = 0;
     do {
         separate_known(start);
-        for (int i = 0; i < max_refits && !d_beams.active() &&
-                        d_oscillators.update(d_fit, d_cleaner);
+        // What follows takes all but one user of a comb for a fault.
+        const int refits = find_layers() ? 0 : max_refits;
+        for (int i = 0;
+             i < refits && !d_beams.active() && d_oscillators.update(d_fit, d_cleaner);
              ++i)
             separate_known(start);
-        if (round == 0 && d_grid.antennas > 1 && make_beams())
+        if (round == 0 && refits > 0 && d_grid.antennas > 1 && make_beams())
             fit_known();
         if (renew_widths())
             fit_known();
         for (int i = 0;
-             i < max_refits && d_spurs.cancel_more(d_blocks.data(), d_fit, d_separator);
-             ++i)
+             i < refits && d_spurs.cancel_more(d_blocks.data(), d_fit, d_separator); ++i)
             fit_known();
+        for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i)
+            if (const shared_tones& t = d_layers->found()[i]; t.users.size() > 1)
+                for (int j = 0; j < t.map->combs.width; ++j)
+                    d_fit.replace(t.map->combs.comb(d_grid.wf, j), d_layers->fit_of(t));
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
 
     float sum = 0, logarithms = 0, count = 0;
@@ -222,8 +259,57 @@ float slot_demodulator::evidence() const
     return sum;
 }
 
+void slot_demodulator::hand_over(const float* levels, slot_report& report)
+{
+    const auto next = [&]() -> shared_tones& {
+        report.shared.resize(std::max<size_t>(report.shared.size(), report.n_shared + 1));
+        return report.shared[report.n_shared++];
+    };
+    const auto load = [&](shared_tones& t, int comb) {
+        t.delay = d_delays.delay(comb);
+        t.load(d_grid, d_blocks.data(), true, levels, common_offset(), &d_beams);
+        t.load_bursts(d_bursts, levels);
+        t.clean = d_fit.gains().clean_blocks();
+    };
+    report.n_shared = 0;
+    for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i) {
+        if (d_layers->found()[i].users.size() < 2)
+            continue;
+        shared_tones& t = next();
+        std::swap(t, d_layers->found()[i]);
+        load(t, t.map->combs.first);
+        for (int j = 0; j < t.map->combs.width; ++j) {
+            d_fit.replace(t.map->combs.comb(d_grid.wf, j), {});
+            report.users[t.map->combs.comb(d_grid.wf, j)].active = false;
+        }
+    }
+    for (int first = 0; d_keeps_branches && first < d_grid.users; ++first) {
+        const allocation combs = d_grid.combs[first];
+        int best = first;
+        const auto strength = [this](int comb) {
+            return fits()[comb].active ? fits()[comb].snr : 0;
+        };
+        for (int j = 1; combs.first == first && j < combs.width; ++j)
+            best = strength(combs.comb(d_grid.wf, j)) > strength(best)
+                       ? combs.comb(d_grid.wf, j)
+                       : best;
+        if (combs.first != first || !fits()[best].active)
+            continue;
+        shared_tones& t = next();
+        auto& map = d_maps[{first, combs.width, combs.port}];
+        t.map = map ? map : map = std::make_shared<branch_map>(d_grid, combs);
+        t.offset = fits()[best].offset;
+        t.drift = fits()[best].drift;
+        t.users.assign(1, {});
+        t.users[0].port = combs.port;
+        t.users[0].pilots = t.map->pilots;
+        load(t, best);
+    }
+}
+
 void slot_demodulator::write(cfloat* tones, slot_report& report)
 {
+    report.users.resize(d_grid.users);
     report.level = d_level;
     report.combs = d_grid.combs;
     for (int user = 0; user < d_grid.users; ++user) {
@@ -236,13 +322,17 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
     }
 
     float levels[max_antennas];
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-        levels[antenna] = d_bursts.level(antenna) / d_level;
+    write_levels(levels);
     const float used = find_weak_bursts(levels);
+    hand_over(levels, report);
     double foreign = (double(d_cleaner.removed()) + d_burst_power) / d_level / d_level,
            own = 0;
     report.antenna_snr_db.assign(d_grid.antennas, 0);
-    if (!d_bursts.any() && !d_beams.active() && d_steady.suits(d_fit)) {
+    if (std::none_of(fits().begin(), fits().end(),
+                     [](const user_fit& fit) { return fit.active; })) {
+        layer_tracker::measure_antennas(report);
+        own = used;
+    } else if (!d_bursts.any() && !d_beams.active() && d_steady.suits(d_fit)) {
         report.gains.clear();
         d_steady(d_blocks.data(), d_fit, levels, tones, report);
         own = used;

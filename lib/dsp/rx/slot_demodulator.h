@@ -8,6 +8,7 @@
 #include "dsp/rx/estimate/branch_combiner.h"
 #include "dsp/rx/track/antenna_offsets.h"
 #include "dsp/rx/track/delay_tracker.h"
+#include "dsp/rx/track/layer_tracker.h"
 #include "dsp/rx/track/offset_tracker.h"
 #include "dsp/rx/track/spur_canceller.h"
 #include "dsp/rx/track/width_finder.h"
@@ -20,7 +21,7 @@ namespace gr::pofdma::dsp {
 /// It spends effort only where the signal needs it. Tones and neighbours are looked for
 /// while there are some, when the SNR falls, and now and then. With strong users, slow
 /// channels and no burst, steady_combiner does the rest. Any other slot goes through
-/// branch_combiner.
+/// branch_combiner. Combs that several users share are left to the loop.
 class slot_demodulator
 {
 public:
@@ -66,6 +67,9 @@ public:
     /// offset and drift, with the images and antennas of each subcarrier combined. Absent
     /// users get zeros.
     void write(cfloat* tones, slot_report& report);
+    /// From now on, that also leaves every user's branches in slot_report::shared.
+    void keep_branches() { d_keeps_branches = true; }
+
     /// Goes on to the next slot, whose start is moved by `shift` input samples.
     void next_slot(int shift);
 
@@ -83,7 +87,10 @@ private:
     bool set_inputs(int64_t start);
     void separate_known(int64_t start);
     void fit_known();
+    bool find_layers();
     bool renew_widths();
+    void hand_over(const float* levels, slot_report& report);
+    void write_levels(float* levels) const;
     bool make_beams();
     float fit_users(int64_t start);
     float find_weak_bursts(const float* levels);
@@ -104,6 +111,10 @@ private:
     delay_tracker d_delays;
     steady_combiner d_steady;
     std::optional<branch_combiner> d_combiner;
+    std::optional<layer_tracker> d_layers;
+    /// By first comb, width and port.
+    std::map<std::tuple<int, int, int>, std::shared_ptr<const branch_map>> d_maps;
+    bool d_keeps_branches = false;
     /// Whether the latest slot had tones or neighbours, and how many ago they were
     /// sought.
     bool d_foreign = false;

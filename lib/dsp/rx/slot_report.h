@@ -3,6 +3,7 @@
 
 #include "dsp/waveform/allocation.h"
 #include "dsp/waveform/constellation.h"
+#include "shared_tones.h"
 
 #include <optional>
 
@@ -96,6 +97,11 @@ struct slot_report {
     /// branches. Then it has filled in all of the above, and these are the gains that
     /// result, over the noise amplitude: a row of N for each payload block.
     std::vector<float> gains;
+
+    /// The first `n_shared` are the tones that the synchronizer leaves uncombined: those
+    /// with several users, whose combs count as absent above, or all that stages need.
+    std::vector<shared_tones> shared;
+    int n_shared = 0;
 };
 
 } // namespace gr::pofdma::dsp

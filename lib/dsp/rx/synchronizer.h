@@ -68,6 +68,8 @@ public:
     /// Writes the slot that is ready; see slot_demodulator::write.
     void take(cfloat* tones, slot_report& report);
 
+    void keep_branches() { d_demodulator.keep_branches(); }
+
     int antennas() const { return d_grid.antennas; }
     link_status status() const;
 

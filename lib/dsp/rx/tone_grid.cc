@@ -99,15 +99,13 @@ std::vector<int> tone_grid::elements_of(int user) const
     return own;
 }
 
-double tone_grid::pulse(int element) const
+double tone_grid::pulse(int element, allocation user, bool with_levels) const
 {
     if (layout.gmsk()) {
-        const allocation user = combs[element % users];
         const int m = user.subcarriers(wf);
         const double f = frequency[element] - gmsk_carrier(wf, user).frequency();
-        return std::max(gmsk_spectrum(f) *
-                            gmsk_pilot::of_length(m).levels[wrap(std::lround(f * m), m)],
-                        0.01);
+        const float level = gmsk_pilot::of_length(m).levels[wrap(std::lround(f * m), m)];
+        return std::max(gmsk_spectrum(f) * (with_levels ? level : 1), 0.01);
     }
     const double width = std::max(rolloff, 0.1),
                  skirt = (std::abs(frequency[element]) - (1 - width) / 2) / width;

@@ -43,7 +43,11 @@ struct tone_grid {
     void sum_columns(const cfloat* values, cfloat* totals) const;
     /// The gain of the sender's filter at an occupied element. With GMSK it includes the
     /// pilots' level there, so it depends on `combs`.
-    double pulse(int element) const;
+    double pulse(int element) const
+    {
+        return pulse(element, combs[element % users], true);
+    }
+    double pulse(int element, allocation user, bool with_levels) const;
     /// What a comb's pulse() depends on. A table of it holds while this stays the same.
     allocation pulse_of(int comb) const
     {

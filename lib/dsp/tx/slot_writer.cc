@@ -42,9 +42,8 @@ void slot_writer::write_header(const payload_map& map)
                                  d_header.id};
         return header.modulate(d_header.user, d_payload.data());
     }
-    d_modulator.write_header(d_header, d_layout.wf().n_users(),
-                             d_layout.plan().address(d_combs.first, d_combs.port), map,
-                             d_payload.data());
+    map.place_header(d_modulator.header(d_header, d_layout, d_combs, map),
+                     d_payload.data());
 }
 
 void slot_writer::change_precoder()

@@ -254,12 +254,12 @@ int offset_search::weigh_offsets(const cfloat* known)
                d_evidence.begin());
 }
 
-int offset_search::weigh_offsets(const pilot_book::page& page)
+const cfloat* offset_search::known_of(const pilot_book::page& page)
 {
     d_page.resize(d_grid.known.size());
     for (int comb = 0; comb < d_grid.users; ++comb)
         d_grid.write_known(page, comb, d_page.data());
-    return weigh_offsets(d_page.data());
+    return d_page.data();
 }
 
 // Leaves the likeliest pilots in hand, and returns their best step.
@@ -269,19 +269,19 @@ int offset_search::weigh_pages(bool all)
     float most = d_evidence[best];
     const pilot_book::page *likeliest = nullptr, *latest = nullptr;
     const auto& pages = d_grid.book.pages();
-    for (size_t i = 0; i < (all ? pages.size() : 1); ++i) {
+    for (size_t i = 0; i < (all ? pages.size() : d_grid.layout.plan().ports()); ++i) {
         if (latest == likeliest && d_sure[best])
             break;
         if (pages[i].combs == d_grid.combs)
             continue;
-        best = weigh_offsets(*(latest = &pages[i]));
+        best = weigh_offsets(known_of(*(latest = &pages[i])));
         if (d_evidence[best] > most) {
             most = d_evidence[best];
             likeliest = latest;
         }
     }
     if (latest != likeliest)
-        best = likeliest ? weigh_offsets(*likeliest) : weigh_offsets(d_grid.known.data());
+        best = weigh_offsets(likeliest ? known_of(*likeliest) : d_grid.known.data());
     return best;
 }
 
@@ -354,10 +354,16 @@ std::optional<double> offset_search::operator()(const sample_history& history,
     }
     if (!d_faint)
         d_faint.emplace(d_grid, steps_per_subcarrier, d_reach);
-    const cfloat* const known = d_grid.known.data();
-    if (const auto step = (*d_faint)(history, start, known, d_resolver, least))
-        return double(d_resolver(known, *step, d_reach, held_step).offset) /
-               steps_per_subcarrier;
+    for (int port = 0; port < d_grid.layout.plan().ports(); ++port) {
+        const cfloat* const known = d_grid.layout.plan().ports() > 1
+                                        ? known_of(d_grid.book.pages()[port])
+                                        : d_grid.known.data();
+        if (const auto step =
+                (*d_faint)(history, start, known, d_resolver,
+                           least + std::log(float(d_grid.layout.plan().ports()))))
+            return double(d_resolver(known, *step, d_reach, held_step).offset) /
+                   steps_per_subcarrier;
+    }
     // A match that nothing confirms is worth a try, but not the loss of a grid.
     return held ? std::nullopt : found;
 }

@@ -79,7 +79,7 @@ private:
     void judge_powers();
     int weigh_offsets(const cfloat* known);
     int weigh_pages(bool all);
-    int weigh_offsets(const pilot_book::page& page);
+    const cfloat* known_of(const pilot_book::page& page);
 
     const tone_grid& d_grid;
     int d_reach, d_offsets, d_row_len; // in steps

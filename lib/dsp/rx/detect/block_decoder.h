@@ -4,19 +4,78 @@
 #include "dsp/fec/ldpc_decoder.h"
 #include "dsp/fec/ldpc_encoder.h"
 #include "dsp/frame/block_header.h"
-#include "dsp/rx/loop/turbo_loop.h"
+#include "dsp/frame/scrambler.h"
+#include "dsp/rx/loop/codeword.h"
 
 #include <list>
 
 namespace gr::pofdma::dsp {
 
-/// Collects the soft values of every user's transport block in frame version 2, slot by
-/// slot, and decodes it.
-///
-/// A slot that is missed leaves a gap, which the code may bridge. What was received of a
-/// failed block is kept, and added to when that block comes again with another redundancy
-/// version than 0 (incremental redundancy).
-class block_decoder final : public soft_code
+/// One transmission of a transport block, in frame version 2. A slot that is missed
+/// leaves a gap, which the code may bridge.
+class received_block final : public codeword
+{
+public:
+    /// What all blocks work with.
+    struct tools {
+        ldpc_decoder decoder;
+        ldpc_encoder encoder;
+        buffer<float> ratios;
+    };
+
+    explicit received_block(tools& shared) : d_tools(shared) {}
+
+    /// Opens it, with any of its parts. It adds to what an `earlier` one has received.
+    void begin(const block_header& first, received_block* earlier);
+    /// Adds a slot's n ratios, which it changes. Without `part` it is taken as the next.
+    /// Returns where among the transmission's coded bits they begin.
+    int add(std::optional<int> part, float* ratios, int n);
+    bool is_complete() const { return d_bits >= header.needed_bits(); }
+    /// Decodes it as far as can be without the loop, complete or not.
+    void close();
+
+    double needed_bits() const override;
+    void replace(const transmission& part, const buffer<float>& ratios) override;
+    bool decode() override;
+    void advise(transmission& part) override;
+    bool write_sent(int first_bit, uint8_t* bits, int n) override;
+
+    /// That of its latest slot.
+    block_header header;
+    /// The best guess of the latest try.
+    std::vector<uint8_t> bytes;
+    int slots = 0;
+    /// Whether it had begun before the input did.
+    bool entered_late = false;
+
+private:
+    void add_at(int first_bit, float* ratios, int n);
+
+    tools& d_tools;
+    ldpc_soft_buffer d_soft;
+    std::vector<int16_t> d_extrinsic;
+    int d_bits = 0, d_next_part = 0;
+};
+
+/// An idle slot's data, which are a piece of the scrambler's sequence. Others on the same
+/// tones are rid of them once that piece is found.
+class received_padding final : public codeword
+{
+public:
+    double needed_bits() const override { return 0; }
+    void replace(const transmission&, const buffer<float>&) override {}
+    bool decode() override;
+    void advise(transmission&) override {}
+    bool write_sent(int first_bit, uint8_t* bits, int n) override;
+
+private:
+    std::optional<scrambler> d_found;
+};
+
+/// Holds every user's transport block, and those that have failed. A block that comes
+/// again with another redundancy version than 0 is added to what was received of it
+/// (incremental redundancy).
+class block_decoder
 {
 public:
     /// A user's failed block is kept until its id comes again. All users' together
@@ -25,62 +84,47 @@ public:
     static constexpr int most_kept_bytes = 1 << 20;
 
     explicit block_decoder(int users) : d_users(users) {}
+    block_decoder(const block_decoder&) = delete;
 
-    /// The header with which the user's unfinished block began, or null.
-    const block_header* open(int user) const
+    /// The user's latest block, until it is kept. Else null.
+    received_block* latest(int user) const { return d_users[user].block.get(); }
+    /// The same, if slots of it are to come.
+    received_block* open(int user) const
     {
-        return d_users[user].open ? &d_users[user].header : nullptr;
+        return latest(user) && latest(user)->state == codeword::open ? latest(user)
+                                                                     : nullptr;
     }
-    /// Opens a block, with any of its parts.
-    void begin(const block_header& header);
-    /// Adds a slot's n ratios, which it changes. Without `part` it is taken as the next.
-    /// Returns where among the transmission's coded bits they begin.
-    int add(int user, std::optional<int> part, float* ratios, int n);
-    bool is_complete(int user) const
-    {
-        return d_users[user].bits >= d_users[user].header.needed_bits();
-    }
-    /// Closes the block, complete or not, and returns whether its CRC holds. Until the
-    /// next call, that block is the one that the soft_code's methods work on.
-    bool close(int user);
-    /// Keeps it for a retransmission to add to.
-    void keep_failed();
-    /// Of the block decoded last.
-    const std::vector<uint8_t>& bytes() const { return d_bytes; }
-    /// Closes it unread.
-    void drop(int user) { d_users[user].open = false; }
-
-    double needed_bits() const override;
-    void replace(const codeword_part& part, const buffer<float>& ratios) override;
-    bool decode() override;
-    void advise(codeword_part& part) override;
-    bool write_sent(int first_bit, uint8_t* bits, int n) override;
+    received_block& begin(const block_header& header);
+    /// Keeps the user's latest for a retransmission to add to. It also stays in the loop
+    /// while a user that shares its tones may yet be decoded.
+    void keep_failed(int user);
+    /// Hands over those of them that the loop has since decoded, and forgets them.
+    void take_recovered(const std::function<void(const received_block&)>& take);
+    void end_slot();
+    /// Drops the open blocks, and takes all out of the loop.
+    void finish();
 
 private:
-    struct reception {
-        block_header header;
-        ldpc_soft_buffer soft;
-    };
-    struct user_state : reception {
-        bool open = false;
-        int bits = 0, next_part = 0;
+    using block_ptr = std::unique_ptr<received_block>;
+    struct user_state {
+        block_ptr block;
         /// How many of `d_kept` are this user's.
         int kept = 0;
     };
-    using kept_list = std::list<reception>;
+    struct waiting_block {
+        received_block* block;
+        int slots;
+    };
 
-    void forget(kept_list::iterator kept);
-    void add(user_state& own, int first_bit, float* ratios, int n);
+    void forget(std::list<block_ptr>::iterator kept);
 
+    received_block::tools d_tools;
     std::vector<user_state> d_users;
-    kept_list d_kept;
+    std::list<block_ptr> d_kept;
     int d_kept_bytes = 0;
-    ldpc_decoder d_decoder;
-    ldpc_encoder d_encoder;
-    user_state* d_closed = nullptr;
-    std::vector<uint8_t> d_bytes;
-    std::vector<int16_t> d_extrinsic;
-    buffer<float> d_ratios;
+    std::vector<waiting_block> d_waiting;
+    /// The loop may point to these until the slot ends.
+    std::vector<block_ptr> d_forgotten;
 };
 
 } // namespace gr::pofdma::dsp

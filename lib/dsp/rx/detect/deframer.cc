@@ -44,67 +44,81 @@ user_report report_on(const waveform& wf, allocation combs,
 deframer::deframer(const link& settings)
     : d_layout(settings.layout()),
       d_wf(d_layout.wf()),
-      d_gmsk(d_layout.gmsk()),
       d_demapper(d_layout),
       d_headers(d_layout),
       d_packets(d_layout),
-      d_blocks(d_wf.n_users()),
+      d_blocks(d_layout.users()),
       d_loop(d_layout),
       d_meter(d_layout),
       d_keeper(d_layout)
 {
-    for (int user = 0; user < d_wf.n_users(); ++user)
-        d_users.push_back(
-            {user_account(user, settings.slot_len()), reassembler(d_layout), {user}});
+    for (int user = 0; user < d_layout.users(); ++user)
+        d_users.emplace_back(user, settings);
 }
 
-// A header of version 2 names its sender. Any other is that of the comb's latest sender.
-void deframer::find_senders(const slot_report& slot)
+void deframer::list_senders()
 {
     d_heard.clear();
-    for (int comb = 0; comb < d_wf.n_users(); ++comb) {
-        const allocation combs = slot.combs[comb];
-        bool active = false;
-        for (int j = 0; combs.first == comb && j < combs.width; ++j)
-            active = active || slot.users[combs.comb(d_wf, j)].active;
-        if (active)
-            d_heard.push_back(combs);
-    }
-    d_headers(d_demapper, d_heard);
-
+    d_heard_groups.clear();
     for (user_state& user : d_users)
         user.header = nullptr;
+    d_assigned.clear();
+    open_groups();
+    for (int comb = 0; comb < d_wf.n_users(); ++comb) {
+        const allocation combs = d_slot->combs[comb];
+        bool active = false;
+        for (int j = 0; combs.first == comb && j < combs.width; ++j)
+            active = active || d_comb_reports[combs.comb(d_wf, j)].active;
+        // With stages, all are in groups.
+        if (active && !d_stages)
+            d_heard.push_back({combs, comb + d_wf.n_users() * combs.port});
+    }
+    d_heard_groups.resize(d_heard.size());
+    d_headers(d_demapper, d_heard);
     for (const bool damaged : {false, true})
-        for (const allocation combs : d_heard) {
-            const any_header& header = d_headers.header(combs.first);
-            if (std::holds_alternative<std::monostate>(header) != damaged)
-                continue;
-            d_bad_headers += damaged;
-            if (std::holds_alternative<unknown_header>(header)) {
-                ++d_unsupported;
-                continue;
-            }
-            const auto named = d_headers.block_sender(combs.first);
-            user_state& user = d_users[named.value_or(combs.first)];
-            const bool fits =
-                !damaged || (named ? user.combs == combs : combs.width == 1);
-            if (fits && !user.header) {
-                user.header = &header;
-                user.combs = combs;
-            }
-        }
+        for (size_t i = 0; i < d_heard.size(); ++i)
+            if ((d_headers.header(d_heard[i].lane).index() == 0) == damaged)
+                assign(d_heard[i], d_heard_groups[i]);
+}
+
+// A header of version 2 names its sender. Any other is that of the lane's latest sender.
+void deframer::assign(const sender& from, const group_ptr& group)
+{
+    const any_header& header = d_headers.header(from.lane);
+    const bool damaged = header.index() == 0, retried = d_going_round;
+    d_bad_headers += damaged && !retried;
+    if (std::holds_alternative<unknown_header>(header)) {
+        d_unsupported += !retried;
+        return;
+    }
+    const auto named = d_headers.block_sender(from.lane);
+    const int user = named.value_or(from.lane);
+    user_state& own = d_users[user];
+    const bool fits =
+        !damaged || (named ? own.from.combs == from.combs : from.combs.width == 1);
+    if (!fits || (own.header && (!retried || d_slot->users[user].active)))
+        return;
+    own.header = &header;
+    own.from = from;
+    own.group = group;
+    d_assigned.push_back(user);
 }
 
 const buffer<cfloat>& deframer::channel_of(int user)
 {
-    const allocation combs = d_users[user].combs;
+    const user_state& own = d_users[user];
+    if (own.group && own.group->tones.is_searched()) {
+        own.group->write_channel(own.from.index, d_slot->level, d_channel);
+        return d_channel;
+    }
+    const allocation combs = own.from.combs;
     const int m = combs.subcarriers(d_wf);
     d_channel.resize(m);
     if (combs.width == 1)
         std::copy_n(&d_slot->channel[combs.first * m], m, d_channel.data());
     else
         gather(d_slot->channel.data(), combs.tones(d_wf).data(), 1, d_channel.data(), m);
-    if (d_gmsk) {
+    if (d_layout.gmsk()) {
         const gmsk_carrier carrier(d_wf, combs);
         const buffer<float>& levels = gmsk_pilot::of_length(m).levels;
         for (int k = 0; k < m; ++k)
@@ -114,57 +128,73 @@ const buffer<cfloat>& deframer::channel_of(int user)
 }
 
 // A codeword's last slot is still there if it fails. Earlier ones must be kept, which is
-// worth it only for those that may be at fault.
-void deframer::take_part(int user, int first_bit, bool begins, bool ends,
+// worth it only for those that may be at fault, or that others share.
+void deframer::take_part(int user, codeword& code, int first_bit, bool ends,
                          const soft_symbols& part, float sinr)
 {
     user_state& own = d_users[user];
+    const received_block* const block =
+        own.coding.code == fec::ldpc ? d_blocks.latest(user) : nullptr;
     own.data_coding = own.coding;
     own.first_bit = first_bit;
-    own.due = d_meter.glance(user, own.coding.modulation, part, sinr);
-    if (begins)
-        d_loop.begin(user);
+    own.due = !own.group && d_meter.glance(user, own.coding.modulation, part, sinr);
+    if (is_joint(own))
+        return join(user, code, &block->header);
     if (!ends && (own.due || to_db(sinr) < ample_sinr_db(own.coding) + keeping_margin_db))
-        keep_for_loop(user);
+        join(user, code, block ? &block->header : nullptr);
     else if (!ends)
-        d_loop.pass(user, int(part.ratios.size()));
+        code.other_bits += int(part.ratios.size());
+    keep_symbols(user, part.symbols);
     if (!ends)
         measure(user, nullptr);
-    if (!d_keeper.keeps(user))
-        return;
-    if (begins)
-        d_keeper.begin(user, d_slot->sample);
-    d_keeper.add(user, first_bit, part.symbols, channel_of(user), d_slot->users[user]);
 }
 
-void deframer::keep_for_loop(int user)
+void deframer::keep_symbols(int user, const buffer<cfloat>& symbols)
 {
     const user_state& own = d_users[user];
-    d_loop.keep(user, *d_symbols, own.combs, own.coding, *own.first_bit,
-                d_demapper.data(own.combs, own.coding));
+    if (!d_keeper.keeps(user))
+        return;
+    if (own.begins)
+        d_keeper.begin(user, d_slot->sample);
+    d_keeper.add(user, *own.first_bit, symbols, channel_of(user), d_slot->users[user]);
 }
 
-// Returns whether the codeword is good in the end.
-bool deframer::iterate(int user, bool ok, soft_code& code)
+// Nothing is decoded around somebody's own equalizer or demapper.
+void deframer::join(int user, codeword& code, const block_header* header)
 {
     user_state& own = d_users[user];
-    if (!ok && own.first_bit)
-        keep_for_loop(user);
-    ok = ok || d_loop(user, code);
-    if (own.first_bit)
-        measure(user, ok ? &code : nullptr);
-    return ok;
+    if (own.from.stages && own.from.stages->equalize)
+        return;
+    const soft_symbols& data = d_demapper.data(own.from, own.coding);
+    if (const group_ptr group =
+            own.group ? own.group : d_loop.take(*d_symbols, own.from.combs))
+        d_loop.join(code, group, own.from.index, own.coding, header,
+                    own.first_bit.value_or(0), data.ratios);
+    if (is_joint(own))
+        own.first_symbols = data.symbols;
 }
 
-void deframer::measure(int user, soft_code* decoded)
+void deframer::iterate(int user, codeword& code, const block_header* header)
+{
+    user_state& own = d_users[user];
+    if (code.state == codeword::failed && own.first_bit)
+        join(user, code, header);
+    if (!code.parts.empty() && !d_going_round)
+        d_loop(code);
+    if (own.first_bit)
+        measure(user, code.state == codeword::good ? &code : nullptr);
+}
+
+void deframer::measure(int user, codeword* decoded)
 {
     user_state& own = d_users[user];
     if (own.due)
-        d_meter.measure(user, *d_symbols, own.combs, own.coding,
-                        d_demapper.data(own.combs, own.coding), *own.header, decoded,
+        d_meter.measure(user, *d_symbols, own.from.combs, own.coding,
+                        d_demapper.data(own.from, own.coding), *own.header, decoded,
                         *own.first_bit);
     own.first_bit.reset();
-    d_meter.correct(user, d_slot->users[user]);
+    if (!own.group)
+        d_meter.correct(user, d_slot->users[user]);
 }
 
 // Version 1. Returns whether the user is really there.
@@ -186,10 +216,11 @@ bool deframer::read_packet_part(int user)
         own.account.idle(!header->first);
     own.coding = {fec::conv, current.modulation, current.rate, d_wf.precoder()};
     if (role.first_bit) {
-        const soft_symbols& part = d_demapper.data(own.combs, own.coding);
+        const soft_symbols& part = d_demapper.data(own.from, own.coding);
         const bool ends = d_packets.add(user, current, *role.first_bit, part.ratios);
-        take_part(user, *role.first_bit, *role.first_bit == 0, ends, part,
-                  d_demapper.effective_sinr(own.combs, own.coding.precoder));
+        own.begins = *role.first_bit == 0;
+        take_part(user, d_packets.latest(user), *role.first_bit, ends, part,
+                  d_demapper.effective_sinr(own.from, own.coding.precoder));
     }
     return role.heard;
 }
@@ -199,36 +230,40 @@ bool deframer::read_block_part(int user)
 {
     user_state& own = d_users[user];
     const auto* const header = std::get_if<block_header>(own.header);
-    if (header && d_blocks.open(user) && !header->continues(*d_blocks.open(user)))
+    if (header && d_blocks.open(user) && !header->continues(d_blocks.open(user)->header))
         end_block(user);
-    const bool begins = !d_blocks.open(user);
+    own.begins = !d_blocks.open(user);
+    if (own.begins && !header)
+        return false;
     if (header)
         own.coding = header->coding;
-    const bool readable = d_demapper.can_read(own.combs, own.coding.precoder);
-    const float sinr = readable && (header || !begins)
-                           ? d_demapper.effective_sinr(own.combs, own.coding.precoder)
-                           : NAN;
+    const float sinr = d_demapper.effective_sinr(own.from, own.coding.precoder);
     d_slot->users[user].sinr_db = float(to_db(sinr));
-    if (header && header->size == 0)
+    if (header && header->size == 0) {
         own.account.idle(header->part > 0);
-    if (begins && (!header || header->size == 0))
-        return header;
-    if (!readable)
-        return false;
-    if (begins) {
-        d_blocks.begin(*header);
-        own.slots = own.symbols = 0;
-        own.entered_late = header->part > 0 && own.account.in_first_slot();
+        if (is_joint(own)) {
+            if (d_paddings_used == d_paddings.size())
+                d_paddings.emplace_back();
+            received_padding& padding = d_paddings[d_paddings_used++];
+            padding.state = codeword::failed;
+            join(user, padding, header);
+        }
+        return true;
     }
-
-    soft_symbols& part = d_demapper.data(own.combs, own.coding);
-    const int first_bit =
-        d_blocks.add(user, header ? std::optional(header->part) : std::nullopt,
-                     part.ratios.data(), int(part.ratios.size()));
-    ++own.slots;
+    received_block& block = own.begins ? d_blocks.begin(*header) : *d_blocks.open(user);
+    if (own.begins) {
+        own.symbols = 0;
+        block.entered_late = header->part > 0 && own.account.in_first_slot();
+        adopt_unread(user, block, header->part);
+    }
+    soft_symbols& part = d_demapper.data(own.from, own.coding);
+    const int first_bit = block.add(header ? std::optional(header->part) : std::nullopt,
+                                    part.ratios.data(), int(part.ratios.size()));
     own.symbols += part.size();
-    take_part(user, first_bit, begins, d_blocks.is_complete(user), part, sinr);
-    if (d_blocks.is_complete(user))
+    take_part(user, block, first_bit, block.is_complete(), part, sinr);
+    if (block.is_complete() && is_joint(own))
+        block.state = codeword::failed;
+    else if (block.is_complete())
         end_block(user);
     return true;
 }
@@ -245,39 +280,61 @@ void deframer::locate_start(int user, const packet_view& first, const coding& us
     user_state& own = d_users[user];
     if (!own.account.tally().started())
         own.account.locate_start(
-            first.label.seq, block_packets(d_layout, own.combs.width, used, first.length),
-            packet_slots(d_layout, own.combs.width, used, first.length));
+            first.label.seq,
+            block_packets(d_layout, own.from.combs.width, used, first.length),
+            packet_slots(d_layout, own.from.combs.width, used, first.length));
 }
 
 void deframer::end_block(int user)
 {
-    user_account& account = d_users[user].account;
-    const block_header header = *d_blocks.open(user);
-    const bool ok = iterate(user, d_blocks.close(user), d_blocks);
-    if (!ok)
-        d_blocks.keep_failed();
-    const uint8_t* const bytes = d_blocks.bytes().data();
-    d_slot->users[user].ended = {header.id,
-                                 header.rv,
-                                 ok,
-                                 header.coding.modulation,
-                                 d_users[user].slots,
-                                 8 * float(header.size) / float(d_users[user].symbols)};
+    received_block& block = *d_blocks.open(user);
+    block.close();
+    iterate(user, block, &block.header);
+    conclude(user);
+}
+
+void deframer::conclude(int user)
+{
+    user_state& own = d_users[user];
+    received_block& block = *d_blocks.latest(user);
+    const block_header& header = block.header;
+    const bool ok = block.state == codeword::good;
+    d_slot->users[user].ended = {
+        header.id,   header.rv,
+        ok,          header.coding.modulation,
+        block.slots, 8 * float(header.size) / float(own.symbols)};
     if (!ok && header.rv == 0)
-        count_failure(user, d_users[user].entered_late);
-    if (!ok && !d_deliver_failed)
+        count_failure(user, block.entered_late);
+    d_blocks.take_recovered(
+        [this](const received_block& earlier) { deliver(earlier, true); });
+    if (ok || d_deliver_failed)
+        deliver(block, false);
+    if (ok)
+        block.release();
+    else
+        d_blocks.keep_failed(user);
+}
+
+void deframer::deliver(const received_block& block, bool late)
+{
+    const block_header& header = block.header;
+    const int user = header.user;
+    if (user >= d_layout.own_users())
         return;
+    user_account& account = d_users[user].account;
+    const bool ok = block.state == codeword::good;
+    const uint8_t* const bytes = block.bytes.data();
     list_packets(bytes, header.size, d_views);
     if (!ok && d_views.empty())
         d_views.push_back(guess_packet(bytes, header.size));
-
-    const packet_symbols* symbols = d_keeper.complete(header, ok ? bytes : nullptr);
+    const packet_symbols* symbols =
+        late ? nullptr : d_keeper.complete(header, ok ? bytes : nullptr);
     const buffer<cfloat>& channel = channel_of(user);
     if (ok && !d_views.empty()) {
         locate_start(user, d_views[0], header.coding);
         account.received(
             header, d_views[0].label.seq,
-            boost::endian::load_big_u32(bytes + header.size - checksum_bytes));
+            boost::endian::load_big_u32(bytes + header.size - checksum_bytes), late);
     }
     for (const packet_view& view : d_views)
         (*d_deliver)({{view, user, ok, header.coding},
@@ -287,6 +344,26 @@ void deframer::end_block(int user)
                       ok ? account.received_in_block(view) : stream_place()});
 }
 
+void deframer::hear(int user)
+{
+    user_state& own = d_users[user];
+    user_report& report = d_slot->users[user];
+    const bool second = own.header && (!d_layout.has_version_1() ||
+                                       d_headers.block_sender(own.from.lane));
+    if ((!own.header || second) && own.packets.interrupt().lost)
+        count_failure(user);
+    if (!own.header)
+        return;
+    own.first_symbols.clear();
+    report = own.group && own.group->tones.is_searched()
+                 ? own.group->report_on(own.from.index, d_wf, d_slot->level)
+                 : report_on(d_wf, own.from.combs, d_comb_reports);
+    own.account.begin_slot(d_slot->sample);
+    report.active = second ? read_block_part(user) : read_packet_part(user);
+    if (report.active && !own.group && !own.first_bit && report.harm_db == 0)
+        d_meter.correct(user, report);
+}
+
 void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
                           const packet_handler& deliver)
 {
@@ -294,31 +371,24 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
     d_slot = &slot;
     d_deliver = &deliver;
     d_demapper.set_slot(symbols);
-    find_senders(slot);
+    slot.users.resize(d_users.size());
     for (user_report& report : slot.users) {
         report.sinr_db = NAN;
         report.ended.reset();
         report.harm_db = 0;
     }
-    d_comb_reports = slot.users;
-    for (int user = 0; user < d_wf.n_users(); ++user) {
-        user_state& own = d_users[user];
-        user_report& report = slot.users[user];
-        const bool second = own.header && d_headers.block_sender(own.combs.first);
-        if ((!own.header || second) && own.packets.interrupt().lost)
-            count_failure(user);
-        if (own.header) {
-            report = report_on(d_wf, own.combs, d_comb_reports);
-            own.account.begin_slot(slot.sample);
-        }
-        report.active = own.header && (second ? read_block_part(user)
-                                              : !d_gmsk && read_packet_part(user));
-    }
+    d_comb_reports.assign(slot.users.begin(), slot.users.begin() + d_wf.n_users());
+    for (user_report& report : slot.users)
+        report.active = false;
 
+    list_senders();
+    for (int user = 0; user < int(d_users.size()); ++user)
+        hear(user);
     for (decoded_packet& decoded : d_packets.decode_complete()) {
         user_state& own = d_users[decoded.user];
-        d_packets.choose(decoded);
-        if (iterate(decoded.user, decoded.ok, d_packets))
+        iterate(decoded.user, d_packets.latest(decoded.user));
+        d_packets.latest(decoded.user).release();
+        if (decoded.ok)
             locate_start(decoded.user, decoded, decoded.coding);
         else
             count_failure(decoded.user);
@@ -327,28 +397,30 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
                      d_keeper.complete(decoded, own.packets.header().id),
                      decoded.ok ? own.account.received(decoded) : stream_place()});
     }
-    for (int user = 0; user < d_wf.n_users(); ++user)
-        if (user_report& report = slot.users[user]; report.active) {
-            d_meter.correct(user, report);
-            d_users[user].account.measure(report);
-        }
+    close_groups();
+    d_blocks.end_slot();
+    slot.users.resize(d_layout.own_users());
+    for (size_t user = 0; user < slot.users.size(); ++user)
+        if (slot.users[user].active)
+            d_users[user].account.measure(slot.users[user]);
 }
 
 const buffer<cfloat>& deframer::data_symbols(int user)
 {
-    return d_demapper.data(d_users[user].combs, d_users[user].coding).symbols;
+    return d_demapper.data(d_users[user].from, d_users[user].coding).symbols;
 }
 
 void deframer::finish(input_end kind)
 {
-    for (int user = 0; user < d_wf.n_users(); ++user) {
+    for (int user = 0; user < int(d_users.size()); ++user) {
         user_state& own = d_users[user];
         if (own.packets.interrupt().lost || d_blocks.open(user))
             count_failure(user);
         own.account.finish(kind == input_end::whole);
-        d_blocks.drop(user);
         d_meter.forget(user);
     }
+    d_blocks.finish();
+    d_unread.clear();
     d_cut = false;
 }
 

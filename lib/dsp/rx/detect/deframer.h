@@ -3,6 +3,7 @@
 
 #include "block_decoder.h"
 #include "dsp/rx/loop/data_meter.h"
+#include "dsp/rx/loop/turbo_loop.h"
 #include "dsp/rx/order/user_account.h"
 #include "header_decoder.h"
 #include "packet_decoder.h"
@@ -36,13 +37,16 @@ enum class input_end {
 
 using packet_handler = std::function<void(const packet&)>;
 
-/// Turns slots of equalised symbols into every user's packets, in either frame version.
-/// It only joins its parts, which demap, decode the headers, reassemble, decode the data,
+/// Turns slots into every user's packets, in either frame version. It only joins its
+/// parts, which demap, decode the headers, reassemble, decode the data, go round again,
 /// and count.
 class deframer
 {
 public:
     explicit deframer(const link& settings);
+
+    /// They get the slots' shared tones from now on.
+    void set_stages(own_stages stages) { d_stages = std::move(stages); }
 
     /// Turns the report on each comb into one on each user. A user is active in that only
     /// if its header can be read, or if it is within a packet.
@@ -60,6 +64,11 @@ public:
     void keep_symbols(const std::vector<int64_t>& users) { d_keeper.keep(users); }
     /// Those of a user that is active in the latest slot, whose rows must still be there.
     const buffer<cfloat>& data_symbols(int user);
+    /// The same before any other user was cancelled. Empty if none shares its tones.
+    const buffer<cfloat>& first_symbols(int user) const
+    {
+        return d_users[user].first_symbols;
+    }
 
     const user_account& account(int user) const { return d_users[user].account; }
     /// That of the user's latest slot with data.
@@ -74,40 +83,68 @@ public:
     uint64_t bad_headers() const { return d_bad_headers; }
 
 private:
+    using group_ptr = turbo_loop::group_ptr;
+
     struct user_state {
+        user_state(int user, const link& settings)
+            : account(user, settings.slot_len()),
+              packets(settings.layout()),
+              from{{user % settings.wf().n_users()}}
+        {
+        }
+
         user_account account;
         reassembler packets;
-        /// Where and how it sent last, and its header if it is in this slot.
-        allocation combs = {};
+        /// Where and how it sent last. If it is in this slot: its header, and its group
+        /// unless the front has combined its branches.
+        sender from;
         dsp::coding coding = {};
         const any_header* header = nullptr;
+        group_ptr group = {};
         std::optional<dsp::coding> data_coding = {};
         /// Received of its open block.
-        int slots = 0, symbols = 0;
-        /// Whether that block had begun before the input did.
-        bool entered_late = false;
-        /// Where this slot's data begin among the bits of its codeword, while they are
-        /// neither kept nor measured, and whether they are due for the meter.
+        int symbols = 0;
+        /// Where this slot's data begin among the bits of its codeword, until they are
+        /// measured, whether they are due for the meter, and whether they are its first.
         std::optional<int> first_bit = {};
-        bool due = false;
+        bool due = false, begins = false;
+        buffer<cfloat> first_symbols = {};
     };
 
-    void find_senders(const slot_report& slot);
+    /// A lane's latest slots whose headers were not read, for a later one to explain.
+    using unread_slots = std::vector<std::pair<group_ptr, int>>;
+
+    void list_senders();
+    sender sender_in(const tone_group& group, int index,
+                     const stage_results* stages) const;
+    void assign(const sender& from, const group_ptr& group);
+    void hear(int user);
     bool read_packet_part(int user);
     bool read_block_part(int user);
-    void take_part(int user, int first_bit, bool begins, bool ends,
+    void take_part(int user, codeword& code, int first_bit, bool ends,
                    const soft_symbols& part, float sinr);
-    void keep_for_loop(int user);
-    bool iterate(int user, bool ok, soft_code& code);
-    void measure(int user, soft_code* decoded);
+    void join(int user, codeword& code, const block_header* header);
+    void iterate(int user, codeword& code, const block_header* header = nullptr);
+    void measure(int user, codeword* decoded);
+    void keep_symbols(int user, const buffer<cfloat>& symbols);
     void end_block(int user);
+    void conclude(int user);
+    void deliver(const received_block& block, bool late);
     void count_failure(int user, bool entered_late = false);
     void locate_start(int user, const packet_view& first, const coding& used);
     const buffer<cfloat>& channel_of(int user);
 
+    // For users that go round together; see deframer_groups.cc.
+    bool is_joint(const user_state& own) const;
+    void open_groups();
+    void adopt_unread(int user, received_block& block, int parts);
+    bool read_headers(const group_ptr& group);
+    void separate(const group_ptr& group);
+    void close_groups();
+
     slot_layout d_layout;
     waveform d_wf;
-    bool d_gmsk;
+    own_stages d_stages;
     soft_demapper d_demapper;
     header_decoder d_headers;
     packet_decoder d_packets;
@@ -116,6 +153,8 @@ private:
     data_meter d_meter;
     symbol_keeper d_keeper;
     std::vector<user_state> d_users;
+    std::deque<received_padding> d_paddings;
+    std::map<int, unread_slots> d_unread;
     bool d_deliver_failed = false, d_cut = false;
     uint64_t d_unsupported = 0, d_bad_headers = 0;
 
@@ -123,7 +162,14 @@ private:
     const equalized_slot* d_symbols = nullptr;
     slot_report* d_slot = nullptr;
     const packet_handler* d_deliver = nullptr;
-    std::vector<allocation> d_heard;
+    std::vector<group_ptr> d_groups;
+    std::deque<stage_results> d_results;
+    /// Who is heard, and the group of each.
+    std::vector<sender> d_heard;
+    std::vector<group_ptr> d_heard_groups;
+    std::vector<int> d_assigned;
+    bool d_going_round = false;
+    size_t d_paddings_used = 0;
     std::vector<user_report> d_comb_reports;
     std::vector<packet_view> d_views;
     buffer<cfloat> d_channel;

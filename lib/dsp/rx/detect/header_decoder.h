@@ -31,14 +31,16 @@ public:
 
     explicit header_decoder(const slot_layout& layout);
 
-    void operator()(soft_demapper& slot, const std::vector<allocation>& heard);
+    /// Unless it is `thorough`, no other precoder is tried.
+    void operator()(soft_demapper& slot, const std::vector<sender>& heard,
+                    bool thorough = true);
 
-    // These take the first comb of one of `heard`.
-    const any_header& header(int comb) const { return d_combs[comb].header; }
+    // These take the lane of one of `heard`.
+    const any_header& header(int lane) const { return d_lanes[lane].header; }
     /// Who sent its latest good header, if that was of version 2.
-    std::optional<int> block_sender(int comb) const;
+    std::optional<int> block_sender(int lane) const;
     /// For a damaged header of version 1; see rescue_header().
-    std::optional<slot_header> rescue(int comb, const slot_header& latest) const;
+    std::optional<slot_header> rescue(int lane, const slot_header& latest) const;
 
 private:
     struct trial {
@@ -50,10 +52,10 @@ private:
         }
     };
     static constexpr int most_bits = 2 * (8 * sizeof(block_header::bytes) + tail_bits);
-    struct comb_state {
+    struct lane_state {
         /// Of the latest good header. Nobody before the first.
         trial latest;
-        std::optional<int> sender;
+        std::optional<int> user;
         any_header header;
         trial tried;
         /// Descrambled, for version 1 and for version 2.
@@ -62,17 +64,17 @@ private:
         block_header::bytes bytes;
     };
 
-    bool is_possible(const soft_demapper& slot, allocation combs, trial way) const;
-    void queue(soft_demapper& slot, allocation combs, trial way);
-    any_header unpack(allocation combs) const;
-    float evidence(const comb_state& own) const;
+    bool is_possible(const sender& from, trial way) const;
+    void queue(soft_demapper& slot, const sender& from, trial way);
+    any_header unpack(const sender& from) const;
+    float evidence(const lane_state& own) const;
     void decode_queued();
 
     slot_layout d_layout;
     int d_users;
     std::vector<trial> d_trials;
-    std::vector<comb_state> d_combs;
-    std::vector<allocation> d_queued, d_unread;
+    std::vector<lane_state> d_lanes;
+    std::vector<const sender*> d_queued, d_unread;
     viterbi d_viterbi;
 };
 

@@ -18,13 +18,14 @@ void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 
 packet_decoder::packet_decoder(const slot_layout& layout)
     : d_precoder(layout.wf().precoder()),
-      d_users(layout.wf().n_users()),
       d_interleaver(layout),
       d_soft(layout.data_symbols() * constellation::max_bits)
 {
+    for (int user = 0; user < layout.wf().n_users(); ++user)
+        d_users.emplace_back(*this);
 }
 
-const int8_t* packet_decoder::codeword::mother_code()
+const int8_t* packet_decoder::packet_word::mother_code()
 {
     if (header.rate != code_rate::three_quarters)
         return soft.data();
@@ -34,33 +35,33 @@ const int8_t* packet_decoder::codeword::mother_code()
 }
 
 // Moves a slot's part of a packet from its ratios to its place among the soft values.
-void packet_decoder::deinterleave(codeword& word, int first_bit,
-                                  const buffer<float>& ratios)
+void packet_decoder::packet_word::deinterleave(int first_bit, const buffer<float>& ratios)
 {
-    int8_t *const soft = d_soft.data(), *const to = &word.soft[first_bit];
-    if (word.header.rate == code_rate::uncoded)
-        std::transform(ratios.begin(), ratios.end(), soft,
+    int8_t *const values = tools.d_soft.data(), *const to = &soft[first_bit];
+    if (header.rate == code_rate::uncoded)
+        std::transform(ratios.begin(), ratios.end(), values,
                        [](float x) { return x < 0 ? -1 : 1; });
     else
-        viterbi::quantise(ratios.data(), soft, int(ratios.size()));
-
-    const int* const from = d_interleaver.places(word.header.modulation).data();
-    const int count = word.coded_bits(first_bit, ratios.size());
+        viterbi::quantise(ratios.data(), values, int(ratios.size()));
+    const int* const from = tools.d_interleaver.places(header.modulation).data();
+    const int count = coded_bits(first_bit, ratios.size());
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
-        to[j] = soft[from[j]];
+        to[j] = values[from[j]];
 }
 
 bool packet_decoder::add(int user, const slot_header& header, int first_bit,
                          const buffer<float>& ratios)
 {
-    codeword& word = d_users[user];
+    packet_word& word = d_users[user];
     if (first_bit == 0) {
+        word.release();
+        word.state = codeword::open;
         word.header = header;
         word.sealed.resize(sealed_bytes(header.length));
         word.soft.resize(packet_bits(header.length, code_rate::half));
     }
-    deinterleave(word, first_bit, ratios);
+    word.deinterleave(first_bit, ratios);
     const bool last =
         first_bit + int(ratios.size()) >= packet_bits(header.length, header.rate);
     if (last)
@@ -71,19 +72,19 @@ bool packet_decoder::add(int user, const slot_header& header, int first_bit,
     return last;
 }
 
-bool packet_decoder::check(decoded_packet& packet)
+bool packet_decoder::packet_word::check()
 {
-    codeword& word = d_users[packet.user];
-    return packet.ok = unseal(packet.user, word.header.id, packet.length,
-                              word.sealed.data(), packet.label);
+    return result->ok = unseal(result->user, header.id, header.length, sealed.data(),
+                               result->label);
 }
 
 std::vector<decoded_packet>& packet_decoder::decode_complete()
 {
     d_decoded.swap(d_complete);
     d_complete.clear();
-    for (const decoded_packet& packet : d_decoded) {
-        codeword& word = d_users[packet.user];
+    for (decoded_packet& packet : d_decoded) {
+        packet_word& word = d_users[packet.user];
+        word.result = &packet;
         if (word.header.rate == code_rate::uncoded)
             hard_decide(word.soft.data(), word.sealed.data(), word.sealed.size());
         else
@@ -91,54 +92,51 @@ std::vector<decoded_packet>& packet_decoder::decode_complete()
                           word.sealed.data());
     }
     d_viterbi.decode();
-    for (decoded_packet& packet : d_decoded)
-        check(packet);
+    for (const decoded_packet& packet : d_decoded)
+        d_users[packet.user].state =
+            d_users[packet.user].check() ? codeword::good : codeword::failed;
     return d_decoded;
 }
 
-double packet_decoder::needed_bits() const { return 8 * sealed_bytes(d_chosen->length); }
-
-void packet_decoder::replace(const codeword_part& part, const buffer<float>& ratios)
+void packet_decoder::packet_word::replace(const transmission& part,
+                                          const buffer<float>& ratios)
 {
-    deinterleave(d_users[d_chosen->user], part.first_bit, ratios);
+    deinterleave(part.first_bit, ratios);
 }
 
-bool packet_decoder::decode()
+bool packet_decoder::packet_word::decode()
 {
-    codeword& word = d_users[d_chosen->user];
-    const int bits = 8 * int(word.sealed.size());
-    d_extrinsic.assign(word.soft.size(), 0);
-    if (word.header.rate == code_rate::uncoded)
-        hard_decide(word.soft.data(), word.sealed.data(), word.sealed.size());
+    const int bits = 8 * int(sealed.size());
+    tools.d_extrinsic.assign(soft.size(), 0);
+    if (header.rate == code_rate::uncoded)
+        hard_decide(soft.data(), sealed.data(), sealed.size());
     else
-        d_bcjr(word.mother_code(), bits, word.sealed.data(), d_extrinsic.data());
-    if (word.header.rate == code_rate::three_quarters)
-        puncture(d_extrinsic.data(), bits);
-    return check(*d_chosen);
+        tools.d_bcjr(mother_code(), bits, sealed.data(), tools.d_extrinsic.data());
+    if (header.rate == code_rate::three_quarters)
+        puncture(tools.d_extrinsic.data(), bits);
+    return check();
 }
 
-void packet_decoder::advise(codeword_part& part)
+// No other packet is decoded meanwhile, since version 1 shares no tones.
+void packet_decoder::packet_word::advise(transmission& part)
 {
-    const int* const places = d_interleaver.places(part.coding.modulation).data();
-    const int count =
-        d_users[d_chosen->user].coded_bits(part.first_bit, part.priors.size());
+    const int* const places = tools.d_interleaver.places(part.coding.modulation).data();
+    const int count = coded_bits(part.first_bit, part.priors.size());
     for (int j = 0; j < count; ++j)
-        part.priors[places[j]] =
-            trust / viterbi::steps_per_neper * float(d_extrinsic[part.first_bit + j]);
+        part.priors[places[j]] = trust / viterbi::steps_per_neper *
+                                 float(tools.d_extrinsic[part.first_bit + j]);
 }
 
-bool packet_decoder::write_sent(int first_bit, uint8_t* bits, int n)
+bool packet_decoder::packet_word::write_sent(int first_bit, uint8_t* bits, int n)
 {
-    const codeword& word = d_users[d_chosen->user];
-    const slot_header& header = word.header;
-    d_sealed = word.sealed;
-    scramble(d_chosen->user, header.id, header.length, d_sealed.data());
-    d_coded.resize(packet_bits(header.length, header.rate));
-    encode(d_sealed.data(), 8 * int(d_sealed.size()), header.rate, d_coded.data());
-    const int* const places = d_interleaver.places(header.modulation).data();
-    const int count = word.coded_bits(first_bit, n);
+    std::vector<uint8_t>&plain = tools.d_sealed = sealed, &coded = tools.d_coded;
+    scramble(result->user, header.id, header.length, plain.data());
+    coded.resize(packet_bits(header.length, header.rate));
+    encode(plain.data(), 8 * int(plain.size()), header.rate, coded.data());
+    const int* const places = tools.d_interleaver.places(header.modulation).data();
+    const int count = coded_bits(first_bit, n);
     for (int j = 0; j < count; ++j)
-        bits[places[j]] = d_coded[first_bit + j];
+        bits[places[j]] = coded[first_bit + j];
     return count >= n - n / 16;
 }
 

@@ -4,7 +4,7 @@
 #include "dsp/fec/bcjr.h"
 #include "dsp/fec/viterbi.h"
 #include "dsp/frame/transport_block.h"
-#include "dsp/rx/loop/turbo_loop.h"
+#include "dsp/rx/loop/codeword.h"
 
 namespace gr::pofdma::dsp {
 
@@ -17,10 +17,11 @@ struct decoded_packet : packet_view {
 
 /// Collects the soft values of every user's packet in frame version 1, and decodes
 /// those that are complete.
-class packet_decoder final : public soft_code
+class packet_decoder
 {
 public:
     explicit packet_decoder(const slot_layout& layout);
+    packet_decoder(const packet_decoder&) = delete;
 
     /// Takes a slot's ratios of a packet, and returns whether they are its last. Parts
     /// come in order, and `first_bit` 0 drops what was left of an earlier packet.
@@ -29,20 +30,18 @@ public:
     /// The packets completed since the last call, good or not, in the order of their last
     /// parts. They hold until the next call of either method.
     std::vector<decoded_packet>& decode_complete();
-    /// Makes one of them the one that the soft_code's methods work on.
-    void choose(decoded_packet& packet) { d_chosen = &packet; }
-
-    double needed_bits() const override;
-    void replace(const codeword_part& part, const buffer<float>& ratios) override;
-    bool decode() override;
-    void advise(codeword_part& part) override;
-    bool write_sent(int first_bit, uint8_t* bits, int n) override;
+    /// The user's latest packet. If the loop decodes it, its entry among those changes.
+    codeword& latest(int user) { return d_users[user]; }
 
 private:
-    struct codeword {
-        slot_header header;
-        std::vector<int8_t> soft, depunctured;
-        std::vector<uint8_t> sealed;
+    struct packet_word final : codeword {
+        explicit packet_word(packet_decoder& owner) : tools(owner) {}
+
+        double needed_bits() const override { return 8 * double(sealed.size()); }
+        void replace(const transmission& part, const buffer<float>& ratios) override;
+        bool decode() override;
+        void advise(transmission& part) override;
+        bool write_sent(int first_bit, uint8_t* bits, int n) override;
 
         /// How many of a slot's n bits from `first_bit` on are not padding.
         int coded_bits(int first_bit, size_t n) const
@@ -51,15 +50,19 @@ private:
         }
         /// Two soft values for each step of the encoder.
         const int8_t* mother_code();
+        void deinterleave(int first_bit, const buffer<float>& ratios);
+        bool check();
+
+        packet_decoder& tools;
+        slot_header header;
+        std::vector<int8_t> soft, depunctured;
+        std::vector<uint8_t> sealed;
+        decoded_packet* result = nullptr;
     };
 
-    void deinterleave(codeword& word, int first_bit, const buffer<float>& ratios);
-    bool check(decoded_packet& packet);
-
     precoding d_precoder;
-    std::vector<codeword> d_users;
+    std::deque<packet_word> d_users;
     std::vector<decoded_packet> d_complete, d_decoded;
-    decoded_packet* d_chosen = nullptr;
     interleaver d_interleaver;
     viterbi d_viterbi;
     bcjr d_bcjr;

@@ -4,9 +4,22 @@
 #include "dsp/frame/payload_map.h"
 #include "dsp/rx/loop/data_aided_estimator.h"
 #include "dsp/rx/loop/soft_equalizer.h"
+#include "dsp/rx/stages.h"
 #include "symbol_picker.h"
 
 namespace gr::pofdma::dsp {
+
+/// Somebody whose pilots are in a slot, and where its payload is.
+struct sender {
+    allocation combs;
+    /// Under which number the receiver remembers that place: K for each port.
+    int lane = 0;
+    /// Null if the front has combined its branches. Otherwise it is user `index` of a
+    /// group, which may have been through stages of one's own.
+    const transmission* combined = nullptr;
+    int index = 0;
+    const stage_results* stages = nullptr;
+};
 
 /// Picks one user's symbols out of a slot, and gives the likelihood ratios of their bits.
 class soft_demapper
@@ -16,25 +29,22 @@ public:
 
     /// Nothing is copied, so the slot's rows must stay.
     void set_slot(const equalized_slot& slot);
-    /// Whether the slot has what such a user needs. Only then may the others be called.
-    bool can_read(allocation combs, precoding precoder) const
-    {
-        return is_ready(combs, precoder) ||
-               (d_slot.gains && (!d_layout.gmsk() || precoder == precoding::dft));
-    }
-
     /// Both results hold until the next call of either, and the caller may change them.
-    soft_symbols& header(allocation combs, precoding precoder, int form);
-    soft_symbols& data(allocation combs, const coding& used);
+    soft_symbols& header(const sender& from, precoding precoder, int form);
+    soft_symbols& data(const sender& from, const coding& used);
     /// The steady SINR with the capacity of the payload's symbols.
-    float effective_sinr(allocation combs, precoding precoder);
+    float effective_sinr(const sender& from, precoding precoder);
+
     /// Equalises that user anew if its tones have bursts, and returns whether they do.
-    bool allow_for_bursts(allocation combs, precoding precoder);
+    bool allow_for_bursts(const sender& from, precoding precoder);
 
 private:
-    struct own_payload : transmission {
-        uint64_t slot = 0;
+    struct own_payload : soft_symbols {
+        /// What it was made from: the slot, the combs, transmission::version, the
+        /// precoder.
+        std::tuple<uint64_t, allocation, uint64_t, precoding> source;
     };
+
     /// Where a user's payload lies; see symbol_picker.
     struct user_rows {
         const cfloat* symbols;
@@ -43,15 +53,12 @@ private:
     };
     enum class part { header, data };
 
-    bool is_ready(allocation combs, precoding precoder) const
-    {
-        return combs.width == 1 && precoder == d_layout.wf().precoder() &&
-               !d_layout.gmsk();
-    }
-    user_rows rows_of(allocation combs, precoding precoder);
-    void pick(allocation combs, precoding precoder, int form, part which,
-              soft_symbols& out);
-    soft_symbols& demodulated(modulation m);
+    user_rows rows_of(const sender& from, precoding precoder,
+                      std::optional<modulation> named = {});
+    soft_symbols& read(const sender& from, precoding precoder, int form, part which,
+                       modulation m);
+    void demap_by_stage(const sender& from, precoding precoder,
+                        const std::vector<int>& places, modulation m);
 
     slot_layout d_layout;
     payload_maps d_maps;
@@ -61,8 +68,10 @@ private:
     data_aided_estimator d_estimator;
     equalized_slot d_slot{};
     uint64_t d_slots = 0;
-    /// What was equalised here, by first comb.
+    /// What was equalised here, by lane.
     std::vector<own_payload> d_own;
+    transmission d_loaded;
+    buffer<float> d_staged;
     soft_symbols d_result;
 };
 

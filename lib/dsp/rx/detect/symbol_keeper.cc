@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "symbol_keeper.h"
 
+#include "dsp/base/check.h"
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -26,7 +28,7 @@ const packet_symbols* with_evm(packet_symbols& kept, bool known)
 
 symbol_keeper::symbol_keeper(const slot_layout& layout)
     : d_layout(layout),
-      d_users(layout.wf().n_users()),
+      d_users(layout.users()),
       d_interleaver(layout),
       d_modulator(layout, 0)
 {
@@ -36,7 +38,7 @@ void symbol_keeper::keep(const std::vector<int64_t>& users)
 {
     std::vector<bool> wanted(d_users.size());
     for (const int64_t user : users)
-        wanted[d_layout.wf().checked_user(user)] = true;
+        wanted[checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
     for (size_t user = 0; user < wanted.size(); ++user)
         if (wanted[user] != d_users[user].wanted)
             d_users[user] = {wanted[user], false, {}, {}};

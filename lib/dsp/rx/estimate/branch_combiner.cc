@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "branch_combiner.h"
 
-#include "dsp/base/simd.h"
-#include "dsp/base/vector_math.h"
+#include "dsp/base/small_matrix.h"
+#include "dsp/rx/track/joined_sums.h"
+#include "sharing_solver.h"
 
 #include <numeric>
-#include <utility>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -19,39 +19,25 @@ constexpr float fitted_noise = 8;
 
 branch_combiner::branch_combiner(const tone_grid& grid)
     : d_grid(grid),
-      d_estimator(grid),
+      d_estimator(grid.layout, grid.antennas),
+      d_combiner(grid.layout),
+      d_maps(grid.users),
       d_whitener(grid.antennas),
-      d_rotation(grid.stacked),
-      d_received(grid.rows * grid.antennas),
-      d_sums(grid.layout.blocks() * grid.wf.symbols_per_user()),
+      d_tones(grid.layout.blocks() * grid.wf.symbols_per_user()),
+      d_gains(d_tones.size()),
       d_mean(grid.wf.symbols_per_user()),
-      d_weights(grid.rows),
-      d_added(d_received.size()),
-      d_snr(d_sums.size()),
       d_power(d_mean.size()),
       d_scale(d_mean.size())
 {
-}
-
-// Takes out each user's offset and drift, and the window's lead.
-void branch_combiner::straighten(cfloat* blocks, const pilot_fit& fit)
-{
-    const int stacked = d_grid.stacked;
-    std::copy_n(d_grid.alignment.begin(), stacked, d_rotation.begin());
-    for (int block = d_grid.layout.blocks() - 1; block >= 0; --block)
-        simd::each(stacked, [row = blocks + size_t(block) * stacked, step = fit.step(),
-                             rotation = d_rotation.data()](auto at) {
-            at.put(row, at(row) * at(rotation));
-            at.put(rotation, at(rotation) * at(step));
-        });
+    d_comb.users.resize(1);
 }
 
 // The user's power and SNR as the antennas have them, from its gains at the pilots.
 void branch_combiner::measure(int user, slot_report& report)
 {
     const slot_layout& layout = d_grid.layout;
-    const int antennas = d_grid.antennas, m = int(d_mean.size()),
-              rows = int(d_subcarriers.size());
+    const int antennas = d_grid.antennas, m = int(d_mean.size()), n = d_comb.map->size(),
+              rows = d_comb.map->basis.size(), length = n / antennas;
     std::fill(d_mean.begin(), d_mean.end(), cfloat());
     std::fill(d_power.begin(), d_power.end(), 0.0f);
     double beam_noise[max_antennas], combined = 0, steps = 0;
@@ -60,31 +46,34 @@ void branch_combiner::measure(int user, slot_report& report)
         beam_noise[antenna] = std::reduce(own, own + rows) / float(rows);
         d_beam_noise[antenna] += beam_noise[antenna];
 
-        double signal = 0, noise = 0;
-        for (int j = layout.preamble_blocks(); j < layout.known_blocks(); ++j) {
-            const cfloat* const gains = d_estimator.gains(layout.known_block(j));
-            combined += energy(gains + antenna * rows, rows) / beam_noise[antenna];
-            const cfloat squares =
-                simd::sum(rows, [now = gains + antenna * rows,
-                                 before = d_estimator.gains(layout.known_block(j) - 1) +
-                                          antenna * rows](auto at) {
-                    const auto step = at(now) - at(before);
-                    return step * step.v;
-                });
-            steps += (squares.real() + squares.imag()) / beam_noise[antenna];
-            simd::each(rows, [=, mixing = d_mixing[antenna].data(),
-                              heard = d_received.data()](auto at) {
-                typename decltype(at)::complex sum{};
-                for (int beam = 0; beam <= antenna; ++beam)
-                    sum = sum + at(gains + beam * rows) * mixing[beam];
-                at.put(heard, sum);
-            });
-            for (int i = 0; i < rows; ++i) {
-                d_power[d_subcarriers[i]] += std::norm(d_received[i]);
-                d_mean[d_subcarriers[i]] += d_received[i];
-                signal += std::norm(d_received[i]);
+        cfloat sums;
+        float signal = 0;
+        double noise = 0;
+        each_tone(m, [&, mixing = d_mixing[antenna].data(),
+                      first = antenna * length](auto at) {
+            using complex = typename decltype(at)::complex;
+            complex mean{}, both{};
+            typename decltype(at)::real power{};
+            for (int j = layout.preamble_blocks(); j < layout.known_blocks(); ++j) {
+                const cfloat* const gains =
+                    &d_comb.users[0].gains[size_t(layout.known_block(j)) * n];
+                for (int i = 0; i < length; i += m) {
+                    const complex now = at(gains + first + i);
+                    complex heard{};
+                    for (int beam = 0; beam <= antenna; ++beam)
+                        heard = heard + at(gains + beam * length + i) * mixing[beam];
+                    both = both + join(norm(now), norm(now - at(gains + first + i - n)));
+                    mean = mean + heard;
+                    power += norm(heard);
+                }
             }
-        }
+            at.put(d_mean.data(), at(d_mean.data()) + mean);
+            at.put(d_power.data(), at(d_power.data()) + power);
+            sums += both.total();
+            signal += complex{power}.total().real();
+        });
+        combined += sums.real() / beam_noise[antenna];
+        steps += sums.imag() / beam_noise[antenna];
         for (int beam = 0; beam <= antenna; ++beam)
             noise += std::norm(d_mixing[antenna][beam]) * beam_noise[beam];
         d_snrs[antenna] += noise > 0 ? signal / (noise * m * layout.groups()) : 0;
@@ -105,105 +94,63 @@ void branch_combiner::measure(int user, slot_report& report)
         combined > 0 ? doppler_shift(d_grid.wf, std::sqrt(steps / combined)) : 0;
 }
 
-void branch_combiner::combine(int user, const cfloat* blocks, burst_meter& bursts,
-                              cfloat* tones, slot_report& report)
+void branch_combiner::combine(int user, cfloat* tones, slot_report& report)
 {
     const slot_layout& layout = d_grid.layout;
-    const int antennas = d_grid.antennas, count = layout.blocks(), m = int(d_mean.size()),
-              n = d_grid.wf.fft_len(), rows = int(d_subcarriers.size());
-    cfloat *const sums = d_sums.data(), *const received = d_received.data();
-    float *const snr = d_snr.data(), *const weights = d_weights.data();
-    std::fill(d_sums.begin(), d_sums.end(), cfloat());
-    std::fill(d_snr.begin(), d_snr.end(), 0.0f);
-    for (int block = 0; block < count; ++block) {
-        gather(blocks + size_t(block) * d_grid.stacked, d_estimator.branches().data(), 1,
-               received, rows * antennas);
-        float errors[max_antennas];
-        const float* noise = d_estimator.noise();
-        for (int antenna = 0; antenna < antennas; ++antenna) {
-            const float burst = bursts.noise()[antenna * count + block];
-            errors[antenna] = d_estimator.error(block, antenna);
-            if (!bursts.shape(antenna, block, d_estimator.branches().data(), rows,
-                              weights)) {
-                errors[antenna] += burst;
-                continue;
-            }
-            if (noise != d_added.data())
-                std::copy_n(std::exchange(noise, d_added.data()), rows * antennas,
-                            d_added.data());
-            for (int i = 0; i < rows; ++i)
-                d_added[antenna * rows + i] += burst * weights[i];
-        }
-        simd::each(
-            rows, [=, gains = d_estimator.gains(block), added = &errors[0]](auto at) {
-                typename decltype(at)::complex sum{};
-                typename decltype(at)::real total{};
-                for (int antenna = 0, first = 0; antenna < antennas;
-                     ++antenna, first += rows) {
-                    const auto trust = 1 / (at(noise + first) + added[antenna]);
-                    sum = sum + at(received + first) * conj(at(gains + first)) * trust;
-                    total += norm(at(gains + first)) * trust;
-                }
-                at.put(received, sum);
-                at.put(weights, total);
-            });
-        for (int i = 0; i < rows; ++i) {
-            sums[block * m + d_subcarriers[i]] += received[i];
-            snr[block * m + d_subcarriers[i]] += weights[i];
-        }
-    }
+    const int count = layout.blocks(), m = int(d_mean.size()), n = d_grid.wf.fft_len();
+    const combiner::output result{d_tones.data(), d_gains.data()};
+    d_combiner(d_comb, &result, true);
 
     float* const mean_snr = &report.tone_snr[user * m];
-    for (int j = 0; j < count * m; j += m)
-        for (int i = 0; i < m; ++i)
-            mean_snr[i] += snr[j + i] / float(count);
-    for (int i = 0; i < m; ++i)
+    column_powers(d_gains.data(), count, m, nullptr, mean_snr);
+    for (int i = 0; i < m; ++i) {
+        mean_snr[i] /= float(count);
         d_scale[i] = report.noise_amplitude(user * m + i);
-    simd::run([=](auto) {
-        for (int i = 0; i < count * m; ++i)
-            snr[i] = std::sqrt(snr[i]);
-    });
-    simd::each(m, [=, scale = d_scale.data()](auto at) {
-        for (int block = 0; block < count; ++block) {
-            const auto gain = at(snr + block * m);
-            at.put(tones + size_t(block) * n + user * m,
-                   at(sums + block * m) * (at(scale) / (gain > 0 ? gain : gain + 1)));
-        }
-    });
+    }
     const float seen = float(from_db(report.users[user].snr_db)) *
                        float(m * layout.known_blocks()),
                 honest = std::sqrt(seen / (seen + fitted_noise));
-    for (int j = 0; j < layout.payload_blocks(); ++j)
-        std::transform(snr + layout.payload_block(j) * m,
-                       snr + (layout.payload_block(j) + 1) * m,
-                       &report.gains[size_t(j) * n + user * m],
-                       [=](float gain) { return gain * honest; });
+    each_tone(m, [=, &layout, scale = d_scale.data(),
+                  gains = &report.gains[user * m]](auto at) {
+        for (int block = 0; block < count; ++block)
+            at.put(tones + size_t(block) * n + user * m,
+                   at(result.tones + block * m) * at(scale));
+        for (int j = 0, block = layout.preamble_blocks(); j < layout.payload_blocks();
+             ++block)
+            for (int i = 0; i < layout.group_payload(); ++i, ++j, ++block)
+                at.put(gains + size_t(j) * n,
+                       at(result.gains + block * m).real() * honest);
+    });
 }
 
 void branch_combiner::combine_users(const cfloat* blocks, burst_meter& bursts,
                                     const pilot_fit& fit, cfloat* tones,
                                     slot_report& report)
 {
-    const int n = d_grid.wf.fft_len(), m = int(d_mean.size());
+    const int n = d_grid.wf.fft_len();
     std::fill_n(tones, size_t(d_grid.layout.blocks()) * n, cfloat());
     report.gains.assign(size_t(d_grid.layout.payload_blocks()) * n, 0);
     std::fill(report.tone_snr.begin(), report.tone_snr.end(), 0.0f);
     std::fill_n(d_snrs, max_antennas, 0);
     std::fill_n(d_beam_noise, max_antennas, 0);
     d_whitener.clear();
-    d_estimator.observe(blocks, fit.gains().clean_blocks());
+    d_estimator.use(fit.gains().clean_blocks());
     for (int user = 0; user < d_grid.users; ++user) {
         if (!report.users[user].active)
             continue;
-        d_estimator(user);
-        const int rows = int(d_estimator.branches().size()) / d_grid.antennas;
-        d_subcarriers.resize(rows);
-        for (int i = 0; i < rows; ++i)
-            d_subcarriers[i] = d_estimator.branches()[i] / d_grid.users % m;
+        if (!d_maps[user] || d_maps[user]->combs != d_grid.combs[user])
+            d_maps[user] = std::make_shared<branch_map>(d_grid, user);
+        d_comb.map = d_maps[user];
+        d_comb.offset = fit.users()[user].offset;
+        d_comb.drift = fit.users()[user].drift;
+        d_comb.load(d_grid, blocks, true);
+        d_comb.load_bursts(bursts);
+        d_estimator(d_comb);
+        const int rows = d_comb.map->basis.size();
         for (int pilot = 0; d_grid.antennas > 1 && pilot < d_estimator.pilots(); ++pilot)
             d_whitener.add(d_estimator.residual(pilot), rows, rows);
         measure(user, report);
-        combine(user, blocks, bursts, tones, report);
+        combine(user, tones, report);
     }
 }
 
@@ -212,7 +159,6 @@ void branch_combiner::operator()(cfloat* blocks, burst_meter& bursts,
                                  cfloat* tones, slot_report& report)
 {
     const int antennas = d_grid.antennas, count = d_grid.layout.blocks();
-    straighten(blocks, fit);
     d_mixing = mixing;
     combine_users(blocks, bursts, fit, tones, report);
     if (d_whitener.solve(least_correlation)) {

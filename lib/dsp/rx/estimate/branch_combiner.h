@@ -1,19 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/rx/clean/burst_meter.h"
+#include "combiner.h"
 #include "steady_combiner.h"
 #include "wiener_estimator.h"
 
 namespace gr::pofdma::dsp {
 
-/// Combines the branches of each subcarrier, its images at all antennas, with new weights
-/// for every block.
+/// Runs wiener_estimator and the combiner on each comb that has one user, so that the
+/// weights are new in every block, and reports what they found.
 ///
-/// Model: maximum-ratio combining by wiener_estimator's gains. A branch's noise is its
-/// own, plus a burst's, plus the error of its gain. If what the estimates leave of the
-/// pilots is correlated between antennas, it is whitened first. That makes this the
-/// interference-rejecting combiner.
+/// Model: if what the estimates leave of the pilots is correlated between antennas, it is
+/// whitened first. That makes this the interference-rejecting combiner.
 ///
 /// Range: that of wiener_estimator and whitener. An interferer must come from the same
 /// direction throughout the band and the slot.
@@ -35,23 +33,23 @@ public:
     float shared_noise() const { return d_shared_noise; }
 
 private:
-    void straighten(cfloat* blocks, const pilot_fit& fit);
     void combine_users(const cfloat* blocks, burst_meter& bursts, const pilot_fit& fit,
                        cfloat* tones, slot_report& report);
     void measure(int user, slot_report& report);
-    void combine(int user, const cfloat* blocks, burst_meter& bursts, cfloat* tones,
-                 slot_report& report);
+    void combine(int user, cfloat* tones, slot_report& report);
 
     const tone_grid& d_grid;
     wiener_estimator d_estimator;
+    combiner d_combiner;
+    std::vector<std::shared_ptr<const branch_map>> d_maps;
+    shared_tones d_comb;
     whitener d_whitener;
     whitener::matrix d_mixing;
     /// Sums over the users, for each antenna and then for each beam.
     double d_snrs[max_antennas] = {}, d_beam_noise[max_antennas] = {};
     float d_shared_noise = 0;
-    std::vector<int> d_subcarriers;
-    buffer<cfloat> d_rotation, d_received, d_sums, d_mean;
-    buffer<float> d_weights, d_added, d_snr, d_power, d_scale;
+    buffer<cfloat> d_tones, d_gains, d_mean;
+    buffer<float> d_power, d_scale;
 };
 
 } // namespace gr::pofdma::dsp

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "wiener_estimator.h"
 
-#include "dsp/base/polynomials.h"
 #include "dsp/base/simd.h"
 #include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
+#include "sharing_solver.h"
 
 #include <numeric>
 #include <utility>
@@ -21,101 +21,66 @@ float say(float term_power) { return term_power / (1 + term_power); }
 
 /// Among several antennas, one alone must stand out by this many times as much.
 constexpr float lone_margin = 2;
-/// The error of neighbours' turn, times this lag, stays under half a turn at any useful
-/// SNR.
-constexpr int far_lag = 5;
-
-/// The turn from branch to branch that the mean delay makes. Neighbours show it roughly,
-/// and branches further apart more exactly, as far as the echoes leave them alike.
-double mean_turn(const cfloat* gains, int known, int rows, const float* noise,
-                 int antennas)
-{
-    const int width = antennas * rows;
-    const auto correlation = [=](int lag) {
-        cfloat total;
-        for (int antenna = 0; antenna < antennas; ++antenna)
-            total +=
-                simd::sum(rows - lag,
-                          [=, own = gains + antenna * rows](auto at) {
-                              typename decltype(at)::complex sum{};
-                              for (int row = 0; row < known * width; row += width)
-                                  sum = sum + at(own + row + lag) * conj(at(own + row));
-                              return sum;
-                          }) /
-                noise[antenna];
-        return total;
-    };
-    const cfloat near = correlation(1);
-    const int lag = std::min(rows / 3, far_lag);
-    if (lag < 2 || !std::isnormal(std::norm(near)))
-        return turns(near);
-    const cfloat far = correlation(lag) * phasor(-lag * turns(near));
-    const float weight = float(lag * lag) * std::norm(far);
-    return turns(near) + turns(far) / float(lag) * weight / (weight + std::norm(near));
-}
-
 } // namespace
 
-wiener_estimator::wiener_estimator(const tone_grid& grid)
-    : d_grid(grid),
-      d_models(grid.layout),
-      d_bases(grid.users),
-      d_seen(grid.known.size() * grid.antennas),
-      d_errors(grid.layout.blocks() * grid.antennas)
+wiener_estimator::wiener_estimator(const slot_layout& layout, int antennas)
+    : d_layout(layout),
+      d_antennas(antennas),
+      d_models(d_layout),
+      d_says(layout.known_blocks())
 {
-    const size_t width = size_t(grid.rows) * grid.antennas;
-    for (auto* rows : {&d_observed, &d_residual, &d_turned, &d_coefficients, &d_terms,
-                       &d_branch_terms, &d_strongest})
-        rows->resize(grid.layout.known_blocks() * width);
-    for (auto* row : {&d_noise, &d_powers, &d_scales, &d_sorted})
-        row->resize(width);
-    d_says.resize(grid.layout.known_blocks());
-    d_pooled.resize(grid.rows);
-    d_turn.resize(grid.rows);
-    d_gains.resize(grid.layout.blocks() * width);
+    d_known.resize(layout.known_blocks());
+    std::iota(d_known.begin(), d_known.end(), 0);
+    use(d_known);
 }
 
-void wiener_estimator::observe(const cfloat* blocks, const std::vector<int>& known)
+void wiener_estimator::use(const std::vector<int>& known)
 {
     d_known = known;
-    d_first_pilot = int(
-        std::lower_bound(known.begin(), known.end(), d_grid.layout.preamble_blocks()) -
-        known.begin());
+    d_first_pilot =
+        int(std::lower_bound(known.begin(), known.end(), d_layout.preamble_blocks()) -
+            known.begin());
     d_models.use(known);
-    const size_t elements = d_grid.elements, stacked = d_grid.stacked;
-    for (size_t j = 0; j < known.size(); ++j)
-        simd::each(int(elements),
-                   [=, received = blocks + d_grid.layout.known_block(known[j]) * stacked,
-                    sent = &d_grid.known[known[j] * elements],
-                    alignment = d_grid.alignment.data(),
-                    seen = &d_seen[j * stacked]](auto at) {
-                       const auto inverse = conj(at(sent) * at(alignment));
-                       for (size_t first = 0; first < stacked; first += elements)
-                           at.put(seen + first, at(received + first) * inverse);
-                   });
 }
 
-void wiener_estimator::prepare(int user)
+void wiener_estimator::observe(const shared_tones& t)
 {
-    user_basis& basis = d_bases[user] = {d_grid.pulse_of(user), {}, {}};
-    const std::vector<int> own = d_grid.elements_of(user);
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-        for (int element : own)
-            basis.branches.push_back(antenna * d_grid.elements + element);
-
-    const int rows = int(own.size()), bands = ceil_div(rows, widest_band);
-    for (int i = 0; i < bands; ++i) {
-        const int first = i * rows / bands, n = (i + 1) * rows / bands - first;
-        std::vector<double> shape;
-        for (int row = first; row < first + n; ++row)
-            shape.push_back(d_grid.pulse(own[row]));
-        const std::vector<double> values =
-            orthonormal_polynomials(even_points(n), n, n, shape);
-        band made{first, n, buffer<cfloat>(n * n), buffer<cfloat>(n * n)};
-        for (int k = 0; k < n * n; ++k)
-            made.analysis[k % n * n + k / n] = made.synthesis[k] =
-                cfloat(1, 1) * float(values[k]);
-        basis.bands.push_back(std::move(made));
+    const branch_map& map = *t.map;
+    const int m = map.subcarriers, n = map.size(), known = int(d_known.size());
+    d_basis = &map.basis;
+    d_rows = d_basis->size();
+    d_width = d_rows * d_antennas;
+    for (auto* rows : {&d_observed, &d_residual, &d_turned, &d_coefficients, &d_terms,
+                       &d_branch_terms, &d_strongest})
+        rows->resize(known * d_width);
+    for (auto* row : {&d_noise, &d_powers, &d_scales, &d_sorted})
+        row->resize(d_width);
+    d_pooled.resize(d_rows);
+    d_turn.resize(d_rows);
+    d_seen.resize(size_t(known) * n);
+    each_tone(m, [&, seen = d_seen.data()](auto at) {
+        for (int j = 0; j < known; ++j) {
+            const cfloat* const row =
+                &t.received[size_t(d_layout.known_block(d_known[j])) * n];
+            const auto sent = at(&map.pilots[d_known[j] * m]);
+            const auto power = norm(sent);
+            const auto inverse =
+                conj(sent) *
+                (1 / (power > weakest_pilot ? power : power * 0 + weakest_pilot));
+            for (int i = 0; i < n; i += m)
+                at.put(seen + size_t(j) * n + i, at(row + i) * inverse);
+        }
+    });
+    for (int j = 0; j < known; ++j)
+        gather(&d_seen[size_t(j) * n], map.by_frequency.data(), 1,
+               &d_observed[j * d_width], d_width);
+    column_powers(d_observed.data(), known, d_width, nullptr, d_powers.data());
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
+        const float* const own = &d_powers[antenna * d_rows];
+        // The input has a power of about 1, so this limit is for a dead antenna alone.
+        d_usual[antenna] =
+            std::max(std::reduce(own, own + d_rows) / float(known * d_rows), 1e-20f);
+        d_least[antenna] = d_usual[antenna] / max_snr;
     }
 }
 
@@ -133,16 +98,9 @@ void wiener_estimator::analyse()
             at.put(turned + row, at(observed + row) - at(residual + row) * at(doubt));
     });
 
-    phase_ramp(0, mean_turn(turned, known, rows, d_usual, d_grid.antennas), d_turn.data(),
+    phase_ramp(0, d_basis->mean_turn(turned, known, d_usual, d_antennas), d_turn.data(),
                rows);
-    simd::each(rows, [=, turn = d_turn.data()](auto at) {
-        for (int row = 0; row < known * width; row += rows)
-            at.put(turned + row, at(turned + row) * conj(at(turn)));
-    });
-    for (const band& each : d_user->bands)
-        complex_by_real({turned + each.first, rows}, {each.analysis.data(), each.size},
-                        {&d_coefficients[each.first], rows}, known * d_grid.antennas,
-                        each.size, each.size);
+    d_basis->analyse(turned, known * d_antennas, d_turn.data(), d_coefficients.data());
 }
 
 // The channel hardly reaches the second differences of the higher degrees.
@@ -150,9 +108,9 @@ void wiener_estimator::guess_noise()
 {
     const int known = int(d_known.size()),
               first = std::clamp(d_first_pilot - 1, 0, known - 3);
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
         float sum = 0, count = 0;
-        for (const band& each : d_user->bands)
+        for (const auto& each : d_basis->bands())
             for (int j = first; j + 2 < known; ++j) {
                 const cfloat* const c =
                     &d_coefficients[j * d_width + antenna * d_rows + each.first];
@@ -169,7 +127,7 @@ void wiener_estimator::choose_model()
     column_powers(d_coefficients.data(), known, width, nullptr, d_powers.data());
     for (int i = 0; i < width; ++i)
         d_powers[i] /= d_usual[i / d_rows];
-    const int count = std::min(witnesses * (1 + d_grid.antennas), width);
+    const int count = std::min(witnesses * (1 + d_antennas), width);
     d_order.resize(width);
     std::iota(d_order.begin(), d_order.end(), 0);
     // The antennas have the same echoes, so their sum shows best which degrees are
@@ -228,7 +186,7 @@ void wiener_estimator::choose_model()
 // that.
 void wiener_estimator::pool_powers(float least)
 {
-    const int antennas = d_grid.antennas, rows = d_rows;
+    const int antennas = d_antennas, rows = d_rows;
     float shares[max_antennas] = {}, all = 0;
     for (int i = 0; i < rows; ++i) {
         float sum = 0;
@@ -262,7 +220,7 @@ void wiener_estimator::measure_powers()
     }
     column_powers(d_terms.data(), d_model->terms, d_width, d_says.data(),
                   d_powers.data());
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+    for (int antenna = 0; antenna < d_antennas; ++antenna)
         for (int i = antenna * d_rows; i < (antenna + 1) * d_rows; ++i)
             d_powers[i] = (d_powers[i] / d_usual[antenna] - noise) / signal;
     pool_powers(min_sigmas * std::sqrt(variance) / signal);
@@ -289,19 +247,12 @@ void wiener_estimator::filter()
         }
         at.put(taken, sum);
     });
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+    for (int antenna = 0; antenna < d_antennas; ++antenna)
         d_taken[antenna] = std::reduce(d_scales.begin() + antenna * rows,
                                        d_scales.begin() + (antenna + 1) * rows);
 
     cfloat* const by_branch = d_branch_terms.data();
-    for (const band& each : d_user->bands)
-        complex_by_real({values + each.first, rows}, {each.synthesis.data(), each.size},
-                        {by_branch + each.first, rows}, terms * d_grid.antennas,
-                        each.size, each.size);
-    simd::each(rows, [=, turn = d_turn.data()](auto at) {
-        for (int row = 0; row < terms * width; row += rows)
-            at.put(by_branch + row, at(by_branch + row) * at(turn));
-    });
+    d_basis->synthesise(values, terms * d_antennas, d_turn.data(), by_branch);
     cfloat* const residual = d_residual.data();
     real_by_complex({model.fit.data(), terms}, {by_branch, width}, {residual, width},
                     known, terms, width);
@@ -316,7 +267,7 @@ bool wiener_estimator::measure_noise()
 {
     column_powers(residual(0), pilots(), d_width, nullptr, d_scales.data());
     bool right = true;
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
         const float* const squares = &d_scales[antenna * d_rows];
         const float freedom =
             std::max(float(pilots()) - d_taken[antenna] / float(d_rows), 1.0f);
@@ -354,52 +305,58 @@ bool wiener_estimator::measure_noise()
 
 // A Wiener filter's error is the power less what each term explains. That is a small
 // difference at a high SNR, so it is summed as what each term leaves.
-void wiener_estimator::measure_errors()
+void wiener_estimator::write(shared_tones& t)
 {
     const doppler_model& model = *d_model;
-    const int terms = model.terms, antennas = d_grid.antennas;
-    for (int antenna = 0; antenna < antennas; ++antenna) {
+    const std::vector<int>& places = t.map->by_frequency;
+    const int terms = model.terms, n = t.map->size(), per_antenna = n / d_antennas,
+              blocks = d_layout.blocks();
+    t.hold_gains(d_layout, false);
+    t.users[0].turn = 0;
+    t.users[0].gains.resize(t.received.size());
+    t.noise.resize(t.received.size());
+    d_branch_noise.resize(n);
+
+    std::fill_n(d_seen.begin(), terms * n, cfloat());
+    for (int term = 0; term < terms; ++term)
+        for (int i = 0; i < d_width; ++i)
+            d_seen[term * n + places[i]] = d_branch_terms[term * d_width + i];
+    real_by_complex({model.synthesis.data(), terms}, {d_seen.data(), n},
+                    {t.users[0].gains.data(), n}, blocks, terms, n);
+
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
         const float* const powers = &d_powers[antenna * d_rows];
+        float* const own = &d_branch_noise[antenna * per_antenna];
         float left[slot_layout::max_preamble + slot_layout::max_groups] = {}, all = 0;
+        std::fill_n(own, per_antenna, d_usual[antenna]);
         for (int i = 0; i < d_rows; ++i) {
+            own[places[i]] = d_noise[antenna * d_rows + i];
             all += powers[i];
             for (int term = 0; powers[i] > 0 && term < terms; ++term)
                 left[term] += say(powers[i] * model.powers[term]);
         }
-        for (int block = 0; block < d_grid.layout.blocks(); ++block) {
-            const float* const weights = &model.synthesis[block * terms];
-            float error = all * model.unseen[block];
-            for (int term = 0; term < terms; ++term)
-                error += weights[term] * weights[term] * left[term];
-            d_errors[block * antennas + antenna] =
-                error * d_usual[antenna] / float(d_rows);
-        }
+        simd::run([&, unit = d_usual[antenna] / float(d_rows),
+                   noise = &t.noise[antenna * per_antenna]](auto) {
+            for (int block = 0; block < blocks; ++block) {
+                const float* const weights = &model.synthesis[block * terms];
+                float error = all * model.unseen[block];
+                for (int term = 0; term < terms; ++term)
+                    error += weights[term] * weights[term] * left[term];
+#pragma GCC ivdep
+                for (int i = 0; i < per_antenna; ++i)
+                    noise[size_t(block) * n + i] = own[i] + error * unit;
+            }
+        });
     }
+    std::transform(t.bursts.begin(), t.bursts.end(), t.noise.begin(), t.noise.begin(),
+                   std::plus());
 }
 
-void wiener_estimator::operator()(int user)
+void wiener_estimator::operator()(shared_tones& t)
 {
-    if (d_bases[user].pulse_of != d_grid.pulse_of(user))
-        prepare(user);
-    d_user = &d_bases[user];
-    d_width = int(branches().size());
-    d_rows = d_width / d_grid.antennas;
-
-    const int known = int(d_known.size());
-    for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
-        float power = 0;
-        for (int j = 0; j < known; ++j) {
-            cfloat* const row = &d_observed[j * d_width + antenna * d_rows];
-            gather(&d_seen[size_t(j) * d_grid.stacked], &branches()[antenna * d_rows], 1,
-                   row, d_rows);
-            power += energy(row, d_rows) / float(known * d_rows);
-        }
-        // The input has a power of about 1, so this limit is for a dead antenna alone.
-        d_usual[antenna] = std::max(power, 1e-20f);
-        d_least[antenna] = d_usual[antenna] / max_snr;
-    }
+    observe(t);
     const auto assume_usual_noise = [this] {
-        for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
+        for (int antenna = 0; antenna < d_antennas; ++antenna)
             std::fill_n(&d_noise[antenna * d_rows], d_rows, d_usual[antenna]);
     };
     assume_usual_noise();
@@ -414,10 +371,7 @@ void wiener_estimator::operator()(int user)
         if (measure_noise())
             break;
     }
-    real_by_complex({d_model->synthesis.data(), d_model->terms},
-                    {d_branch_terms.data(), d_width}, {d_gains.data(), d_width},
-                    d_grid.layout.blocks(), d_model->terms, d_width);
-    measure_errors();
+    write(t);
 }
 
 } // namespace gr::pofdma::dsp

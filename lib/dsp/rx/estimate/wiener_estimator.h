@@ -2,18 +2,15 @@
 #pragma once
 
 #include "doppler_models.h"
-#include "dsp/rx/antennas.h"
-#include "dsp/rx/tone_grid.h"
+#include "dsp/rx/shared_tones.h"
 
 namespace gr::pofdma::dsp {
 
-/// Estimates one user's channel in every block of a slot, for each of its branches: the
-/// images of its subcarriers at each antenna.
+/// Estimates the channel of a user who has its tones to itself, in every block of a slot.
 ///
-/// Model: over frequency, the gains are the pulse times the mean delay's turn times a sum
-/// of orthonormal polynomials. A short delay spread leaves only the first few, but any
-/// channel is such a sum. Over time, each coefficient has a power of its own, and the
-/// likeliest of the doppler_models. A Wiener filter follows from those measured values.
+/// Model: over frequency, that of frequency_basis. Over time, each coefficient has a
+/// power of its own, and the likeliest of the doppler_models. A Wiener filter follows
+/// from those measured values.
 /// The noise is what it leaves of the pilots. It is the same on all branches of an
 /// antenna, unless one has an interferer of its own.
 ///
@@ -23,8 +20,6 @@ namespace gr::pofdma::dsp {
 class wiener_estimator
 {
 public:
-    /// More branches than this are split into bands, as the cost grows with their square.
-    static constexpr int widest_band = 32;
     /// The Doppler shift is judged on the strongest coefficients: this many, and as many
     /// more for each antenna.
     static constexpr int witnesses = 2;
@@ -41,23 +36,21 @@ public:
     /// What single precision resolves.
     static constexpr float max_snr = 1e6f;
 
-    explicit wiener_estimator(const tone_grid& grid);
+    /// A pilot tone counts as having at least this power.
+    static constexpr float weakest_pilot = 0.1f;
 
-    /// Takes a slot's stacked matrices, freed of offset, drift and the window's lead, and
-    /// the known blocks that can be used: three or more, with a pilot among them.
-    void observe(const cfloat* blocks, const std::vector<int>& known);
-    /// Estimates one user in that slot.
-    void operator()(int user);
+    wiener_estimator(const slot_layout& layout, int antennas);
+    wiener_estimator(const wiener_estimator&) = delete;
 
-    /// The user's elements in the stack, antenna by antenna. The results have this order.
-    const std::vector<int>& branches() const { return d_user->branches; }
-    const cfloat* gains(int block) const { return &d_gains[size_t(block) * d_width]; }
+    /// Names the known blocks that can be used: three or more, with a pilot among them.
+    void use(const std::vector<int>& known);
+    /// Writes the first user's gains and the noise, for each block. The map's pilots are
+    /// taken as its.
+    void operator()(shared_tones& t);
+
+    // These are in the order of branch_map::by_frequency.
+
     const float* noise() const { return d_noise.data(); }
-    /// The mean squared error of an antenna's gains.
-    float error(int block, int antenna) const
-    {
-        return d_errors[block * d_grid.antennas + antenna];
-    }
     /// What the fit leaves of each pilot that was used.
     int pilots() const { return int(d_known.size()) - d_first_pilot; }
     const cfloat* residual(int pilot) const
@@ -66,18 +59,7 @@ public:
     }
 
 private:
-    struct band {
-        int first, size;
-        /// As [branch][degree] and [degree][branch], each value twice.
-        buffer<cfloat> analysis, synthesis;
-    };
-    struct user_basis {
-        std::optional<allocation> pulse_of;
-        std::vector<int> branches;
-        std::vector<band> bands;
-    };
-
-    void prepare(int user);
+    void observe(const shared_tones& t);
     void analyse();
     void guess_noise();
     void choose_model();
@@ -85,18 +67,16 @@ private:
     void pool_powers(float least);
     void filter();
     bool measure_noise();
-    void measure_errors();
+    void write(shared_tones& t);
 
-    const tone_grid& d_grid;
+    slot_layout d_layout;
+    int d_antennas;
     doppler_models d_models;
-    std::vector<user_basis> d_bases;
-    /// The gains that the known blocks in use show, as stacked matrices.
-    buffer<cfloat> d_seen;
     std::vector<int> d_known;
     int d_first_pilot = 0;
 
     // The user in hand. A row has `d_width` values, `d_rows` for each antenna.
-    const user_basis* d_user = nullptr;
+    const frequency_basis* d_basis = nullptr;
     const doppler_model* d_model = nullptr;
     int d_rows = 0, d_width = 0;
     /// For each antenna: the usual noise, its lower limit, and how many of the pilots'
@@ -107,8 +87,8 @@ private:
     buffer<cfloat> d_observed, d_residual, d_turned, d_coefficients;
     /// A row for each of the model's terms, by coefficient and by branch.
     buffer<cfloat> d_terms, d_branch_terms;
-    buffer<cfloat> d_turn, d_strongest, d_gains;
-    buffer<float> d_noise, d_powers, d_says, d_pooled, d_scales, d_sorted, d_errors;
+    buffer<cfloat> d_turn, d_strongest, d_seen;
+    buffer<float> d_noise, d_powers, d_says, d_pooled, d_scales, d_sorted, d_branch_noise;
     std::vector<int> d_order;
 };
 

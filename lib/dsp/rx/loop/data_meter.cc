@@ -51,12 +51,12 @@ float if_harmed(float share)
 } // namespace
 
 data_meter::data_meter(const slot_layout& layout)
-    : d_gmsk(layout.gmsk()),
+    : d_layout(layout),
       d_maps(layout),
       d_modulator(layout, 0),
       d_equalizer(layout),
       d_estimator(layout),
-      d_users(layout.wf().n_users())
+      d_users(layout.users())
 {
 }
 
@@ -97,7 +97,7 @@ void data_meter::guess(user_state& own, const coding& used, const soft_symbols& 
 
 void data_meter::measure(int user, const equalized_slot& slot, allocation combs,
                          const coding& used, const soft_symbols& data,
-                         const any_header& header, soft_code* decoded, int first_bit)
+                         const any_header& header, codeword* decoded, int first_bit)
 {
     user_state& own = d_users[user];
     const float least = least_sinr_for_decisions(used.modulation);
@@ -116,21 +116,22 @@ void data_meter::measure(int user, const equalized_slot& slot, allocation combs,
     const cfloat* const sent =
         d_modulator.modulate(used.modulation, d_bits.data(), data.size());
     const float share =
-        sinr_share(data, sent) * (d_gmsk ? mirror_combiner::sinr_share : 1);
+        sinr_share(data, sent) * (d_layout.gmsk() ? mirror_combiner::sinr_share : 1);
     own.sinr = if_harmed(share);
     own.snr = if_harmed(share * doubtful < 1 ? share : share * margin);
-    if (own.sinr == 1 || !slot.gains || header.index() == 0 ||
+    if (own.sinr == 1 || !slot.input().gains || header.index() == 0 ||
         !(whole || share * own.promised > 2 * least))
         return;
 
     // A fade makes the equalizer's noise large, and hides harm that is large to the SNR.
     const payload_map& map = d_maps.of_coding(combs.width, used);
-    d_equalizer.load(slot, combs, used.precoder, d_slot);
+    d_equalizer.load(slot, combs, d_slot);
+    d_slot.coding = used;
     d_payload.resize(d_slot.size());
     map.place_data(sent, d_payload.data());
     if (const auto* const second = std::get_if<block_header>(&header))
-        d_modulator.write_header(*second, int(d_users.size()), combs.first, map,
-                                 d_payload.data());
+        map.place_header(d_modulator.header(*second, d_layout, combs, map),
+                         d_payload.data());
     else
         std::get<slot_header>(header).modulate(user, d_payload.data());
     d_equalizer.assume(d_slot, d_payload.data());
@@ -140,8 +141,6 @@ void data_meter::measure(int user, const equalized_slot& slot, allocation combs,
 void data_meter::correct(int user, user_report& report) const
 {
     const user_state& own = d_users[user];
-    if (report.harm_db > 0)
-        return;
     report.harm_db = own.snr < 1 ? -float(to_db(own.snr)) : 0;
     report.snr_db -= report.harm_db;
     report.sinr_db += report.harm_db > 0 ? float(to_db(own.sinr)) : 0;

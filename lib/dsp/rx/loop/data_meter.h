@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "codeword.h"
 #include "dsp/frame/block_modulator.h"
 #include "dsp/rx/detect/header_decoder.h"
 #include "dsp/rx/slot_report.h"
-#include "turbo_loop.h"
 
 namespace gr::pofdma::dsp {
 
@@ -38,7 +38,7 @@ public:
     /// `decoded` is null unless the CRC held.
     void measure(int user, const equalized_slot& slot, allocation combs,
                  const coding& used, const soft_symbols& data, const any_header& header,
-                 soft_code* decoded, int first_bit);
+                 codeword* decoded, int first_bit);
     void correct(int user, user_report& report) const;
     void forget(int user) { d_users[user] = {}; }
 
@@ -55,7 +55,7 @@ private:
 
     void guess(user_state& own, const coding& used, const soft_symbols& data);
 
-    bool d_gmsk;
+    slot_layout d_layout;
     payload_maps d_maps;
     block_modulator d_modulator;
     soft_equalizer d_equalizer;

@@ -8,18 +8,18 @@ mirror_combiner::mirror_combiner(const slot_layout& layout)
 {
 }
 
-void mirror_combiner::combine_gains(allocation combs, cfloat* gains)
+void mirror_combiner::combine_gains(allocation combs, cfloat* gains, bool from_front)
 {
     const int m = combs.subcarriers(d_wf);
     const buffer<float>& levels = gmsk_pilot::of_length(m).levels;
-    d_carrier.emplace(d_wf, combs);
+    d_carrier = from_front ? std::optional(gmsk_carrier(d_wf, combs)) : std::nullopt;
     d_weights.resize(m);
     d_matched.resize(m);
     d_powers.resize(m);
     for (int k = 0; k < m; ++k) {
-        const cfloat measured = gains[d_carrier->subcarrier(k)];
-        const float trust = 1 / (levels[k] * levels[k] + d_uncertainty);
-        d_weights[k] = std::conj(measured) * (levels[k] * trust);
+        const cfloat measured = gains[from_front ? d_carrier->subcarrier(k) : k];
+        const float trust = from_front ? 1 / (levels[k] * levels[k] + d_uncertainty) : 1;
+        d_weights[k] = std::conj(measured) * (from_front ? levels[k] * trust : 1);
         d_powers[k] = std::norm(measured) * trust;
     }
     for (int k = 0; k < m; ++k) {
@@ -31,8 +31,8 @@ void mirror_combiner::combine_gains(allocation combs, cfloat* gains)
 
 void mirror_combiner::combine_tones(int block, cfloat* tones)
 {
-    const int m = int(d_weights.size()), first = d_carrier->subcarrier(0);
-    const cfloat back = std::conj(d_carrier->turn(block));
+    const int m = int(d_weights.size()), first = d_carrier ? d_carrier->subcarrier(0) : 0;
+    const cfloat back = d_carrier ? std::conj(d_carrier->turn(block)) : 1;
     std::rotate_copy(tones, tones + first, tones + m, d_matched.begin());
     for (int k = 0; k < m; ++k)
         d_matched[k] *= d_weights[k] * back;

@@ -14,8 +14,9 @@ namespace gr::pofdma::dsp {
 /// k]). Each value thus arrives twice, and where the pulse is weak for one copy it is
 /// strong for the other. Adding both by maximum ratio leaves an almost flat channel.
 ///
-/// It also takes out the user's carrier, and the pilots' uneven levels that the gains
-/// hold. A gain that was measured on a weak pilot counts for less.
+/// For tones as the front gives them, it also takes out the user's carrier, and the
+/// pilots' uneven levels that the gains hold. A gain that was measured on a weak pilot
+/// counts for less.
 class mirror_combiner
 {
 public:
@@ -26,7 +27,7 @@ public:
     explicit mirror_combiner(const slot_layout& layout);
 
     /// Both work in place on one user's subcarriers, and keep the noise power at 1.
-    void combine_gains(allocation combs, cfloat* gains);
+    void combine_gains(allocation combs, cfloat* gains, bool from_front);
     /// For the block at that place in the slot, with the latest gains.
     void combine_tones(int block, cfloat* tones);
 

@@ -10,28 +10,53 @@
 namespace gr::pofdma::dsp {
 
 // A slot's blocks lie side by side as the users of one block do.
-soft_equalizer::transforms& soft_equalizer::transforms_for(const transmission& t)
+soft_equalizer::transforms& soft_equalizer::transforms_for(const transmission& t,
+                                                           precoding used)
 {
-    const std::pair key{t.combs.width, t.precoder};
+    const std::pair key{t.combs.width, used};
     if (const auto known = d_transforms.find(key); known != d_transforms.end())
         return known->second;
-    const waveform alone = lone_user(d_layout.wf(), t.precoder, t.subcarriers);
+    const waveform alone = lone_user(d_layout.wf(), used, t.subcarriers);
     return d_transforms
         .emplace(key, transforms{equalizer(alone, "mmse", 1, 1, t.blocks),
-                                 precoder(alone, precoder::to_tones, t.blocks)})
+                                 precoder(alone, precoder::to_tones, t.blocks),
+                                 precoder::spreads(alone)})
         .first->second;
 }
 
-void soft_equalizer::load(const equalized_slot& slot, allocation combs,
-                          precoding precoder, transmission& t)
+// The tones and gains from which the MMSE equalizer would make those symbols of each
+// comb. A wide user that is read from them gets what that equalizer would give it as a
+// whole.
+equalized_slot::source soft_equalizer::imply(const equalized_slot& slot, allocation combs)
 {
+    const waveform& wf = d_layout.wf();
+    const int m = wf.symbols_per_user();
+    const size_t n = wf.fft_len();
+    const bool spreading = precoder::spreads(wf);
+    if (!d_comb_precoder)
+        d_comb_precoder.emplace(wf, precoder::to_tones, 1);
+    d_tones.resize(d_layout.payload_blocks() * n);
+    d_gains.resize(d_tones.size());
+    for (int block = 0; block < d_layout.payload_blocks(); ++block)
+        for (int j = 0; j < combs.width; ++j) {
+            const size_t first = combs.comb(wf, j) * m,
+                         row = block / slot.blocks_per_row * n + first;
+            cfloat* const tones = &d_tones[block * n + first];
+            (*d_comb_precoder)(slot.symbols + block * n + first, tones);
+            const float mean =
+                std::reduce(slot.sinr + row, slot.sinr + row + m) / float(m);
+            for (int i = 0; i < m; ++i)
+                tones[i] *= d_gains[row + i] =
+                    std::sqrt(std::max(0.0f, spreading ? mean : slot.sinr[row + i]));
+        }
+    return {d_tones.data(), d_gains.data()};
+}
+
+void soft_equalizer::load(const equalized_slot& slot, allocation combs, transmission& t)
+{
+    t.reset(d_layout, combs);
     const size_t n = d_layout.wf().fft_len();
-    const int m = t.subcarriers = combs.subcarriers(d_layout.wf());
-    t.combs = combs;
-    t.precoder = precoder;
-    t.blocks = d_layout.payload_blocks();
-    t.tones.resize(t.size());
-    t.gains.resize(t.size());
+    const int m = t.subcarriers;
     const std::vector<int> places =
         combs.width > 1 ? combs.tones(d_layout.wf()) : std::vector<int>();
     const auto fetch = [&](const cfloat* row, cfloat* to) {
@@ -40,45 +65,57 @@ void soft_equalizer::load(const equalized_slot& slot, allocation combs,
         else
             gather(row, places.data(), 1, to, m);
     };
-    const cfloat* const tones = slot.tones();
+    const equalized_slot::source given = slot.input(),
+                                 from = given.gains ? given : imply(slot, combs);
     for (int block = 0; block < t.blocks; ++block) {
         cfloat *const gains = &t.gains[block * m], *const own = &t.tones[block * m];
         if (block % slot.blocks_per_row > 0) {
             std::copy_n(gains - m, m, gains);
         } else {
-            fetch(slot.gains + block / slot.blocks_per_row * n, gains);
+            fetch(from.gains + block / slot.blocks_per_row * n, gains);
             if (d_layout.gmsk())
-                d_mirrors.combine_gains(combs, gains);
+                d_mirrors.combine_gains(combs, gains, true);
         }
-        fetch(tones + block * n, own);
+        fetch(from.tones + block * n, own);
         if (d_layout.gmsk())
             d_mirrors.combine_tones(d_layout.payload_block(block), own);
     }
-    for (auto* unknown : {&t.pilot_gains, &t.mean, &t.precoded_mean})
-        unknown->clear();
-    t.noise.clear();
-    t.level = 1;
-    t.variance.assign(t.blocks, 1);
+}
+
+void soft_equalizer::fold(transmission& t)
+{
+    for (int first = 0; d_layout.gmsk() && first < t.size(); first += t.subcarriers) {
+        d_mirrors.combine_gains(t.combs, &t.gains[first], false);
+        d_mirrors.combine_tones(0, &t.tones[first]);
+    }
+}
+
+void soft_equalizer::linear(const transmission& t, precoding precoder, soft_symbols& out)
+{
+    equalizer& own = transforms_for(t, precoder).equalizer;
+    out.symbols.resize(t.size());
+    out.sinr.resize(t.size());
+    own.set_channels(t.gains.data());
+    own(t.tones.data(), out.symbols.data());
+    simd::each(t.size(), [share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1,
+                          found = own.sinr(), sinr = out.sinr.data()](auto at) {
+        at.put(sinr, at(found) * share);
+    });
 }
 
 // With tones (y - h F mean) / sqrt(N) and gains h sqrt(v / N), the symbols' errors over
 // sqrt(v) have a power of 1, and so has the noise.
 void soft_equalizer::operator()(transmission& t)
 {
+    if (t.noise.empty())
+        return linear(t, t.coding.precoder, t.equalized);
     const int n = t.size();
-    equalizer& own = transforms_for(t).equalizer;
+    equalizer& own = transforms_for(t, t.coding.precoder).equalizer;
     t.equalized.symbols.resize(n);
     t.equalized.sinr.resize(n);
     cfloat* const symbols = t.equalized.symbols.data();
     float* const sinr = t.equalized.sinr.data();
     const float share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1;
-    if (t.noise.empty()) {
-        own.set_channels(t.gains.data());
-        own(t.tones.data(), symbols);
-        return simd::each(
-            n, [=, found = own.sinr()](auto at) { at.put(sinr, at(found) * share); });
-    }
-
     d_tones.resize(n);
     d_gains.resize(n);
     d_deviations.resize(2 * n);
@@ -108,15 +145,18 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
 {
     const int m = t.subcarriers;
     const float share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1;
+    const bool spreading = spreads(t);
+    t.belief = transmission::believed;
+    t.mean.resize(t.size());
+    t.precoded_mean.resize(t.size());
+    t.noise.resize(t.size(), 1);
     for (int block = 0, first = 0; block < t.blocks; ++block, first += m) {
         const auto average = [=](const float* values) {
             return std::reduce(values + first, values + first + m) / float(m);
         };
         // With no precoder, the posterior is made of the decoder's word alone.
         const float posterior = std::max(average(variance), least_variance),
-                    precision = t.precoder == precoding::none
-                                    ? 0
-                                    : average(t.equalized.sinr.data()) / share,
+                    precision = !spreading ? 0 : average(t.equalized.sinr.data()) / share,
                     own = std::min(posterior * precision, most_own);
         const float fresh = (1 - damping) / (1 - own);
         t.variance[block] = damping * t.variance[block] + fresh * posterior;
@@ -124,7 +164,7 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
             t.mean[i] =
                 damping * t.mean[i] + fresh * (mean[i] - own * t.equalized.symbols[i]);
     }
-    transforms_for(t).precoder(t.mean.data(), t.precoded_mean.data());
+    transforms_for(t, t.coding.precoder).precoder(t.mean.data(), t.precoded_mean.data());
 }
 
 void soft_equalizer::assume(transmission& t, const cfloat* symbols)
@@ -132,7 +172,7 @@ void soft_equalizer::assume(transmission& t, const cfloat* symbols)
     t.mean.assign(symbols, symbols + t.size());
     t.precoded_mean.resize(t.size());
     t.variance.assign(t.blocks, 0);
-    transforms_for(t).precoder(symbols, t.precoded_mean.data());
+    transforms_for(t, t.coding.precoder).precoder(symbols, t.precoded_mean.data());
 }
 
 } // namespace gr::pofdma::dsp

@@ -27,10 +27,21 @@ public:
     }
 
     /// Fetches a user's tones and gains. Nothing is known of its symbols.
-    void load(const equalized_slot& slot, allocation combs, precoding precoder,
-              transmission& t);
+    void load(const equalized_slot& slot, allocation combs, transmission& t);
+    /// Does what the pulse needs to tones that the combiner has written.
+    void fold(transmission& t);
+
+    /// Whether its precoder puts a symbol on several tones.
+    bool spreads(const transmission& t)
+    {
+        return transforms_for(t, t.coding.precoder).spreads;
+    }
+
     /// Writes t.equalized, but for the ratios.
     void operator()(transmission& t);
+    /// The same without the prior, for any precoder.
+    void linear(const transmission& t, precoding precoder, soft_symbols& out);
+
     /// Expectation propagation: the new prior is the symbols' posterior, as a Gaussian,
     /// divided by what t.equalized put into it.
     void feed_back(transmission& t, const cfloat* mean, const float* variance);
@@ -41,12 +52,15 @@ private:
     struct transforms {
         dsp::equalizer equalizer;
         dsp::precoder precoder;
+        bool spreads;
     };
-    transforms& transforms_for(const transmission& t);
+    transforms& transforms_for(const transmission& t, precoding precoder);
+    equalized_slot::source imply(const equalized_slot& slot, allocation combs);
 
     slot_layout d_layout;
     mirror_combiner d_mirrors;
     std::map<std::pair<int, precoding>, transforms> d_transforms; // by width
+    std::optional<precoder> d_comb_precoder;
     buffer<cfloat> d_tones, d_gains;
     buffer<float> d_deviations;
 };

@@ -1,92 +1,88 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "codeword.h"
 #include "data_aided_estimator.h"
-#include "dsp/frame/payload_map.h"
+#include "dsp/frame/block_modulator.h"
+#include "dsp/rx/estimate/combiner.h"
+#include "dsp/rx/track/port_finder.h"
 #include "list_detector.h"
 #include "soft_equalizer.h"
 
 namespace gr::pofdma::dsp {
 
-/// One slot's share of a codeword.
-struct codeword_part : transmission {
-    const payload_map* map = nullptr;
-    dsp::coding coding;
-    /// Where its bits begin among those that were sent.
-    int first_bit = 0;
-    /// Of its data symbols: what the code was last given, and what that gave back.
-    buffer<float> ratios, priors;
-};
-
-/// What the loop asks of a frame version, for one codeword.
-class soft_code
-{
-public:
-    /// Max-log decoders overrate what they find, so it is scaled by this.
-    static constexpr float trust = 0.85f;
-
-    /// With a capacity under this, its slots cannot carry it.
-    virtual double needed_bits() const = 0;
-    /// Takes these in place of the part's `ratios`.
-    virtual void replace(const codeword_part& part, const buffer<float>& ratios) = 0;
-    /// Returns whether the CRC holds.
-    virtual bool decode() = 0;
-    /// After that, writes the part's `priors`: what all else says of its bits.
-    virtual void advise(codeword_part& part) = 0;
-    /// Once the CRC holds: overwrites those of a slot's n bits that the codeword fixes,
-    /// and returns whether that is nearly all.
-    virtual bool write_sent(int first_bit, uint8_t* bits, int n) = 0;
-
-protected:
-    ~soft_code() = default;
-};
-
-/// Turbo equalisation: estimate, equalise, demap and decode, each time with what the
-/// decoder has learnt as the prior. It holds the slots of each user's open codeword.
+/// Estimates, combines, equalises, demaps and decodes, each time with what the decoders
+/// have learnt as the prior. For one user that is turbo equalisation. Users that share
+/// tones go round together, and so do all slots of their codewords.
 class turbo_loop
 {
 public:
-    /// It gives up after this many rounds, or after `patience` in a row that do not bring
-    /// the symbols' variance under that share of its lowest. Going on gains 0.1 dB.
-    static constexpr int max_rounds = 10, patience = 2;
+    /// It gives up after this many rounds, or after `patience` in a row that bring no
+    /// news, and do not bring the symbols' variance under that share of its lowest. Going
+    /// on gains 0.1 dB.
+    static constexpr int max_rounds = 10, max_joint_rounds = 30, patience = 2;
     static constexpr float progress = 0.97f;
-    /// Once about this many symbols of a codeword are kept, no further slot is.
+    /// Once a codeword's slots hold about this many symbols, of all users on its tones,
+    /// no further one is kept.
     static constexpr int most_symbols = 1 << 17;
+
+    using group_ptr = std::shared_ptr<tone_group>;
 
     explicit turbo_loop(const slot_layout& layout);
 
-    /// Forgets the user's parts.
-    void begin(int user) { d_users[user].count = d_users[user].other_bits = 0; }
-    /// Counts a slot of that many bits which does not go round.
-    void pass(int user, int bits) { d_users[user].other_bits += bits; }
-    /// Adds a part whose data gave these ratios. It only passes it without the tones,
-    /// or past the limit.
-    void keep(int user, const equalized_slot& slot, allocation combs, const coding& used,
-              int first_bit, const soft_symbols& data);
-    /// Goes round until the CRC holds, which it returns, or the symbols get no surer. It
-    /// does not begin if the tones lack the capacity.
-    bool operator()(int user, soft_code& code);
+    /// A group of one user of that slot. Null if the slot has only symbols.
+    group_ptr take(const equalized_slot& slot, allocation combs);
+    /// A group that has these tones, for which it leaves spare memory. Its branches are
+    /// not yet combined.
+    group_ptr take(shared_tones& found, enum tone_group::origin origin);
+    /// Writes each user's tones and gains, or only of those in doubt.
+    void combine(tone_group& group, bool all = true);
+
+    /// Tells what a group's user has sent: data that gave these ratios, and that header
+    /// unless it is null. It becomes a part of the codeword, up to the limit.
+    void join(codeword& code, const group_ptr& group, int user, const coding& used,
+              const block_header* header, int first_bit, const buffer<float>& ratios);
+
+    /// For a codeword that is no longer open. If it has failed, it goes round until the
+    /// CRC holds or the symbols get no surer. It does not begin if the tones lack the
+    /// capacity. Either way the codewords that share tones with it get another try.
+    void operator()(codeword& code);
+    /// The same for all users of a group of the newest slot, which may turn out to have
+    /// more. `read_headers` is to join those that it can, and to return whether it did.
+    /// In the end the group is combined with all that is known.
+    void operator()(const group_ptr& group, const std::function<bool()>& read_headers);
 
 private:
-    struct kept_parts {
-        /// Those past `count` keep their memory.
-        std::vector<codeword_part> parts;
-        int count = 0, other_bits = 0;
-    };
-
+    void add(codeword& code);
+    void add(const group_ptr& group);
+    void settle(codeword& code);
     void pick(const transmission& t, const std::vector<int>& places);
-    void demap_by_list(const codeword_part& part);
-    float feed_back(codeword_part& part);
+    void demap_by_list(const transmission& t);
+    float feed_back(transmission& t);
+    void estimate(tone_group& group);
+    void detect(const tone_group& group, transmission& t);
+    bool decode();
+    void go_round(const group_ptr& newest, const std::function<bool()>& read_headers,
+                  int& round);
 
     slot_layout d_layout;
     payload_maps d_maps;
+    block_modulator d_modulator;
+    combiner d_combiner;
     soft_equalizer d_equalizer;
     data_aided_estimator d_estimator;
     list_detector d_list;
-    std::vector<kept_parts> d_users;
+    std::optional<port_finder> d_finder;
+    group_pool d_pool;
+    uint64_t d_versions = 0;
+
+    /// What goes round.
+    std::vector<group_ptr> d_groups;
+    std::vector<codeword*> d_codes;
     soft_symbols d_picked;
     buffer<cfloat> d_means, d_mean;
     buffer<float> d_variances, d_variance, d_zeros, d_listed;
+    std::vector<uint8_t> d_bits;
 };
 
 } // namespace gr::pofdma::dsp

@@ -73,7 +73,8 @@ int64_t user_account::oldest() const
         std::min_element(d_blocks.begin(), d_blocks.end(), earlier)->first, 0);
 }
 
-void user_account::received(const block_header& header, uint32_t seq, uint32_t crc)
+void user_account::received(const block_header& header, uint32_t seq, uint32_t crc,
+                            bool late)
 {
     int64_t number = d_tally.number_of(seq);
     d_resent = false;
@@ -81,7 +82,8 @@ void user_account::received(const block_header& header, uint32_t seq, uint32_t c
         // After a break, a sender that has started again is the likelier one.
         const bool wanted = d_broken ? d_tally.lacks(number) && (seq > 0 || header.rv > 0)
                                      : d_tally.lacks(number) || number < d_tally.first();
-        d_resent = d_blocks[header.id].crc == crc || (wanted && number >= oldest());
+        d_resent =
+            late || d_blocks[header.id].crc == crc || (wanted && number >= oldest());
         if (!d_resent) {
             d_blocks = {};
             number = seq;

@@ -44,7 +44,9 @@ public:
     /// Takes a good packet of frame version 1.
     stream_place received(const packet_view& packet);
     /// Takes a good block of version 2 with its CRC, and then each of its packets.
-    void received(const block_header& header, uint32_t seq, uint32_t crc);
+    /// A `late` one had failed at first.
+    void received(const block_header& header, uint32_t seq, uint32_t crc,
+                  bool late = false);
     stream_place received_in_block(const packet_view& packet);
     /// The input is over; see packet_tally::finish.
     void finish(bool whole);

@@ -114,7 +114,8 @@ delay_meter::operator()(const sample_history& history, int64_t start,
         reading.coarse =
             prefix * std::clamp(earlier / both, 0.0f, 1.0f) - float(d_grid.lead);
         reading.coarse_variance = prefix * prefix / 4 * (variance / both) / both;
-        read_slope(user, fit);
+        if (!fit.users()[user].shared)
+            read_slope(user, fit);
     }
     return d_readings;
 }

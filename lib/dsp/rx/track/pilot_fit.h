@@ -32,6 +32,8 @@ public:
     void forget();
 
     const user_fits& users() const { return d_users; }
+    /// For a comb that one user's pilots do not explain.
+    void replace(int comb, const user_fit& fit) { d_users[comb] = fit; }
     const pilot_gains& gains() const { return d_gains; }
     void note_bursts(const float* burst_noise) { d_gains.note_bursts(burst_noise); }
     /// Each element's weighted gain in the slot's last block.

@@ -20,6 +20,8 @@ struct user_fit {
     float change = 0;
     /// For a faint user, the logarithm of how much likelier it is than noise. Else 0.
     float evidence = 0;
+    /// Whether these are the figures of several users; see layer_tracker.
+    bool shared = false;
 };
 
 using user_fits = std::vector<user_fit>;

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/rx/slot_report.h"
+#include "port_finder.h"
+#include "user_fit.h"
+
+namespace gr::pofdma::dsp {
+
+/// Runs port_finder on every comb of a link that has several ports, slot after slot.
+///
+/// Model: the users of the slot before are likely to be there again, at the same offsets.
+/// Offsets so near to each other come from clocks that agree, so one drift holds for all.
+///
+/// Range: that of port_finder, and clock errors to 50 ppm.
+class layer_tracker
+{
+public:
+    /// The drift is corrected while it turns the band's edge by more than this in a slot,
+    /// and that often at most.
+    static constexpr double drift_tolerance = 0.02;
+    static constexpr int max_passes = 4;
+    /// Otherwise it follows its readings by this share.
+    static constexpr double drift_gain = 0.25;
+
+    explicit layer_tracker(const tone_grid& grid);
+
+    void forget();
+
+    /// Takes a slot's matrices, of which it reads the known ones, each comb's expected
+    /// offset, and the arguments of shared_tones::load.
+    void operator()(const cfloat* blocks, const std::vector<double>& expected,
+                    burst_meter& bursts, const float* levels, double common);
+
+    /// One for each allocation that the link names. The caller may swap them.
+    std::vector<shared_tones>& found() { return d_found; }
+    /// What the users of one of those are as a whole.
+    user_fit fit_of(const shared_tones& t) const;
+    /// Writes each antenna's SNR, from the report's shared tones.
+    static void measure_antennas(slot_report& report);
+
+private:
+    struct memory {
+        int port;
+        double offset;
+    };
+
+    void search(shared_tones& t, std::vector<memory>& earlier);
+
+    const tone_grid& d_grid;
+    port_finder d_finder;
+    std::vector<std::shared_ptr<const branch_map>> d_maps;
+    std::vector<shared_tones> d_found;
+    std::vector<std::vector<memory>> d_earlier;
+    float d_drift = 0;
+};
+
+} // namespace gr::pofdma::dsp
