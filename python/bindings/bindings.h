@@ -61,6 +61,7 @@ void bind_setting_searches(py::module& dsp);
 void bind_link_blocks(py::module& module);
 void bind_link_estimators(py::module& dsp);
 void bind_link_kernels(py::module& dsp);
+void bind_stages(py::module& dsp);
 void bind_ranging_blocks(py::module& module);
 void bind_ranging_kernels(py::module& dsp);
 void bind_traffic_kernels(py::module& dsp);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link_values.h"
 #include "packet_sender.h"
+#include "stages.h"
 
 #include <gnuradio/pofdma/deframer.h>
 #include <gnuradio/pofdma/framer.h>
@@ -136,8 +137,17 @@ void bind_link_blocks(py::module& module)
         .def("set_gain", &pulse_shaper::set_gain, "gain"_a, without_gil());
 
     bind_receiver<receiver>(module, "receiver", "Samples to every user's packets.")
-        .def(py::init(&receiver::make), "link"_a, "separation"_a = "joint",
-             "grid"_a = "acquire", "antennas"_a = 1, "threads"_a = 0);
+        .def(py::init([](const link& settings, const std::string& separation,
+                         const std::string& grid, int64_t antennas, int64_t threads,
+                         const py::object& stages) {
+                 const auto block =
+                     receiver::make(settings, separation, grid, antennas, threads);
+                 if (const auto own = stages_of(settings, int(antennas), stages))
+                     block->set_stages(own);
+                 return block;
+             }),
+             "link"_a, "separation"_a = "joint", "grid"_a = "acquire", "antennas"_a = 1,
+             "threads"_a = 0, "stages"_a = py::none());
     bind_block<synchronizer>(module, "synchronizer",
                              "Finds the slots in a stream, and separates their users.")
         .def(py::init(&synchronizer::make), "link"_a, "separation"_a = "joint",

@@ -6,6 +6,7 @@
 #include "dsp/rx/slot_summary.h"
 #include "dsp/tx/link_transmitter.h"
 #include "link_values.h"
+#include "stages.h"
 
 #include <utility>
 
@@ -63,9 +64,12 @@ class collecting_receiver
 {
 public:
     collecting_receiver(const link& settings, const std::string& separation,
-                        const std::string& grid, int64_t antennas)
+                        const std::string& grid, int64_t antennas,
+                        const py::object& stages)
         : d_receiver(settings, separation, grid, antennas)
     {
+        if (const auto own = stages_of(settings, int(antennas), stages))
+            d_receiver.set_stages(own);
         d_receiver.on_packet([this, wf = settings.wf()](const dsp::packet& p) {
             d_packets.emplace_back(p, wf);
         });
@@ -264,8 +268,10 @@ void bind_receiver(py::module& module)
 {
     using receiver = collecting_receiver;
     py::class_<receiver>(module, "link_receiver", "Samples to every user's packets.")
-        .def(py::init<const link&, const std::string&, const std::string&, int64_t>(),
-             "link"_a, "separation"_a = "joint", "grid"_a = "acquire", "antennas"_a = 1)
+        .def(py::init<const link&, const std::string&, const std::string&, int64_t,
+                      const py::object&>(),
+             "link"_a, "separation"_a = "joint", "grid"_a = "acquire", "antennas"_a = 1,
+             "stages"_a = py::none())
         .def("push", &receiver::push, "samples"_a,
              "Returns the packets that these samples complete. With several antennas, "
              "`samples` has a row for each.")

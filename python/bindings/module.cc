@@ -25,6 +25,7 @@ PYBIND11_MODULE(pofdma_python, module)
     bind_link_blocks(module);
     bind_link_estimators(dsp);
     bind_link_kernels(dsp);
+    bind_stages(dsp);
     bind_ranging_blocks(module);
     bind_traffic_kernels(dsp);
     bind_ranging_kernels(dsp);

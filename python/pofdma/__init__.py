@@ -11,6 +11,7 @@ from . import (
     own_waveforms,
     pofdma_python,
     sim,
+    stages,
     transfer,
 )
 from .callbacks import fixed

@@ -5,7 +5,7 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,8 @@ from .sim.models import Models, draw_path
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 
 _STEP = 1 << 15
+
+Stages = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     """Sends seeded payloads from every user through the simulator."""
     seed = whole("seed", seed, 0, MAX_SEED)
     users = link.users if scenario.users is None else scenario.users
-    users = [link.checked_user(whole("user", user, 0, link.wf.n_users - 1)) for user in users]
+    users = [link.checked_user(whole("user", user, 0, link.n_users - 1)) for user in users]
     coding = scenario.coding
     sizes, slots = {}, {}
     for user in users:
@@ -139,14 +141,23 @@ def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any
     return Result(len(sent), received, len(packets) - received, snr_db, lost)
 
 
-def receive(link: Link, uplink: Capture, separation: str = defaults.SEPARATION) -> Result:
+def receive(
+    link: Link, uplink: Capture, separation: str = defaults.SEPARATION, *, stages: Stages = None
+) -> Result:
     rows = np.atleast_2d(uplink.samples)
-    receiver = dsp.link_receiver(link, separation, antennas=len(rows))
+    receiver = dsp.link_receiver(link, separation, antennas=len(rows), stages=stages)
     packets = receiver.push(rows) + receiver.flush()
     return score(uplink, packets, receiver.stats())
 
 
 def run(
-    link: Link, scenario: Scenario, separation: str | None = None, seed: int = defaults.SEED
+    link: Link,
+    scenario: Scenario,
+    separation: str | None = None,
+    seed: int = defaults.SEED,
+    *,
+    stages: Stages = None,
 ) -> Result:
-    return receive(link, transmit(link, scenario, seed), separation or scenario.separation)
+    """`stages` are the receiver's; see `pofdma.stages`."""
+    uplink = transmit(link, scenario, seed)
+    return receive(link, uplink, separation or scenario.separation, stages=stages)

@@ -38,7 +38,7 @@ def test_no_header_needs_eigen():
 
 PYTHON_LAYERS = [
     *("errors", "pofdma_python", "doctor", "output", "checks", "defaults"),
-    *("own_waveforms", "link_settings"),
+    *("own_waveforms", "link_settings", "stages"),
     *("docstrings", "callbacks", "live_link", "qt", "control", "recording"),
     *("sim", "link_sim", "free_running", "radio guards", "cell", "studies", "transfer"),
     *("radio_test", "cli", "__init__ __main__"),

@@ -920,7 +920,7 @@ class receiver(gr.basic_block):
         >>> rx.status()["diagnosis"]
         'I and Q are swapped, which mirrors the spectrum'
     """
-    def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1, threads: int = 0) -> None: ...
+    def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1, threads: int = 0, stages: Any = None) -> None: ...
     def adjust(self, setter: str, value: Any) -> None:
         """Calls the setter of that name, and logs a bad value instead of raising."""
     def stats(self) -> list[Any]:
