@@ -63,8 +63,8 @@ outputs:
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
-- ${ not link or 0 <= watched_user < link.wf.n_users }
-- ${ not link or all(0 <= user < link.wf.n_users for user in keep_symbols) }
+- ${ not link or 0 <= watched_user < link.n_users }
+- ${ not link or all(0 <= user < link.n_users for user in keep_symbols) }
 
 templates:
   imports: from gnuradio import pofdma

@@ -55,8 +55,8 @@ outputs:
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
-- ${ not link or 0 <= user < link.wf.n_users }
-- "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
+- ${ not link or 0 <= user < link.n_users }
+- "${ not link or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
 - "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ not link or link.pulse == 'rrc' or pofdma.checks.spelled(modulation, ['pi2bpsk'])  # the GMSK pulse carries only pi/2-BPSK }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"

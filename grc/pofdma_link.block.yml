@@ -38,21 +38,37 @@ parameters:
   dtype: raw
   default: '{}'
   hide: ${ 'none' if widths else 'part' }
+- id: layers
+  label: Layers
+  dtype: int
+  default: 1
+  hide: ${ 'part' if layers == 1 else 'none' }
+- id: cell_id
+  label: Cell ID
+  dtype: int
+  default: 0
+  hide: ${ 'none' if cell_id else 'part' }
+- id: cancel_cells
+  label: Cancel Cells
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if cancel_cells else 'part' }
 # GRC's C++ output takes a variable's type from this.
 - id: value
   dtype: string
   hide: all
 
-value: ${ pofdma.link(wf, oversample, rolloff, slot, widths, pulse) }
+value: ${ pofdma.link(wf, oversample, rolloff, slot, widths, pulse, layers, cell_id, cancel_cells) }
 
 asserts:
 - ${ 'Add a P-OFDMA Waveform block, and set its ID to wf' and type(wf) is pofdma.waveform }
 - "${ isinstance(widths, dict)  # write {user: width}, as in {0: 4, 1: 2} }"
+- "${ isinstance(cancel_cells, (list, tuple))  # list the cells' IDs, as in [5, 7] }"
 
 templates:
   imports: from gnuradio import pofdma
   var_make: |-
-    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse})
+    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse}, ${layers}, ${cell_id}, ${cancel_cells})
     pofdma.live_link.add_link(self, ${id}, ${wf})
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Waveform', lambda: ${wf})"
@@ -60,13 +76,16 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Pulse', lambda: ${pulse})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Roll-off', lambda: ${rolloff})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot', lambda: ${slot})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Layers', lambda: ${layers})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cell ID', lambda: ${cell_id})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cancel Cells', lambda: ${cancel_cells})"
   - "pofdma.live_link.set_widths(self, ${repr(id)}, self.${id}, lambda: ${widths})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/grc_variables.h>']
   var_make: |-
     ${id}_id = {};
-        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})}, ${pulse.replace("'", '"')});
+        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})}, ${pulse.replace("'", '"')}, ${layers}, ${cell_id}, ${str(list(cancel_cells())).translate({91: 123, 93: 125})});
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
@@ -78,5 +97,10 @@ documentation: >-
   Widths gives some users more of the band, as in {0: 4, 1: 2}, and a widget may change it during
   a run. Widths and short slots need senders whose FEC is LDPC. So does the GMSK pulse, which has
   a constant envelope and carries only pi/2-BPSK.
+
+
+  Layers puts that many users on each comb, so there are link.n_users. A Receiver delivers only
+  the packets of its own Cell ID. It decodes and cancels the neighbours in Cancel Cells, as in
+  [5, 7], which must be in step. All three need LDPC.
 
 file_format: 1

@@ -169,8 +169,8 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Waveform block with the ID wf, and for packets a Link block with the ID link' and type(wf) in (pofdma.waveform, pofdma.link) }
 - ${ bus or 1 <= len(users) <= 256 }
-- ${ not bus or bus_users is None or 1 <= len(bus_users) <= 512 }
-- ${ not wf or all(user in range(getattr(wf, 'wf', wf).n_users) for user in ((() if bus_users is None else bus_users) if bus else users)) }
+- ${ not bus or bus_users is None or 1 <= len(bus_users) <= 4096 }
+- ${ not wf or all(user in range(wf.n_users) for user in ((() if bus_users is None else bus_users) if bus else users)) }
 - ${ snr_db >= -200 }
 - ${ 1 <= n_taps <= 4096 }
 - "${ numpy.shape(delays) in ((), (len(users) if not bus else (len(wf.users) if hasattr(wf, 'users') else wf.n_users) if bus_users is None else len(bus_users),))  # one value, or one for each user }"
@@ -231,6 +231,7 @@ templates:
         frequency=${frequency},
         bus=${bus},
         widths=${ f'({wf}).widths' if hasattr(wf(), 'widths') else None },
+        layers=${ f'({wf}).layers' if hasattr(wf(), 'layers') else None },
     )
   callbacks:
   - "adjust('set_snr_db', lambda: ${snr_db})"

@@ -36,8 +36,8 @@ outputs:
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
-- ${ not link or 0 <= user < link.wf.n_users }
-- "${ not link or user in link.users or user not in range(link.wf.n_users)  # a wide user has this user's comb }"
+- ${ not link or 0 <= user < link.n_users }
+- "${ not link or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
 - ${ 0 <= peak_limit <= 20 }
 - "${ not (link and peak_limit) or (link.oversample > 1 and link.pulse == 'rrc')  # a peak limit needs oversampling, and no GMSK }"
 - ${ 0 <= gain <= 1e9 }

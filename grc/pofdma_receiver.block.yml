@@ -74,8 +74,8 @@ asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ pofdma.checks.spelled(separation, ('joint', 'fft')) }
 - ${ pofdma.checks.spelled(grid, ('acquire', 'fixed')) }
-- ${ not link or 0 <= watched_user < link.wf.n_users }
-- ${ not link or all(0 <= user < link.wf.n_users for user in keep_symbols) }
+- ${ not link or 0 <= watched_user < link.n_users }
+- ${ not link or all(0 <= user < link.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
 - ${ 0 <= threads <= 2 }
 

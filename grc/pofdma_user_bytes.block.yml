@@ -25,7 +25,7 @@ outputs:
   dtype: byte
 
 asserts:
-- ${ 0 <= user < 512 }
+- ${ 0 <= user < 4096 }
 - ${ pofdma.checks.spelled(on_loss, ('zeros', 'skip')) }
 
 templates:

@@ -3,7 +3,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from . import defaults
@@ -17,7 +17,9 @@ from .pofdma_python import link as Link
 OWN_KEYS = ("precoder", "points")
 _SIZE_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
 _WAVEFORM_KEYS = (*_SIZE_KEYS, *OWN_KEYS)
-_KEYS = (*_SIZE_KEYS, "oversample", "rolloff", "slot", "widths", "pulse", *OWN_KEYS)
+# Those that say who may share a comb.
+SHARING_KEYS = ("layers", "cell_id", "cancel_cells")
+_KEYS = (*_SIZE_KEYS, "oversample", "rolloff", "slot", "widths", "pulse", *SHARING_KEYS, *OWN_KEYS)
 
 
 def flag(name: str) -> str:
@@ -38,15 +40,22 @@ def build_link(settings: Mapping[str, Any]) -> Any:
     settings = DEFAULTS | dict(settings)
     wf = waveform(*(settings[key] for key in _WAVEFORM_KEYS))
     own = {key: settings[key] for key in DEFAULTS if key not in _WAVEFORM_KEYS}
-    own["widths"] = width_map("widths", own["widths"])
+    own |= {key: read(key, own[key]) for key, read in FROM_TEXT.items()}
     if (last := max(own["widths"], default=0)) >= wf.n_users:
-        raise ValueError(f"widths names user {last}; the users are 0 to {wf.n_users - 1}")
+        raise ValueError(
+            f"widths names user {last}; the users are 0 to {wf.n_users - 1}"
+            + ", and each further layer has their widths" * (own["layers"] != 1)
+        )
     return Link(wf, **own)
 
 
 def link_from(given: Mapping[str, Any], stored: Mapping[str, Any] | None = None) -> Any:
     """What is `given` comes first, then what a recording has `stored`, then the defaults."""
     inherited = {key: value for key, value in (stored or {}).items() if key not in given}
+    if given.get("cell_id") in (others := inherited.get("cancel_cells", ())):
+        # To listen to a stored neighbour, the two cells change places.
+        own = (stored or {}).get("cell_id", DEFAULTS["cell_id"])
+        inherited["cancel_cells"] = [own if cell == given["cell_id"] else cell for cell in others]
     try:
         return build_link(DEFAULTS | inherited | dict(given))
     except ValueError as error:
@@ -77,8 +86,26 @@ def width_map(name: str, widths: Any) -> dict[int, int]:
     return found
 
 
+def cell_list(name: str, cells: Any) -> list[int]:
+    """Cell IDs, from one, from a list, or from text like "5,7" or "none"."""
+    if isinstance(cells, str):
+        if cells.strip().lower() in ("", "none"):
+            return []
+        if not re.fullmatch(r"\s*\d{1,9}\s*(,\s*\d{1,9}\s*)*", cells, re.ASCII):
+            raise InputError(f"{name} is {cells[:40]!r}; it must list cell IDs, like 5,7")
+        cells = map(int, cells.split(","))
+    listed = cells if isinstance(cells, Iterable) else [cells]
+    return [whole(name, cell, 0, Link.max_cell_id) for cell in listed]
+
+
+# The settings that hold several numbers, and what reads each from the text of `as_typed`.
+FROM_TEXT: dict[str, Callable[[str, Any], Any]] = {"widths": width_map, "cancel_cells": cell_list}
+
+
 def as_typed(value: Any) -> str:
     """A setting as its flag takes it."""
+    if isinstance(value, list) and all(isinstance(each, int) for each in value):
+        return ",".join(map(str, value)) or "none"
     if is_plain(value) or isinstance(value, list):
         return "FILE"
     if isinstance(value, Mapping):
@@ -173,7 +200,7 @@ def sending_users(name: str, users: Any, link: Any) -> list[int]:
     """Like `user_set`, where "all" leaves out those whose comb belongs to a wider user."""
     if isinstance(users, str) and users.strip().lower() == "all":
         return link.users
-    return [link.checked_user(user) for user in user_set(name, users, link.wf.n_users)]
+    return [link.checked_user(user) for user in user_set(name, users, link.n_users)]
 
 
 def name_users(users: Iterable[int]) -> str:
@@ -199,6 +226,12 @@ def describe(link: Any) -> str:
         shaping += ", short slots"
     if link.widths:
         shaping += f", widths {as_typed(link.widths)}"
+    if link.layers > 1:
+        shaping += f", {link.layers} layers"
+    if link.cell_id:
+        shaping += f", cell {link.cell_id}"
+    if others := link.cancel_cells:
+        shaping += f", cancels cell{'s' * (len(others) > 1)} {as_typed(others)}"
     if wf.precoder is not None:
         shaping += ", own precoder"
     if wf.points is not None:

@@ -38,7 +38,8 @@ struct link : pofdma::link, fixed_variable {
 
     const waveform wf{base::wf()};
     const int oversample = base::oversample(), block_len = base::block_len(),
-              slot_len = base::slot_len();
+              slot_len = base::slot_len(), n_users = base::n_users(),
+              layers = base::layers(), cell_id = base::cell_id();
 };
 
 } // namespace gr::pofdma::grc

@@ -236,7 +236,7 @@ private:
 user_bytes::sptr user_bytes::make(int64_t user, const std::string& on_loss)
 {
     return gnuradio::make_block_sptr<user_bytes_impl>(
-        dsp::checked_int("user", user, 0, link::max_users - 1),
+        dsp::checked_int("user", user, 0, link::max_users * link::max_layers - 1),
         dsp::checked_choice("on_loss", on_loss, {"zeros", "skip"}) == 0);
 }
 

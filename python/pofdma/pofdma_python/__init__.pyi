@@ -376,10 +376,15 @@ class link:
             and multiplies the user's data rate. A wide user needs LDPC.
         pulse: "rrc", or "gmsk" for a constant envelope. That needs "p-ofdma-dft", and senders with
             "pi2bpsk" and LDPC. It takes no roll-off.
+        layers: the users on each comb, from 1 to 8. User u is on comb u mod K. Layers need LDPC.
+        cell_id: from 0 to 1,007. A receiver delivers only its own cell's packets. An ID needs LDPC.
+        cancel_cells: the IDs of neighbouring cells that are in step and have the same settings. A
+            receiver decodes their users and cancels them.
 
     Methods:
         block_len, slot_len, filter_delay: attributes, in samples after oversampling.
         safe_gain(n_users): the gain at which that many users together stay under 0.8.
+        n_users: an attribute; K times the layers.
         users: an attribute; those whose comb does not belong to a wider user.
         width(user), combs(user), bins(user): what a user owns.
         packet_slots(n_bytes, modulation, code_rate, fec, width): the slots that a packet takes.

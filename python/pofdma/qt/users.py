@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import pmt
 from PyQt5 import QtCore, QtWidgets
 
-from ..pofdma_python import FECS, MODULATIONS
+from ..pofdma_python import FECS, MODULATIONS, link
 from .display import columns, display
 
 SILENT_AFTER_S = 2.0
 SILENT_OPACITY = 0.4
-MAX_USERS = 1024
+MAX_USERS = link.max_users * link.max_layers
 ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 NOT_MEASURED = "\N{EN DASH}"
 _PRECODERS = ("plain", "DCT", "DFT", "plain", "DFT", "own")  # of SCHEMES, and then of a matrix

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
-from ..link_settings import DEFAULTS, OWN_KEYS, width_map
+from ..link_settings import DEFAULTS, OWN_KEYS, SHARING_KEYS, cell_list, width_map
 from ..own_waveforms import is_plain
 from ..pofdma_python import link as Link
 from .formats import SampleFormat
@@ -19,9 +19,9 @@ SIGMF_VERSION = "1.2.0"
 NAMESPACE = "pofdma"
 # New keys raise the minor number, unless a reader that passes over them would hear nothing.
 EXTENSION_VERSION = "2.1.0"
-# Only a recording with a precoder or points of its own needs this one.
-OWN_VERSION = "3.0.0"
-_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, OWN_VERSION)
+# Only a recording that has one of these keys needs a later one.
+_VERSION_OF_KEY = dict.fromkeys(OWN_KEYS, "3.0.0") | dict.fromkeys(SHARING_KEYS, "4.0.0")
+_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, *sorted({*_VERSION_OF_KEY.values()}))
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
 MAX_RATE = 1e12
@@ -131,6 +131,15 @@ class _Section:
             raise self._wrong(key, value, 'an object of users and their widths, like {"0": 4}')
         return width_map(key, value)
 
+    def cells(self, key: str) -> list[int] | None:
+        value = self.entries.get(key)
+        if isinstance(value, str):
+            return cell_list(key, value)
+        listed = value if isinstance(value, list | None) else [value]
+        return listed and [
+            _Section(key, {key: cell}).whole(key, 0, Link.max_cell_id) or 0 for cell in listed
+        ]
+
     def numbers(self, key: str) -> Any:
         """Complex arrays as plain values. Text is refused, since it would name a file to open."""
         value = self.entries.get(key)
@@ -216,6 +225,9 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
         "pulse": header.text(f"{NAMESPACE}:pulse"),
         "slot": header.text(f"{NAMESPACE}:slot"),
         "widths": header.widths(f"{NAMESPACE}:widths"),
+        "layers": header.whole(f"{NAMESPACE}:layers", 1, Link.max_layers),
+        "cell_id": header.whole(f"{NAMESPACE}:cell_id", 0, Link.max_cell_id),
+        "cancel_cells": header.cells(f"{NAMESPACE}:cancel_cells"),
         **{key: header.numbers(f"{NAMESPACE}:{key}") for key in OWN_KEYS},
     }
     metadata.link = {key: value for key, value in link.items() if value is not None}
@@ -295,7 +307,7 @@ def compose(
         return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
 
     own = {key: value for key, value in own.items() if value != _LATER_KEYS.get(key)}
-    version = OWN_VERSION if own.keys() & OWN_KEYS else EXTENSION_VERSION
+    version = max([EXTENSION_VERSION, *(_VERSION_OF_KEY.get(key, "") for key in own)])
     extension = {"name": NAMESPACE, "version": version, "optional": True}
     core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
     document = {

@@ -18,7 +18,7 @@ from .radios import Radio
 from .scenario import Path, Scenario
 
 # Each stock model runs several threads.
-MAX_USERS = {"gr-channels": 256, "native": 512}
+MAX_USERS = {"gr-channels": 256, "native": link.max_users * link.max_layers}
 ENGINES = ("auto", *MAX_USERS)
 MAX_DELAY = 16384.0
 MAX_LEVEL_DB = 200.0
@@ -91,7 +91,7 @@ class multiuser_channel(gr.hier_block2):
 
     Args:
         wf: a link or a waveform.
-        users: the user on each input; by default link.users or all K, and at most 512.
+        users: the user on each input; by default link.users, or all K.
         snr_db: Es/N0 on one subcarrier, at unit channel energy. In fading it is the mean. Infinity
             turns the noise off.
         n_taps: Rayleigh taps with an exponential profile, drawn once from `seed`.
@@ -107,6 +107,7 @@ class multiuser_channel(gr.hier_block2):
         bus: whether the input is the bus of a multiuser_transmitter.
         widths: {user: width}, where they are not the link's. A wide user has more power, which
             the levels of its radio's faults and of interference count from.
+        layers: the users on each comb, where that is not the link's number.
 
     Methods:
         set_snr_db(), set_offsets(), set_gains_db(): change them during a run.
@@ -151,6 +152,7 @@ class multiuser_channel(gr.hier_block2):
         frequency: float = defaults.FREQUENCY,
         bus: bool = False,
         widths: Mapping[int, int] | None = None,
+        layers: int | None = None,
     ) -> None:
         if not isinstance(wf, waveform | link):
             raise TypeError(f"wf is {wf!r}; it must be a link or a waveform")
@@ -158,10 +160,14 @@ class multiuser_channel(gr.hier_block2):
         shaped = False
         if isinstance(wf, link):
             shaped = wf.rolloff <= 0.5
-            usual_oversample, usual_gain = wf.oversample, wf.safe_gain(wf.wf.n_users)
+            usual_oversample, usual_gain = wf.oversample, wf.safe_gain(wf.n_users)
             widths = wf.widths if widths is None else widths
+            layers = wf.layers if layers is None else layers
             wf = wf.wf
-        self._wide = link(wf, widths=dict(widths)) if widths else None
+        # What tells each user's subcarriers. A waveform may be one that no link takes.
+        self._plan: Any = wf
+        if widths or layers not in (None, 1):
+            self._plan = link(wf, widths=dict(widths or {}), layers=1 if layers is None else layers)
         oversample = usual_oversample if oversample is None else oversample
         learns, signal_gain = (
             signal_gain is None,
@@ -169,9 +175,9 @@ class multiuser_channel(gr.hier_block2):
         )
         self._wf = wf
         if users is None:
-            users = self._wide.users if self._wide else range(wf.n_users)
+            users = getattr(self._plan, "users", range(wf.n_users))
         count = whole("the number of users", len(users), 1, MAX_USERS["native"])
-        self._users = [whole("user", user, 0, wf.n_users - 1) for user in users]
+        self._users = [whole("user", user, 0, self._plan.n_users - 1) for user in users]
         self._oversample = whole("oversample", oversample, 1, 8)
         self._scenario = scenario = Scenario(
             snr_db=real("snr_db", snr_db, -MAX_LEVEL_DB, np.inf),
@@ -213,7 +219,7 @@ class multiuser_channel(gr.hier_block2):
         self._models = Models(scenario, wf, self._oversample, gain, own_seed, shaped)
 
         tail = self._precursor + self._models.ringing(lags.max()) + _SPARE_SAMPLES
-        own_widths = [(widths or {}).get(user, 1) for user in self._users]
+        own_widths = [(widths or {}).get(user % wf.n_users, 1) for user in self._users]
         air = self._models.air(self._gains_db, widths=own_widths)
         if engine == "gr-channels":
             paths = [dsp.path_model(dsp.radio_model(), taps=[[1]])] * count
@@ -261,6 +267,7 @@ class multiuser_channel(gr.hier_block2):
             signal_gain=signal_gain,
             bus=bus,
             widths=link.widths,
+            layers=link.layers,
             delay_spread=scenario.delay_spread,
             delay_spread_ns=scenario.delay_spread_ns,
             **{name: getattr(scenario, name) for name in shared.split()},
@@ -305,6 +312,6 @@ class multiuser_channel(gr.hier_block2):
         taps = self._filters(port)[whole("antenna", antenna, 0, last)]
         taps = taps * 10 ** (self._gains_db[port] / 20)
         n = self._wf.fft_len
-        signed_bins = (np.array((self._wide or self._wf).bins(user)) + n // 2) % n - n // 2
+        signed_bins = (np.array(self._plan.bins(user)) + n // 2) % n - n // 2
         time = (np.arange(len(taps)) - self._precursor) / self._oversample
         return np.exp(-2j * np.pi * np.outer(signed_bins, time) / n) @ taps

@@ -39,7 +39,8 @@ _UNHEARD = {"packets": 0, "bytes": 0, "slots": 0, "snr_db": None, "cfo": None, "
 def _advise(monitor: Monitor, link: Any, n_senders: int, samples: int | None) -> None:
     """Says at once if a long run would spend most of its time on silent users' subcarriers."""
     wf = link.wf
-    fewest = next(k for k in range(n_senders, wf.fft_len + 1) if wf.fft_len % k == 0)
+    combs = -(-n_senders // link.layers)
+    fewest = next(k for k in range(combs, wf.fft_len + 1) if wf.fft_len % k == 0)
     if (samples or 0) > _LONG_RUN_SAMPLES and 2 * fewest <= wf.n_users and not link.widths:
         monitor.tell(
             f"pofdma loopback: this takes {samples:.1e} samples, since a user has 1/{wf.n_users}"

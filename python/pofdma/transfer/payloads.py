@@ -72,7 +72,7 @@ def checked_payloads(link: Any, payloads: Mapping[int, Source]) -> dict[int, Sou
             raise InputError(
                 f"user {user} sends {source!r:.40}; it must be a path, bytes, a Pattern or a Udp"
             )
-        user = link.checked_user(whole("user", user, 0, link.wf.n_users - 1))
+        user = link.checked_user(whole("user", user, 0, link.n_users - 1))
         checked[user] = source if isinstance(source, bytes | Pattern | Udp) else Path(source)
     files = input_files(checked)
     for path in files:

@@ -63,7 +63,7 @@ class _Session:
         self._monitor = monitor
         cleanup.enter_context(monitor.stoppable())
         stated_rate = settings.rate or (recording.rate if recording else defaults.RATE)
-        self._picked = _picked(settings, link.wf.n_users)
+        self._picked = _picked(settings, link.n_users)
         self.n_taken = 0
         inputs = recording.files if recording else []
         self._heard_slots = self._heard_at = 0
@@ -104,7 +104,7 @@ class _Session:
                 )
             )
         if settings.udp:
-            forwarder = UdpForwarder(settings.udp.host, settings.udp.port, link.wf.n_users)
+            forwarder = UdpForwarder(settings.udp.host, settings.udp.port, link.n_users)
             destinations.append(cleanup.enter_context(contextlib.closing(forwarder)))
         if settings.out_dir:
             self._files = cleanup.enter_context(

@@ -76,9 +76,9 @@ class Reception:
     ) -> None:
         self.link = link
         self.antennas = antennas
-        self.picked = frozenset(range(link.wf.n_users) if users is None else users)
+        self.picked = frozenset(range(link.n_users) if users is None else users)
         self._senders = senders
-        singled_out = self.picked if len(self.picked) < link.wf.n_users else senders or ()
+        singled_out = self.picked if len(self.picked) < link.n_users else senders or ()
         # Those whose absence is a loss.
         self.expected = self.picked.intersection(singled_out)
         # Whether a good packet has come from anyone, picked or not.

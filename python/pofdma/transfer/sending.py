@@ -117,7 +117,7 @@ def _build(
     """Returns the senders, and the block that gives their sum at each antenna."""
     link, plan, rate = settings.link, settings.plan, settings.sample_rate
     # A recording leaves room for every user, so that separate ones can be added.
-    sharing = len(payloads) if sink.live else link.wf.n_users
+    sharing = len(payloads) if sink.live else link.n_users
     backoff = 10 ** (-settings.backoff_db / 20)
     total = None
     if channel := settings.channel:

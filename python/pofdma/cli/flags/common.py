@@ -3,6 +3,7 @@
 
 import argparse
 import contextlib
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from typing import Any
 from ... import defaults
 from ... import pofdma_python as native
 from ...errors import InputError
-from ...link_settings import DEFAULTS, flag, link_from, width_map
+from ...link_settings import DEFAULTS, FROM_TEXT, flag, link_from
 from ...transfer.payloads import PIPE, Udp
 from ..parsing import units
 from ..parsing.units import integer, real
@@ -84,11 +85,11 @@ def udp_address(text: str) -> Udp:
     return Udp(integer(0, 65535)(port), host.strip("[]") or Udp.host)
 
 
-def widths(text: str) -> dict[int, int]:
-    """An argparse type for U:W,..."""
+def _listing(key: str, text: str) -> Any:
+    """With its key, an argparse type for a setting of the link that holds several numbers."""
     try:
-        return width_map("it", text)
-    except InputError as error:
+        return FROM_TEXT[key]("it", text)
+    except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
@@ -176,10 +177,28 @@ def add_link(sections: Sections) -> None:
     add("slot", "short slots cut the delay, and carry less data", choices=native.SLOTS)
     group.add_argument(
         "--widths",
-        type=widths,
+        type=functools.partial(_listing, "widths"),
         metavar="U:W,...",
         help="give user U the combs of W users, and W times the data rate; W is a power of two"
         " (default: 1 each)",
+    )
+    add(
+        "layers",
+        "users on each comb, so that there are K L; user U is on comb U mod K",
+        type=integer(1, limits.max_layers, units.count("layer")),
+        metavar="L",
+    )
+    add(
+        "cell_id",
+        "a receiver delivers only its own cell's packets",
+        type=integer(0, limits.max_cell_id),
+        metavar="ID",
+    )
+    group.add_argument(
+        "--cancel-cells",
+        type=functools.partial(_listing, "cancel_cells"),
+        metavar="ID,...",
+        help="neighbouring cells in step, which the receiver decodes and cancels (default: none)",
     )
     group.add_argument(
         "--precoder",
@@ -218,6 +237,7 @@ def first_users(link: Any, count: int, what: str) -> list[int]:
     """Who sends `count` payloads, when no user is named."""
     if count > len(link.users):
         flags = "--users and --widths" if link.widths else "--users"
+        flags += " and --layers" * (link.layers > 1)
         have = f"{len(link.users)} user{'s' * (len(link.users) > 1)}"
         raise InputError(f"there are {count} {what} for {have}; see {flags}")
     return link.users[:count]

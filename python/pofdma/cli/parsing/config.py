@@ -93,6 +93,8 @@ def _words(flag: str, value: Any, parser: Parser) -> list[str]:
     if flag == _TAKES_TABLE and isinstance(value, dict | list):
         pairs = [f"{u}:{w}" for u, w in value.items()] if isinstance(value, dict) else value
         value = ",".join(map(str, pairs)) or "0:1"
+    if flag == "--cancel-cells" and isinstance(value, list):
+        value = ",".join(map(str, value)) or "none"
     values = value if flag in parser.repeatable and isinstance(value, list) else [value]
     return [f"{flag}={_text(each, action)}" for each in values]
 

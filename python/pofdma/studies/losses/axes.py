@@ -72,7 +72,9 @@ def _is_one(given: Any, field: dataclasses.Field[Any] | None, usual: Any) -> boo
         takes_number = isinstance(usual, int | float) or bool(is_number)
         return not (takes_number and given.ndim == 1)
     if isinstance(given, list | tuple):
-        if isinstance(usual, tuple) or re.match(r"[\w.]*Sequence\b", str(field and field.type)):
+        if isinstance(usual, tuple | list) or re.match(
+            r"[\w.]*Sequence\b", str(field and field.type)
+        ):
             return True
         return any(isinstance(each, complex | np.complexfloating) for each in given)
     return False

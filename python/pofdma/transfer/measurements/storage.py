@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...errors import InputError, RunError
-from ...link_settings import DEFAULTS, OWN_KEYS, as_typed, settings_of, width_map
+from ...link_settings import DEFAULTS, FROM_TEXT, OWN_KEYS, as_typed, settings_of
 from ...output import check_target, whole_file
 from ...own_waveforms import plain
 from ..tuning import Tuning
@@ -36,13 +36,14 @@ def widest(before: dict[int, int], batch: Columns) -> dict[int, int]:
 def description(link: Any, tuning: Tuning, widths: dict[int, int]) -> dict[str, Any]:
     """The fields of `Packets` that are no columns."""
     wf = link.wf
-    bins = np.full((wf.n_users, wf.symbols_per_user * max(widths.values(), default=1)), -1, "<i4")
+    longest = wf.symbols_per_user * max(widths.values(), default=1)
+    bins = np.full((link.n_users, longest), -1, "<i4")
     for user, row in enumerate(bins):
-        own = wf.bins(user)
+        own = wf.bins(comb := user % wf.n_users)
         # A cell can give a user bands that do not start at its own, and so cannot be told here.
         if widths.get(user, 1) > 1:
             with contextlib.suppress(ValueError):
-                own = link.with_widths({user: widths[user]}).bins(user)
+                own = link.with_widths({comb: widths[user]}).bins(comb)
         row[: len(own)] = own
     return {"bins": bins, "settings": settings_of(link) | dataclasses.asdict(tuning)}
 
@@ -130,7 +131,7 @@ class PacketFile(contextlib.AbstractContextManager):
         described = description(link, tuning, self._widths)
         small = {_VERSION_KEY: VERSION, "bins": described["bins"], **_own_arrays(link.wf)}
         small |= {name: described["settings"][name] for name in _SETTINGS}
-        small["widths"] = as_typed(link.widths) if link.widths else ""
+        small |= {name: as_typed(small[name]) if small[name] else "" for name in FROM_TEXT}
         try:
             with whole_file(self.path, self._force) as file, zipfile.ZipFile(file, "w") as archive:
                 for name in (*small, *self._kinds):
@@ -169,7 +170,7 @@ def load_packets(path: str | os.PathLike[str]) -> Packets:
             if (version := stored[_VERSION_KEY].item()) == VERSION:
                 columns = {name: stored[name] for name in (*COLUMNS, "bins")}
                 settings = DEFAULTS | {k: stored[k].item() for k in _SETTINGS if k in stored}
-                settings["widths"] = width_map("widths", settings["widths"])
+                settings |= {key: read(key, settings[key]) for key, read in FROM_TEXT.items()}
                 settings |= _own_settings(stored)
                 return Packets(**columns, settings=settings)
         except (KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
