@@ -26,8 +26,15 @@ def _maximal_sequence():
 SEQUENCE = _maximal_sequence()
 
 
-def scrambler(user, stream, count, skip=0):
-    first = 8 * 1021 * (32 * user + stream + 1) + skip
+def hashed(x):
+    for _ in range(3):
+        x = x * 0x9E3779B1 % 2**32
+        x ^= x >> 15
+    return x
+
+
+def scrambler(user, stream, count, skip=0, key=0):
+    first = 8 * 1021 * (32 * user + stream + 1) + 8 * hashed(key) + skip
     return SEQUENCE[(first + np.arange(count)) % 32767]
 
 
@@ -99,23 +106,23 @@ class Transmitter:
         stretch = math.ceil(8 / self.m)
         self.preamble, pilots, self.group = shape or (8 * stretch, 9 * stretch, 8)
         self.data_symbols = pilots * self.group * self.m - 80
-        self.padding_used = self.seq = self.idle_id = 0
+        self.padding_used = self.seq = self.idle_id = self.key = 0
 
-    def _draw(self, index):
-        x = (self.first + 512 * int(math.log2(self.width)) << 16) + index + 1
-        for _ in range(3):
-            x = x * 0x9E3779B1 % 2**32
-            x ^= x >> 15
-        return x
+    def _draws(self, index):
+        """Each one's x and d."""
+        seeds = [(self.first + 512 * int(math.log2(self.width)) << 16) + index + 1]
+        seeds += [2**31 + 256 * self.key + index] * (self.key != 0)
+        return [(x, (x >> 2) % self.m) for x in map(hashed, seeds)]
 
     def _pilot(self, index):
         m = self.m
         top = max(m // 2, 1) if self.scheme.startswith("p-") else 1
         root = max(r for r in range(1, top + 1) if math.gcd(r, m) == 1)
-        x = self._draw(index)
         i = np.arange(m)
         chirp = np.exp(-1j * np.pi * root * i * (i + m % 2) / m)
-        return 1j ** (x % 4) * fft.fft(np.roll(chirp, (x >> 2) % m), norm="ortho")
+        for x, d in self._draws(index):
+            chirp = 1j ** (x % 4) * np.roll(chirp, d)
+        return fft.fft(chirp, norm="ortho")
 
     def _interleave(self, coded, bits):
         count, m = self.data_symbols, self.m

@@ -15,20 +15,23 @@ PRECODERS = {"p-ofdma": 0, "p-ofdma-dct": 1, "p-ofdma-dft": 2, "ofdma": 0, "sc-f
 SIZES = [m if e == 0 else (64 + m) << e - 1 for e in range(16) for m in range(64)]
 
 
-def transport_block(user, seq, payloads, last=False):
+def transport_block(user, seq, payloads, last=False, key=0):
     body = seq.to_bytes(4, "big")
     for number, payload in enumerate(payloads, 1):
         flag = last and number == len(payloads)
         body += (flag << 15 | len(payload)).to_bytes(2, "big") + payload
     body = body.ljust(min(size for size in SIZES if size >= len(body) + 4) - 4, b"\0")
-    return body + zlib.crc32(user.to_bytes(2, "big") + body).to_bytes(4, "big")
+    sender = (user + 512 * key).to_bytes(4 if key else 2, "big")
+    return body + zlib.crc32(sender + body).to_bytes(4, "big")
 
 
 class Transmitter(first.Transmitter):
-    def __init__(self, scheme, n, k, prefix, user, width=1, slot="normal"):
+    def __init__(self, scheme, n, k, prefix, user, width=1, slot="normal", cell_id=0):
+        layer, user = divmod(user, k)
         s = math.ceil((8 if slot == "normal" else 16) / (n // k))
         shape = (8 * s, 9 * s, 8) if slot == "normal" else (4 * s, 3 * s, 4)
         super().__init__(scheme, n, k, prefix, user, shape=shape)
+        self.key = layer + 256 * cell_id
         self.payload_blocks, self.block_id = shape[1] * shape[2], 0
         self.user_bits = next(bits for bits in range(4, 12, 2) if 2**bits >= k)
         # Header fields to overwrite, and the data symbols of each slot so far.
@@ -64,7 +67,7 @@ class Transmitter(first.Transmitter):
         coded = first.encode(first.with_crc(bits, 0x80F, 12), "1/2")
         planes, count = self._header_shape(modulation, code_rate)
         k = np.arange(planes * count)
-        header = coded[37 * k % len(coded)] ^ scrambler(self.first, 16, len(k))
+        header = coded[37 * k % len(coded)] ^ scrambler(self.first, 16, len(k), key=self.key)
 
         payload = np.zeros(self.payload_blocks * self.m, complex)
         j = np.arange(count // 2 + 1)
@@ -78,7 +81,7 @@ class Transmitter(first.Transmitter):
 
     def idle(self, scheme=None):
         self.idle_id = (self.idle_id + 1) % 16
-        data = scrambler(self.user, 17, self._room("pi2bpsk", "1/5"), self.padding_used)
+        data = scrambler(self.user, 17, self._room("pi2bpsk", "1/5"), self.padding_used, self.key)
         self.padding_used += 8 * math.ceil(len(data) / 8)
         return self._write(data, scheme or self.scheme, "pi2bpsk", "1/5", 0, self.idle_id)
 
@@ -88,13 +91,13 @@ class Transmitter(first.Transmitter):
         while sent < 8 * len(block) / Fraction(code_rate):
             room = self._room(modulation, code_rate)
             data = stream(block, float(Fraction(code_rate)), sent + room, rv)[sent:]
-            data = data.astype(np.uint8) ^ scrambler(self.user, block_id, room)
+            data = data.astype(np.uint8) ^ scrambler(self.user, block_id, room, key=self.key)
             rest = modulation, code_rate, len(block), block_id, rv, part
             yield self._write(data, scheme or self.scheme, *rest)
             sent, part = sent + room, part % 3 + 1
 
     def block(self, payloads, *coding, last=False, **options):
         """The slots of a new transport block."""
-        block = transport_block(self.user, self.seq, payloads, last)
+        block = transport_block(self.user, self.seq, payloads, last, self.key)
         self.seq, self.block_id = self.seq + len(payloads), self.block_id + 1
         return self.transmit(block, (self.block_id - 1) % 32, *coding, **options)

@@ -41,17 +41,18 @@ def pilot(m):
 class Transmitter(frame_reference_2.Transmitter):
     """Its slots are samples before the pulse and the carrier, which shape() adds."""
 
-    def __init__(self, *settings):
-        super().__init__("p-ofdma-dft", *settings)
+    def __init__(self, *settings, **more):
+        super().__init__("p-ofdma-dft", *settings, **more)
         self.blocks_sent, self.carriers = 0, []
 
     def _samples(self, payload, scheme):
         sequence = pilot(self.m)
 
         def known(index):
-            x = self._draw(index)
-            shift = (x >> 2) % self.m
-            return np.roll(sequence, shift) * 1j ** ((x & 2) + shift % 2)
+            symbols = sequence
+            for x, d in self._draws(index):
+                symbols = np.roll(symbols, d) * 1j ** ((x & 2) + d % 2)
+            return symbols
 
         rows = [known(0) * (-1) ** (COVER >> b & 1) for b in range(self.preamble)]
         for group, blocks in enumerate(payload.reshape(-1, self.group, self.m)):
