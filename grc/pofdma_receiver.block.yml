@@ -23,9 +23,12 @@ parameters:
   options: [acquire, fixed]
   option_labels: [Acquire, Fixed]
 - id: watched_user
-  label: Watched User
-  dtype: int
-  default: 0
+  label: Watched Users
+  dtype: raw
+  default: None
+  options: [None]
+  option_labels: [All]
+  hide: ${ 'part' if watched_user is None else 'none' }
 - id: keep_symbols
   label: Keep Symbols Of
   dtype: int_vector
@@ -74,7 +77,7 @@ asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ pofdma.checks.spelled(separation, ('joint', 'fft')) }
 - ${ pofdma.checks.spelled(grid, ('acquire', 'fixed')) }
-- ${ not link or 0 <= watched_user < link.n_users }
+- "${ not link or pofdma.checks.are_users(watched_user, link.n_users)  # write one of the link's users, or a list }"
 - ${ not link or all(0 <= user < link.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
 - ${ 0 <= threads <= 2 }
@@ -100,12 +103,13 @@ cpp_templates:
   includes: ['#include <gnuradio/pofdma/receiver.h>']
   declarations: pofdma::receiver::sptr ${id};
   make: |-
+    <% from gnuradio.pofdma.callbacks import cpp_users %>\
     this->${id} = pofdma::receiver::make(${link}, ${separation.replace("'", '"')}, ${grid.replace("'", '"')}, ${antennas}, ${threads});
-    this->${id}->set_watched_user(${watched_user});
+    this->${id}->set_watched_user(${cpp_users(watched_user)});
     this->${id}->set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')});
     this->${id}->keep_symbols({${', '.join(map(str, keep_symbols()))}});
   callbacks:
-  - set_watched_user(${watched_user})
+  - <% from gnuradio.pofdma.callbacks import cpp_users %>set_watched_user(${cpp_users(watched_user)})
   - set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')})
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]

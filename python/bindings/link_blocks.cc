@@ -37,6 +37,12 @@ auto bind_receiver(py::module& module, const char* name, const char* doc)
             "set_watched_user",
             [](Block& self, int64_t user) { self.set_watched_user(user); }, "user"_a)
         .def(
+            "set_watched_user",
+            [](Block& self, const std::optional<std::vector<int64_t>>& users) {
+                self.set_watched_user(users);
+            },
+            "user"_a)
+        .def(
             "set_deliver_failed",
             [](Block& self, bool deliver) { self.set_deliver_failed(deliver); },
             "deliver"_a, without_gil())

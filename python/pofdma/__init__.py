@@ -30,7 +30,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(measurements, name)
     # Only programs that show something pay for Qt, or need it at all.
-    if name in ("papr_plot", "user_table"):
+    if name in ("constellation_plot", "papr_plot", "user_table"):
         from . import qt
 
         return getattr(qt, name)

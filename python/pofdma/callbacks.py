@@ -39,6 +39,14 @@ def adjust(block: Any, setter: str, value: Any) -> None:
         gr.logger(block.alias()).error(f"ignored {setter}({shown}): {reason}")
 
 
+def cpp_users(setting: Any) -> str:
+    """A GRC setting of one user, a list or None, as C++. One user stays an expression."""
+    users = setting()
+    if hasattr(users, "__len__"):
+        return f"std::vector<int64_t>{{{', '.join(str(int(user)) for user in users)}}}"
+    return "std::nullopt" if users is None else str(setting)
+
+
 def fixed(flowgraph: str, block: str, setting: str, expression: Callable[[], Any]) -> None:
     """Says that a setting cannot change during a run: once in the log, and in the window.
 

@@ -29,6 +29,12 @@ def real(name: str, value: Any, low: float, high: float) -> float:
     return float(value) + 0.0  # -0.0 would give a study's point another key
 
 
+def are_users(value: Any, count: int) -> bool:
+    """Whether `value` is a user below `count`, a list of such, or None for all."""
+    users = [] if value is None else np.atleast_1d(value).tolist()
+    return all(isinstance(user, _NUMBER) and 0 <= user < count and user % 1 == 0 for user in users)
+
+
 def spelled(value: Any, allowed: Iterable[str]) -> str | None:
     """The allowed name that `value` stands for: "16-QAM" for "16qam", or 0.5 for "1/2"."""
     if isinstance(value, bool) or not isinstance(value, (str, *_NUMBER)):

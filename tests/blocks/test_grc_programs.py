@@ -68,10 +68,13 @@ def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
         ),
         "probe": ("pofdma_papr_probe", {}),
         "rx": ("pofdma_receiver", {"watched_user": "link.wf.n_users - 1", "keep_symbols": "[5]"}),
+        "all": ("pofdma_receiver", {}),
+        "some": ("pofdma_receiver", {"watched_user": "[5, 6]"}),
         "stream": ("pofdma_user_bytes", {"user": "5"}),
         "sink": ("blocks_file_sink", {"file": '"received"', "type": "byte"}),
     }
     wires = "source:0 tx:0, tx:0 rx:0, tx:0 probe:0, rx:pdus stream:pdus, stream:0 sink:0"
+    wires += ", tx:0 all:0, tx:0 some:0"
     generate(tmp_path, blocks, wires, output_language="cpp", gen_cmake="On")
     prefix = Path(shutil.which("pofdma")).parents[1]
     for command in (

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from companion import editor
-from companion.inspector import curves, labels, rows
+from companion.inspector import blue, curves, labels, rows, squares
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma.qt import users
 from helpers import DEADLINE, complex_noise, post, running, source, wait_until
@@ -163,6 +163,53 @@ def test_plot_draws_the_ccdf_of_each_probe(rng):
         assert x[-1] == pytest.approx(papr_db[-1], abs=0.11)
         level_db = re.fullmatch(rf". {name}: 1 in 1,000 above (\S+) dB", entry)[1]
         assert float(level_db) == pytest.approx(papr_db[-2], abs=0.06)
+
+
+def symbols(user, after, **more):
+    metadata = {"user": user} | {key: np.complex64(value) for key, value in more.items()}
+    return pmt.cons(pmt.to_pmt(metadata), pmt.to_pmt(np.complex64(after)))
+
+
+def plotted(plot, *messages):
+    """Delivers the messages, and returns each square's symbols by its title."""
+    top = gr.top_block()
+    top.msg_connect(blocks.message_strobe(symbols(0, []), 10), "strobe", plot, "symbols")
+    for message in (*messages, symbols(0, [])):
+        post(plot, "symbols", message)
+    with running(top):
+        wait_until(lambda: plot.empty_p(pmt.intern("symbols")))
+    plot.refresh()
+    return {title: list(points) for title, points in squares(plot.widget).items()}
+
+
+def test_constellations_show_the_latest_symbols_of_the_chosen_users():
+    plot = pofdma.constellation_plot(n_points=3)
+    messages = symbols(7, [1, 2]), symbols(2, [1j]), symbols(7, [3, 4j])
+    assert [*plotted(plot, *messages).items()] == [("User 2", [1j]), ("User 7", [2, 3, 4j])]
+    plot.set_users([7, 5])
+    assert [*plotted(plot).items()] == [("User 7", [2, 3, 4j]), ("User 5", [])]
+
+
+def test_sharing_users_are_shown_before_and_after_cancellation():
+    plot = pofdma.constellation_plot()
+    assert plotted(plot, symbols(0, [1], before=[0.5j]), symbols(1, [-1])) == {
+        "User 0 before": [0.5j],
+        "User 0 after": [1],
+        "User 1 before": [-1],
+        "User 1 after": [-1],
+    }
+    plot.set_before(False)
+    assert plotted(plot) == {"User 0": [1], "User 1": [-1]}
+
+
+def test_a_symbol_is_painted_in_its_quadrant_and_bad_ones_are_not(capfd):
+    malformed = pmt.PMT_NIL, slot([1]), symbols("one", [1]), pmt.cons(pmt.PMT_NIL, pmt.to_pmt(1j))
+    plot = pofdma.constellation_plot(title="")
+    plotted(plot, *malformed, symbols(3, [1 + 1j, np.nan, -np.inf, -9 - 9j]))
+    assert "".join(capfd.readouterr()).count('ignored a message on "symbols"') == len(malformed)
+    plot.widget.resize(300, 300)
+    down, right = np.nonzero(blue(plot.widget))
+    assert len(down) and all(down < 100) and all(right > 200)
 
 
 def test_text_typed_into_grc_is_shown_as_it_was_typed():

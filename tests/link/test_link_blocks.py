@@ -111,6 +111,20 @@ def test_receivers_give_the_kernels_packets_and_measurements(make, max_items):
 
 
 @both_receivers
+@pytest.mark.parametrize("watched", ["default", None, [3, 1], []])
+def test_symbols_come_for_any_set_of_users(make, watched):
+    top = gr.top_block()
+    receiver = make(top, SMALL, source(UPLINK.samples))
+    if watched != "default":
+        receiver.set_watched_user(2)
+        receiver.set_watched_user(watched)
+    symbols = listen(top, receiver, "symbols")
+    run_flowgraph(top)
+    users = sorted(watched if isinstance(watched, list) else UPLINK.payloads)
+    assert [meta["user"] for meta, _ in symbols()] == 4 * users
+
+
+@both_receivers
 def test_a_stream_that_ends_inside_a_packet_counts_it_as_lost(make, rng):
     samples = send(SMALL, 1, [b"whole", rng.bytes(1000)])[: 4 * SMALL.slot_len - 700]
     top = gr.top_block()

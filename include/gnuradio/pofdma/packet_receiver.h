@@ -5,6 +5,8 @@
 #include <gnuradio/pofdma/link.h>
 #include <gnuradio/pofdma/link_stats.h>
 
+#include <optional>
+
 namespace gr::pofdma {
 
 /// What receiver and deframer share: counters, and four message outputs.
@@ -15,7 +17,8 @@ namespace gr::pofdma {
 /// - "failed": the same for packets that fail their CRC, after set_deliver_failed(true).
 /// - "slots": a dictionary for each slot, with sample and the vectors user, width,
 ///   comb, snr_db, power_db, cfo, delay, drift_ppm, packets and lost.
-/// - "symbols": the watched user's equalised data symbols in each slot, as a PDU.
+/// - "symbols": a PDU of equalised data symbols for each watched user in each slot, with
+///   user, and where it shares tones before: the same before others were cancelled.
 ///
 /// The block waits for subscribers that fall far behind, and before it ends.
 class POFDMA_API packet_receiver : virtual public gr::block
@@ -25,7 +28,9 @@ public:
     virtual std::vector<user_stats> stats() = 0;
     virtual link_status status() = 0;
 
-    virtual void set_watched_user(int64_t user) = 0;
+    /// All users are watched at first, and after std::nullopt.
+    virtual void set_watched_user(const std::optional<std::vector<int64_t>>& users) = 0;
+    void set_watched_user(int64_t user) { set_watched_user(std::vector{user}); }
     virtual void set_deliver_failed(bool deliver) = 0;
     /// Adds to the metadata of these users' packets: symbols and sent, the data symbols
     /// of all its slots as equalised and as sent; evm, a ratio of amplitudes; channels,

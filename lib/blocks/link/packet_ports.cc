@@ -25,7 +25,8 @@ struct packet_keys {
                channel = pmt::mp("channel"), modulation = pmt::mp("modulation"),
                code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample"),
                fec = pmt::mp("fec"), scheme = pmt::mp("scheme"), width = pmt::mp("width"),
-               restarts = pmt::mp("restarts"), awaited = pmt::mp("awaited");
+               restarts = pmt::mp("restarts"), awaited = pmt::mp("awaited"),
+               before = pmt::mp("before");
 };
 
 const packet_keys& keys()
@@ -34,12 +35,17 @@ const packet_keys& keys()
     return interned;
 }
 
+template <class Samples>
+pmt::pmt_t c32vector(const Samples& x)
+{
+    return pmt::init_c32vector(x.size(), x.data());
+}
+
 pmt::pmt_t with_symbols(const dsp::packet_symbols& kept, const pmt::pmt_t& metadata)
 {
-    const auto vector = [](const auto& x) { return pmt::init_c32vector(x.size(), x); };
-    return make_dict({{pmt::mp("symbols"), vector(kept.equalized)},
-                      {pmt::mp("sent"), vector(kept.sent)},
-                      {pmt::mp("channels"), vector(kept.channel)},
+    return make_dict({{pmt::mp("symbols"), c32vector(kept.equalized)},
+                      {pmt::mp("sent"), c32vector(kept.sent)},
+                      {pmt::mp("channels"), c32vector(kept.channel)},
                       {pmt::mp("evm"), pmt::from_double(kept.evm)},
                       {pmt::mp("start"), pmt::from_long(kept.start)}},
                      metadata);
@@ -54,10 +60,20 @@ packet_ports::packet_ports(gr::block& owner, const dsp::slot_layout& layout)
       d_failed(pmt::mp("failed")),
       d_slots(pmt::mp("slots")),
       d_symbols(pmt::mp("symbols")),
+      d_watched(layout.own_users()),
       d_shared(layout.own_users())
 {
     for (const auto& port : {d_pdus, d_failed, d_slots, d_symbols})
         owner.message_port_register_out(port);
+    watch(std::nullopt);
+}
+
+void packet_ports::watch(const std::optional<std::vector<int64_t>>& users)
+{
+    std::vector<bool> wanted(d_watched.size(), !users);
+    for (const int64_t user : users.value_or(std::vector<int64_t>()))
+        wanted[dsp::checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
+    std::copy(wanted.begin(), wanted.end(), d_watched.begin());
 }
 
 bool packet_ports::connected(const pmt::pmt_t& port)
@@ -107,8 +123,7 @@ void packet_ports::publish(const dsp::packet& packet)
     const dsp::user_report& report = packet.slot->users[packet.user];
     pmt::pmt_t metadata = make_dict(
         {
-            {key.channel,
-             pmt::init_c32vector(packet.channel->size(), packet.channel->data())},
+            {key.channel, c32vector(*packet.channel)},
             {key.delay, pmt::from_double(report.delay)},
             {key.cfo, pmt::from_double(report.cfo)},
             {key.snr_db, pmt::from_double(report.snr_db)},
@@ -137,18 +152,20 @@ void packet_ports::publish(const dsp::slot_report& slot, dsp::deframer& decoder)
         if (!summary.user.empty())
             d_outbox.emplace_back(d_slots, dict);
     }
-    const int user = d_watched;
-    if (connected(d_symbols) && slot.users[user].active &&
-        longest_queue(d_symbols) < symbols_backlog) {
-        const auto& own = decoder.data_symbols(user);
-        const pmt::pmt_t symbols = pmt::init_c32vector(own.size(), own.data());
-        pmt::pmt_t metadata = make_dict({{pmt::mp("user"), pmt::from_long(user)}});
-        if (const auto& first = decoder.first_symbols(user); !first.empty())
-            metadata =
-                pmt::acons(pmt::mp("before"),
-                           pmt::init_c32vector(first.size(), first.data()), metadata);
-        d_outbox.emplace_back(d_symbols, pmt::cons(metadata, symbols));
-    }
+    // A slot is published whole or not at all, so a slow display starves no user.
+    if (connected(d_symbols) && longest_queue(d_symbols) < symbols_backlog)
+        for (size_t user = 0; user < d_watched.size(); ++user)
+            if (d_watched[user] && slot.users[user].active)
+                publish_symbols(int(user), decoder);
+}
+
+void packet_ports::publish_symbols(int user, dsp::deframer& decoder)
+{
+    pmt::pmt_t metadata = make_dict({{keys().user, pmt::from_long(user)}});
+    if (const auto& first = decoder.first_symbols(user); !first.empty())
+        metadata = pmt::acons(keys().before, c32vector(first), metadata);
+    d_outbox.emplace_back(d_symbols,
+                          pmt::cons(metadata, c32vector(decoder.data_symbols(user))));
 }
 
 size_t packet_ports::longest_queue(const pmt::pmt_t& port)

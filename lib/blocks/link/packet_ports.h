@@ -21,10 +21,8 @@ public:
     void publish(const dsp::packet& packet);
     void publish(const dsp::slot_report& slot, dsp::deframer& decoder);
     void post();
-    void watch(int64_t user)
-    {
-        d_watched = dsp::checked_int("user", user, 0, d_layout.own_users() - 1);
-    }
+    /// Whose symbols are published; everybody's if there is no list. For any thread.
+    void watch(const std::optional<std::vector<int64_t>>& users);
 
     /// Message queues have no limit of their own, and a flowgraph can end with messages
     /// in them. So this waits until no subscriber has more than `backlog` left, or one is
@@ -45,13 +43,14 @@ private:
     };
 
     const pmt::pmt_t& shared_metadata(const dsp::packet& packet);
+    void publish_symbols(int user, dsp::deframer& decoder);
     bool connected(const pmt::pmt_t& port);
     size_t longest_queue(const pmt::pmt_t& port);
 
     gr::block& d_owner;
     const dsp::slot_layout d_layout;
     const pmt::pmt_t d_pdus, d_failed, d_slots, d_symbols;
-    std::atomic<int> d_watched = 0;
+    std::vector<std::atomic<bool>> d_watched;
     std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_outbox; // port and message
     std::vector<user_metadata> d_shared;
     number_entry d_sample, d_seq;

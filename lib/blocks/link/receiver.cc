@@ -70,7 +70,10 @@ public:
         return true;
     }
 
-    void set_watched_user(int64_t user) override { d_ports.watch(user); }
+    void set_watched_user(const std::optional<std::vector<int64_t>>& users) override
+    {
+        d_ports.watch(users);
+    }
 
     void set_deliver_failed(bool deliver) override
     {

@@ -181,7 +181,10 @@ class deframer(gr.basic_block):
     def stats(self) -> list[Any]:
         """Counters and averages of each user heard."""
     def status(self) -> dict[str, Any]: ...
+    @overload
     def set_watched_user(self, user: int) -> None: ...
+    @overload
+    def set_watched_user(self, user: Sequence[int] | NDArray[Any] | None) -> None: ...
     def set_deliver_failed(self, deliver: bool) -> None: ...
     def keep_symbols(self, users: Sequence[int] | NDArray[Any]) -> None:
         """Adds to the metadata of these users' packets, from each one's next on:
@@ -892,8 +895,8 @@ class receiver(gr.basic_block):
             precoder or points of one's own have the place behind the last.
             If a user sends LDPC there are also sinr_db, after the equaliser, and for the ranging
             controller the vectors block_*, on each transport block that ended.
-        symbols: PDUs of the watched user's equalised symbols, for a Constellation Sink of type
-            Complex Message.
+        symbols: for constellation_plot, a PDU of each user's equalised symbols in each slot, with
+            its user. One that shares tones also has before, the same before others were cancelled.
 
     Args:
         link: the link.
@@ -913,7 +916,8 @@ class receiver(gr.basic_block):
         status(): locked, slots, acquisitions, unsupported, bad_headers, bad_samples and diagnosis. The
             diagnosis is that reason; it is empty after the first packet, and for about the first half
             million samples.
-        set_watched_user(user), set_deliver_failed(deliver): change them during a run.
+        set_watched_user(user): limits symbols to one user or a list. None, the default, is all.
+        set_deliver_failed(deliver): turns the port failed on or off.
         keep_symbols(users): adds symbols, sent, evm, channels and start to those users' PDUs.
 
     Example:
@@ -931,7 +935,10 @@ class receiver(gr.basic_block):
     def stats(self) -> list[Any]:
         """Counters and averages of each user heard."""
     def status(self) -> dict[str, Any]: ...
+    @overload
     def set_watched_user(self, user: int) -> None: ...
+    @overload
+    def set_watched_user(self, user: Sequence[int] | NDArray[Any] | None) -> None: ...
     def set_deliver_failed(self, deliver: bool) -> None: ...
     def keep_symbols(self, users: Sequence[int] | NDArray[Any]) -> None:
         """Adds to the metadata of these users' packets, from each one's next on:

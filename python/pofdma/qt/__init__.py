@@ -3,7 +3,8 @@
 
 import PyQt5  # noqa: F401 (pyqtgraph takes the binding that is loaded, and GNU Radio uses this)
 
+from .constellations import constellation_plot
 from .papr import papr_plot
 from .users import user_table
 
-__all__ = ["papr_plot", "user_table"]
+__all__ = ["constellation_plot", "papr_plot", "user_table"]

@@ -15,6 +15,9 @@ from .. import callbacks
 from ..checks import whole
 
 REFRESH_MS = 200
+SILENT_AFTER_S = 2.0
+SILENT_OPACITY = 0.4
+COLORS = ("#0033cc", "#d62020", "#14863a", "#000000", "#d97a00", "#9030c0", "#009aa8", "#8a5a2b")
 
 
 def field(message: pmt.pmt_base, key: str) -> Any:

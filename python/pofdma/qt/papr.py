@@ -12,9 +12,8 @@ import pyqtgraph
 from PyQt5 import QtWidgets
 
 from ..checks import real
-from .display import columns, display, scalar
+from .display import COLORS, columns, display, scalar
 
-COLORS = ("#0033cc", "#d62020", "#14863a", "#000000", "#d97a00", "#9030c0", "#009aa8", "#8a5a2b")
 DECADES = 4
 MAX_PAPR_DB = 12
 MAX_THRESHOLD_DB = 1000

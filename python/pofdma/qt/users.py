@@ -10,10 +10,8 @@ import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from ..pofdma_python import FECS, MODULATIONS, link
-from .display import columns, display
+from .display import SILENT_AFTER_S, SILENT_OPACITY, columns, display
 
-SILENT_AFTER_S = 2.0
-SILENT_OPACITY = 0.4
 MAX_USERS = link.max_users * link.max_layers
 ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 NOT_MEASURED = "\N{EN DASH}"

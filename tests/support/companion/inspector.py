@@ -39,11 +39,21 @@ def curves(widget):
     return [(curve.xData, curve.yData) for curve in plot.listDataItems()]
 
 
-def ink(widget):
-    """The share of a widget's pixels that are blue, the colour of a plot's first line."""
+def squares(widget):
+    """The symbols in each square of a Constellation Plot, by its title."""
+    (plot,) = (part for part in widget.children() if hasattr(part, "panels"))
+    return {panel.title: panel.symbols for panel in plot.panels}
+
+
+def blue(widget):
+    """Which of a widget's pixels are blue, the colour of a plot's first line."""
     image = widget.grab().toImage().convertToFormat(QtGui.QImage.Format_RGBA8888)
     pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint8).reshape(-1, 4)
-    return float(np.mean(pixels[:, 2].astype(int) - pixels[:, 0] > 128))
+    return (pixels[:, 2].astype(int) - pixels[:, 0] > 128).reshape(image.height(), -1)
+
+
+def ink(widget):
+    return float(np.mean(blue(widget)))
 
 
 def answer(top, question, name, *args):
@@ -57,7 +67,8 @@ def answer(top, question, name, *args):
         return top.grab().save(name)
     stock = getattr(top, f"_{name}_win", None) or getattr(top, f"_{name}_tool_bar", None)
     widget = stock or getattr(top, name).widget
-    return {"rows": rows, "labels": labels, "curves": curves, "ink": ink}[question](widget)
+    readers = {read.__name__: read for read in (rows, labels, curves, squares, ink)}
+    return readers[question](widget)
 
 
 def main():
