@@ -23,7 +23,7 @@ struct kept_packet {
           place(p.place),
           coding(p.coding),
           scheme(&dsp::variant_name(wf, coding.precoder)),
-          report(p.slot->users[user]),
+          report(*p.report),
           sample(p.slot->sample),
           data(p.payload, p.payload + p.length),
           channel(p.channel->begin(), p.channel->end())
@@ -161,6 +161,9 @@ void bind_transmitter(py::module& module)
         .def_property_readonly("busy", &sender::busy)
         .def_property_readonly("queued", &sender::queued)
         .def_property_readonly("sent", &sender::sent)
+        .def("set_device", &sender::set_device, "device"_a, "counter"_a = 0,
+             "With random access: the packets queued from now on are that device's, "
+             "and\ncount on from there.")
         .def("set_gain", &sender::set_gain, "gain"_a)
         .def("set_peak_limit", &sender::set_peak_limit, "peak_limit"_a)
         .def("set_modulation", &sender::set_modulation, "modulation"_a)
@@ -261,6 +264,10 @@ void bind_packet(py::module& module)
         .def_property_readonly(
             "fec", [](p self) { return dsp::fec_names()[int(self.coding.code)]; })
         .def_property_readonly("scheme", [](p self) { return *self.scheme; })
+        .def_property_readonly(
+            "comb", [](p self) { return self.report.combs.first; },
+            "The first of those on which it was sent.")
+        .def_property_readonly("port", [](p self) { return self.report.combs.port; })
         .def_property_readonly("width", [](p self) { return self.report.combs.width; });
 }
 

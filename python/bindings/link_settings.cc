@@ -2,7 +2,7 @@
 #include "bindings.h"
 #include "dsp/base/check.h"
 #include "dsp/fec/code_rate.h"
-#include "dsp/frame/payload_map.h"
+#include "dsp/frame/message.h"
 #include "dsp/rx/diagnosis.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/pulse.h"
@@ -52,27 +52,30 @@ void bind_link_settings(py::module& module)
     module.attr("CODE_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::conv)));
     module.attr("LDPC_RATES") = py::tuple(py::cast(dsp::code_rate_names(dsp::fec::ldpc)));
     module.attr("PULSES") = py::tuple(py::cast(dsp::pulse_names()));
+    module.attr("ACCESSES") = py::tuple(py::cast(link::accesses()));
     module.attr("SLOTS") = py::tuple(py::cast(link::slots()));
 
     const auto settings = [](const link& self) {
         return py::make_tuple(self.wf(), self.oversample(), self.rolloff(), self.slot(),
                               self.widths(), self.pulse(), self.layers(), self.cell_id(),
-                              self.cancel_cells());
+                              self.cancel_cells(), self.access(), self.repeats());
     };
     py::class_<link>(module, "link",
                      "What both ends of a packet link share. Lengths are in samples "
                      "after oversampling.")
         .def(py::init<const waveform&, int64_t, double, const std::string&,
                       const link::width_map&, const std::string&, int64_t, int64_t,
-                      const std::vector<int64_t>&>(),
+                      const std::vector<int64_t>&, const std::string&, int64_t>(),
              "wf"_a = waveform(), "oversample"_a = 2, "rolloff"_a = 0.5,
              "slot"_a = "normal", "widths"_a = py::dict(), "pulse"_a = "rrc",
-             "layers"_a = 1, "cell_id"_a = 0, "cancel_cells"_a = py::tuple())
+             "layers"_a = 1, "cell_id"_a = 0, "cancel_cells"_a = py::tuple(),
+             "access"_a = "assigned", "repeats"_a = 1)
         .def_readonly_static("format_version", &link::format_version)
         .def_readonly_static("max_packet_bytes", &link::max_packet_bytes)
         .def_readonly_static("min_fft_len", &link::min_fft_len)
         .def_readonly_static("max_fft_len", &link::max_fft_len)
         .def_readonly_static("max_users", &link::max_users)
+        .def_readonly_static("max_repeats", &link::max_repeats)
         .def_readonly_static("max_layers", &link::max_layers)
         .def_readonly_static("max_cell_id", &link::max_cell_id)
         .def_readonly_static("min_cp_len", &link::min_cp_len)
@@ -87,7 +90,27 @@ void bind_link_settings(py::module& module)
         .def_property_readonly(
             "cancel_cells", &link::cancel_cells,
             "The other cells whose users a receiver decodes and cancels.")
-        .def_property_readonly("n_users", &link::n_users, "The combs times the layers.")
+        .def_property_readonly(
+            "n_users", &link::n_users,
+            "The combs times the layers, or the number of devices that there can be.")
+        .def_property_readonly("access", &link::access)
+        .def_property_readonly("repeats", &link::repeats,
+                               "In how many slots a burst of random access is sent.")
+        .def(
+            "place",
+            [](const link& self, int64_t device, int64_t counter) {
+                if (!self.layout().plan().random)
+                    throw py::value_error(
+                        "access is 'assigned'; only with 'random' are there devices");
+                const dsp::allocation place =
+                    dsp::message_label{
+                        self.checked_user(device),
+                        uint32_t(dsp::checked_int("counter", counter, 0, INT32_MAX))}
+                        .place(self.layout());
+                return std::pair(place.first, place.port);
+            },
+            "device"_a, "counter"_a = 0,
+            "With random access: the comb and the port of that message.")
         .def_property_readonly("widths", &link::widths,
                                "Those above 1, as {user: width}.")
         .def_property_readonly("users", &link::users,
@@ -169,6 +192,10 @@ void bind_link_settings(py::module& module)
                 more += ", pulse='gmsk'";
             if (self.layers() > 1)
                 more += ", layers=" + std::to_string(self.layers());
+            if (self.layout().plan().random)
+                more += ", access='random'";
+            if (self.repeats() > 1)
+                more += ", repeats=" + std::to_string(self.repeats());
             if (self.cell_id() != 0)
                 more += ", cell_id=" + std::to_string(self.cell_id());
             if (!self.cancel_cells().empty())

@@ -35,7 +35,8 @@ inline py::dict to_python(const link_status& s)
 {
     return py::dict("locked"_a = s.locked, "slots"_a = s.slots,
                     "acquisitions"_a = s.acquisitions, "unsupported"_a = s.unsupported,
-                    "bad_samples"_a = s.bad_samples, "bad_headers"_a = s.bad_headers);
+                    "bad_samples"_a = s.bad_samples, "bad_headers"_a = s.bad_headers,
+                    "messages"_a = s.messages);
 }
 
 /// A copy of anything that bytes() takes as data: bytes, a bytearray, a NumPy array.

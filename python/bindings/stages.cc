@@ -122,8 +122,11 @@ std::vector<int> users_of(const slot_tones& self)
     const int owner = settings.owner(combs.first);
     std::vector<int> users;
     for (const dsp::sharer& user : self.tones->users)
-        users.push_back((settings.width(owner) == combs.width ? owner : combs.first) +
-                        settings.wf().n_users() * user.port);
+        users.push_back(
+            self.layout().plan().random
+                ? -1
+                : (settings.width(owner) == combs.width ? owner : combs.first) +
+                      settings.wf().n_users() * user.port);
     return users;
 }
 

@@ -28,6 +28,7 @@ public:
                          min_cp_len = 4;
     /// `max_sharing` limits the users on a comb: the layers times the cells.
     static constexpr int max_layers = 8, max_cell_id = 1007, max_sharing = 16;
+    static constexpr int max_devices = 1 << 24, max_repeats = 16;
 
     /// Throws std::invalid_argument outside the limits above, or if two users' combs
     /// overlap. With `oversample` 1 there is no pulse shaping, and `rolloff` has no
@@ -39,11 +40,16 @@ public:
     /// of the user with that number. Links with another `cell_id` never deliver each
     /// other's packets. Only a receiver reads `cancel_cells`: the IDs of other cells that
     /// are in step and have the same settings. It decodes their users to be rid of them.
+    ///
+    /// `access` is "assigned" or "random". With the second, a user is a device number,
+    /// and each packet is a message in one burst, on a comb and a port that it picks
+    /// itself. The burst is sent in `repeats` slots in a row.
     explicit link(const waveform& wf = waveform(), int64_t oversample = 2,
                   double rolloff = 0.5, const std::string& slot = "normal",
                   const width_map& widths = {}, const std::string& pulse = "rrc",
                   int64_t layers = 1, int64_t cell_id = 0,
-                  const std::vector<int64_t>& cancel_cells = {});
+                  const std::vector<int64_t>& cancel_cells = {},
+                  const std::string& access = "assigned", int64_t repeats = 1);
     /// For this module's kernels: a link whose slots have any layout.
     link(const dsp::slot_layout& layout, int64_t oversample, double rolloff);
 
@@ -58,8 +64,11 @@ public:
     int layers() const;
     int cell_id() const;
     std::vector<int64_t> cancel_cells() const;
-    /// K L. The users are numbered from 0.
-    int n_users() const { return d_wf.n_users() * layers(); }
+    const std::string& access() const;
+    static const std::vector<std::string>& accesses();
+    int repeats() const;
+    /// K L, or the number of devices that there can be. The users are numbered from 0.
+    int n_users() const;
 
     /// Those above 1.
     const width_map& widths() const { return d_widths; }
@@ -69,7 +78,7 @@ public:
     int width(int64_t user) const;
     /// The user who owns that user's own comb, in its layer.
     int owner(int64_t user) const;
-    /// Those whose width is not 0.
+    /// Those whose width is not 0. With random access, the first K devices.
     std::vector<int64_t> users() const;
     /// Returns `user`, or throws std::invalid_argument if it is not among them.
     int checked_user(int64_t user) const;

@@ -62,6 +62,9 @@ struct link_status {
     uint64_t bad_samples = 0;
     /// Headers that failed their CRC, where pilots showed a user.
     uint64_t bad_headers = 0;
+    /// With random access: the messages delivered, each once. How many were missed, no
+    /// receiver can know.
+    uint64_t messages = 0;
 };
 
 } // namespace gr::pofdma

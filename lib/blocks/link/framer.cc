@@ -51,6 +51,10 @@ framer::sptr framer::make(const link& settings, int64_t user,
                           const std::string& idle, int64_t queue_limit,
                           const std::string& fec)
 {
+    if (settings.layout().plan().random)
+        throw std::invalid_argument(
+            "access is 'random', where each message picks another comb; the blocks after "
+            "a Framer cannot follow that. Use the Transmitter");
     return gnuradio::make_block_sptr<framer_impl>(
         dsp::framer(settings, user, modulation, code_rate, fec), idle, queue_limit);
 }

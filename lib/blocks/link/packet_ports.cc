@@ -94,10 +94,10 @@ const pmt::pmt_t& packet_ports::number_entry::operator()(const pmt::pmt_t& key,
 const pmt::pmt_t& packet_ports::shared_metadata(const dsp::packet& packet)
 {
     const dsp::coding& used = packet.coding;
-    const int width = packet.slot->users[packet.user].combs.width;
+    const int width = packet.report->combs.width;
     const std::tuple values{used, width, packet.label.last, packet.place.stream};
-    user_metadata& own = d_shared[packet.user];
-    if (!own.entries || values != own.values) {
+    user_metadata& own = d_shared[packet.user % d_shared.size()];
+    if (!own.entries || d_layout.plan().random || values != own.values) {
         const packet_keys& key = keys();
         own.values = values;
         own.entries = make_dict({
@@ -120,7 +120,7 @@ void packet_ports::publish(const dsp::packet& packet)
     if (!connected(port))
         return;
     const packet_keys& key = keys();
-    const dsp::user_report& report = packet.slot->users[packet.user];
+    const dsp::user_report& report = *packet.report;
     pmt::pmt_t metadata = make_dict(
         {
             {key.channel, c32vector(*packet.channel)},

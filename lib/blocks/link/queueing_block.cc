@@ -25,7 +25,7 @@ queueing_block::queueing_block(int64_t queue_limit)
 void queueing_block::add_queue(dsp::framer& queue)
 {
     d_queues.push_back(&queue);
-    d_limits.resize(std::max<size_t>(d_limits.size(), queue.user() + 1), d_queue_limit);
+    d_limits[queue.user()] = d_queue_limit;
 }
 
 void queueing_block::set_queue_limit(const dsp::framer& queue, int64_t limit)
@@ -35,7 +35,7 @@ void queueing_block::set_queue_limit(const dsp::framer& queue, int64_t limit)
 
 bool queueing_block::has_room(const dsp::framer& queue) const
 {
-    return queue.queued() < d_limits[queue.user()];
+    return queue.queued() < d_limits.at(queue.user());
 }
 
 // A block is not told who sends it messages. But before each start, the flowgraph asks

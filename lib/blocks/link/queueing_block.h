@@ -84,7 +84,7 @@ private:
     const size_t d_queue_limit;
     framers d_queues;
     /// By user.
-    std::vector<size_t> d_limits;
+    std::map<int, size_t> d_limits;
     std::vector<byte_input> d_inputs;
     std::atomic<bool> d_port_asked_for = false;
     bool d_wired = false;

@@ -63,7 +63,7 @@ void silence_watch::observe(const dsp::cfloat* samples, int count, bool last)
 {
     if (d_decoding)
         return;
-    if (total_of(d_receiver.stats()).packets > 0) {
+    if (total_of(d_receiver.stats()).packets > 0 || d_receiver.status().messages > 0) {
         if (!d_logged.empty())
             d_log->info("packets are being decoded now");
         // Waiting for the search would hold up the stream.

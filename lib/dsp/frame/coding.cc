@@ -42,6 +42,8 @@ void check_coding(const link& settings, int user, allocation combs, const coding
         check_constant(wf, used);
     if (used.code == fec::ldpc)
         return;
+    if (settings.layout().plan().random)
+        require_ldpc(used, "random access");
     if (settings.layers() > 1)
         require_ldpc(used, "a link with layers");
     if (!settings.layout().plan().plain())

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/base/check.h"
 #include "dsp/waveform/gmsk.h"
-#include "payload_map.h"
+#include "message.h"
 
 #include <pofdma/link.h>
 
@@ -93,6 +93,30 @@ dsp::slot_layout with_ports(const dsp::slot_layout& layout, int64_t layers,
     return layout.with_ports(plan);
 }
 
+dsp::slot_layout with_access(const dsp::slot_layout& layout, const std::string& access,
+                             int64_t repeats)
+{
+    // Fewer cannot tell so many ports apart.
+    constexpr int least_pilots = 9;
+    using std::to_string;
+    dsp::port_plan plan = layout.plan();
+    plan.random = dsp::checked_choice("access", access, link::accesses()) == 1;
+    plan.repeats =
+        dsp::checked_int(plan.random ? "repeats" : "without random access, repeats",
+                         repeats, 1, plan.random ? link::max_repeats : 1);
+    if (!plan.random)
+        return layout;
+    dsp::checked_int("with random access, layers", plan.layers, 1, 1);
+    dsp::checked_int("with random access, the number of cancel_cells",
+                     plan.cells.size() - 1, 0, 0);
+    if (layout.groups() < least_pilots)
+        throw std::invalid_argument("the slot has " + to_string(layout.groups()) +
+                                    " pilots; random access needs " +
+                                    to_string(least_pilots) + ", as the normal slot has");
+    plan.layers = dsp::port_plan::keys_per_cell;
+    return layout.with_ports(plan);
+}
+
 /// The most by which a user's filter can raise a peak.
 double peak_gain(const link& settings, dsp::allocation combs)
 {
@@ -126,9 +150,11 @@ double user_peak(const link& settings, int width)
 
 link::link(const waveform& wf, int64_t oversample, double rolloff,
            const std::string& slot, const width_map& widths, const std::string& pulse,
-           int64_t layers, int64_t cell_id, const std::vector<int64_t>& cancel_cells)
-    : link(with_ports(layout_of(wf, slot).with_pulse(dsp::parse_pulse(pulse)), layers,
-                      cell_id, cancel_cells),
+           int64_t layers, int64_t cell_id, const std::vector<int64_t>& cancel_cells,
+           const std::string& access, int64_t repeats)
+    : link(with_access(with_ports(layout_of(wf, slot).with_pulse(dsp::parse_pulse(pulse)),
+                                  layers, cell_id, cancel_cells),
+                       access, repeats),
            oversample, rolloff)
 {
     d_slot = slots()[dsp::find_choice(slot, slots())];
@@ -157,7 +183,22 @@ const std::string& link::pulse() const
     return dsp::pulse_names()[int(layout().pulse())];
 }
 
-int link::layers() const { return layout().plan().layers; }
+int link::layers() const { return layout().plan().random ? 1 : layout().plan().layers; }
+
+const std::string& link::access() const { return accesses()[layout().plan().random]; }
+
+const std::vector<std::string>& link::accesses()
+{
+    static const std::vector<std::string> names{"assigned", "random"};
+    return names;
+}
+
+int link::repeats() const { return layout().plan().repeats; }
+
+int link::n_users() const
+{
+    return layout().plan().random ? max_devices : d_wf.n_users() * layers();
+}
 
 int link::cell_id() const { return layout().plan().cells[0]; }
 
@@ -182,6 +223,8 @@ void link::set_widths(const width_map& widths)
     d_owners.assign(d_wf.n_users(), -1);
     for (const auto& [user, width] : widths) {
         const auto combs = dsp::allocation::of_user(d_wf, user, width);
+        if (layout().plan().random)
+            dsp::checked_int("with random access, a width", width, 1, 1);
         for (int j = 0; j < combs.width; ++j) {
             const int comb = combs.comb(d_wf, j);
             if (d_owners[comb] >= 0)
@@ -221,7 +264,7 @@ int link::width(int64_t user) const
 std::vector<int64_t> link::users() const
 {
     std::vector<int64_t> owners;
-    for (int user = 0; user < n_users(); ++user)
+    for (int user = 0; user < d_wf.n_users() * layers(); ++user)
         if (owner(user) == user)
             owners.push_back(user);
     return owners;
@@ -266,6 +309,8 @@ int link::packet_slots(int64_t n_bytes, const std::string& modulation,
     const int length =
         dsp::checked_int("the packet length", n_bytes, 1, max_packet_bytes);
     const auto used = dsp::coding::parse(d_wf, modulation, code_rate, fec);
+    if (layout().plan().random)
+        dsp::message_coding(layout(), used, length);
     return dsp::packet_slots(layout(), checked_width(*this, width, used), used, length);
 }
 
@@ -280,13 +325,18 @@ int link::packet_bytes(int64_t slots, const std::string& modulation,
 
 double link::safe_gain(int64_t n_users) const
 {
-    const int count = dsp::checked_int("n_users", n_users, 1, this->n_users());
+    // Of many devices, no more than this send on the average comb at once.
+    constexpr int bursts_per_comb = 4;
+    const int all = layout().plan().random ? bursts_per_comb * d_wf.n_users()
+                                           : this->n_users(),
+              count =
+                  std::min(dsp::checked_int("n_users", n_users, 1, this->n_users()), all);
     std::vector<int> widths;
     for (const int64_t user : users())
         widths.push_back(width(user));
     std::sort(widths.rbegin(), widths.rend());
     widths.resize(std::min<size_t>(count, widths.size()));
-    if (count == this->n_users())
+    if (count == all || layout().plan().random)
         widths.assign(count, 1);
 
     double peak = 0;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "payload_map.h"
 
-#include "transport_block.h"
+#include "message.h"
 
 #include <numeric>
 
@@ -41,9 +41,12 @@ int header_form(const slot_layout& layout, int width, const coding& used)
         return version_1_header;
     const auto [numerator, denominator] = fraction_of(used.rate);
     const int bits = numerator * bits_per_symbol(used.modulation);
-    return 2 * bits >= 3 * denominator ? qpsk_header
-                                       : std::min(ceil_div(denominator, bits),
-                                                  strongest_header_form(layout, width));
+    // A burst has no room to spare.
+    const int copies = layout.plan().random ? (2 * denominator + bits) / (2 * bits)
+                                            : ceil_div(denominator, bits);
+    return 2 * bits >= 3 * denominator
+               ? qpsk_header
+               : std::min(copies, strongest_header_form(layout, width));
 }
 
 int data_symbols(const slot_layout& layout, int width, const coding& used)
@@ -54,6 +57,8 @@ int data_symbols(const slot_layout& layout, int width, const coding& used)
 
 int packet_slots(const slot_layout& layout, int width, const coding& used, int length)
 {
+    if (layout.plan().random)
+        return layout.plan().repeats;
     const block_header header{
         0, used, block_header::size_at_least(transport_block::size_for(length))};
     return ceil_div(used.code == fec::conv ? packet_bits(length, used.rate)
@@ -73,6 +78,8 @@ int block_capacity(const slot_layout& layout, int width, const coding& used,
 int packet_capacity(const slot_layout& layout, int width, const coding& used,
                     int64_t slots)
 {
+    if (layout.plan().random)
+        return longest_message(layout, used);
     int length = 0;
     for (int step = (link::max_packet_bytes + 1) / 2; step > 0; step /= 2)
         if (packet_slots(layout, width, used, length + step) <= slots)
@@ -82,7 +89,7 @@ int packet_capacity(const slot_layout& layout, int width, const coding& used,
 
 int block_packets(const slot_layout& layout, int width, const coding& used, int length)
 {
-    if (used.code == fec::conv)
+    if (used.code == fec::conv || layout.plan().random)
         return 1;
     const int slots = packet_slots(layout, width, used, length);
     return (block_capacity(layout, width, used, slots) -
@@ -92,6 +99,9 @@ int block_packets(const slot_layout& layout, int width, const coding& used, int 
 
 int filled_length(const slot_layout& layout, int width, const coding& used, int length)
 {
+    if (layout.plan().random)
+        return std::max(length,
+                        std::min(usual_message_bytes, longest_message(layout, used)));
     const int slots = packet_slots(layout, width, used, length),
               longest = packet_capacity(layout, width, used, slots);
     if (used.code == fec::conv || longest < link::max_packet_bytes)

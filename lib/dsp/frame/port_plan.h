@@ -13,6 +13,9 @@ struct port_plan {
 
     int layers = 1;
     std::vector<int> cells{0};
+    /// With random access there are `keys_per_cell` layers, which belong to nobody.
+    bool random = false;
+    int repeats = 1;
 
     int ports() const { return layers * int(cells.size()); }
     int key(int port) const
@@ -29,7 +32,8 @@ struct port_plan {
 
     bool operator==(const port_plan& other) const
     {
-        return layers == other.layers && cells == other.cells;
+        return layers == other.layers && cells == other.cells && random == other.random &&
+               repeats == other.repeats;
     }
 };
 

@@ -11,6 +11,8 @@ namespace gr::pofdma::dsp {
 /// The one that a link gives to a user. Throws what link::checked_user() does.
 inline allocation allocation_of(const link& settings, int64_t user)
 {
+    if (settings.access() == link::accesses()[1])
+        return {settings.checked_user(user) % settings.wf().n_users()};
     const int combs = settings.wf().n_users(),
               width = settings.width(settings.checked_user(user));
     allocation own = allocation::of_user(settings.wf(), user % combs, width);
@@ -52,9 +54,16 @@ public:
     /// Whether a user may send frame version 1.
     bool has_version_1() const { return !gmsk() && d_plan.plain(); }
     const port_plan& plan() const { return d_plan; }
-    /// A receiver's users: K for each port. The link's own come first.
-    int users() const { return d_wf.n_users() * d_plan.ports(); }
-    int own_users() const { return d_wf.n_users() * d_plan.layers; }
+    /// A receiver's users: K for each port. The link's own come first. With random access
+    /// they are places for the bursts of one slot.
+    int users() const
+    {
+        return d_wf.n_users() * std::min(d_plan.ports(), link::max_sharing);
+    }
+    int own_users() const
+    {
+        return d_wf.n_users() * std::min(d_plan.layers, link::max_sharing);
+    }
     int address(int user) const
     {
         return d_plan.address(user % d_wf.n_users(), user / d_wf.n_users());

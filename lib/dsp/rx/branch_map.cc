@@ -42,6 +42,19 @@ branch_map::branch_map(const tone_grid& grid, int comb)
     lay_out(grid, tones, true);
 }
 
+branch_map branch_map::repeated(int times) const
+{
+    branch_map more = *this;
+    more.antennas *= times;
+    for (int copy = 1; copy < times; ++copy) {
+        more.bins.insert(more.bins.end(), bins.begin(), bins.end());
+        more.frequency.insert(more.frequency.end(), frequency.begin(), frequency.end());
+        for (const int place : by_frequency)
+            more.by_frequency.push_back(place + copy * size());
+    }
+    return more;
+}
+
 // `tones` are in the demapper's order.
 void branch_map::lay_out(const tone_grid& grid, const std::vector<int>& tones,
                          bool with_levels)

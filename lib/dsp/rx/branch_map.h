@@ -15,6 +15,9 @@ struct branch_map {
     /// One comb as the grid holds it, with its part of the present pilots.
     branch_map(const tone_grid& grid, int comb);
 
+    /// As if there were that many times the antennas. Nothing can be loaded with it.
+    branch_map repeated(int times) const;
+
     int branches() const { return antennas * images; }
     int size() const { return branches() * subcarriers; }
 

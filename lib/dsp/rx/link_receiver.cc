@@ -100,6 +100,7 @@ link_status link_receiver::status() const
     settle();
     link_status status = d_synchronizer.status();
     status.unsupported = d_decoder.packets().unsupported();
+    status.messages = d_decoder.packets().messages();
     status.bad_headers = d_decoder.packets().bad_headers();
     return status;
 }

@@ -24,13 +24,14 @@ public:
         partition named;
         for (int comb = 0; comb < wf.n_users(); ++comb)
             named.push_back(allocation_of(settings, settings.owner(comb)));
-        for (int port = 0; port < settings.layout().plan().ports(); ++port) {
+        const port_plan& plan = settings.layout().plan();
+        for (int port = 0; port < (plan.random ? 1 : plan.ports()); ++port) {
             partition own = named;
             for (allocation& combs : own)
                 combs.port = port;
             d_pages.push_back({own, settings.layout().known_tones(own)});
         }
-        for (int width = 1; settings.layers() == 1 && width <= max_width(wf); width *= 2)
+        for (int width = 1; plan.layers == 1 && width <= max_width(wf); width *= 2)
             if (const partition even = even_partition(wf, width); even != named)
                 d_pages.push_back({even, settings.layout().known_tones(even)});
     }

@@ -121,9 +121,10 @@ bool slot_demodulator::find_layers()
         return false;
     float levels[max_antennas];
     write_levels(levels);
-    (*d_layers)(d_blocks.data(), d_offsets.expected(), d_bursts, levels, common_offset());
+    (*d_layers)(d_blocks.data(), d_offsets.expected(), d_bursts, levels, common_offset(),
+                d_level);
     return std::any_of(d_layers->found().begin(), d_layers->found().end(),
-                       [](const shared_tones& t) { return t.users.size() > 1; });
+                       [this](const shared_tones& t) { return is_shared(t); });
 }
 
 // Returns whether they have changed.
@@ -172,13 +173,8 @@ bool slot_demodulator::make_beams()
     return true;
 }
 
-// Returns the users' mean SNR, or 0 if nobody is there.
-float slot_demodulator::fit_users(int64_t start)
+void slot_demodulator::fit_assigned(int64_t start)
 {
-    d_snr = 0;
-    if (!set_inputs(start))
-        return 0;
-    d_beams.clear();
     int round = 0;
     do {
         separate_known(start);
@@ -196,10 +192,35 @@ float slot_demodulator::fit_users(int64_t start)
              i < refits && d_spurs.cancel_more(d_blocks.data(), d_fit, d_separator); ++i)
             fit_known();
         for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i)
-            if (const shared_tones& t = d_layers->found()[i]; t.users.size() > 1)
+            if (const shared_tones& t = d_layers->found()[i]; is_shared(t))
                 for (int j = 0; j < t.map->combs.width; ++j)
                     d_fit.replace(t.map->combs.comb(d_grid.wf, j), d_layers->fit_of(t));
     } while (++round < max_rounds && d_offsets.update(d_fit.users()));
+}
+
+// A comb has other devices in each slot, all near the common offset.
+void slot_demodulator::fit_bursts(int64_t start)
+{
+    d_delays.forget();
+    separate_known(start);
+    for (int j = 0; d_layers->needs_payload() && j < d_grid.layout.payload_blocks(); ++j)
+        separate(d_cleaner.samples(), start, d_grid.layout.payload_block(j));
+    find_layers();
+    for (const shared_tones& t : d_layers->found())
+        d_fit.replace(t.map->combs.first, d_layers->fit_of(t));
+}
+
+// Returns the users' mean SNR, or 0 if nobody is there.
+float slot_demodulator::fit_users(int64_t start)
+{
+    d_snr = 0;
+    if (!set_inputs(start))
+        return 0;
+    d_beams.clear();
+    if (d_grid.layout.plan().random)
+        fit_bursts(start);
+    else
+        fit_assigned(start);
 
     float sum = 0, logarithms = 0, count = 0;
     for (const user_fit& fit : d_fit.users()) {
@@ -267,13 +288,16 @@ void slot_demodulator::hand_over(const float* levels, slot_report& report)
     };
     const auto load = [&](shared_tones& t, int comb) {
         t.delay = d_delays.delay(comb);
+        if (d_layers && d_layers->needs_payload())
+            return;
         t.load(d_grid, d_blocks.data(), true, levels, common_offset(), &d_beams);
         t.load_bursts(d_bursts, levels);
         t.clean = d_fit.gains().clean_blocks();
     };
     report.n_shared = 0;
+
     for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i) {
-        if (d_layers->found()[i].users.size() < 2)
+        if (!is_shared(d_layers->found()[i]))
             continue;
         shared_tones& t = next();
         std::swap(t, d_layers->found()[i]);
@@ -387,9 +411,13 @@ float slot_demodulator::find_weak_bursts(const float* levels)
 
 void slot_demodulator::next_slot(int shift)
 {
+    if (d_layers)
+        d_layers->next_slot();
     for (dc_tracker& dc : d_dc)
         dc.next_slot();
     d_fit.next_slot();
+    if (d_grid.layout.plan().random)
+        d_separator.tune(d_layers->next_common(common_offset()));
     d_oscillators.next_slot();
     d_earlier_snr = d_snr;
     ++d_slots_uncleaned;

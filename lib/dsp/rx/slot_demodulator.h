@@ -76,6 +76,9 @@ public:
     const std::vector<user_fit>& fits() const { return d_fit.users(); }
     /// The sum of the faint users' evidence.
     float evidence() const;
+    /// With random access: whether a burst is too clear to be chance, or a wrong grid.
+    bool has_clear_burst() const { return d_layers->has_clear_user(); }
+    float common_drift() const { return d_layers->drift(); }
     delay_tracker& delays() { return d_delays; }
     double common_offset() const { return d_separator.common(); }
     /// What each antenna's oscillator adds to that.
@@ -88,6 +91,12 @@ private:
     void separate_known(int64_t start);
     void fit_known();
     bool find_layers();
+    void fit_bursts(int64_t start);
+    void fit_assigned(int64_t start);
+    bool is_shared(const shared_tones& t) const
+    {
+        return t.users.size() > (d_grid.layout.plan().random ? 0 : 1);
+    }
     bool renew_widths();
     void hand_over(const float* levels, slot_report& report);
     void write_levels(float* levels) const;
@@ -115,6 +124,7 @@ private:
     /// By first comb, width and port.
     std::map<std::tuple<int, int, int>, std::shared_ptr<const branch_map>> d_maps;
     bool d_keeps_branches = false;
+
     /// Whether the latest slot had tones or neighbours, and how many ago they were
     /// sought.
     bool d_foreign = false;

@@ -44,6 +44,8 @@ struct user_report {
     std::optional<block_outcome> ended = {};
     /// How much it took off `snr_db` for what harms the data and not the pilots.
     float harm_db = 0;
+    /// With random access: whose message the burst was, or -1 if it was not decoded.
+    int device = -1;
 };
 
 /// user_report::doppler of gains whose RMS change in a block is that share of their size.

@@ -17,7 +17,8 @@ struct slot_summary {
             const user_report& report = slot.users[i];
             if (!report.active)
                 continue;
-            user.push_back(i);
+            user.push_back(counters.has_devices() ? report.device : i);
+            port.push_back(report.combs.port);
             width.push_back(report.combs.width);
             comb.push_back(report.combs.first);
             add_coding(counters.wf(), counters.data_coding(i));
@@ -48,6 +49,8 @@ struct slot_summary {
         visit("user", user);
         visit("width", width);
         visit("comb", comb);
+        if (std::any_of(port.begin(), port.end(), [](int each) { return each > 0; }))
+            visit("port", port);
         visit("scheme", scheme);
         visit("modulation", modulation);
         visit("fec", fec);
@@ -78,7 +81,7 @@ struct slot_summary {
     float interference_db;
     std::vector<float> antenna_snr_db;
     /// `comb` is the first of those on which the user sent.
-    std::vector<int32_t> user, width, comb;
+    std::vector<int32_t> user, width, comb, port;
     /// Of the user's latest data: places in the lists of names, or -1, and a ratio, or 0.
     std::vector<int32_t> scheme, modulation, fec;
     std::vector<float> code_rate;

@@ -24,6 +24,7 @@ synchronizer::synchronizer(const link& settings, const std::string& separation,
                            const std::string& grid, int64_t antennas)
     : d_grid(settings, antennas),
       d_wants_fixed(checked_choice("grid", grid, {"acquire", "fixed"}) == 1),
+      d_random(settings.layout().plan().random),
       d_slot_len(settings.slot_len()),
       d_filter_delay(settings.filter_delay()),
       d_max_moves(std::min(spare_moves + d_grid.wf.fft_len() / (2 * d_grid.wf.cp_len()),
@@ -46,7 +47,9 @@ void synchronizer::reset(bool fixed)
     d_stream_end.reset();
     d_acquisition.restart(-lead_in_blocks * d_grid.block_len);
     d_demodulator.restart(0, !d_fixed);
-    d_state = d_fixed ? state::measuring : state::searching;
+    d_clear_slots = d_fraction = 0;
+    d_moved = 0;
+    d_state = d_fixed || d_random ? state::measuring : state::searching;
     d_start = d_filter_delay;
     d_earlier_snr[0] = d_earlier_snr[1] = HUGE_VALF;
 }
@@ -54,7 +57,8 @@ void synchronizer::reset(bool fixed)
 link_status synchronizer::status() const
 {
     link_status status = d_status;
-    status.locked = d_state != state::searching;
+    status.locked =
+        d_state != state::searching && (!d_random || d_fixed || d_clear_slots > 0);
     status.bad_samples = d_history.bad_samples();
     return status;
 }
@@ -78,9 +82,11 @@ void synchronizer::step()
 bool synchronizer::mistimed()
 {
     const delay_tracker& delays = d_demodulator.delays();
-    return d_snr > 0 &&
+    return d_snr > 0 && (!d_random || d_demodulator.has_clear_burst()) &&
            std::abs(delays.centre()) >
-               std::max(float(d_grid.wf.cp_len()) * retiming_share + 1,
+               std::max(float(d_grid.wf.cp_len()) *
+                                (d_random ? burst_retiming_share : retiming_share) +
+                            1,
                         retiming_sigmas * std::sqrt(delays.centre_variance()));
 }
 
@@ -88,6 +94,8 @@ bool synchronizer::mistimed()
 // next.
 bool synchronizer::snr_is_poor() const
 {
+    if (d_random)
+        return d_snr == 0 || !d_demodulator.has_clear_burst();
     const uint64_t held = d_status.slots - d_acquired_at;
     const user_fits& fits = d_demodulator.fits();
     const bool few = std::count_if(fits.begin(), fits.end(),
@@ -126,7 +134,7 @@ bool synchronizer::confirms(const acquisition::slot& found)
         any = any || same;
         all = all && (same || found.antennas[antenna] == 0);
     }
-    return d_state == state::reacquiring && d_snr > 0 && !mistimed() &&
+    return d_state == state::reacquiring && (d_snr > 0 || d_random) && !mistimed() &&
            std::abs(found.start - d_start) <= found.doubt && any && all;
 }
 
@@ -142,6 +150,8 @@ void synchronizer::search()
         d_demodulator.restart(found->offset, true, found->may_have_tone, found->antennas);
         d_start = found->start;
         d_moves = d_silent_slots = 0;
+        d_clear_slots = d_fraction = 0;
+        d_moved = 0;
         d_searched = true;
         d_state = state::measuring;
         ++d_status.acquisitions;
@@ -164,8 +174,10 @@ void synchronizer::measure()
         d_demodulator.restart(0, false);
     } else if (mistimed() && d_moves < d_max_moves) {
         ++d_moves;
-        d_start +=
+        const int64_t move =
             std::lround(d_demodulator.delays().centre() * float(d_grid.oversample));
+        d_start += move;
+        d_moved += move;
         d_demodulator.delays().forget();
     } else if ((mistimed() || snr_is_poor()) && !d_searched) {
         d_state = state::reacquiring;
@@ -192,18 +204,40 @@ void synchronizer::take(cfloat* tones, slot_report& report)
     next_slot();
 }
 
+// Returns how far the next slot starts from the end of this one, in samples before
+// oversampling.
+float synchronizer::follow_bursts()
+{
+    const delay_tracker& delays = d_demodulator.delays();
+    const float moved = float(d_moved) / float(d_grid.oversample);
+    if (d_snr > 0 && d_demodulator.has_clear_burst()) {
+        d_clear_slots = std::min(d_clear_slots + 1, slots_averaged);
+        d_fraction += (moved + delays.centre() - d_fraction) / d_clear_slots;
+    }
+    d_fraction += d_demodulator.common_drift() * float(d_grid.layout.blocks());
+    // Repeats add up only while the grid stands still.
+    const float step = d_grid.layout.plan().repeats > 1
+                           ? float(d_grid.wf.cp_len()) * burst_retiming_share
+                           : 1,
+                whole = std::round(std::trunc(d_fraction / step) * step);
+    d_fraction -= whole;
+    return whole - moved;
+}
+
 void synchronizer::next_slot()
 {
-    const float ahead = d_demodulator.delays().centre() + d_demodulator.delays().drift();
-    const bool move = !d_fixed && std::abs(ahead) > dead_band &&
+    const float ahead =
+        d_random ? follow_bursts()
+                 : d_demodulator.delays().centre() + d_demodulator.delays().drift();
+    const bool move = !d_fixed && (d_random || std::abs(ahead) > dead_band) &&
                       std::abs(ahead) < float(d_grid.wf.block_len());
     const int shift = move ? int(std::lround(ahead * float(d_grid.oversample))) : 0;
     d_demodulator.next_slot(shift);
     d_start += d_slot_len + shift;
-    d_moves = 0;
+    d_moved = d_moves = 0;
     d_searched = false;
     d_earlier_snr[1] = std::exchange(d_earlier_snr[0], d_snr > 0 ? d_snr : HUGE_VALF);
-    d_silent_slots = d_snr > 0 || d_fixed ? 0 : d_silent_slots + 1;
+    d_silent_slots = d_snr > 0 || d_fixed || d_random ? 0 : d_silent_slots + 1;
     d_state = d_silent_slots > slot_layout::silence_before_opening ? state::searching
                                                                    : state::measuring;
 }

@@ -16,6 +16,10 @@ namespace gr::pofdma::dsp {
 /// window leaves half a prefix on each side, and stays midway between the users. A grid
 /// that is off by more shows only as a poor SNR, which starts a search nearby.
 ///
+/// With random access each slot has other devices, or none. So the grid is kept through
+/// any silence, moves only slowly, and is searched for anew while no burst is clear. It
+/// is first taken to start at sample 0.
+///
 /// Range: that of offset_search, and clock errors to 200 ppm.
 class synchronizer
 {
@@ -47,6 +51,10 @@ public:
     /// The search begins this many blocks before the stream, so that a preamble at its
     /// very start has a peak with two sides.
     static constexpr int lead_in_blocks = 2;
+
+    /// With random access: the share of the prefix from which a slot is measured anew,
+    /// and the slots over which the grid is averaged.
+    static constexpr float burst_retiming_share = 0.3f, slots_averaged = 8;
 
     /// `separation` is "joint" or "fft". `grid` is "acquire", or "fixed" for slots that
     /// start at sample 0 and users that have no common offset.
@@ -92,12 +100,13 @@ private:
     bool back_on_fixed_grid();
     bool confirms(const acquisition::slot& found);
     void finish_slot();
+    float follow_bursts();
     void next_slot();
     void reset(bool fixed);
 
     tone_grid d_grid;
     /// Whether the grid should be fixed, and whether it is.
-    bool d_wants_fixed, d_fixed = false;
+    bool d_wants_fixed, d_fixed = false, d_random;
     int d_slot_len, d_filter_delay, d_max_moves;
     sample_history d_history;
     acquisition d_acquisition;
@@ -106,12 +115,16 @@ private:
     state d_state = state::searching;
     link_status d_status;
     int d_silent_slots = 0;
+    /// The slots with clear bursts on this grid, and where it is within a sample.
+    float d_clear_slots = 0, d_fraction = 0;
     uint64_t d_acquired_at = 0; // in d_status.slots
     std::optional<int64_t> d_stream_end;
 
     // The slot in hand.
     int64_t d_start = 0;
     int d_moves = 0;
+    /// How far those have taken it.
+    int64_t d_moved = 0;
     bool d_searched = false;
     float d_snr = 0;
     /// Of the two slots before it; infinite where they give no measure to go by.

@@ -12,11 +12,13 @@ framer::framer(const link& settings, int64_t user, const std::string& modulation
     : d_link(settings),
       d_layout(settings.layout()),
       d_user(settings.checked_user(user)),
+      d_device(d_user),
       d_tail_blocks(
           std::max(ceil_div(2 * settings.filter_delay(), settings.block_len()), 1)),
+      d_bursts(d_layout.plan().random),
       d_given(allocation_of(settings, user)),
       d_coding(dsp::coding::parse(settings.wf(), modulation, rate, code)),
-      d_writer(d_layout, d_user, d_given),
+      d_writer(d_layout, d_bursts ? 0 : d_user, d_given),
       d_random(d_user + 1)
 {
     check(d_coding, d_given);
@@ -73,9 +75,10 @@ void framer::check_allocation(allocation combs) const
 {
     combs.port = d_given.port;
     if (combs.width != 0 && combs != d_given && d_layout.plan().layers > 1)
-        throw std::invalid_argument("user " + std::to_string(d_user) +
-                                    " cannot change its combs: with layers they stay as "
-                                    "the link's widths give them");
+        throw std::invalid_argument(
+            "user " + std::to_string(d_user) + " cannot change its combs: " +
+            (d_bursts ? "with random access each message picks one"
+                      : "with layers they stay as the link's widths give them"));
     if (combs.width != 0 && combs != d_given && !combs.in_tree(d_layout.wf()))
         throw std::invalid_argument(
             "user " + std::to_string(d_user) + " cannot change to width " +
@@ -92,13 +95,15 @@ void framer::set_allocation(allocation combs)
 {
     check_allocation(combs);
     d_muted = combs.width == 0;
-    if (!d_muted)
+    if (!d_muted && !d_bursts)
         d_writer.set_allocation({combs.first, combs.width, d_given.port});
 }
 
 void framer::check_length(size_t length, bool last) const
 {
-    if (length > 0 || !last || !unused())
+    if (d_bursts)
+        message_coding(d_layout, d_coding, int(std::min<size_t>(length, INT32_MAX)));
+    else if (length > 0 || !last || !unused())
         checked_int("the packet length", int64_t(length), 1, link::max_packet_bytes);
 }
 
@@ -109,8 +114,19 @@ void framer::send(const uint8_t* payload, size_t length, bool last)
     d_empty_slots = length == 0 ? 2 : 0;
     if (length == 0)
         return;
-    d_queue.push_back({d_coding, {d_next_seq++, last}, {payload, payload + length}});
+    d_queue.push_back(
+        {d_coding, {d_next_seq++, last}, {payload, payload + length}, d_device});
     d_waiting_bytes += length;
+}
+
+void framer::set_device(int64_t device, int64_t counter)
+{
+    if (!d_bursts)
+        throw std::invalid_argument(
+            "access is 'assigned'; only with 'random' are there devices");
+    const int checked = checked_int("counter", counter, 0, message_label::counters - 1);
+    d_device = d_link.checked_user(device);
+    d_next_seq = d_random_packets = uint32_t(checked);
 }
 
 int framer::slots_for(const dsp::coding& used, int length) const
@@ -136,7 +152,7 @@ bool framer::block_is_settled() const
     if (!d_blocks.empty() || d_queue.empty())
         return busy();
     const packet& first = d_queue.front();
-    if (first.coding.code == fec::conv || d_queue.back().label.last)
+    if (d_bursts || first.coding.code == fec::conv || d_queue.back().label.last)
         return true;
     const int slots = slots_for(first.coding, int(first.payload.size()));
     return room_left(first.coding, slots) <= transport_block::length_bytes;
@@ -144,7 +160,7 @@ bool framer::block_is_settled() const
 
 bool framer::has_room() const
 {
-    if (d_coding.code == fec::conv || !d_blocks.empty())
+    if (d_bursts || d_coding.code == fec::conv || !d_blocks.empty())
         return queued() == 0;
     return d_queue.empty() ||
            room_left(d_coding, 1) >=
@@ -189,6 +205,8 @@ void framer::on_block(std::function<void(const transport_block&)> handler)
 
 void framer::resend(transport_block block, int rv)
 {
+    if (d_bursts)
+        throw std::invalid_argument("with random access, no block is sent again");
     block.header.rv = checked_int("rv", rv, 0, block_header::redundancy_versions - 1);
     d_blocks.push_back({std::move(block), true});
 }
@@ -267,10 +285,24 @@ void framer::write_part(cfloat* symbols)
     if (!d_begun)
         d_writer.begin(block);
     d_begun = !d_writer.write(symbols);
-    if (d_begun)
+    if (d_begun || (d_bursts && ++d_repeats < d_layout.plan().repeats))
         return;
     d_sent += resent ? 0 : block.packets;
     d_blocks.pop_front();
+}
+
+void framer::hop()
+{
+    if (!d_bursts || !d_blocks.empty() || d_queue.empty() || d_held || d_muted)
+        return;
+    const packet& first = d_queue.front();
+    const message_label label{first.device, first.label.seq};
+    d_blocks.push_back(
+        {seal_message(d_layout, first.coding, label, first.payload), false});
+    d_writer.set_allocation(label.place(d_layout));
+    d_waiting_bytes -= first.payload.size();
+    d_queue.pop_front();
+    d_repeats = 0;
 }
 
 void framer::tail(cfloat* symbols)
@@ -281,15 +313,16 @@ void framer::tail(cfloat* symbols)
 
 void framer::next_slot(cfloat* symbols, bool beacon)
 {
+    hop();
     const bool idle = d_held || (d_blocks.empty() && (d_queue.empty() || d_paused));
     const bool says_empty = d_empty_slots > 0 && !d_held;
-    if (d_muted || (idle && !beacon && !says_empty)) {
+    if (d_muted || (idle && (d_bursts || (!beacon && !says_empty)))) {
         d_silent_slots =
             std::min(d_silent_slots + 1, slot_layout::silence_before_opening);
         std::fill_n(symbols, slot_symbols(), cfloat());
         return;
     }
-    if (idle || d_silent_slots == slot_layout::silence_before_opening)
+    if (idle || (d_silent_slots == slot_layout::silence_before_opening && !d_bursts))
         write_idle(symbols, says_empty);
     else
         write_part(symbols);

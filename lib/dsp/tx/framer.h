@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/frame/message.h"
 #include "slot_writer.h"
 
 #include <deque>
@@ -44,6 +45,9 @@ public:
     void send(const uint8_t* payload, size_t length, bool last);
     /// Throws what that would.
     void check_length(size_t length, bool last) const;
+    /// With random access: the packets queued from now on are that device's, and their
+    /// counter goes on from there. So one transmitter can play many devices in turn.
+    void set_device(int64_t device, int64_t counter);
     /// Whether no sequence number has been used.
     bool unused() const { return d_next_seq == 0; }
     /// A packet length, of `length` or more, that wastes no room in the slots it takes.
@@ -84,6 +88,8 @@ public:
     size_t waiting_packets() const { return d_queue.size(); }
     size_t waiting_bytes() const { return d_waiting_bytes; }
 
+    /// With random access: moves to the comb of the burst that the next slot has.
+    void hop();
     /// Writes slot_symbols() symbols. With nothing queued, they are an idle slot if
     /// `beacon` is set, and otherwise zeros.
     void next_slot(cfloat* symbols, bool beacon);
@@ -98,6 +104,7 @@ private:
         dsp::coding coding;
         packet_label label;
         std::vector<uint8_t> payload;
+        int device;
     };
     struct outgoing {
         transport_block block;
@@ -113,7 +120,8 @@ private:
 
     link d_link;
     slot_layout d_layout;
-    int d_user, d_tail_blocks;
+    int d_user, d_device, d_tail_blocks;
+    bool d_bursts;
     allocation d_given;
     dsp::coding d_coding;
     slot_writer d_writer;
@@ -131,6 +139,8 @@ private:
     bool d_held = false, d_paused = false, d_muted = false;
     /// The idle slots that are still to say that the stream is empty.
     int d_empty_slots = 0;
+    /// How often the burst in hand has been sent.
+    int d_repeats = 0;
     int d_idle_id = 0, d_block_id = 0, d_block_slots = 1;
     int d_silent_slots = slot_layout::silence_before_opening;
 };

@@ -53,8 +53,9 @@ void link_transmitter::follow_allocation()
 {
     if (combs() == d_mapped || combs().width == 0)
         return;
+    if (combs().width != d_mapped.width)
+        d_mapper = mapper(combs().own_waveform(settings().wf()));
     d_mapped = combs();
-    d_mapper = mapper(d_mapped.own_waveform(settings().wf()));
     d_rotator.set_user(d_mapped.first);
     d_shaper.set_allocation(d_mapped);
     if (d_limiter) {
@@ -67,6 +68,7 @@ void link_transmitter::follow_allocation()
 
 void link_transmitter::begin_slot(bool beacon)
 {
+    hop();
     follow_allocation();
     follow_peak_limit();
     d_slot_gain = d_gain;

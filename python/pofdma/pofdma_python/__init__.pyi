@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from .. import pofdma_python as _top
 from . import dsp as dsp
 
+ACCESSES: tuple[str, ...]
+
 CODE_RATES: tuple[str, ...]
 
 FECS: tuple[str, ...]
@@ -402,12 +404,13 @@ class link:
         >>> link.with_widths({1: 4}).combs(1)
         [1, 5, 9, 13]
     """
-    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc', layers: int = 1, cell_id: int = 0, cancel_cells: Sequence[int] | NDArray[Any] = ()) -> None: ...
+    def __init__(self, wf: _top.waveform = ..., oversample: int = 2, rolloff: float = 0.5, slot: str = 'normal', widths: Any = {}, pulse: str = 'rrc', layers: int = 1, cell_id: int = 0, cancel_cells: Sequence[int] | NDArray[Any] = (), access: str = 'assigned', repeats: int = 1) -> None: ...
     format_version: ClassVar[int]
     max_packet_bytes: ClassVar[int]
     min_fft_len: ClassVar[int]
     max_fft_len: ClassVar[int]
     max_users: ClassVar[int]
+    max_repeats: ClassVar[int]
     max_layers: ClassVar[int]
     max_cell_id: ClassVar[int]
     min_cp_len: ClassVar[int]
@@ -430,6 +433,12 @@ class link:
     def cancel_cells(self) -> list[int]: ...
     @property
     def n_users(self) -> int: ...
+    @property
+    def access(self) -> str: ...
+    @property
+    def repeats(self) -> int: ...
+    def place(self, device: int, counter: int = 0) -> Any:
+        """With random access: the comb and the port of that message."""
     @property
     def widths(self) -> Any: ...
     @property

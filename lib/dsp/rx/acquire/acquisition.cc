@@ -22,6 +22,8 @@ acquisition::acquisition(const tone_grid& grid)
       d_prefix_locator(grid),
       d_offset_search(grid)
 {
+    if (grid.layout.plan().random)
+        d_port_search.emplace(grid);
 }
 
 void acquisition::restart(int64_t position)
@@ -100,7 +102,9 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
         const auto offset =
-            d_offset_search(d_cleaner.samples(), start, held, d_faint, oscillators);
+            d_port_search
+                ? (*d_port_search)(d_cleaner.samples(), start, held)
+                : d_offset_search(d_cleaner.samples(), start, held, d_faint, oscillators);
         return offset ? std::optional(slot{start, *offset,
                                            d_offset_search.antennas_apart(*offset), doubt,
                                            may_have_tone})

@@ -5,6 +5,7 @@
 #include "dsp/rx/clean/whitener.h"
 #include "faint_preamble_detector.h"
 #include "offset_search.h"
+#include "port_offset_search.h"
 #include "prefix_locator.h"
 
 namespace gr::pofdma::dsp {
@@ -64,6 +65,7 @@ private:
     faint_preamble_detector d_faint_detector;
     prefix_locator d_prefix_locator;
     offset_search d_offset_search;
+    std::optional<port_offset_search> d_port_search;
     int64_t d_origin = 0, d_hop = 0, d_strongest_hop = 0;
     /// The detector's output at that hop, on either side of it, and at the latest.
     float d_strongest = 0, d_before = 0, d_after = 0, d_latest = 0;

@@ -29,10 +29,7 @@ void add(const buffer<T>& values, buffer<T>& sums)
 
 offset_search::offset_search(const tone_grid& grid)
     : d_grid(grid),
-      d_reach((std::max(grid.wf.fft_len() / reaches_per_band,
-                        grid.window_len / reaches_per_rate) +
-               1) *
-              steps_per_subcarrier),
+      d_reach(reach(grid) * steps_per_subcarrier),
       d_offsets(2 * d_reach + 1),
       d_row_len(ceil_div(grid.window_len * steps_per_subcarrier + d_offsets, 16) * 16),
       d_sure_significance(sure_share *

@@ -55,6 +55,14 @@ public:
     /// doubt.
     static constexpr float enough_votes = 4;
 
+    /// In subcarriers either way.
+    static int reach(const tone_grid& grid)
+    {
+        return std::max(grid.wf.fft_len() / reaches_per_band,
+                        grid.window_len / reaches_per_rate) +
+               1;
+    }
+
     explicit offset_search(const tone_grid& grid);
 
     /// Nothing if no user's pilots are there. `held` is the offset in use, if any, to

@@ -56,6 +56,10 @@ void burst_meter::level_known_blocks(float* powers) const
         payload += powers[layout.payload_block(j)] / float(layout.payload_blocks());
     for (int j = 0; j < layout.known_blocks(); ++j)
         known = std::min(known, powers[layout.known_block(j)]);
+    // Users on one comb add up in phase there, now and then.
+    for (int j = 0; layout.plan().ports() > 1 && j < layout.known_blocks(); ++j)
+        if (float& power = powers[layout.known_block(j)]; power < loud * payload)
+            known = power = std::min(power, payload);
     for (int j = 0; known > payload && j < layout.known_blocks(); ++j)
         powers[layout.known_block(j)] -= known - payload;
 }

@@ -50,7 +50,8 @@ deframer::deframer(const link& settings)
       d_blocks(d_layout.users()),
       d_loop(d_layout),
       d_meter(d_layout),
-      d_keeper(d_layout)
+      d_keeper(d_layout),
+      d_messages(int64_t(settings.slot_len()) * (4 * settings.repeats() - 3) / 2)
 {
     for (int user = 0; user < d_layout.users(); ++user)
         d_users.emplace_back(user, settings);
@@ -235,6 +236,9 @@ bool deframer::read_block_part(int user)
     own.begins = !d_blocks.open(user);
     if (own.begins && !header)
         return false;
+    if (has_devices() && (header->size == 0 || header->part > 0 || header->rv > 0 ||
+                          header->size > block_capacity(d_layout, 1, header->coding, 1)))
+        return false;
     if (header)
         own.coding = header->coding;
     const float sinr = d_demapper.effective_sinr(own.from, own.coding.precoder);
@@ -295,6 +299,8 @@ void deframer::end_block(int user)
 
 void deframer::conclude(int user)
 {
+    if (has_devices())
+        return deliver_message(user);
     user_state& own = d_users[user];
     received_block& block = *d_blocks.latest(user);
     const block_header& header = block.header;
@@ -339,9 +345,37 @@ void deframer::deliver(const received_block& block, bool late)
     for (const packet_view& view : d_views)
         (*d_deliver)({{view, user, ok, header.coding},
                       d_slot,
+                      &d_slot->users[user],
                       &channel,
                       std::exchange(symbols, nullptr),
                       ok ? account.received_in_block(view) : stream_place()});
+}
+
+void deframer::deliver_message(int lane)
+{
+    received_block& block = *d_blocks.latest(lane);
+    user_report& report = d_slot->users[lane];
+    const uint8_t* const bytes = block.bytes.data();
+    const int size = block.header.size;
+    const auto message = block.state == codeword::good
+                             ? read_message(d_layout, report.combs, bytes, size)
+                             : std::nullopt;
+    block.release();
+    if (!message)
+        return;
+    const auto [label, payload, length] = *message;
+    report.device = label.device;
+    if (d_messages.add(d_slot->sample, label,
+                       boost::endian::load_big_u32(bytes + size - checksum_bytes)))
+        (*d_deliver)({{{{label.counter, false}, payload, length},
+                       label.device,
+                       true,
+                       block.header.coding},
+                      d_slot,
+                      &report,
+                      &channel_of(lane),
+                      d_keeper.complete(block.header, bytes),
+                      {0, label.counter, label.counter}});
 }
 
 void deframer::hear(int user)
@@ -393,7 +427,7 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
         else
             count_failure(decoded.user);
         if (decoded.ok || d_deliver_failed)
-            deliver({decoded, &slot, &channel_of(decoded.user),
+            deliver({decoded, &slot, &slot.users[decoded.user], &channel_of(decoded.user),
                      d_keeper.complete(decoded, own.packets.header().id),
                      decoded.ok ? own.account.received(decoded) : stream_place()});
     }
@@ -421,6 +455,7 @@ void deframer::finish(input_end kind)
     }
     d_blocks.finish();
     d_unread.clear();
+    d_messages.forget();
     d_cut = false;
 }
 
@@ -428,7 +463,7 @@ std::vector<user_stats> deframer::stats() const
 {
     std::vector<user_stats> heard;
     for (const user_state& user : d_users)
-        if (user.account.slots() > 0)
+        if (user.account.slots() > 0 && !has_devices())
             heard.push_back(user.account.stats());
     return heard;
 }

@@ -4,6 +4,7 @@
 #include "block_decoder.h"
 #include "dsp/rx/loop/data_meter.h"
 #include "dsp/rx/loop/turbo_loop.h"
+#include "dsp/rx/order/message_log.h"
 #include "dsp/rx/order/user_account.h"
 #include "header_decoder.h"
 #include "packet_decoder.h"
@@ -14,8 +15,9 @@ namespace gr::pofdma::dsp {
 
 /// A received packet. Its pointers hold only while the handler runs.
 struct packet : decoded_packet {
-    /// The slot in which the packet ended, with the user's measurements.
+    /// The slot in which the packet ended, and the user's measurements in it.
     const slot_report* slot;
+    const user_report* report;
     /// The gains of the user's subcarriers in that slot.
     const buffer<cfloat>* channel;
     /// Null unless the user is one of deframer::keep_symbols(). Where packets share a
@@ -77,7 +79,10 @@ public:
         return d_users[user].data_coding;
     }
     const waveform& wf() const { return d_wf; }
-    /// Of the users heard so far.
+    /// With random access, a "user" above is a burst of the latest slot.
+    bool has_devices() const { return d_layout.plan().random; }
+    uint64_t messages() const { return d_messages.count(); }
+    /// Of the users heard so far. There are none with random access.
     std::vector<user_stats> stats() const;
     uint64_t unsupported() const { return d_unsupported; }
     uint64_t bad_headers() const { return d_bad_headers; }
@@ -130,6 +135,7 @@ private:
     void end_block(int user);
     void conclude(int user);
     void deliver(const received_block& block, bool late);
+    void deliver_message(int lane);
     void count_failure(int user, bool entered_late = false);
     void locate_start(int user, const packet_view& first, const coding& used);
     const buffer<cfloat>& channel_of(int user);
@@ -152,6 +158,7 @@ private:
     turbo_loop d_loop;
     data_meter d_meter;
     symbol_keeper d_keeper;
+    message_log d_messages;
     std::vector<user_state> d_users;
     std::deque<received_padding> d_paddings;
     std::map<int, unread_slots> d_unread;

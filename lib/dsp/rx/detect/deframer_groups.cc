@@ -15,7 +15,9 @@ sender deframer::sender_in(const tone_group& group, int index,
                            const stage_results* stages) const
 {
     const transmission& t = group.users[index];
-    return {t.combs, t.combs.first + d_wf.n_users() * t.combs.port, &t, index, stages};
+    return {t.combs,
+            t.combs.first + d_wf.n_users() * (has_devices() ? index : t.combs.port), &t,
+            index, stages};
 }
 
 void deframer::open_groups()

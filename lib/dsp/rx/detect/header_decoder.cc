@@ -14,7 +14,8 @@ header_decoder::header_decoder(const slot_layout& layout)
     for (int step = 0; step < 4; ++step)
         for (int form = qpsk_header; form <= max_header_copies; ++form)
             if (const auto precoder = precoding((int(usual) + step) % 4);
-                has_variant(layout.wf(), precoder) && (step == 0 || !layout.gmsk()))
+                has_variant(layout.wf(), precoder) &&
+                (step == 0 || !(layout.gmsk() || layout.plan().random)))
                 d_trials.push_back({form, precoder});
     for (lane_state& lane : d_lanes)
         lane.latest = d_trials[0];
@@ -110,6 +111,8 @@ any_header header_decoder::unpack(const sender& from) const
         return {};
     header->address = d_layout.plan().address(header->user, combs.port);
     header->user += from.lane - combs.first;
+    if (d_layout.plan().random && header->user != from.lane)
+        return {};
     if (header->user == block_sender(from.lane))
         return *header;
     return if_above(!own.user && header->user == from.lane ? 0 : needed_if_unexpected,

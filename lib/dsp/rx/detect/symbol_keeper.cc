@@ -36,9 +36,12 @@ symbol_keeper::symbol_keeper(const slot_layout& layout)
 
 void symbol_keeper::keep(const std::vector<int64_t>& users)
 {
-    std::vector<bool> wanted(d_users.size());
+    // Nobody knows a burst's device before it is decoded.
+    const bool random = d_layout.plan().random;
+    std::vector<bool> wanted(d_users.size(), random && !users.empty());
     for (const int64_t user : users)
-        wanted[checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
+        if (!random)
+            wanted[checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
     for (size_t user = 0; user < wanted.size(); ++user)
         if (wanted[user] != d_users[user].wanted)
             d_users[user] = {wanted[user], false, {}, {}};

@@ -3,6 +3,8 @@
 
 #include "faint_tracker.h"
 
+#include <utility>
+
 namespace gr::pofdma::dsp {
 
 layer_tracker::layer_tracker(const tone_grid& grid) : d_grid(grid), d_finder(grid.layout)
@@ -11,6 +13,8 @@ layer_tracker::layer_tracker(const tone_grid& grid) : d_grid(grid), d_finder(gri
     for (int comb = 0; comb < grid.users; ++comb)
         if (named[comb].first == comb)
             d_maps.push_back(std::make_shared<branch_map>(grid, named[comb]));
+    for (size_t i = 0; grid.layout.plan().repeats > 1 && i < d_maps.size(); ++i)
+        d_repeats.emplace_back(grid.layout.plan().repeats, d_maps[i]);
     d_found.resize(d_maps.size());
     d_earlier.resize(d_maps.size());
 }
@@ -19,7 +23,9 @@ void layer_tracker::forget()
 {
     for (std::vector<memory>& users : d_earlier)
         users.clear();
-    d_drift = 0;
+    for (repeat_combiner& each : d_repeats)
+        each.forget();
+    d_offset_error = d_drift = 0;
 }
 
 void layer_tracker::search(shared_tones& t, std::vector<memory>& earlier)
@@ -45,31 +51,57 @@ void layer_tracker::search(shared_tones& t, std::vector<memory>& earlier)
 }
 
 void layer_tracker::operator()(const cfloat* blocks, const std::vector<double>& expected,
-                               burst_meter& bursts, const float* levels, double common)
+                               burst_meter& bursts, const float* levels, double common,
+                               float level)
 {
     for (int pass = 0; pass < max_passes; ++pass) {
         double error = 0, weight = 0;
+        d_turns = d_clear = 0;
         for (size_t i = 0; i < d_maps.size(); ++i) {
             shared_tones& t = d_found[i];
             t.map = d_maps[i];
-            t.offset = expected[t.map->combs.first];
+            t.offset =
+                d_grid.layout.plan().random ? common : expected[t.map->combs.first];
             t.drift = d_drift;
-            t.load(d_grid, blocks, false, levels, common);
+            t.load(d_grid, blocks, needs_payload(), levels, common);
             t.load_bursts(bursts, levels);
-            search(t, d_earlier[i]);
+            t.users.clear();
+            if (!d_again && d_grid.layout.plan().random)
+                d_earlier[i].clear();
+            if (!needs_payload() || d_repeats[i](t, level, d_again))
+                search(t, d_earlier[i]);
             for (const sharer& user : t.users) {
+                if (user.fit.snr < clear_snr)
+                    continue;
+                ++d_clear;
+                d_turns += user.turn;
                 error += user.fit.drift;
                 weight += user.fit.drift_weight;
             }
         }
-        // Only a comb spans the band. On a narrow one, a drift is an offset.
-        error = weight > 0 && d_grid.wf.periodic() ? error / weight : 0;
+        d_again = true;
+        // Only a comb spans the band. On a narrow one, a drift is an offset. Repeats
+        // add up only if all were taken alike.
+        error =
+            weight > 0 && d_grid.wf.periodic() && d_repeats.empty() ? error / weight : 0;
         const bool settled =
             std::abs(error) * d_grid.layout.blocks() / 2 < drift_tolerance;
         d_drift += float(settled ? drift_gain * error : error);
         if (settled)
             break;
     }
+}
+
+double layer_tracker::next_common(double common)
+{
+    if (d_clear > 0)
+        d_offset_error += offset_gain * (d_turns / std::exchange(d_clear, 0) /
+                                             d_grid.turns_per_subcarrier() -
+                                         d_offset_error);
+    return common +
+           (std::abs(d_offset_error) > offset_tolerance * (d_repeats.empty() ? 1 : 2.5)
+                ? std::exchange(d_offset_error, 0)
+                : 0);
 }
 
 user_fit layer_tracker::fit_of(const shared_tones& t) const

@@ -97,8 +97,8 @@ float port_finder::correlate_pilots(const shared_tones& t, float& total)
     return variance;
 }
 
-std::optional<port_finder::match> port_finder::search(const shared_tones& t,
-                                                      const std::vector<int>& excluded)
+port_finder::match port_finder::search(const shared_tones& t,
+                                       const std::vector<int>& excluded)
 {
     const int lags = d_pilots - 1;
     float total, best = 0;
@@ -118,9 +118,8 @@ std::optional<port_finder::match> port_finder::search(const shared_tones& t,
     }
     // The match has a gamma distribution, whose skew is the second term (Cornish,
     // Fisher).
-    if (!(2 * best >
-          deviation * (quantile + (quantile * quantile - 1) / 3 * deviation / total)))
-        return {};
+    const float needed =
+        deviation * (quantile + (quantile * quantile - 1) / 3 * deviation / total);
     const auto beside = [&](int step) {
         cfloat sum;
         for (int lag = 0; lag < lags; ++lag)
@@ -130,15 +129,18 @@ std::optional<port_finder::match> port_finder::search(const shared_tones& t,
     };
     const double step =
         best_step + peak_between(beside(best_step - 1), best, beside(best_step + 1));
-    return match{best_port, std::remainder(step / d_steps, 1) / d_layout.group_blocks()};
+    return match{best_port, std::remainder(step / d_steps, 1) / d_layout.group_blocks(),
+                 needed > 0 ? 2 * best / needed : 0};
 }
 
 // For the latest user. Those found before it have taken up the preamble, and it is near
-// them.
+// them. Devices are all near the common offset.
 double port_finder::choose_alias(const shared_tones& t, double turn)
 {
     const int aliases = d_layout.group_blocks(), m = t.map->subcarriers,
               n = t.map->size();
+    if (d_layout.plan().random)
+        return turn;
     if (t.users.size() > 1) {
         double mean = 0;
         for (size_t u = 0; u + 1 < t.users.size(); ++u)
@@ -192,16 +194,16 @@ bool port_finder::find_more(shared_tones& t, size_t fixed)
         tried.push_back(user.port);
     bool added = false;
     while (t.users.size() < most && tried.size() < most + 2) {
-        const auto found = search(t, tried);
-        if (!found)
+        const match found = search(t, tried);
+        if (!(found.clarity > 1))
             break;
-        tried.push_back(found->port);
-        add(t, found->port, 0);
-        t.users.back().turn = choose_alias(t, found->turn);
+        tried.push_back(found.port);
+        add(t, found.port, 0);
+        t.users.back().turn = choose_alias(t, found.turn);
         d_estimator(t);
         d_estimator(t);
         prune(t, fixed);
-        if (t.users.size() <= fixed || t.users.back().port != found->port)
+        if (t.users.size() <= fixed || t.users.back().port != found.port)
             break;
         added = true;
     }

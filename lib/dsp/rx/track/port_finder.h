@@ -42,15 +42,19 @@ public:
     /// Those before `fixed` stay in any case. Returns whether it has added any.
     bool find_more(shared_tones& t, size_t fixed = 0);
 
-private:
     struct match {
         int port;
         double turn;
+        /// How far it stands out, over what it must.
+        float clarity;
     };
+    /// The best of the other ports in what the estimator's latest call has left.
+    match search(const shared_tones& t, const std::vector<int>& excluded = {});
 
+private:
     const buffer<cfloat>& modifiers(int width);
     float correlate_pilots(const shared_tones& t, float& energy);
-    std::optional<match> search(const shared_tones& t, const std::vector<int>& excluded);
+
     double choose_alias(const shared_tones& t, double turn);
 
     slot_layout d_layout;
