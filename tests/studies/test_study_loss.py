@@ -157,6 +157,25 @@ def test_a_checkpoint_notices_another_channel_in_the_same_file_or_array(tmp_path
         assert loss(channel=channel, modulation="64qam", runner=kept)["lost"] == lost
 
 
+def test_a_stage_is_a_curve_and_a_checkpoint_notices_its_file(tmp_path):
+    file = tmp_path / "mine.py"
+    flags = f"--stage demap=builtin --stage demap={file}:soft --checkpoint {tmp_path / 'kept'}"
+    for sign, lost in ("+", 0), ("-", 16):
+        file.write_text(
+            f"from gnuradio.pofdma import stages\ndef soft(t): return {sign}stages.demap(t)"
+        )
+        points = pofdma_json("loss", *SMALL, "--max-packets", 16, *flags.split())["points"]
+        assert [(p["demap"], p["lost"]) for p in points] == [("builtin", 0), ("soft", lost)]
+
+
+def test_a_stage_that_fails_in_a_worker_ends_the_sweep_with_its_own_words():
+    def broken(t):
+        raise KeyError("no such weight")
+
+    with pytest.raises(Exception, match=r"(?s)estimate.*no such weight"):
+        loss(stages={"estimate": broken}, runner=studies.Runner(2, progress=False))
+
+
 def test_flags_take_ranges_units_none_and_files_of_settings(tmp_path, capsys):
     (tmp_path / "link.toml").write_text("rolloff = [0.2, 0.3]\n[loss]\noversample = 1\n")
     flags = f"--tone none,100k:-30 --tone 200k:-30 --config {tmp_path / 'link.toml'}"

@@ -6,14 +6,21 @@ import contextlib
 import dataclasses
 import functools
 import io
+from collections import Counter
 from typing import Any
 
-from .. import defaults, link_settings
+from .. import defaults, link_settings, stages
 from ..studies import Table, required_snr
 from ..studies.losses import study
-from ..studies.losses.axes import Axes, axis
+from ..studies.losses.axes import Axes, Choice, axis
 from ..studies.losses.case import MAX_RUN_PACKETS, Case
-from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_aside
+from ..studies.losses.keywords import (
+    BUILTIN,
+    RUN_PACKETS,
+    STAGES,
+    own_stages,
+    sets_modulation_aside,
+)
 from ..studies.losses.search import FIRST_SNRS_DB
 from ..studies.losses.sweep import MIN_RUNS_HIT, swept_columns
 from . import loopback
@@ -38,8 +45,37 @@ def _setting(dest: str) -> str:
     return of_link.get(dest) or simulator.field_of(dest)
 
 
+def _stage(text: str) -> tuple[str, str]:
+    name, _, source = text.partition("=")
+    if name not in STAGES or not source:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not NAME=FILE.py:FUNCTION or NAME={BUILTIN}, for one of {', '.join(STAGES)}"
+        )
+    return name, source
+
+
+def _stage_axes(given: list[tuple[str, str]]) -> Axes:
+    """A curve has its function's name, and the file's too where that is not enough."""
+    axes: Axes = {}
+    functions = Counter((name, source.rpartition(":")[2]) for name, source in {*given})
+    for name, source in dict.fromkeys(given):
+        function = source.rpartition(":")[2]
+        stage = None if source == BUILTIN else stages.load(source)
+        label = function if functions[name, function] == 1 else source
+        axes.setdefault(name, []).append(Choice(label, stage))
+    return axes
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     first = parser.add_argument_group("to start with", swept.HELP)
+    first.add_argument(
+        "--stage",
+        type=_stage,
+        action="append",
+        metavar="NAME=FILE.py:FUNCTION",
+        help=f"your own {', '.join(STAGES)}; give one NAME again for another curve, and"
+        f" NAME={BUILTIN} for the receiver's own",
+    )
     each = parser.add_argument_group("every point")
     packets = units.integer(1, study.MAX_COUNT, units.count("packet", "errors"))
     each.add_argument(
@@ -114,7 +150,7 @@ def _text(result: Table, names: list[str], formats: dict[str, str]) -> str:
 
 
 def run(args: argparse.Namespace) -> Outcome:
-    axes = args.flags.axes(args)
+    axes = _stage_axes(args.stage or []) | args.flags.axes(args)
     axes.setdefault(
         "snr_db", axis("snr_db", FIRST_SNRS_DB if args.target_loss else defaults.SNR_DB)
     )

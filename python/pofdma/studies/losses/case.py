@@ -110,8 +110,7 @@ class Case:
         return Run(uplink, noise(np.random.default_rng([seed, 0, 0, 1]), uplink.samples.shape, 1))
 
     def receive(self, link: Link, uplink: link_sim.Capture) -> link_sim.Result:
-        own = {"stages": dict(self.stages)} if self.stages else {}
-        return link_sim.receive(link, uplink, self.scenario.separation, **own)
+        return link_sim.receive(link, uplink, self.scenario.separation, stages=dict(self.stages))
 
     def count(
         self, link: Link, uplink: link_sim.Capture, result: link_sim.Result, users: Iterable[int]
