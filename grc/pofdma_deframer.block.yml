@@ -100,6 +100,7 @@ cpp_templates:
 documentation: >-
   Decodes every user's packets from the Equalizer's outputs "symbols" and "sinr", in a chain that
   starts with the Synchronizer and the Slot Estimator. Also connect the Slot Estimator's "tones"
-  and "gains": failed packets then go round again, and users may be wide or change their precoder.
+  and "gains": failed packets then go round again. Behind an equalizer of your own they do not: every
+  user, wide and GMSK ones too, is then read from its symbols alone.
 
 file_format: 1

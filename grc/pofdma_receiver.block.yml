@@ -53,6 +53,11 @@ parameters:
   options: [0, 1, 2]
   option_labels: [Automatic, One, Two]
   hide: part
+- id: stages
+  label: Stages
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if stages else 'part' }
 
 inputs:
 - domain: stream
@@ -81,11 +86,14 @@ asserts:
 - ${ not link or all(0 <= user < link.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
 - ${ 0 <= threads <= 2 }
+- ${ stages is None or type(stages) is dict and set(stages) <= {'estimate', 'equalize', 'demap'} }
 
 templates:
-  imports: from gnuradio import pofdma
+  imports: |-
+    from gnuradio import pofdma
+    pofdma.guards.exit_if_a_stage_fails(__name__)
   make: |-
-    pofdma.receiver(${link}, ${separation}, ${grid}, ${antennas}, ${threads})
+    pofdma.receiver(${link}, ${separation}, ${grid}, ${antennas}, ${threads}, ${stages})
     self.${id}.set_watched_user(${watched_user})
     self.${id}.set_deliver_failed(${deliver_failed})
     self.${id}.keep_symbols(${keep_symbols})
@@ -98,12 +106,16 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Slot Grid', lambda: ${grid})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${antennas})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Threads', lambda: ${threads})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Stages', lambda: ${stages})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/receiver.h>']
   declarations: pofdma::receiver::sptr ${id};
   make: |-
     <% from gnuradio.pofdma.callbacks import cpp_users %>\
+    % if stages():
+    static_assert(false, "Stages are Python functions; empty that field of the Receiver, or generate Python");
+    % endif
     this->${id} = pofdma::receiver::make(${link}, ${separation.replace("'", '"')}, ${grid.replace("'", '"')}, ${antennas}, ${threads});
     this->${id}->set_watched_user(${cpp_users(watched_user)});
     this->${id}->set_deliver_failed(${deliver_failed.replace('True', 'true').replace('False', 'false')});
@@ -117,5 +129,7 @@ cpp_templates:
 documentation: >-
   Finds, separates and decodes every user from the samples alone, at any signal level.
   Keep Symbols Of lists the users whose PDUs also carry their equalised symbols and EVM.
+  Stages puts Python functions in the place of its steps, as in {"estimate": "mine.py:estimate"}, or
+  {"demap": mine.demap} for a Python Module block named mine. If one fails, the program ends.
 
 file_format: 1

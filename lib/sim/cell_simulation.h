@@ -109,6 +109,7 @@ public:
     {
         d_controller.traffic().set_scheduler(std::move(share));
     }
+    void set_stages(own_stages stages) { d_receiver.set_stages(std::move(stages)); }
     const link_receiver& receiver() const { return d_receiver; }
     const ranging_controller& controller() const { return d_controller; }
 

@@ -215,6 +215,15 @@ void bind_transmitter(py::module& module)
             "beacon"_a = false,
             "With nothing queued: silence, or an idle slot if `beacon` is set.")
         .def(
+            "next_symbols",
+            [](sender& self) {
+                array<cfloat> symbols({self.settings().slot_blocks(),
+                                       self.combs().subcarriers(self.settings().wf())});
+                self.framer::next_slot(symbols.mutable_data(), false);
+                return symbols;
+            },
+            "In place of next_slot: a row for each block, before the link's precoder.")
+        .def(
             "tail",
             [](sender& self) {
                 array<cfloat> samples(self.tail_len());

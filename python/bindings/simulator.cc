@@ -4,6 +4,7 @@
 #include "sim/band_converter.h"
 #include "sim/cell_simulation.h"
 #include "sim/known_channel.h"
+#include "stages.h"
 
 #include <gnuradio/pofdma/path_combiner.h>
 
@@ -267,6 +268,13 @@ void bind_cell_simulation(py::module& module)
                 self.set_scheduler(scheduler_of(share));
             },
             "scheduler"_a)
+        .def(
+            "set_stages",
+            [](simulation& self, const py::object& stages) {
+                if (const auto own = stages_of(self.settings(), self.antennas(), stages))
+                    self.set_stages(own);
+            },
+            "stages"_a, "Those of the base station's receiver, before the run.")
         .def(
             "disturb_control",
             [](simulation& self, double loss, double repeats, double jitter_s) {

@@ -4,6 +4,7 @@
 
 #include "dsp/base/check.h"
 #include "dsp/rx/built_in_stages.h"
+#include "dsp/waveform/pulse.h"
 
 namespace gr::pofdma::bindings {
 namespace {
@@ -206,6 +207,15 @@ void bind_stages(py::module& module)
                                         ++j)
                                        blocks.push_back(self.layout().payload_block(j));
                                    return blocks;
+                               })
+        .def_property_readonly("pulse",
+                               [](self_type self) {
+                                   const link& settings = self.kernels->settings;
+                                   const auto taps = dsp::pulse_taps(
+                                       settings.wf(), self.tones->map->combs,
+                                       settings.oversample(), settings.rolloff(),
+                                       self.layout().pulse());
+                                   return array<cfloat>(taps.size(), taps.data());
                                })
         .def(
             "matrix",

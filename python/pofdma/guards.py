@@ -10,6 +10,7 @@ from types import TracebackType
 from typing import Any
 
 from .errors import InputError, RunError
+from .stages import chain
 
 # The drivers' words for a radio that is not there.
 _NOT_FOUND = {"Unable to create context": "Pluto", "No devices found": "USRP"}
@@ -163,6 +164,16 @@ def brief_radio_errors(module_name: str) -> None:
         sys.excepthook = _report_if_a_radios
 
 
+def exit_if_a_stage_fails(module_name: str) -> None:
+    """Ends a main program with status 1 then, window and all. The Receiver calls it in GRC."""
+    if module_name == "__main__":
+        chain.watchers.add(_exit_for_stage)
+
+
+def _exit_for_stage(error: Exception) -> None:
+    _report_and_exit(type(error), error, None)
+
+
 def exit_if_brief(error: Exception) -> None:
     """For an error in a thread, which neither of those would see."""
     if sys.excepthook in (_report_and_exit, _report_if_a_radios):
@@ -177,6 +188,8 @@ def _report_if_a_radios(
 
 
 def _one_line(error: BaseException) -> str:
+    if "Traceback (most recent call last)" in str(error):  # of the user's own code
+        return str(error)
     text = " ".join(str(error).split())
     for words, radio in _NOT_FOUND.items():
         if words in text:

@@ -5,7 +5,7 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,10 +19,9 @@ from .pofdma_python import link as Link
 from .sim import multipath
 from .sim.models import Models, draw_path
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
+from .stages import Stages
 
 _STEP = 1 << 15
-
-Stages = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -30,13 +29,16 @@ class Capture:
     """What a receiver would record, and the truth behind it.
 
     With several antennas, `samples` has a row for each. `slots` is the air time that each user's
-    packets take; a user that it leaves out takes the whole capture.
+    packets take; a user that it leaves out takes the whole capture. The first slot is sent at the
+    sample `start`, and `moment` is that of `Models`.
     """
 
     samples: NDArray[np.complex64]
     payloads: dict[int, list[bytes]]
     paths: dict[int, Path]
     slots: dict[int, int] = field(default_factory=dict)
+    start: int = 0
+    moment: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -123,8 +125,8 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     coding["peak_limit"] = scenario.peak_limit
     senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
     _hear(simulator, senders, heard[:, start:])
-    samples = heard[:, precursor:]
-    return Capture(samples[0] if len(samples) == 1 else samples, payloads, paths, slots)
+    samples = heard[0, precursor:] if len(heard) == 1 else heard[:, precursor:]
+    return Capture(samples, payloads, paths, slots, start, moment)
 
 
 def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any]]) -> Result:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+import numpy_stages
 from gnuradio import blocks, digital, gr, pofdma
 from gnuradio.pofdma import dsp
 from gnuradio.pofdma.cli.outcome import table
@@ -26,6 +27,8 @@ LOADS = {
     "noise, K = 16, shaped": Load(oversample=2, scenario=None),
     "noise, K = 64, shaped": Load(users=64, oversample=2, scenario=None),
 }
+STAGED = "K = 16, shaped, NumPy estimator"
+REAL_TIME = 2.5e6
 PIPELINED = "K = 16", "K = 64", "K = 64, LDPC"
 
 PACKET_BYTES = 500  # the stock blocks' buffers hold no packet of 700
@@ -117,6 +120,9 @@ def main():
     }
     for name, load in LOADS.items():
         timers[name], timers[name, "kernels"] = load.time_block, load.time_kernels
+    timers[STAGED] = partial(
+        LOADS["K = 16, shaped"].time_block, stages={"estimate": numpy_stages.estimate}
+    )
     for name in PIPELINED:
         timers[name, "two threads"] = partial(LOADS[name].time_block, threads=2)
         for cores in (1, 2):
@@ -136,6 +142,7 @@ def main():
     rows = [[name, millions(name), millions((name, "kernels")), packets(name)] for name in LOADS]
     rows += [[f"K = 16, {name}", "", millions(name), packets(name)] for name in slower_sets]
     rows += [
+        [STAGED, millions(STAGED), "", packets(STAGED)],
         ["liquid-dsp", "", millions("liquid"), packets("liquid")],
         ["ofdm_rx", millions("ofdm_rx"), "", packets("ofdm_rx")],
         ["bare FFTW", "", millions("fft"), ""],
@@ -169,9 +176,10 @@ def main():
         report_target(f"{name}, two cores / one", best[name, 2].rate / best[name, 1].rate, 1.6)
         for name in PIPELINED
     ]
+    met.append(report_target(f"{STAGED} / real time", best[STAGED].rate / REAL_TIME, 1))
     met += [
         report_target(f"{name}, packets delivered", best[name].delivered, 0.99)
-        for name in (*PIPELINED, "ofdm_rx")
+        for name in (*PIPELINED, STAGED, "ofdm_rx")
     ]
     return 0 if all(met) else 1
 

@@ -95,9 +95,9 @@ class Load:
         finally:
             os.sched_setaffinity(0, allowed)
 
-    def time_block(self, threads=1, clock=time.process_time):
+    def time_block(self, threads=1, clock=time.process_time, stages=None):
         """The whole flowgraph, with its source and the delivery of every PDU."""
-        receiver = pofdma.receiver(self.link, threads=threads)
+        receiver = pofdma.receiver(self.link, threads=threads, stages=stages)
         rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug(), clock=clock)
         packets = sum(user["packets"] for user in receiver.stats())
         slots = receiver.nitems_read(0) // self.link.slot_len

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy_stages
 import pytest
 import yaml
 from companion.programs import grcc, run_program
@@ -92,3 +93,19 @@ def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
     ):
         subprocess.run(command, cwd=tmp_path, check=True, timeout=DEADLINE)
     assert (tmp_path / "received").read_bytes() == (tmp_path / "sent").read_bytes()
+
+
+def test_the_stages_field_takes_functions_and_a_failure_ends_the_program(tmp_path):
+    stages = {"estimate": f"{numpy_stages.__file__}:estimate", "demap": "mine.py:demap"}
+    blocks = SETTINGS | {
+        "tx": ("pofdma_transmitter", {"idle": "random"}),
+        "rx": ("pofdma_receiver", {"stages": str(stages).replace("mine", f"{tmp_path}/mine")}),
+    }
+    (tmp_path / "mine.py").write_text("def demap(t):\n    return t.sinr / t.absent\n")
+    generate(tmp_path, blocks, "tx:0 rx:0")
+    result = run_program(tmp_path / "top.py")
+    assert result.returncode == 1 and "error: the stage demap" in result.stderr
+    assert 'mine.py", line 2, in demap\n' in result.stderr
+
+    generate(tmp_path, blocks, "tx:0 rx:0", output_language="cpp")
+    assert 'static_assert(false, "Stages are Python' in (tmp_path / "top" / "top.cpp").read_text()

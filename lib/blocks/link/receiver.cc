@@ -47,6 +47,7 @@ public:
     {
         const auto held = lock();
         d_kernel.set_stages(stages);
+        d_watch.note_stages();
         d_threads = 1;
     }
 

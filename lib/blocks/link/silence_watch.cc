@@ -155,6 +155,9 @@ void silence_watch::conclude(const dsp::diagnosis& found)
             differences(d_link, *found.better));
     else if (d_receiver.status().unsupported > 1)
         say("the sender uses a frame version that this receiver does not know");
+    else if (d_own_stages && found.slots_heard > 1 && !d_fixed_grid &&
+             (total.slots == 0 || total.lost > 0))
+        say("users are heard, but nothing of theirs comes through your stages");
     else if (total.lost > 0)
         say("users are heard, but too weakly or too briefly");
     else if (total.slots > 0)

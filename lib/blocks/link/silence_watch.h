@@ -28,6 +28,8 @@ public:
     void observe(const dsp::cfloat* samples, int count, bool last);
     /// Ends a search that is under way. The next excerpt starts it again.
     void pause();
+    /// The receiver has stages of the user's own, which the search does without.
+    void note_stages() { d_own_stages = true; }
     /// Whether it has seen a packet decoded, and so does nothing more.
     bool is_decoding() const { return d_decoding; }
     /// Empty if all is well, or nothing is known yet.
@@ -58,7 +60,7 @@ private:
     std::atomic<bool> d_cancelled = false;
     double d_searched_level = 0;
     uint64_t d_excerpts = 0, d_next_routine_search = 1, d_slots_heard = 0;
-    bool d_decoding = false, d_explained = false;
+    bool d_decoding = false, d_explained = false, d_own_stages = false;
     std::string d_cause;
     std::set<std::string> d_logged;
 };

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..control.address import DEFAULT_ADDRESS
 from ..control.sockets import Server
 from ..pofdma_python import dsp
+from ..stages import Stages, checked
 from . import schedulers
 
 
@@ -26,7 +27,8 @@ class BaseStation(contextlib.AbstractContextManager):
     With several `antennas`, the samples have a row for each.
 
     A user with LDPC gets retransmission and a choice of coding if it asks, or if `reliable` and
-    `adapt` are set here. The `scheduler` gives it its width; see `schedulers`.
+    `adapt` are set here. The `scheduler` gives it its width; see `schedulers`. `stages` are
+    your own steps in the receiver of `push()`.
     """
 
     def __init__(
@@ -41,9 +43,11 @@ class BaseStation(contextlib.AbstractContextManager):
         reliable: bool = False,
         adapt: bool = False,
         scheduler: schedulers.Scheduler | str = "proportional-fair",
+        stages: Stages = None,
     ) -> None:
         self.link = link
         self.antennas = antennas
+        self._stages = checked(stages)
         self._controller = dsp.ranging_controller(dsp.cell(link, sample_rate, frequency), antennas)
         self._controller.require(reliable, adapt)
         self._controller.set_scheduler(schedulers.find(scheduler))
@@ -59,7 +63,9 @@ class BaseStation(contextlib.AbstractContextManager):
     @functools.cached_property
     def receiver(self) -> Any:
         """The `dsp.link_receiver` that `push()` uses."""
-        receiver = dsp.link_receiver(self.link, grid="fixed", antennas=self.antennas)
+        receiver = dsp.link_receiver(
+            self.link, grid="fixed", antennas=self.antennas, stages=self._stages
+        )
         receiver.keep_slots(True)
         return receiver
 

@@ -12,7 +12,7 @@ from ..sim.scenario import USUAL_BUFFER_S, USUAL_PPM, Scenario
 from ..transfer.looping import loopback
 from ..transfer.payloads import Pattern, Source
 from ..transfer.settings import Loopback
-from .flags import cell, common, simulator, unused
+from .flags import cell, common, simulator, stage, unused
 from .outcome import Outcome
 from .parsing import units
 from .terminal import Terminal, user_table
@@ -78,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_force(group)
     common.add_seed(group)
     common.add_separation(group)
+    stage.add_argument(group)
     common.add_sender(sections)
     common.add_link(sections)
     simulator.add_arguments(sections)
@@ -139,8 +140,9 @@ def read_flags(args: argparse.Namespace) -> Loopback:
     more = common.coding(args, link) | common.given(args, "separation", **_CELL_FIELDS)
     scenario = simulator.scenario(args, loop=not args.no_loop, **more)
     same = "seed", "out_dir", "force", "seconds", "traffic", "scheduler", "free_running"
+    named = common.given(args, *same) | {"stages": stage.one_each(args)}
     with common.errors_naming_flags(common.CODING_NAMES):
-        settings = Loopback(link, scenario, _payloads(args, link), **common.given(args, *same))
+        settings = Loopback(link, scenario, _payloads(args, link), **named)
     unused.warn(
         args,
         {

@@ -14,17 +14,11 @@ from ..studies import Table, required_snr
 from ..studies.losses import study
 from ..studies.losses.axes import Axes, Choice, axis
 from ..studies.losses.case import MAX_RUN_PACKETS, Case
-from ..studies.losses.keywords import (
-    BUILTIN,
-    RUN_PACKETS,
-    STAGES,
-    own_stages,
-    sets_modulation_aside,
-)
+from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_aside
 from ..studies.losses.search import FIRST_SNRS_DB
 from ..studies.losses.sweep import MIN_RUNS_HIT, swept_columns
 from . import loopback
-from .flags import common, simulator, sweeps, swept
+from .flags import common, simulator, stage, sweeps, swept
 from .outcome import Outcome, say, table
 from .parsing import units
 
@@ -45,36 +39,22 @@ def _setting(dest: str) -> str:
     return of_link.get(dest) or simulator.field_of(dest)
 
 
-def _stage(text: str) -> tuple[str, str]:
-    name, _, source = text.partition("=")
-    if name not in STAGES or not source:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not NAME=FILE.py:FUNCTION or NAME={BUILTIN}, for one of {', '.join(STAGES)}"
-        )
-    return name, source
-
-
 def _stage_axes(given: list[tuple[str, str]]) -> Axes:
     """A curve has its function's name, and the file's too where that is not enough."""
     axes: Axes = {}
     functions = Counter((name, source.rpartition(":")[2]) for name, source in {*given})
     for name, source in dict.fromkeys(given):
         function = source.rpartition(":")[2]
-        stage = None if source == BUILTIN else stages.load(source)
+        own = None if source == stages.BUILTIN else stages.load(source)
         label = function if functions[name, function] == 1 else source
-        axes.setdefault(name, []).append(Choice(label, stage))
+        axes.setdefault(name, []).append(Choice(label, own))
     return axes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     first = parser.add_argument_group("to start with", swept.HELP)
-    first.add_argument(
-        "--stage",
-        type=_stage,
-        action="append",
-        metavar="NAME=FILE.py:FUNCTION",
-        help=f"your own {', '.join(STAGES)}; give one NAME again for another curve, and"
-        f" NAME={BUILTIN} for the receiver's own",
+    stage.add_argument(
+        first, f"; give one NAME again for another curve, and NAME={stages.BUILTIN} for its own"
     )
     each = parser.add_argument_group("every point")
     packets = units.integer(1, study.MAX_COUNT, units.count("packet", "errors"))

@@ -10,7 +10,7 @@ from ..transfer.payloads import PIPE
 from ..transfer.receiving import receive
 from ..transfer.report import with_unheard
 from ..transfer.settings import Receiving
-from .flags import cell, common, radios, unused
+from .flags import cell, common, radios, stage, unused
 from .outcome import Outcome
 from .parsing.parser import Store
 from .terminal import Terminal, duration, user_table
@@ -48,6 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the samples of a raw file whose name does not tell, or of a mislabelled one",
     )
     common.add_separation(group)
+    stage.add_argument(group)
 
     output = sections.add("output")
     output.add_argument(
@@ -130,7 +131,7 @@ def _settings(args: argparse.Namespace) -> Receiving:
     same = "rate freq format separation out_dir udp symbols pattern seed record record_format log"
     same += " interval force seconds until_last strict control reliable adapt scheduler"
     named = common.given(args, *same.split(), users="user", to_stdout="piping", key_file="key")
-    return Receiving(source, common.link_settings(args), **named)
+    return Receiving(source, common.link_settings(args), stages=stage.one_each(args), **named)
 
 
 def run(args: argparse.Namespace) -> Outcome:

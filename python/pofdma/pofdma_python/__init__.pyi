@@ -164,8 +164,9 @@ class deframer(gr.basic_block):
 
     Ports:
         symbols, sinr: inputs 0 and 1, from the equalizer's outputs.
-        tones, gains: optional inputs 2 and 3, from the slot estimator. They are needed to try a failed
-            packet again, and for users that are wide or whose precoder is not the link's.
+        tones, gains: optional inputs 2 and 3, from the slot estimator. With them a failed packet is
+            tried again, but only if inputs 0 and 1 are what the MMSE equalizer makes of them. Behind a
+            block of your own, every user is read from its symbols alone, wide and GMSK users too.
         pdus, failed, slots, symbols: messages, as from the receiver.
 
     Args:
@@ -916,6 +917,8 @@ class receiver(gr.basic_block):
         antennas: from 1 to 8. They are combined so as to reject interference.
         threads: 2 decodes one slot while it separates the next, and 1 does not. 0 picks 2 if there is
             a second core. The results are the same.
+        stages: your own steps, like {"estimate": f}; see `pofdma.stages`. If one fails, the block logs
+            that and ends, and stats() raises it.
 
     Methods:
         stats(): for each user heard: user, packets, lost, bytes, slots, idle_slots, snr_db, cfo, delay

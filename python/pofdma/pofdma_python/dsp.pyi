@@ -37,6 +37,8 @@ class _slot_tones:
     def pilots(self) -> NDArray[Any]: ...
     @property
     def payload(self) -> list[int]: ...
+    @property
+    def pulse(self) -> NDArray[Any]: ...
     def matrix(self, precoder: int) -> NDArray[Any]: ...
     def points(self, modulation: str) -> NDArray[Any]: ...
     def set_estimate(self, gains: ArrayLike, noise: ArrayLike) -> None: ...
@@ -128,6 +130,8 @@ class cell_simulation:
     def take_packets(self) -> list[Any]:
         """Those that have arrived since the last call, as (user, seq, last, data)."""
     def set_scheduler(self, scheduler: Any) -> None: ...
+    def set_stages(self, stages: Any) -> None:
+        """Those of the base station's receiver, before the run."""
     def disturb_control(self, loss: float = 0.0, repeats: float = 0.0, jitter_s: float = 0.0) -> None:
         """Drops and repeats that share of control messages, and delays each by up to that."""
     def run_until(self, seconds: float) -> None: ...
@@ -287,6 +291,8 @@ class link_transmitter:
         """Queues such a block again, with a redundancy version from 0 to 3."""
     def next_slot(self, beacon: bool = False) -> NDArray[Any]:
         """With nothing queued: silence, or an idle slot if `beacon` is set."""
+    def next_symbols(self) -> NDArray[Any]:
+        """In place of next_slot: a row for each block, before the link's precoder."""
     def tail(self) -> NDArray[Any]:
         """The samples that end a transmission."""
 

@@ -15,13 +15,15 @@ function of one `Transmissions`, or text like "mine.py:f".
 """
 
 from .built_in import demap, equalize, estimate
-from .chain import NAMES, StageError, checked
+from .chain import BUILTIN, NAMES, StageError, Stages, checked
 from .files import load
 from .transmissions import Transmissions
 
 __all__ = [
+    "BUILTIN",
     "NAMES",
     "StageError",
+    "Stages",
     "Transmissions",
     "checked",
     "demap",

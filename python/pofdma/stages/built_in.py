@@ -38,7 +38,7 @@ def equalize(t: Transmissions) -> tuple[NDArray[np.complex64], NDArray[np.float3
 
 
 def demap(t: Transmissions) -> NDArray[np.float32]:
-    """Max-log likelihood ratios, U x P x M x bits, positive for 0."""
+    """Log-likelihood ratios, U x P x M x bits, positive for 0: max-log, and for QAM linearised."""
     shape = payload_shape(t)
     if len({*t._modulations}) > 1:
         raise ValueError("the users have different constellations here; demap as the demap stage")

@@ -13,7 +13,11 @@ from .files import load, own_traceback
 from .transmissions import Transmissions, read_only
 
 NAMES = ("estimate", "equalize", "demap")
+BUILTIN = "builtin"
 Stage = Callable[[Transmissions], Any]
+Stages = Mapping[str, Stage | str | None] | None
+# Each is told of a failure as it happens, which may be in a block's thread.
+watchers: set[Callable[["StageError"], None]] = set()
 # No decoder takes more from a noise power, an SINR or a ratio than this gives it.
 _LARGEST = {"noise": 1e30, "sinr": 1e9, "ratios": 1e6}
 
@@ -23,7 +27,7 @@ class StageError(RunError):
 
 
 def checked(stages: Any) -> dict[str, Stage]:
-    """A receiver's `stages` as functions. None stands for the built-in one."""
+    """A receiver's `stages` as functions. None and "builtin" stand for the built-in one."""
     if not isinstance(stages, Mapping | None):
         raise InputError(f"stages is {stages!r}; it must be a dict like {{'estimate': function}}")
     found = {}
@@ -32,7 +36,7 @@ def checked(stages: Any) -> dict[str, Stage]:
             raise InputError(f"stages names {name!r}; the stages are {', '.join(NAMES)}")
         if not (callable(stage) or isinstance(stage, str | None)):
             raise InputError(f"the stage {name} is {stage!r}; it must be a function of t")
-        if stage is not None:
+        if stage is not None and stage != BUILTIN:
             found[name] = load(stage) if isinstance(stage, str) else stage
     return found
 
@@ -84,7 +88,10 @@ class Chain:
 
     def _fail(self, name: str, t: Transmissions, what: str) -> StageError:
         self._failure = f"the stage {name}, in the slot at sample {t.sample}, {what}"
-        return StageError(self._failure)
+        failure = StageError(self._failure)
+        for tell in watchers:
+            tell(failure)
+        return failure
 
     def run(self, name: str, t: Transmissions, **results: tuple[Any, str]) -> list[NDArray]:
         """`results` has the shape of each, and the letters of its axes."""

@@ -31,7 +31,10 @@ _TRUSTED_REACH = 0.95
 
 
 class _Trial:
-    """A receiver that tries one tuning."""
+    """A receiver that tries one tuning.
+
+    It delivers nothing. It takes no stages of the user's, which would see slots twice and in vain.
+    """
 
     def __init__(self, link: Any, tuning: Tuning, antennas: int) -> None:
         self.tuning = tuning

@@ -11,6 +11,7 @@ import numpy as np
 from .. import defaults
 from ..recording import Recording, open_recording
 from ..recording.reader import UnknownFormat
+from ..stages import Stages
 from .diagnosis import Diagnosis, flags_between
 from .endpoints import Samples
 from .finder import Finder
@@ -127,9 +128,10 @@ class Intake:
     def silence(self) -> tuple[str, bool]:
         """Why no packet was decoded, and whether that shows a fault of the input."""
         recording, link = self._recording, self.reception.link
+        stages = self.reception.stages
         if recording and (likely := recording.likely_format):
             flags = recording.can_reopen and _flags_that_decode(
-                recording.name, likely, link, *self._stated
+                recording.name, likely, link, *self._stated, stages
             )
             return f"try {flags}, which decodes it" if flags else "check its --format", True
         if collisions := self.reception.collisions():
@@ -137,9 +139,15 @@ class Intake:
         if cause := self._cause():
             if (better := self._diagnosis.better) and recording and recording.can_reopen:
                 again = recording.name, recording.asked_format, better
-                if _in_vain(*again, *self._stated, self._n_taken):
+                if _in_vain(*again, *self._stated, stages, self._n_taken):
                     cause = "other link settings give headers, but none that was tried a packet"
             return cause, True
+        if stages and (slots := self.reception.status()["slots"]):
+            named = f"stage{'s' * (len(stages) > 1)} {' and '.join(stages)}"
+            return (
+                f"nothing in the {slots:,} slots that were found came through your {named}",
+                False,
+            )
         if self.reception.heard():
             own = link.wf.precoder is not None or link.wf.points is not None
             other = ", or with another precoder or other points" * own
@@ -148,11 +156,17 @@ class Intake:
 
 
 def _in_vain(
-    path: str, format: str | None, link: Any, rate: float | None, freq: float | None, limit: int
+    path: str,
+    format: str | None,
+    link: Any,
+    rate: float | None,
+    freq: float | None,
+    stages: Stages,
+    limit: int,
 ) -> Intake | None:
     """Follows advice before it is given. Returns the attempt, unless that decodes a packet."""
     with open_recording(path, format) as recording:
-        reception = Reception(link, antennas=recording.antennas)
+        reception = Reception(link, antennas=recording.antennas, stages=stages)
         intake = Intake(reception, rate, recording, freq)
         for samples in recording.antenna_chunks():
             for piece in intake.push(samples):
@@ -166,15 +180,15 @@ def _in_vain(
 
 
 def _flags_that_decode(
-    path: str, format: str, link: Any, rate: float | None, freq: float | None
+    path: str, format: str, link: Any, rate: float | None, freq: float | None, stages: Stages
 ) -> str | None:
     """This format, with other link settings if it needs them."""
     flags = [f"--format {format}"]
     try:
-        if attempt := _in_vain(path, format, link, rate, freq, _TRIED_SAMPLES):
+        if attempt := _in_vain(path, format, link, rate, freq, stages, _TRIED_SAMPLES):
             attempt._cause()
             better = attempt._diagnosis.better
-            if not better or _in_vain(path, format, better, rate, freq, _TRIED_SAMPLES):
+            if not better or _in_vain(path, format, better, rate, freq, stages, _TRIED_SAMPLES):
                 return None
             flags += flags_between(link, better)
     except ValueError:  # too short for a sample of that format, or too large a link
@@ -189,6 +203,7 @@ def open_input(
     link_of: Callable[[dict[str, Any]], Any],
     rate: float | None,
     freq: float | None,
+    stages: Stages = None,
 ) -> Iterator[Recording]:
     """As `open_recording`, but if the format is unknown, the error names one that decodes.
 
@@ -199,7 +214,7 @@ def open_input(
             yield recording
     except UnknownFormat as error:
         if error.likely and (
-            flags := _flags_that_decode(path, error.likely, link_of(error.link), rate, freq)
+            flags := _flags_that_decode(path, error.likely, link_of(error.link), rate, freq, stages)
         ):
             error.args = (f"{error}; try {flags}, which decodes it",)
         raise

@@ -123,6 +123,7 @@ def loopback(settings: Loopback, monitor: Monitor | None = None) -> Result:
             pattern=pattern,
             whole=True,
             antennas=channel.rx_antennas,
+            stages=settings.stages,
         )
         reception.push(_lead_in(link, channel.snr_db, channel.rx_antennas, settings.seed))
 

@@ -15,6 +15,7 @@ from gnuradio import gr
 from .. import defaults, link_settings, radio
 from ..errors import INTERRUPTED, InputError, RunError
 from ..recording import Recording, create_recording
+from ..stages import StageError
 from . import advice
 from .destinations import Callback, Destination, UdpForwarder, UserFiles, UserPipe
 from .endpoints import LiveSource, Samples, SampleTap
@@ -131,6 +132,7 @@ class _Session:
             senders=recording.senders if recording else None,
             # The reader of a live pipe would wait with it.
             patient=recording is not None or not settings.to_stdout,
+            stages=settings.stages,
         )
         self._intake = Intake(self.reception, settings.rate, recording, settings.freq)
         self.report = cleanup.enter_context(Report(self.reception, self.tuning.link_rate))
@@ -230,13 +232,20 @@ class _Session:
         return complete or not self._piped
 
     def conclude(self, entries: dict[str, Any], failure: RunError | None) -> Result:
-        """What arrived before a `failure` is kept. `entries` go into the report."""
+        """What arrived before a `failure` is kept. `entries` go into the report.
+
+        A stage's failure is raised, since its earlier results cannot be trusted either.
+        """
+        if isinstance(failure, StageError):
+            raise failure
         cut = self._recording is None or failure is not None or not self.wants_more()
 
         def attempt(step: Callable[[], None]) -> None:
             nonlocal failure
             try:
                 step()
+            except StageError:
+                raise
             except RunError as error:
                 failure = failure or error
 
@@ -361,14 +370,20 @@ def receive(settings: Receiving, monitor: Monitor | None = None) -> Result:
     """Does what `pofdma rx` does, and returns a `Result` at the end or when `monitor` stops it.
 
     Bad settings or input raise ValueError or OSError. What arrived before a failure is kept, and
-    the result's `warnings` name the failure.
+    the result's `warnings` name the failure. But a stage that fails raises `stages.StageError`,
+    and leaves no file.
     """
     monitor, source = monitor or Monitor(), settings.source
     link_of = functools.partial(link_settings.link_from, settings.link_settings)
     with contextlib.ExitStack() as cleanup:
         if isinstance(source, str | os.PathLike):
             opening = open_input(
-                os.fspath(source), settings.format, link_of, settings.rate, settings.freq
+                os.fspath(source),
+                settings.format,
+                link_of,
+                settings.rate,
+                settings.freq,
+                settings.stages,
             )
             recording = cleanup.enter_context(opening)
             return _from_recording(settings, monitor, link_of(recording.link), recording)

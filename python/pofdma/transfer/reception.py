@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from ..link_settings import name_users
 from ..pofdma_python import dsp
+from ..stages import Stages, checked
 from .destinations import Destination, Unwritten
 from .endpoints import Samples
 from .pattern import PatternCounter
@@ -73,9 +74,11 @@ class Reception:
         antennas: int = 1,
         senders: Collection[int] | None = None,
         patient: bool = True,
+        stages: Stages = None,
     ) -> None:
         self.link = link
         self.antennas = antennas
+        self.stages = checked(stages)
         self.picked = frozenset(range(link.n_users) if users is None else users)
         self._senders = senders
         singled_out = self.picked if len(self.picked) < link.n_users else senders or ()
@@ -87,7 +90,7 @@ class Reception:
         self.frame_version = 1
         self.n_samples = 0
         self.n_packets = 0
-        self._receiver = dsp.link_receiver(link, separation, grid, antennas)
+        self._receiver = dsp.link_receiver(link, separation, grid, antennas, self.stages)
         self._receiver.set_deliver_failed(True)
         self._receiver.keep_slots(bool(observers))
         self._receiver.keep_symbols(sorted(self.picked) if keep_symbols else [])

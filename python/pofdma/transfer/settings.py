@@ -17,6 +17,8 @@ from ..link_settings import DEFAULTS, modulation_on, settings_of
 from ..pofdma_python import link as Link
 from ..radio import Settings as RadioSettings
 from ..sim import Scenario
+from ..stages import Stages
+from ..stages import checked as checked_stages
 from .endpoints import LiveSource
 from .payloads import PIPE, Pattern, Source, Udp, checked_payloads
 from .plan import PacketPlan
@@ -140,6 +142,7 @@ class Receiving:
             default link's, as in {"n_users": 16}.
         users: a user, a set like "0-3,7", or a list of either. By default, all.
         rate, freq, format: of a recording, where it needs help. A radio has its own.
+        stages: your own steps in the receiver, like {"estimate": f}; see `pofdma.stages`.
         on_packet: a function that is called with each good packet, once and in order.
         to_stdout: whether one user's payload goes to standard output.
         udp: a `Udp`; user U's packets go to its port + U.
@@ -154,6 +157,7 @@ class Receiving:
     freq: float | None = None
     format: str | None = None
     separation: str = defaults.SEPARATION
+    stages: Stages = None
     on_packet: Callable[[Any], None] | None = None
     out_dir: PathName | None = None
     to_stdout: bool = False
@@ -188,6 +192,7 @@ class Receiving:
             several = isinstance(self.users, Iterable) and not isinstance(self.users, str)
             _keep(self, users=(*self.users,) if several else (self.users,))  # type: ignore[misc]
         _keep(self, seed=whole("seed", self.seed, 0, MAX_SEED))
+        _keep(self, stages=checked_stages(self.stages))
         real("interval", self.interval, 1e-3, 1e9)
         if self.seconds is not None:
             real("seconds", self.seconds, 1e-6, 1e9)
@@ -213,6 +218,7 @@ class Loopback:
         scenario: a `sim.Scenario`, with the coding and the channel.
         payloads: as in `Sending`, each with an end. By default each of the scenario's users sends
             its `packets` of the test pattern, or in a free-running cell never ends.
+        stages: as in `Receiving`.
         free_running: whether the radios share no clock and join a base station, with the settings
             that follow.
         seconds: of signal. By default 10, and payloads take as long as they need.
@@ -226,6 +232,7 @@ class Loopback:
     seed: int = defaults.SEED
     out_dir: PathName | None = None
     force: bool = False
+    stages: Stages = None
     free_running: bool = False
     seconds: float | None = None
     traffic: Sequence[float] | None = None
@@ -243,6 +250,7 @@ class Loopback:
         _need(self, "a cell without payloads", self.payloads is None, "traffic")
         _need(self, "payloads", self.payloads or not self.free_running, "out_dir")
         _keep(self, seed=whole("seed", self.seed, 0, MAX_SEED))
+        _keep(self, stages=checked_stages(self.stages))
         if self.seconds is not None:
             real("seconds", self.seconds, 1e-3, 1e6)
         if self.traffic is not None:

@@ -18,6 +18,7 @@ from ..free_running import WANDER_PPM, Simulation
 from ..link_settings import settings_of
 from ..pofdma_python import dsp
 from ..sim.content import plain
+from ..stages import StageError
 from .destinations import Destination, Digests, UserFiles
 from .payloads import Payload, input_files
 from .running import Monitor, Result, Users
@@ -134,6 +135,8 @@ def _simulate(
                     break
             try:
                 simulation.run_until(min(simulation.seconds + _STEP_S, seconds))
+            except StageError:
+                raise
             except RunError as error:
                 # What has arrived is still written.
                 failures.append(str(error))
@@ -164,6 +167,7 @@ def run_cell(settings: Loopback, monitor: Monitor) -> Result:
         )
     simulation = Simulation(cell, scenario, settings.seed)
     simulation.set_scheduler(settings.scheduler)
+    simulation.set_stages(settings.stages)
     with contextlib.ExitStack() as cleanup:
         cleanup.enter_context(monitor.stoppable())
         transfer = files = None

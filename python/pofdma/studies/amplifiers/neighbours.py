@@ -11,9 +11,10 @@ from ... import defaults, link_sim
 from ...checks import real, whole
 from ...pofdma_python import SCHEMES, dsp
 from ...pofdma_python import link as Link
+from ...stages import NAMES
 from ..losses.axes import axis
 from ..losses.case import Case, Run
-from ..losses.keywords import Keywords
+from ..losses.keywords import Keywords, own_stages, stage_axes
 from ..losses.study import fixed_runs
 from ..losses.sweep import LossPoint, measure, points_of
 from ..point import Tally
@@ -84,7 +85,7 @@ def _row(point: LossPoint, tally: Tally) -> dict[str, Any]:
         "sinr_db": -to_db(tally["error"] / tally["runs"]),
         "reported_snr_db": tally["reported_db"] / (tally["reports"] or math.nan),
     }
-    return {name: row[name] for name in _COLUMNS.split()}
+    return {name: row[name] for name in (*filter(row.__contains__, NAMES), *_COLUMNS.split())}
 
 
 def near_far(
@@ -102,6 +103,7 @@ def near_far(
     memory: Any = 32.0,
     near_far_db: Any = 20.0,
     input_backoff_db: Any = (-6, 0, 6),
+    stages: Mapping[str, Any] | None = None,
     packets: int = 4,
     runs: int = 1,
     seed: int = defaults.SEED,
@@ -113,13 +115,15 @@ def near_far(
     same amplifier, whose `memory` is in samples before oversampling. The weak ones arrive at
     `snr_db` whatever the back-off. The loss is that of the real receiver, which gets nothing but
     the samples. The SINR is measured beside it, against what each user meant to send, so it counts
-    a user's own distortion too. "reported_snr_db" is the receiver's own figure.
+    a user's own distortion too. "reported_snr_db" is the receiver's own figure. `stages` are as
+    in `loss()`.
     """
     settings = {"modulation": modulation, "fft_len": fft_len, "n_users": n_users, "cp_len": cp_len}
     settings |= {"code_rate": code_rate, "snr_db": snr_db, "smoothness": smoothness}
     settings |= {"phase_deg": phase_deg, "droop_db": droop_db, "memory": memory, "scheme": scheme}
     settings |= {"near_far_db": near_far_db, "input_backoff_db": input_backoff_db}
-    axes = {name: axis(name, given, usual=0) for name, given in settings.items()}
+    axes = stage_axes(stages)
+    axes |= {name: axis(name, given, usual=0) for name, given in settings.items()}
 
     def case(values: Mapping[str, Any]) -> Case:
         whole("n_users", values["n_users"], 2, Link.max_users)
@@ -128,7 +132,9 @@ def near_far(
             "backoff_db": real("input_backoff_db", values["input_backoff_db"], -40, 60),
             "memory_s": real("memory", values["memory"], 0, 1e5) * _OVERSAMPLE / defaults.RATE,
         }
-        return WeakUsers.checked(*Keywords({}).build({**values, **_FIXED, **own}), {})
+        return WeakUsers.checked(
+            *Keywords({}).build({**values, **_FIXED, **own}), own_stages(values)
+        )
 
     points = points_of(axes, case, *fixed_runs(runs, seed))
     return Table.from_rows(_row(*each) for each in measure(points, runner, "Near and far"))

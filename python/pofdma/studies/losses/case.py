@@ -80,9 +80,6 @@ class Case:
         for user in scenario.users or link.users:
             dsp.check_coding(link, user, **scenario.coding)
         scenario.profile(link.oversample)  # it has limits of its own
-        for name, stage in stages.items():
-            if not callable(stage):
-                raise ValueError(f"the stage {name} is {stage!r}; it must be a function or builtin")
         return cls(whole_settings(link), scenario, stages)
 
     def link(self) -> Link:
@@ -110,7 +107,7 @@ class Case:
         return Run(uplink, noise(np.random.default_rng([seed, 0, 0, 1]), uplink.samples.shape, 1))
 
     def receive(self, link: Link, uplink: link_sim.Capture) -> link_sim.Result:
-        return link_sim.receive(link, uplink, self.scenario.separation, stages=dict(self.stages))
+        return link_sim.receive(link, uplink, self.scenario.separation, stages=self.stages)
 
     def count(
         self, link: Link, uplink: link_sim.Capture, result: link_sim.Result, users: Iterable[int]

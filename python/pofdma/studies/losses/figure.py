@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ...stages import BUILTIN, NAMES
 from ..plots import AXIS_LABELS, MAX_PANELS, rate_floor
 from ..style import MODULATION_NAMES, SCHEME_STYLES, decades, rendered
 from ..table import Table
-from .keywords import BUILTIN, STAGES
 from .sweep import swept_columns
 
 # In inches. One panel fills a column of an IEEE paper, and two fill its page.
@@ -71,7 +71,7 @@ def _plain(value: Any) -> str:
 
 
 def _named(name: str, value: Any) -> str:
-    if name in STAGES:
+    if name in NAMES:
         return f"built-in {name}" if value == BUILTIN else _plain(value)
     if name in _VALUE_NAMES:
         return _VALUE_NAMES[name](_plain(value))

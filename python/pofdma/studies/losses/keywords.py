@@ -10,13 +10,12 @@ from ... import defaults
 from ...link_settings import DEFAULTS, build_link
 from ...pofdma_python import link as Link
 from ...sim import Radio, Scenario
+from ...stages import BUILTIN, NAMES, checked
 from .axes import Axes, Choice, axis
 from .case import IN_CELL, Case, whole_settings
 
 # A user's packets in one run share its channel, so more runs tell more than longer ones.
 RUN_PACKETS = 4
-BUILTIN = "builtin"
-STAGES = "estimate", "equalize", "demap"
 
 
 def _fields(settings: Any) -> dict[str, dataclasses.Field[Any]]:
@@ -26,18 +25,18 @@ def _fields(settings: Any) -> dict[str, dataclasses.Field[Any]]:
 def stage_axes(stages: Mapping[str, Any] | None) -> Axes:
     """None and "builtin" stand for the receiver's own stage."""
     if not isinstance(stages, Mapping | None):
-        raise ValueError(f"stages is {stages!r}; it must be a dict like {{'estimate': function}}")
+        checked(stages)
     axes = {}
     for name, given in (stages or {}).items():
-        if name not in STAGES:
-            raise ValueError(f"there is no stage {name!r}; they are {', '.join(STAGES)}")
-        choices = axis(name, given)
-        axes[name] = [Choice(BUILTIN if label is None else label, f) for label, f in choices]
+        axes[name] = [
+            Choice(BUILTIN if label is None else label, checked({name: stage}).get(name))
+            for label, stage in axis(name, given)
+        ]
     return axes
 
 
 def own_stages(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: values[name] for name in STAGES if values.get(name) not in (None, BUILTIN)}
+    return {name: values[name] for name in NAMES if values.get(name) is not None}
 
 
 def sets_modulation_aside(axes: Axes, values: Mapping[str, Any]) -> bool:

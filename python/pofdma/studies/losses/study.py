@@ -165,14 +165,19 @@ def _filled_in(case: Case) -> dict[str, Any]:
 
 
 def packet_loss(
-    *, runs: int = 20, seed: int = defaults.SEED, runner: Runner | None = None, **settings: Any
+    *,
+    stages: Mapping[str, Any] | None = None,
+    runs: int = 20,
+    seed: int = defaults.SEED,
+    runner: Runner | None = None,
+    **settings: Any,
 ) -> Table:
     """`loss()` over a fixed number of runs, with joint separation and the paper's FFT receiver.
 
     Both hear the same samples. `widths` are {user: width}, or text like "0:4,1:2".
     """
     first = {name: settings[name] for name in _ROW_ORDER.split() if name in settings}
-    keywords = Keywords(first | settings | {"separation": ("joint", "fft")})
+    keywords = Keywords(first | settings | {"separation": ("joint", "fft")}, stages=stages)
     points = points_of(keywords.axes, keywords.case, *fixed_runs(runs, seed))
     return Table.from_rows(
         p.row(tally) | _filled_in(p.case) for p, tally in measure(points, runner)

@@ -15,6 +15,7 @@ from ...checks import real
 from ...errors import InputError
 from ...link_settings import DEFAULTS, link_from, settings_of, user_set
 from ...recording import Recording, open_recording
+from ...stages import Stages
 from ..intake import Intake
 from ..reception import Reception
 from .storage import description, widest
@@ -72,10 +73,11 @@ def _opened(
     rate: float | None = None,
     freq: float | None = None,
     separation: str = defaults.SEPARATION,
+    stages: Stages = None,
     **settings: Any,
 ) -> Iterator[tuple[Recording, Intake]]:
     for name in settings.keys() - DEFAULTS.keys():
-        known = ", ".join(("format", "link", "rate", "freq", "separation", *DEFAULTS))
+        known = ", ".join(("format", "link", "rate", "freq", "separation", "stages", *DEFAULTS))
         raise TypeError(f"there is no argument {name!r}; the receiver takes {known}")
     rate = None if rate is None else real("rate", rate, 1, 1e12)
     freq = None if freq is None else real("freq", freq, 1, 1e12)
@@ -89,6 +91,7 @@ def _opened(
             users=picked,
             keep_symbols=True,
             antennas=recording.antennas,
+            stages=stages,
         )
         yield recording, Intake(reception, rate, recording, freq)
 
@@ -146,6 +149,7 @@ def read_packets(
             precoder, points: each changes that link.
         rate, freq: the link's sample rate and carrier in Hz, where the search needs help.
         separation: "joint" or "fft", as in the receiver.
+        stages: your own steps in it, like {"estimate": f}.
 
     Returns:
         `Packets`, whose attributes are NumPy arrays. `Packet` says what each one means.
