@@ -22,7 +22,8 @@ configure_file(apps/pofdma.in pofdma @ONLY)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/pofdma DESTINATION ${POFDMA_COMMAND_DIR})
 install(DIRECTORY grc/ DESTINATION ${POFDMA_SHARE_DIR}/gnuradio/grc/blocks)
 install(DIRECTORY apps/ DESTINATION ${POFDMA_SHARE_DIR}/gnuradio/examples/pofdma
-        FILES_MATCHING PATTERN "*.grc" PATTERN ip_tunnel.py PATTERN __pycache__ EXCLUDE)
+        FILES_MATCHING PATTERN "*.grc" PATTERN ip_tunnel.py PATTERN learn_estimator.py
+        PATTERN __pycache__ EXCLUDE)
 
 if(NOT SKBUILD)
     include(cmake/CxxPackage.cmake)

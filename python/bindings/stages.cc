@@ -59,6 +59,8 @@ struct slot_tones {
     std::shared_ptr<dsp::shared_tones> tones;
     int64_t sample;
     float level;
+    /// Whether the front took something for a foreign signal, and so took it out.
+    bool cleaned;
 };
 
 std::shared_ptr<py::object> held_without_gil(py::object value)
@@ -146,7 +148,9 @@ dsp::own_stages stages_of(const link& settings, int antennas, const py::object& 
                const std::shared_ptr<dsp::shared_tones>& tones,
                const dsp::slot_report& slot) {
         const py::gil_scoped_acquire locked;
-        return results_of((*held)(slot_tones{kernels, tones, slot.sample, slot.level}));
+        const bool cleaned = slot.interference_db > slot.no_interference_db;
+        return results_of(
+            (*held)(slot_tones{kernels, tones, slot.sample, slot.level, cleaned}));
     };
 }
 
@@ -156,6 +160,7 @@ void bind_stages(py::module& module)
     py::class_<slot_tones>(module, "_slot_tones")
         .def_readonly("sample", &slot_tones::sample)
         .def_readonly("level", &slot_tones::level)
+        .def_readonly("cleaned", &slot_tones::cleaned)
         .def_property_readonly("users", &users_of)
         .def_property_readonly(
             "precoder", [](self_type self) { return int(self.layout().wf().precoder()); })

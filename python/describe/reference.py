@@ -2,6 +2,7 @@
 """Makes docs/python.md from the docstrings, and from the stubs' signatures."""
 
 import ast
+import importlib
 import inspect
 import re
 import textwrap
@@ -33,6 +34,8 @@ SECTIONS = {
     "read_packets iter_packets load_packets",
     "Transfers": "transfer.send transfer.Sending transfer.Pattern transfer.Udp transfer.receive "
     "transfer.Receiving transfer.loopback transfer.Loopback transfer.Result transfer.Monitor",
+    "Stages": "stages.Transmissions stages.estimate stages.equalize stages.demap "
+    "training.examples training.Truth training.save training.load",
     "Radios": "radio_sink radio_source usrp_timed_start usrp_gap_filler required_carrier "
     "pluto_guard check_pluto check_usrp brief_errors",
     "Ranging": "ranging_transmitter ranging_controller control_client control_server",
@@ -44,7 +47,7 @@ def public() -> dict[str, Any]:
     found = {}
     for name in " ".join(SECTIONS.values()).split():
         module, _, last = name.rpartition(".")
-        found[name] = getattr(getattr(pofdma, module) if module else pofdma, last)
+        found[name] = getattr(importlib.import_module(f".{module}", pofdma.__name__), last)
     return found
 
 
@@ -73,7 +76,7 @@ def _markdown(paragraph: str) -> str:
     body = textwrap.dedent(body)
     if heading == "Example:" and ">>>" in body:
         return f"```pycon\n{body}\n```"
-    if heading in ("Ports:", "Args:", "Methods:"):
+    if heading in ("Ports:", "Args:", "Methods:", "Attributes:"):
         items = re.sub(r"^(\S(?:.|\n    )*?): ", r"- `\1`: ", body, flags=re.MULTILINE)
         return f"{heading.replace('Args', 'Arguments')}\n\n" + items.replace("\n    ", "\n  ")
     return paragraph.replace("Example:\n    ", "Example: ").replace("::", ":")

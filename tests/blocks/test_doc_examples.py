@@ -5,7 +5,7 @@ import re
 
 import pytest
 from companion.programs import run_program
-from helpers import ROOT
+from helpers import ROOT, run_pofdma
 
 
 @pytest.mark.parametrize(
@@ -32,3 +32,10 @@ def test_examples_print_what_they_say(page, tmp_path, monkeypatch):
         result = run_program(tmp_path / "example.py")
         expected = re.findall(r"^# (.*)", example, re.MULTILINE)
         assert result.stdout.splitlines() == expected, result.stderr
+
+
+def test_the_manuals_stage_runs_from_its_command(tmp_path):
+    page = (ROOT / "docs" / "own-idea.md").read_text()
+    (tmp_path / "mine.py").write_text(page.split("```python\n")[1].split("```")[0])
+    words = re.search(r"^pofdma (loopback .*--stage.*)", page, re.MULTILINE)[1].split()
+    assert "intact" in run_pofdma(*words, cwd=tmp_path).stdout

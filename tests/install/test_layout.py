@@ -40,7 +40,7 @@ PYTHON_LAYERS = [
     *("errors", "pofdma_python", "doctor", "output", "checks", "defaults"),
     *("own_waveforms", "link_settings", "stages"),
     *("docstrings", "callbacks", "live_link", "qt", "control", "recording"),
-    *("sim", "link_sim", "free_running", "radio guards", "cell", "studies", "transfer"),
+    *("sim", "link_sim", "free_running", "radio guards", "cell", "training", "studies", "transfer"),
     *("radio_test", "cli", "__init__ __main__"),
 ]
 
