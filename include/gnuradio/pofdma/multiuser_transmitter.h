@@ -15,6 +15,8 @@ class POFDMA_API multiuser_transmitter : virtual public transmitter
 public:
     using sptr = std::shared_ptr<multiuser_transmitter>;
     /// `output` is "bus", a vector with one sample of each user, or their "sum".
+    /// "symbols" is for path_combiner::make_modulating: in place of each block's samples,
+    /// the users' symbols and then zeros.
     static sptr make(const link& settings, const std::vector<int64_t>& users,
                      const std::string& modulation = "auto",
                      const std::string& code_rate = "1/2", double gain = 0,

@@ -20,13 +20,14 @@ class transmitter_impl : public multiuser_transmitter, public sending_block
 public:
     /// `width` is the number of users for a bus, and 1 for their sum. Unless it is
     /// `addressed`, it sends every PDU, such as one from a receiver that names another
-    /// user.
+    /// user. With `symbols`, the modulators are left to the next block.
     transmitter_impl(user_chains&& chains, int width, bool addressed,
-                     const std::string& idle, int64_t queue_limit)
+                     const std::string& idle, int64_t queue_limit, bool symbols = false)
         : gr::block(addressed ? "multiuser_transmitter" : "transmitter",
                     io_signature::make(0, int(chains.size()), 1), one_port(width)),
           sending_block(idle, queue_limit),
           d_addressed(addressed),
+          d_symbols(symbols),
           d_chains(std::move(chains)),
           d_block_len(d_chains[0].settings().block_len()),
           d_rows(size_t(width + 1) * d_block_len)
@@ -36,7 +37,9 @@ public:
         for (int row = 0; row < width; ++row)
             d_row_starts.push_back(row * d_block_len);
         // Larger would be faster still, but a transmitter's buffer is latency.
-        prefer_buffer_size(*this, std::min(width, 4) << 19);
+        prefer_buffer_size(*this,
+                           std::max(std::min(width, 4) << 19,
+                                    symbols * 4 * d_block_len * int(sizeof(gr_complex))));
     }
 
     void set_gain(double gain) override
@@ -56,6 +59,8 @@ public:
     void set_widths(const link::width_map& widths) override
     {
         const auto held = lock();
+        if (d_symbols)
+            throw std::invalid_argument("the output is symbols, so the widths are fixed");
         const link changed = d_chains[0].settings().with_widths(widths);
         for (const dsp::framer& chain : d_chains)
             chain.check_allocation(dsp::allocation_of(changed, chain.user()));
@@ -128,7 +133,13 @@ private:
     void next_block()
     {
         const size_t width = d_row_starts.size();
+        gr_complex* end = d_rows.data();
         for (size_t i = 0; i < d_chains.size(); ++i) {
+            if (d_symbols) {
+                const auto [symbols, count] = d_chains[i].next_symbols();
+                end = std::copy_n(symbols, count, end);
+                continue;
+            }
             gr_complex* const row = &d_rows[std::min(i, width) * d_block_len];
             d_chains[i].next_block(row);
             if (i >= width)
@@ -154,7 +165,7 @@ private:
         }
     }
 
-    const bool d_addressed;
+    const bool d_addressed, d_symbols;
     user_chains d_chains;
     const int d_block_len;
     /// A block of samples for each value of an output item, and a spare row for adding.
@@ -187,7 +198,7 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
 {
     const int count =
         dsp::checked_int("the number of users", users.size(), 1, settings.n_users());
-    const bool bus = dsp::checked_choice("output", output, {"bus", "sum"}) == 0;
+    const int form = dsp::checked_choice("output", output, {"bus", "sum", "symbols"});
     user_chains chains;
     for (const int64_t user : users) {
         if (std::count(users.begin(), users.end(), user) > 1)
@@ -195,8 +206,8 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
                                         " twice; each may be there once");
         chains.emplace_back(settings, user, modulation, code_rate, gain, fec, peak_limit);
     }
-    return gnuradio::make_block_sptr<transmitter_impl>(std::move(chains), bus ? count : 1,
-                                                       true, idle, queue_limit);
+    return gnuradio::make_block_sptr<transmitter_impl>(
+        std::move(chains), form == 0 ? count : 1, true, idle, queue_limit, form == 2);
 }
 
 } // namespace gr::pofdma

@@ -36,6 +36,15 @@ V load(const void* from)
     return v;
 }
 
+/// For a value that is used twice. GCC would otherwise read it twice, which is dear where
+/// it straddles two cache lines.
+template <class V>
+V load_once(const void* from)
+{
+    typedef V unaligned __attribute__((aligned(1), may_alias));
+    return *static_cast<const volatile unaligned*>(from);
+}
+
 template <class V>
 void store(void* to, V v)
 {
@@ -60,8 +69,41 @@ V shuffle(V a, V b)
 #endif
 }
 
+/// Takes a square as tiles of 2 Step by 2 Step, and swaps the two quarters of each that
+/// lie off its diagonal; then does so for each larger step. I counts a row's elements.
+template <int Step, class Row, int... I>
+void swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
+{
+    constexpr int count = sizeof...(I);
+    if constexpr (Step < count) {
+#pragma GCC unroll 4
+        for (int pair = 0; pair < count / 2; ++pair) {
+            const int upper = pair / Step * 2 * Step + pair % Step;
+            const Row a = rows[upper], b = rows[upper + Step];
+            rows[upper] = simd::shuffle<(I & Step ? count + I - Step : I)...>(a, b);
+            rows[upper + Step] =
+                simd::shuffle<(I & Step ? count + I : I + Step)...>(a, b);
+        }
+        swap_quarters<2 * Step>(rows, elements);
+    }
+}
+
+/// Transposes Count rows of Count elements.
+template <int Count, class Row>
+void transpose(Row* rows)
+{
+    swap_quarters<1>(rows, std::make_integer_sequence<int, Count>{});
+}
+
 /// Adding it to a float below 2^22 leaves no fraction, and the integer in the low bits.
 constexpr float rounder = 3 << 22;
+
+/// Room on the stack. Unlike an array of cfloat, it is not first set to zero.
+template <int Count>
+struct alignas(cache_line_bytes) scratch {
+    float parts[2 * Count];
+    cfloat* data() { return reinterpret_cast<cfloat*>(parts); }
+};
 
 /// A kernel's argument: how many bytes a register holds.
 template <int Bytes>

@@ -6,34 +6,15 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-/// Takes a square as tiles of 2 Step by 2 Step, and swaps the two quarters of each that
-/// lie off its diagonal; then does so for each larger step. I counts a row's elements.
-template <int Step, class Row, int... I>
-void swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
-{
-    constexpr int count = sizeof...(I);
-    if constexpr (Step < count) {
-#pragma GCC unroll 4
-        for (int pair = 0; pair < count / 2; ++pair) {
-            const int upper = pair / Step * 2 * Step + pair % Step;
-            const Row a = rows[upper], b = rows[upper + Step];
-            rows[upper] = simd::shuffle<(I & Step ? count + I - Step : I)...>(a, b);
-            rows[upper + Step] =
-                simd::shuffle<(I & Step ? count + I : I + Step)...>(a, b);
-        }
-        swap_quarters<2 * Step>(rows, elements);
-    }
-}
-
 /// Transposes a square of as many complex numbers as one register holds: I counts them.
 template <int... I>
 void transpose_tile(const cfloat* in, const int* row_starts, float factor, cfloat* out,
-                    int out_stride, std::integer_sequence<int, I...> elements)
+                    int out_stride, std::integer_sequence<int, I...>)
 {
     using row = simd::vec<double, sizeof...(I)>;
     using floats = simd::vec<float, 2 * sizeof...(I)>;
     row rows[] = {row(simd::load<floats>(in + row_starts[I]) * factor)...};
-    swap_quarters<1>(rows, elements);
+    simd::transpose<sizeof...(I)>(rows);
     (simd::store(out + I * out_stride, rows[I]), ...);
 }
 
@@ -116,10 +97,10 @@ void phasors(const float* turns, cfloat* out, int n)
         auto t = at(turns) + complex::all({0.25f, 0}).v;
         t -= (t + simd::rounder) - simd::rounder;
         t = t > 0.25f ? 0.5f - t : t < -0.25f ? -0.5f - t : t;
-        const auto x = t * float(2 * pi);
-        auto series = x * 0 + 1;
-        for (int k = 10; k > 0; k -= 2)
-            series = 1 - series * x * x * (1.0f / float(k * (k + 1)));
+        const auto x = t * float(2 * pi), square = x * x;
+        auto series = square * (-1.0f / 39916800) + 1.0f / 362880;
+        for (float term : {-1.0f / 5040, 1.0f / 120, -1.0f / 6, 1.0f})
+            series = series * square + term;
         at.put(out, complex{x * series});
     });
 }

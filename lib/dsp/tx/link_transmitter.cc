@@ -18,65 +18,32 @@ link_transmitter::link_transmitter(const link& settings, int64_t user,
                                    double peak_limit)
     : framer(settings, user, modulation, rate, code),
       d_gain(resolve_gain(settings, gain)),
-      d_mapped{this->user() % settings.wf().n_users()},
-      d_mapper(settings.wf()),
-      d_rotator(settings.wf(), d_mapped.first),
-      d_shaper(settings.wf(), d_mapped.first, settings.oversample(), settings.rolloff(),
-               settings.layout().pulse()),
-      d_symbols(slot_symbols()),
-      d_block(settings.wf().fft_len()),
-      d_prefixed(settings.wf().block_len())
+      d_modulator(settings, combs()),
+      d_symbols(slot_symbols())
 {
     set_peak_limit(peak_limit);
 }
 
 void link_transmitter::set_peak_limit(double peak_limit)
 {
-    d_peak_limit = peak_limit == 0
-                       ? HUGE_VAL
-                       : peak_limiter::checked(peak_limit, settings().oversample(),
-                                               settings().layout().pulse());
-}
-
-void link_transmitter::follow_peak_limit()
-{
-    if (d_limiter)
-        d_limiter->set_limit(d_peak_limit);
-    else if (d_peak_limit < HUGE_VAL)
-        d_limiter
-            .emplace(settings().wf(), d_mapped, settings().oversample(),
-                     settings().rolloff(), d_peak_limit)
-            .take_over(d_shaper);
-}
-
-void link_transmitter::follow_allocation()
-{
-    if (combs() == d_mapped || combs().width == 0)
-        return;
-    if (combs().width != d_mapped.width)
-        d_mapper = mapper(combs().own_waveform(settings().wf()));
-    d_mapped = combs();
-    d_rotator.set_user(d_mapped.first);
-    d_shaper.set_allocation(d_mapped);
-    if (d_limiter) {
-        peak_limiter next(settings().wf(), d_mapped, settings().oversample(),
-                          settings().rolloff(), d_peak_limit);
-        next.take_over(*d_limiter);
-        d_limiter = std::move(next);
-    }
+    d_modulator.checked_peak_limit(peak_limit);
+    d_peak_limit = peak_limit;
 }
 
 void link_transmitter::begin_slot(bool beacon)
 {
     hop();
-    follow_allocation();
-    follow_peak_limit();
+    if (combs().width > 0)
+        d_modulator.set_allocation(combs());
+    d_modulator.set_peak_limit(d_peak_limit);
     d_slot_gain = d_gain;
     d_symbols.resize(std::max<size_t>(d_symbols.size(), slot_symbols()));
     framer::next_slot(d_symbols.data(), beacon);
     // The gain costs least here, where there are only M values to a block.
     scale(d_symbols.data(), d_gain, d_symbols.data(), slot_symbols());
     d_next_block = 0;
+    d_blocks = settings().slot_blocks();
+    d_in_tail = false;
 }
 
 void link_transmitter::begin_tail()
@@ -84,18 +51,31 @@ void link_transmitter::begin_tail()
     std::fill(d_symbols.begin(), d_symbols.end(), cfloat());
     interrupt();
     d_next_block = 0;
+    d_blocks = tail_blocks();
+    d_in_tail = true;
+}
+
+std::pair<const cfloat*, int> link_transmitter::next_symbols()
+{
+    const int count = d_modulator.block_symbols();
+    return {&d_symbols[d_next_block++ * count], count};
 }
 
 void link_transmitter::next_block(cfloat* samples)
 {
-    const waveform& wf = settings().wf();
-    d_mapper(&d_symbols[d_next_block++ * d_mapped.subcarriers(wf)], d_block.data());
-    d_rotator(d_block.data(), d_block.data());
-    add_prefix(wf, d_block.data(), d_prefixed.data());
-    if (d_limiter)
-        (*d_limiter)(d_prefixed.data(), samples, d_slot_gain);
-    else
-        d_shaper(d_prefixed.data(), samples, wf.block_len());
+    d_modulator(next_symbols().first, d_slot_gain, samples);
+}
+
+bool link_transmitter::drain(cfloat* samples)
+{
+    if (d_next_block == d_blocks && busy())
+        begin_slot(false);
+    else if (d_next_block == d_blocks && !d_in_tail)
+        begin_tail();
+    if (d_next_block == d_blocks)
+        return false;
+    next_block(samples);
+    return true;
 }
 
 void link_transmitter::next_slot(cfloat* samples, bool beacon)

@@ -1,17 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/waveform/mapper.h"
-#include "dsp/waveform/peak_limiter.h"
 #include "framer.h"
+#include "user_modulator.h"
 
 namespace gr::pofdma::dsp {
 
 /// Returns `gain`, or for 0 the gain that is safe for all users together.
 float resolve_gain(const link& settings, double gain);
 
-/// One user's whole transmit chain: framer, mapper, rotator, prefix, pulse shaping and
-/// gain.
+/// One user's whole transmit chain: framer, gain and modulator.
 class link_transmitter : public framer
 {
 public:
@@ -36,22 +34,21 @@ public:
     void begin_slot(bool beacon);
     void begin_tail();
     void next_block(cfloat* samples);
+    /// In place of that, for a caller with a user_modulator of its own: the block's
+    /// symbols, and their number.
+    std::pair<const cfloat*, int> next_symbols();
+    /// Writes the next block of all that is queued, and then of the tail. After that it
+    /// returns false.
+    bool drain(cfloat* samples);
 
 private:
-    void follow_allocation();
-    void follow_peak_limit();
-
     float d_gain, d_slot_gain = 1;
-    double d_peak_limit = HUGE_VAL;
-    int d_next_block = 0;
-    /// What mapper, rotator and shaper are set for.
-    allocation d_mapped;
-    mapper d_mapper;
-    rotator d_rotator;
-    shaper d_shaper;
-    /// Takes the place of the shaper, once there has been a limit.
-    std::optional<peak_limiter> d_limiter;
-    buffer<cfloat> d_symbols, d_block, d_prefixed;
+    double d_peak_limit = 0;
+    /// Of what was begun.
+    int d_next_block = 0, d_blocks = 0;
+    bool d_in_tail = false;
+    user_modulator d_modulator;
+    buffer<cfloat> d_symbols;
 };
 
 } // namespace gr::pofdma::dsp

@@ -20,7 +20,7 @@ mapper::mapper(const waveform& wf)
 {
 }
 
-void mapper::operator()(const cfloat* symbols, cfloat* samples)
+void mapper::period(const cfloat* symbols, cfloat* samples)
 {
     const int n = d_wf.fft_len(), m = d_wf.symbols_per_user();
     if (has_combs(d_wf) && d_wf.precoder() == precoding::dft) {
@@ -34,6 +34,12 @@ void mapper::operator()(const cfloat* symbols, cfloat* samples)
             d_spectrum[bins->front()[i]] = d_tones[i];
         d_ifft(bins ? d_spectrum.data() : d_tones.data(), samples);
     }
+}
+
+void mapper::operator()(const cfloat* symbols, cfloat* samples)
+{
+    const int n = d_wf.fft_len(), m = d_wf.symbols_per_user();
+    period(symbols, samples);
     if (has_combs(d_wf))
         for (int done = m; done < n; done *= 2)
             std::copy_n(samples, std::min(done, n - done), samples + done);

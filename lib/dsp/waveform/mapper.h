@@ -11,6 +11,8 @@ class mapper
 public:
     explicit mapper(const waveform& wf);
     void operator()(const cfloat* symbols, cfloat* samples);
+    /// Writes only those up to where they repeat: M on a comb, and otherwise N.
+    void period(const cfloat* symbols, cfloat* samples);
 
 private:
     waveform d_wf;

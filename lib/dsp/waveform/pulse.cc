@@ -5,12 +5,16 @@
 #include "dsp/base/simd.h"
 #include "gmsk.h"
 
+#include <numeric>
+
 namespace gr::pofdma::dsp {
 namespace {
 
 constexpr int chunk = 512; // input samples filtered at a time, to stay in the L1 cache
-// filter() rounds its work up to at most this many samples.
-constexpr int widest_pass = 32;
+// filter() rounds its work up to at most this many input samples.
+constexpr int widest_pass = 64;
+// It reaches this far past the taps at each end.
+constexpr int margin = 16 + 2 * max_oversample;
 
 // Both pulses are sums of sincs, a form without poles. Time is in samples before
 // oversampling.
@@ -121,11 +125,13 @@ void shaper::set_allocation(allocation combs)
     d_span = ceil_div(taps.size(), d_oversample);
     d_real_taps =
         std::all_of(taps.begin(), taps.end(), [](cfloat h) { return h.imag() == 0; });
-    d_taps.resize(d_span * d_oversample);
-    for (int i = 0; i < int(taps.size()); ++i)
-        d_taps[(i % d_oversample + 1) * d_span - 1 - i / d_oversample] = taps[i];
+    d_reals.assign(d_span * d_oversample + 2 * margin, 0);
+    d_imags = d_reals;
+    for (size_t i = 0; i < taps.size(); ++i) {
+        d_reals[margin + i] = {taps[i].real(), taps[i].real()};
+        d_imags[margin + i] = {taps[i].imag(), taps[i].imag()};
+    }
     d_input.resize(d_span - 1 + chunk + widest_pass);
-    d_phases.resize(d_oversample * chunk);
     if (d_pulse != pulse_shape::gmsk)
         return;
     // The symbols that are still in the filter move to the new carrier, at the phase that
@@ -138,26 +144,58 @@ void shaper::set_allocation(allocation combs)
 
 void shaper::reset() { std::fill(d_input.begin(), d_input.end(), cfloat()); }
 
-void shaper::filter(const cfloat* taps, cfloat* out, int n) const
+// Each input adds its pulse to a vector of neighbouring outputs. Vectors that lie a whole
+// number of inputs apart meet the same taps, so several are made at once.
+void shaper::filter(cfloat* out, int n) const
 {
-    simd::run([=, in = d_input.data(), span = d_span, real = d_real_taps](auto bytes) {
-        constexpr int count = bytes / sizeof(cfloat), ways = 4;
-        static_assert(count * ways <= widest_pass && chunk % widest_pass == 0);
-        const auto convolve = [=](auto tap) {
-            for (int i = 0; i < n; i += count * ways) {
-                simd::pack<count> sums[ways] = {};
-                for (int k = 0; k < span; ++k)
-                    for (int w = 0; w < ways; ++w)
-                        sums[w] =
-                            sums[w] + simd::cursor<count>{i + w * count}(in + k) * tap(k);
-                for (int w = 0; w < ways; ++w)
-                    simd::cursor<count>{i + w * count}.put(out, sums[w]);
-            }
+    simd::run([=, in = d_input.data(), reals = d_reals.data() + margin,
+               imags = d_imags.data() + margin, span = d_span, factor = d_oversample,
+               real = d_real_taps](auto bytes) {
+        constexpr int count = bytes / sizeof(cfloat);
+        using pack = simd::pack<count>;
+        const int apart = count >> __builtin_ctz(factor | count), stride = apart * factor;
+        const int total = n * factor;
+        const auto convolve = [=](auto is_real) {
+            constexpr int ways = is_real ? 8 : 4;
+            static_assert(count * ways <= widest_pass);
+            for (int input = 0; input < n; input += ways * apart)
+                for (int place = 0, skipped = 0; place < stride; place += count) {
+                    while ((skipped + 1) * factor <= place)
+                        ++skipped;
+                    pack direct[ways] = {}, turned[ways] = {};
+                    const cfloat* x = in + input + skipped;
+                    for (int tap = place + (span - 1 - skipped) * factor; tap > -count;
+                         tap -= factor, ++x) {
+                        const auto re =
+                            simd::load_once<typename pack::floats>(reals + tap);
+                        const auto im =
+                            is_real ? re
+                                    : simd::load_once<typename pack::floats>(imags + tap);
+#pragma GCC unroll 8
+                        for (int w = 0; w < ways; ++w) {
+                            const pack value = pack::all(x[w * apart]);
+                            direct[w] = direct[w] + value * re;
+                            if (!is_real)
+                                turned[w] = turned[w] + value * im;
+                        }
+                    }
+#pragma GCC unroll 8
+                    for (int w = 0; w < ways; ++w) {
+                        const pack sum =
+                            is_real ? direct[w] : direct[w] + turned[w].times_j();
+                        const int first = input * factor + w * stride + place;
+                        if (first + count <= total)
+                            simd::store(out + first, sum.v);
+                        else
+                            for (int i = 0; first + i < total; ++i)
+                                out[first + i] = {sum.v[2 * i], sum.v[2 * i + 1]};
+                    }
+                }
         };
         if (real)
-            convolve([=](int k) { return taps[k].real(); });
+            convolve(std::true_type{});
         else
-            convolve([=](int k) { return taps[k]; });
+            convolve(std::false_type{});
     });
 }
 
@@ -167,26 +205,13 @@ void shaper::operator()(const cfloat* in, cfloat* out, int n)
         std::copy_n(in, n, out);
         return;
     }
-    const int history = d_span - 1, phases = d_oversample;
     for (int done = 0; done < n; done += chunk) {
         const int count = std::min(chunk, n - done);
-        std::copy_n(in + done, count, d_input.begin() + history);
-        for (int phase = 0; phase < phases; ++phase)
-            filter(&d_taps[phase * d_span], &d_phases[phase * chunk], count);
-        std::copy_n(d_input.begin() + count, history, d_input.begin());
-
-        simd::run([=, from = d_phases.data(), to = out + size_t(done) * phases](auto) {
-            const auto interleave = [=](auto ways) {
-#pragma GCC ivdep
-                for (int i = 0; i < count; ++i)
-                    for (int phase = 0; phase < ways; ++phase)
-                        simd::store(to + i * ways + phase,
-                                    simd::load<uint64_t>(from + phase * chunk + i));
-            };
-            // A constant count lets the compiler vectorise the usual case.
-            phases == 2 ? interleave(std::integral_constant<int, 2>{})
-                        : interleave(phases);
-        });
+        cfloat* const end = std::copy_n(in + done, count, d_input.data() + memory());
+        // The taps of 0 that meet later samples would not undo a NaN that was left there.
+        std::fill_n(end, 8, cfloat());
+        filter(out + size_t(done) * d_oversample, count);
+        std::copy_n(end - memory(), memory(), d_input.data());
     }
 }
 

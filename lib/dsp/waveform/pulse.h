@@ -39,10 +39,14 @@ public:
     void operator()(const cfloat* in, cfloat* out, int n);
     /// The filter's delay, in input samples.
     int delay() const { return (d_span - 1) / 2; }
+    /// The input samples that it holds.
+    int memory() const { return d_span - 1; }
+    /// Goes on as if these memory() samples had been the last.
+    void resume_after(const cfloat* in) { std::copy_n(in, memory(), d_input.begin()); }
     void reset();
 
 private:
-    void filter(const cfloat* taps, cfloat* out, int n) const;
+    void filter(cfloat* out, int n) const;
 
     waveform d_wf;
     int d_oversample;
@@ -52,8 +56,9 @@ private:
     double d_carrier = 0;
     int d_span;
     bool d_real_taps;
-    buffer<cfloat> d_taps; // one reversed row of d_span for each output phase
-    buffer<cfloat> d_input, d_phases;
+    /// The taps' real and imaginary parts, each held twice, between margins of zeros.
+    buffer<cfloat> d_reals, d_imags;
+    buffer<cfloat> d_input;
 };
 
 } // namespace gr::pofdma::dsp
