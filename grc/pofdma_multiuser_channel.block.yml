@@ -182,10 +182,10 @@ asserts:
 - ${ 0 <= seed <= 2**63 }
 - ${ 0 <= oversample <= 8 }
 - ${ signal_gain == 0 or 1e-9 <= signal_gain <= 1e9 }
-- "${ pofdma.sim.Scenario(channel=(channel_file or measured) if channel == 'measured' else channel, rx_antennas=rx_antennas) }"
+- "${ pofdma.sim.Scenario(channel=(channel_file or measured) if channel == 'measured' else channel, rx_antennas=rx_antennas)  # choose a channel; pofdma loopback --channel FILE says what is wrong with a file }"
 - ${ channel == 'measured' or 0 <= delay_spread_ns <= 1e9 }
 - "${ channel == 'measured' or not delay_spread_ns or pofdma.sim.Scenario(channel=channel, delay_spread_ns=delay_spread_ns, rate=rate).profile(oversample or getattr(wf, 'oversample', 1)) }"
-- ${ not background or pofdma.sim.Background(background, background_db) }
+- "${ not background or pofdma.sim.Background(background, background_db)  # a recording that states its format and rate, as x_2.4Msps.cu8 does, at -200 to 100 dB }"
 - ${ 1 <= rate <= 1e12 }
 - ${ 1 <= frequency <= 1e12 }
 - ${ channel == 'measured' or 0 <= doppler <= rate / 1000 }

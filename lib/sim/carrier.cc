@@ -2,6 +2,7 @@
 #include "carrier.h"
 
 #include "dsp/base/check.h"
+#include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
 #include <stdexcept>
@@ -9,7 +10,7 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-using mask = std::vector<std::array<double, 2>>;
+using mask = phase_noises::mask;
 
 constexpr double max_drift_ppm = 100;
 constexpr size_t min_bins = 1024, max_bins = 1 << 18, bins_below_first_point = 8;
@@ -54,14 +55,27 @@ std::vector<double> jitter_spectrum(const mask& points, double sample_rate)
 double speed_of(const oscillator& o, double seconds)
 {
     const double wander =
-        o.wander_ppm * std::sin(2 * pi * (seconds / o.wander_period_s + o.wander_phase));
+        o.wander_ppm == 0
+            ? 0
+            : o.wander_ppm *
+                  std::sin(2 * pi * (seconds / o.wander_period_s + o.wander_phase));
     const double drift =
         std::clamp(o.drift_ppm_per_s * seconds, -max_drift_ppm, max_drift_ppm);
     return 1 + 1e-6 * (o.ppm + wander + drift);
 }
 
+spliced_noise phase_noises::stream(const mask& points, uint64_t seed)
+{
+    auto pool = d_pools[points].lock();
+    if (!pool)
+        d_pools[points] = pool = std::make_shared<spliced_noise::pool>(
+            jitter_spectrum(points, d_sample_rate), d_seed);
+    return {pool, seed};
+}
+
 // A Lorentzian line of width w gains a phase variance of 2 pi w rad^2 in each second.
-carrier::carrier(const radio_model& radio, double sample_rate, uint64_t seed)
+carrier::carrier(const radio_model& radio, double sample_rate, phase_noises& noises,
+                 uint64_t seed)
     : d_walk(seed), d_values(stride)
 {
     const oscillator& o = radio.reference;
@@ -73,12 +87,12 @@ carrier::carrier(const radio_model& radio, double sample_rate, uint64_t seed)
     checked_real("drift_ppm_per_s", o.drift_ppm_per_s, -100, 100);
     d_walk_deviation = float(std::sqrt(o.linewidth_hz * stride / sample_rate / (2 * pi)));
     if (!radio.phase_noise.empty())
-        d_jitter.emplace(jitter_spectrum(radio.phase_noise, sample_rate), seed + 1);
+        d_jitter = noises.stream(radio.phase_noise, seed + 1);
 }
 
 void carrier::make_stride(double frequency)
 {
-    d_ideal = frequency == 0 && d_turns == 0 && d_walk_deviation == 0 && !d_jitter;
+    d_ideal = frequency == 0 && d_turns == 0 && is_pure();
     if (d_ideal)
         return;
     cfloat step;
@@ -87,17 +101,14 @@ void carrier::make_stride(double frequency)
     d_turns -= std::floor(d_turns);
     frequency -= std::round(frequency);
 
-    float turns[stride];
-    for (int i = 0; i < stride; ++i) {
-        const double phase = d_turns + i * frequency;
-        turns[i] = float(phase - int(phase));
-    }
-    d_turns += stride * frequency;
-    if (d_jitter) {
-        (*d_jitter)(d_values.data(), stride);
+    alignas(cache_line_bytes) float turns[stride];
+    simd::run([to = +turns, first = float(d_turns), slope = float(frequency)](auto) {
         for (int i = 0; i < stride; ++i)
-            turns[i] += d_values[i].real();
-    }
+            to[i] = first + float(i) * slope;
+    });
+    d_turns += stride * frequency;
+    if (d_jitter)
+        d_jitter->add(turns, stride);
     phasors(turns, d_values.data(), stride);
 }
 

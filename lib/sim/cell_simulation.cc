@@ -295,7 +295,6 @@ void cell_simulation::step()
             fill(radio, d_buffer_len + step_len + spare);
         s.queue.feed(s.radio, s.radio.wanted(step_len));
     }
-    std::fill(d_heard.begin(), d_heard.end(), cfloat());
     cfloat* antennas[air::max_antennas] = {};
     for (int antenna = 0; antenna < d_simulator.antennas(); ++antenna)
         antennas[antenna] = &d_heard[antenna * step_len];

@@ -2,20 +2,31 @@
 #include "fading.h"
 
 #include "dsp/base/check.h"
+#include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
 
 rayleigh_gains::rayleigh_gains(int count, double doppler, uint64_t seed)
-    : d_rounded(size_t(count) * waves), d_waves(d_rounded.size()), d_gains(count)
+    : d_turns(size_t(count) * waves),
+      d_steps(d_turns.size()),
+      d_rounded(d_turns.size()),
+      d_waves(d_turns.size()),
+      d_rotations(d_turns.size()),
+      d_gains(count)
 {
     random_bits random(seed);
-    for (size_t i = 0; i < d_waves.size(); ++i) {
-        d_turns.push_back(random.uniform());
-        d_steps.push_back(doppler *
-                          std::cos(pi * (i % waves + random.uniform()) / waves));
-        d_rotations.push_back(cfloat(std::polar(1.0, 2 * pi * d_steps.back())));
-    }
+    for (int gain = 0; gain < count; ++gain)
+        for (int wave = 0; wave < waves; ++wave) {
+            d_turns[wave * count + gain] = random.uniform();
+            d_rounded[wave * count + gain] =
+                float((wave + random.uniform()) / (2 * waves));
+        }
+    // A wave's shift goes with the cosine of its angle.
+    phasors(d_rounded.data(), d_waves.data(), count * waves);
+    for (size_t i = 0; i < d_steps.size(); ++i)
+        d_rounded[i] = float(d_steps[i] = doppler * d_waves[i].real());
+    phasors(d_rounded.data(), d_rotations.data(), count * waves);
 }
 
 const std::vector<cfloat>& rayleigh_gains::next()
@@ -33,8 +44,13 @@ const std::vector<cfloat>& rayleigh_gains::next()
         multiply(d_waves.data(), d_rotations.data(), d_waves.data(), count);
     }
     ++d_step;
-    for (size_t i = 0; i < d_gains.size(); ++i)
-        d_gains[i] = total(&d_waves[i * waves], waves) / std::sqrt(float(waves));
+    simd::each(int(d_gains.size()), [row = count / waves, all = d_waves.data(),
+                                     gains = d_gains.data()](auto at) {
+        auto sum = at(all);
+        for (int wave = 1; wave < waves; ++wave)
+            sum = sum + at(all + wave * row);
+        at.put(gains, sum * (1 / std::sqrt(float(waves))));
+    });
     return d_gains;
 }
 

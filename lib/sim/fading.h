@@ -26,7 +26,7 @@ public:
     const std::vector<cfloat>& next();
 
 private:
-    /// Each wave's phase at step 0 and its change in a step, in turns.
+    /// Each wave's phase at step 0 and its change in a step, in turns, as [wave][gain].
     std::vector<double> d_turns, d_steps;
     buffer<float> d_rounded;
     buffer<cfloat> d_waves, d_rotations;

@@ -3,47 +3,73 @@
 
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
+#include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
 namespace {
 
 // Samples that are worked on at once, few enough to stay in the first-level cache.
-constexpr int chunk_len = 512;
-constexpr int run_len = 32, max_runs_between_knots = 2048;
-constexpr double knots_per_period = 100, knots_per_update = 4;
+constexpr int chunk_len = 1024;
+/// Samples that share their taps, which also take the offset's phase at the run's start.
+constexpr int run_len = 32, still_run_len = 192;
+constexpr int widest_vector = cache_line_bytes / sizeof(cfloat);
+constexpr int max_knot_spacing = 1 << 16;
+constexpr double knots_per_period = 100, spectral_knots_per_period = 25;
+constexpr double knots_per_update = 4;
+/// An FFT and its products cost about as much as this many taps, at all antennas.
+constexpr size_t taps_per_fft = 12;
 
 } // namespace
 
 multipath::multipath(const path_model& model, const air& heard, int64_t start,
                      uint64_t seed)
-    : d_antennas(heard.antennas), d_ramp(chunk_len)
+    : d_antennas(heard.antennas), d_time(start)
 {
-    set_frequency_offset(model.offset);
+    d_offset = checked_real("the frequency offset", model.offset, -0.5, 0.5);
     if (model.rays.empty()) {
         set_taps(model.taps);
         return;
     }
     const int rays = checked_int("the number of rays", model.rays.size(), 1, max_rays);
+    // Both count for each sample.
     const double doppler =
         checked_real("doppler", model.doppler_hz, 0, max_doppler * heard.sample_rate) /
         heard.sample_rate;
     const double updates =
         checked_real("update_rate", model.update_rate, 0, 1e12) / heard.sample_rate;
-    const double runs = 1 / (run_len * std::max({knots_per_period * doppler,
-                                                 knots_per_update * updates, 1e-12}));
-    d_knot_spacing = run_len * int(std::clamp<double>(runs, 1, max_runs_between_knots));
+    const auto spacing = [=](double per_period, int step) {
+        const double knots = std::max(
+            {per_period * doppler, knots_per_update * updates, 1.0 / max_knot_spacing});
+        return int(1 / (knots * step)) * step;
+    };
+    d_rays = compact(model.rays);
+    d_knot_spacing = spacing(spectral_knots_per_period, overlap_save::hop);
+    if (d_knot_spacing > overlap_save::hop)
+        d_knot_spacing -= d_knot_spacing % overlap_save::piece_len;
+    if (d_knot_spacing > 0 && has_many_taps())
+        d_spectral.emplace(d_lags, d_antennas, 2);
+    else
+        d_knot_spacing = std::max(spacing(knots_per_period, run_len), run_len);
+
+    d_next_knot = start / d_knot_spacing - 1;
+    const double first_knot =
+        heard.start_s * heard.sample_rate + double(start - start % d_knot_spacing);
     if (model.gains.values)
-        d_fading = measured_gains(
-            model.gains, d_antennas, rays,
-            model.gains.first +
-                updates * (heard.start_s * heard.sample_rate + double(start)),
-            updates * d_knot_spacing);
+        d_fading = measured_gains(model.gains, d_antennas, rays,
+                                  model.gains.first + updates * first_knot,
+                                  updates * d_knot_spacing);
     else
         d_fading = rayleigh_gains(d_antennas * rays, doppler * d_knot_spacing, seed);
-    d_rays = compact(model.rays);
-    d_taps = d_next_taps = buffer<cfloat>(d_antennas * d_lags.size());
+    d_taps = d_next_taps = buffer<cfloat>(d_antennas * d_row_len);
     next_knot();
     next_knot();
+    set_frequency_offset(d_offset);
+}
+
+bool multipath::has_many_taps() const
+{
+    return d_lags.size() * d_antennas >
+           taps_per_fft * spectral_filter::first_lags(d_lags).size();
 }
 
 buffer<cfloat> multipath::compact(const std::vector<path_model::filter>& filters)
@@ -53,20 +79,23 @@ buffer<cfloat> multipath::compact(const std::vector<path_model::filter>& filters
         const size_t length = checked_int("the number of taps", taps.size(), 1, max_taps);
         used.resize(std::max(used.size(), length));
         for (size_t lag = 0; lag < length; ++lag)
-            if (checked_real("a tap's magnitude", std::abs(taps[lag]), 0, 1e30) > 0)
+            if (taps[lag] != cfloat()) {
+                checked_real("a tap's magnitude", std::abs(taps[lag]), 0, 1e30);
                 used[lag] = true;
+            }
     }
     d_lags.clear();
     for (size_t lag = 0; lag < used.size(); ++lag)
         if (used[lag])
             d_lags.push_back(int(lag));
     d_line.remember(int(used.size()) - 1);
-    d_taps_now.resize(d_lags.size());
+    d_row_len = ceil_div(d_lags.size(), widest_vector) * widest_vector;
+    d_taps_now.resize(d_row_len);
 
-    buffer<cfloat> rows;
-    for (const auto& taps : filters)
-        for (size_t lag : d_lags)
-            rows.push_back(lag < taps.size() ? taps[lag] : cfloat());
+    buffer<cfloat> rows(filters.size() * d_row_len);
+    for (size_t row = 0; row < filters.size(); ++row)
+        for (size_t i = 0; i < d_lags.size() && d_lags[i] < int(filters[row].size()); ++i)
+            rows[row * d_row_len + i] = filters[row][d_lags[i]];
     return rows;
 }
 
@@ -75,6 +104,11 @@ void multipath::set_taps(const std::vector<path_model::filter>& taps)
     checked_int("the number of impulse responses", taps.size(), d_antennas, d_antennas);
     d_taps = compact(taps);
     d_fading.reset();
+    d_knot_spacing = 0;
+    d_spectral.reset();
+    if (has_many_taps())
+        d_spectral.emplace(d_lags, d_antennas, 1);
+    set_frequency_offset(d_offset);
 }
 
 void multipath::set_gain(double gain)
@@ -85,8 +119,15 @@ void multipath::set_gain(double gain)
 void multipath::set_frequency_offset(double offset)
 {
     d_offset = checked_real("the frequency offset", offset, -0.5, 0.5);
-    for (int i = 0; i < chunk_len; ++i)
-        d_ramp[i] = phasor(i * d_offset);
+    if (!d_spectral) {
+        d_ramp.resize(still_run_len + 1);
+        return phase_ramp(0, d_offset, d_ramp.data(), still_run_len + 1);
+    }
+    d_line.remember(d_spectral->memory());
+    d_spectral->set_frequency_offset(d_offset);
+    d_spectral->set_taps(d_fading ? d_next_knot - 1 : 0, d_taps.data(), d_row_len);
+    if (d_fading)
+        d_spectral->set_taps(d_next_knot, d_next_taps.data(), d_row_len);
 }
 
 void multipath::next_knot()
@@ -95,7 +136,7 @@ void multipath::next_knot()
     std::fill(d_next_taps.begin(), d_next_taps.end(), cfloat());
     const std::vector<cfloat>& gains =
         *std::visit([](auto& each) { return &each.next(); }, *d_fading);
-    const int n = int(d_lags.size()), rays = int(gains.size()) / d_antennas;
+    const int n = d_row_len, rays = int(gains.size()) / d_antennas;
     simd::run([&](auto bytes) {
         for (int i = 0; i < d_antennas * rays; ++i)
             simd::each(bytes, n,
@@ -104,70 +145,110 @@ void multipath::next_knot()
                            at.put(taps, at(taps) + at(ray) * gain);
                        });
     });
-    d_since_knot = 0;
+    ++d_next_knot;
 }
 
-void multipath::add_chunk(int antenna, cfloat* sum, int count)
+// A signal ends the search at once.
+bool multipath::is_silent(int count) const
 {
-    const int n = int(d_lags.size());
-    const cfloat* const last = d_taps.data() + antenna * n;
+    if (d_lags.empty())
+        return true;
+    const cfloat* const end = d_line.front() + count - d_lags.front();
+    if (end[-1] != cfloat())
+        return false;
+    const cfloat* const first = d_line.front() - d_lags.back();
+    return std::memcmp(first, first + 1, (end - first - 1) * sizeof(cfloat)) == 0;
+}
+
+void multipath::add_chunk(int antenna, cfloat start, cfloat* sums, int count)
+{
+    const int n = int(d_lags.size()), row_len = d_row_len;
+    const cfloat* const last = d_taps.data() + antenna * row_len;
     const bool fades = d_fading.has_value();
     // Several vectors at once hide the latency of each one's chain of additions.
-    const auto add_tile = [=, line = d_line.front(), lags = d_lags.data(),
-                           taps = fades ? d_taps_now.data() : last, ramp = d_ramp.data(),
-                           start = d_gain * phasor(d_turns)](auto at, auto vectors) {
+    const auto add_tile = [=, lags = d_lags.data(), taps = d_taps_now.data(),
+                           ramp = d_ramp.data()](const cfloat* line, cfloat* sum, auto at,
+                                                 auto vectors) {
         using complex = typename decltype(at)::complex;
         constexpr int step = sizeof(complex) / sizeof(cfloat),
                       ways = decltype(vectors)::value;
         complex direct[ways] = {}, turned[ways] = {};
         for (int k = 0; k < n; ++k) {
+            const cfloat* const late = line + (at.index - lags[k]);
 #pragma GCC unroll 4
             for (int way = 0; way < ways; ++way) {
-                const complex x = at(line + way * step - lags[k]);
+                const complex x{
+                    simd::load_once<typename complex::floats>(late + way * step)};
                 direct[way] = direct[way] + x * taps[k].real();
                 turned[way] = turned[way] + x * taps[k].imag();
             }
         }
 #pragma GCC unroll 4
         for (int way = 0; way < ways; ++way, at.index += step) {
-            const complex filtered = direct[way] + turned[way].times_j();
-            at.put(sum, at(sum) + filtered * (at(ramp) * start));
+            const complex filtered = direct[way] + turned[way].times_j(), turn = at(ramp);
+            at.put(sum,
+                   at(sum) + filtered * turn.real() + filtered.times_j() * turn.imag());
         }
     };
-    simd::run([=, next = fades ? d_next_taps.data() + antenna * n : nullptr,
-               now = d_taps_now.data(), since = d_since_knot,
-               spacing = float(d_knot_spacing)](auto bytes) {
+    simd::run([=, next = fades ? d_next_taps.data() + antenna * row_len : last,
+               now = d_taps_now.data(), since = fades ? int(d_time % d_knot_spacing) : 0,
+               spacing = float(d_knot_spacing), line = d_line.front(),
+               ramp = d_ramp.data()](auto bytes) {
         constexpr int step = bytes / sizeof(cfloat), ways = 4;
-        for (int i = 0, end = count; i < count;) {
-            if (fades) {
-                const int run = (since + i) / run_len;
-                const float share = (float(run) + 0.5f) * run_len / spacing;
-                end = std::min(count, (run + 1) * run_len - since);
-                simd::each(bytes, n, [=](auto at) {
-                    at.put(now, at(last) + (at(next) - at(last)) * share);
-                });
-            }
-            for (; i + ways * step <= end; i += ways * step)
-                add_tile(simd::cursor<step>{i}, std::integral_constant<int, ways>{});
-            for (; i < end; ++i)
-                add_tile(simd::cursor<1>{i}, std::integral_constant<int, 1>{});
+        cfloat turn = start;
+        for (int done = 0, end; done < count; done += end, turn *= ramp[end]) {
+            const int run = (since + done) / run_len;
+            end = std::min(count - done,
+                           fades ? (run + 1) * run_len - since - done : still_run_len);
+            const float share = fades ? (float(run) + 0.5f) * run_len / spacing : 0;
+            simd::each(bytes, row_len, [=](auto at) {
+                at.put(now, (at(last) + (at(next) - at(last)) * share) * turn);
+            });
+            int i = 0;
+            const auto add_tiles = [&](auto lanes, auto vectors) {
+                for (; i + lanes * vectors <= end; i += lanes * vectors)
+                    add_tile(line + done, sums + done, simd::cursor<lanes>{i}, vectors);
+            };
+            add_tiles(std::integral_constant<int, step>{},
+                      std::integral_constant<int, ways>{});
+            add_tiles(std::integral_constant<int, step>{},
+                      std::integral_constant<int, 1>{});
+            add_tiles(std::integral_constant<int, 1>{}, std::integral_constant<int, 1>{});
         }
     });
 }
 
-void multipath::add(cfloat* const* sums, int count)
+void multipath::add(cfloat* const* sums, spectral_sums& spectra, int count)
 {
     for (int done = 0, n; done < count; done += n) {
-        n = std::min(chunk_len, count - done);
-        if (d_fading)
-            n = std::min(n, d_knot_spacing - d_since_knot);
-        for (int antenna = 0; antenna < d_antennas; ++antenna)
-            add_chunk(antenna, sums[antenna] + done, n);
+        n = std::min(d_spectral ? overlap_save::left_of_piece(d_time, d_knot_spacing)
+                                : chunk_len,
+                     count - done);
+        const int64_t to_knot =
+            d_fading ? d_next_knot * d_knot_spacing - d_time : INT64_MAX;
+        n = int(std::min<int64_t>(n, to_knot));
+        if (is_silent(n)) {
+            // Idle users cost next to nothing.
+        } else if (d_spectral) {
+            spectral_sum& sum =
+                spectra.try_emplace(d_knot_spacing, d_antennas, d_knot_spacing)
+                    .first->second;
+            const cfloat turn = phasor(d_turns - overlap_save::overlap * d_offset);
+            d_spectral->add(d_line.front(), n, d_gain * turn, sum.sums_at(d_time));
+        } else {
+            const cfloat start = d_gain * phasor(d_turns);
+            for (int antenna = 0; antenna < d_antennas; ++antenna)
+                add_chunk(antenna, start, sums[antenna] + done, n);
+        }
         d_line.pop(n);
+        d_time += n;
         d_turns += n * d_offset;
         d_turns -= std::floor(d_turns);
-        if (d_fading && (d_since_knot += n) == d_knot_spacing)
+        if (n == to_knot) {
             next_knot();
+            if (d_spectral)
+                d_spectral->set_taps(d_next_knot, d_next_taps.data(), d_row_len);
+        }
     }
 }
 

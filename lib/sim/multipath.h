@@ -3,6 +3,7 @@
 
 #include "delay_line.h"
 #include "fading.h"
+#include "overlap_save.h"
 
 #include <pofdma/air.h>
 
@@ -15,7 +16,9 @@ namespace gr::pofdma::dsp {
 ///
 /// Fading taps are worked out at knots, a hundredth of a Doppler period apart, and follow
 /// straight lines in between, in runs of 32 samples. The error is near -55 dB at 100 Hz
-/// and 2.5 Msps, and -28 dB at the largest Doppler shift.
+/// and 2.5 Msps, and -28 dB at the largest Doppler shift. Many taps go by overlap_save
+/// instead, unless they move within its pieces. Its lines have no runs, so 25 knots to a
+/// period are as exact.
 class multipath
 {
 public:
@@ -36,26 +39,35 @@ public:
     /// What has been sent and has not yet been heard.
     delay_line& line() { return d_line; }
     const delay_line& line() const { return d_line; }
-    /// Takes `count` samples from the line, and adds what each antenna hears to its sum.
-    void add(cfloat* const* sums, int count);
+    /// Takes `count` samples from the line, and adds what each antenna hears to its sum,
+    /// or else to `spectra`. They lie within one chunk of overlap_save.
+    void add(cfloat* const* sums, spectral_sums& spectra, int count);
 
 private:
     /// Keeps the lags at which any filter is not 0. Returns a row for each filter.
     buffer<cfloat> compact(const std::vector<path_model::filter>& filters);
+    bool has_many_taps() const;
     void next_knot();
-    void add_chunk(int antenna, cfloat* sum, int count);
+    bool is_silent(int count) const;
+    void add_chunk(int antenna, cfloat start, cfloat* sums, int count);
 
     int d_antennas;
     delay_line d_line;
     std::vector<int> d_lags;
+    /// A row has a value for each lag, and zeros up to whole vectors.
+    int d_row_len = 0;
     /// The taps at the last knot, and at the next, with a row for each antenna.
     buffer<cfloat> d_taps, d_next_taps;
     buffer<cfloat> d_rays, d_taps_now;
     std::optional<std::variant<rayleigh_gains, measured_gains>> d_fading;
-    int d_knot_spacing = 0, d_since_knot = 0;
+    /// Knots lie at multiples of their spacing in the receiver's samples.
+    int64_t d_time, d_next_knot = 0;
+    int d_knot_spacing = 0;
     float d_gain = 1;
     double d_offset = 0, d_turns = 0;
+    /// The offset's phasors over a run, unless there is a spectral filter.
     buffer<cfloat> d_ramp;
+    std::optional<spectral_filter> d_spectral;
 };
 
 } // namespace gr::pofdma::dsp

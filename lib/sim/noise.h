@@ -13,11 +13,14 @@ class random_bits
 public:
     explicit random_bits(uint64_t seed) : d_counter(mix(seed)) {}
 
-    uint64_t operator()() { return mix(d_counter += 0x9e3779b97f4a7c15); }
+    uint64_t operator()() { return mix(d_counter += increment); }
+    void skip(uint64_t draws) { d_counter += draws * increment; }
     /// From 0 to 1.
     double uniform() { return double(int64_t((*this)() >> 11)) * 0x1p-53; }
 
 private:
+    static constexpr uint64_t increment = 0x9e3779b97f4a7c15;
+
     static constexpr uint64_t mix(uint64_t x)
     {
         x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9;
@@ -59,6 +62,36 @@ private:
     buffer<float> d_amplitudes, d_window, d_turns;
     buffer<cfloat> d_tones, d_block, d_ready, d_overlap;
     int d_taken = 0; // of d_ready
+};
+
+/// Real noise of any spectrum, for many who each need their own. They share one long
+/// stretch of it, and each joins pieces from random places and with random signs, as
+/// shaped_noise joins its blocks.
+class spliced_noise
+{
+public:
+    struct pool {
+        /// The arguments of shaped_noise, whose real part this is.
+        pool(const std::vector<double>& powers, uint64_t seed);
+        buffer<float> window, values;
+    };
+
+    spliced_noise(std::shared_ptr<const pool> shared, uint64_t seed);
+
+    /// Adds the next values. `count` is always the same, and divides half a block.
+    void add(float* sum, int count);
+
+private:
+    struct piece {
+        const float* values;
+        float sign;
+    };
+    piece draw();
+
+    std::shared_ptr<const pool> d_pool;
+    random_bits d_random;
+    piece d_fading, d_rising;
+    int d_taken = 0; // of half a block
 };
 
 } // namespace gr::pofdma::dsp

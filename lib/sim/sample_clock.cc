@@ -9,6 +9,8 @@ namespace {
 constexpr int half = 12, taps = 2 * half, phases = 128;
 /// Outputs that share one fractional delay.
 constexpr int run_len = 32;
+/// In samples. To leave out so small a delay errs by less than the table does.
+constexpr double negligible_delay = 1.0 / 2048;
 
 /// Row p is a windowed sinc, p / phases of a sample after tap half - 1.
 buffer<float> make_table()
@@ -60,8 +62,11 @@ void sample_clock::operator()(const cfloat* in, int count, double ratio, delay_l
     std::copy_n(in, count, d_input.append(count));
     while (d_input.size() > run_len + half + 1) {
         // A run is exact at its middle.
-        interpolate_run(d_input.front(), d_fraction + (ratio - 1) * (run_len - 1) / 2,
-                        out.append(run_len));
+        const double time = d_fraction + (ratio - 1) * (run_len - 1) / 2;
+        if (const int nearest = time > 0.5; std::abs(time - nearest) < negligible_delay)
+            std::copy_n(d_input.front() + nearest, run_len, out.append(run_len));
+        else
+            interpolate_run(d_input.front(), time, out.append(run_len));
         d_fraction += run_len * ratio;
         const int passed = int(d_fraction);
         d_fraction -= passed;

@@ -9,9 +9,6 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-// The sums stay in the cache while every path is added.
-constexpr int chunk_len = 2048;
-
 const air& checked(const air& heard)
 {
     checked_real("the sample rate", heard.sample_rate, 1, 1e12);
@@ -26,8 +23,10 @@ const air& checked(const air& heard)
 simulator::simulator(const air& heard)
     : d_air(checked(heard)),
       d_seeds(~heard.seed),
-      d_carrier(heard.receiver, heard.sample_rate, d_seeds()),
-      d_front_end(heard.receiver)
+      d_phase_noises(heard.sample_rate, heard.seed + 1),
+      d_carrier(heard.receiver, heard.sample_rate, d_phase_noises, d_seeds()),
+      d_front_end(heard.receiver),
+      d_chunks(heard.antennas * overlap_save::chunk_len)
 {
     set_noise_voltage(heard.noise_voltage);
     // One draw for each kind of part, so that adding one changes none of the others.
@@ -41,8 +40,8 @@ simulator::simulator(const air& heard)
 
 int simulator::add_path(const path_model& model, double advance)
 {
-    const auto added =
-        d_paths.try_emplace(d_paths_added, model, d_air, d_time, advance, d_seeds());
+    const auto added = d_paths.try_emplace(d_paths_added, model, d_air, d_time, advance,
+                                           d_phase_noises, d_seeds());
     d_on.push_back(&added.first->second);
     return d_paths_added++;
 }
@@ -80,10 +79,20 @@ void simulator::read_chunk(cfloat* const* outputs, int count)
 {
     for (int antenna = 0; antenna < antennas(); ++antenna)
         d_noise[antenna].add(float(d_air.noise_voltage), outputs[antenna], count);
-    for (uplink_path* each : d_on) {
-        each->write(nullptr, each->wanted(count));
-        each->channel().add(outputs, count);
-    }
+    // A piece stays in the first-level cache from its transmitter to the sums.
+    cfloat* pieces[air::max_antennas];
+    for (uplink_path* each : d_on)
+        for (int done = 0, n; done < count; done += n) {
+            n = count - done;
+            if (n > overlap_save::piece_len)
+                n = overlap_save::left_of_piece(d_time + done, 0);
+            for (int antenna = 0; antenna < antennas(); ++antenna)
+                pieces[antenna] = outputs[antenna] + done;
+            each->fill(n);
+            each->channel().add(pieces, d_spectra, n);
+        }
+    for (auto& [spacing, sum] : d_spectra)
+        sum.add_to(outputs, d_time, count);
     for (interference& each : d_interference)
         each.add(outputs, count);
 
@@ -102,13 +111,30 @@ void simulator::read_chunk(cfloat* const* outputs, int count)
     d_time += count;
 }
 
-void simulator::read(cfloat* const* outputs, int count)
+int simulator::whole_pieces(int count) const
+{
+    return d_spectra.empty()
+               ? count
+               : std::max(count - wrap(d_time + count, overlap_save::piece_len), 0);
+}
+
+void simulator::read(cfloat* const* outputs, int count, bool on_top)
 {
     cfloat* chunks[air::max_antennas];
-    for (int done = 0; done < count; done += chunk_len) {
+    // A chunk's sums stay in the cache while every path is added.
+    for (int done = 0, n; done < count; done += n) {
+        n = std::min(overlap_save::chunk_len - int(d_time % overlap_save::piece_len),
+                     count - done);
+        for (int antenna = 0; antenna < antennas(); ++antenna) {
+            chunks[antenna] = &d_chunks[antenna * overlap_save::chunk_len];
+            if (on_top)
+                std::copy_n(outputs[antenna] + done, n, chunks[antenna]);
+            else
+                std::fill_n(chunks[antenna], n, cfloat());
+        }
+        read_chunk(chunks, n);
         for (int antenna = 0; antenna < antennas(); ++antenna)
-            chunks[antenna] = outputs[antenna] + done;
-        read_chunk(chunks, std::min(chunk_len, count - done));
+            std::copy_n(chunks[antenna], n, outputs[antenna] + done);
     }
 }
 

@@ -29,15 +29,19 @@ public:
     void set_gain(double gain);
 
     int antennas() const { return d_air.antennas; }
-    /// Gives each antenna's next samples. On entry `outputs` hold whatever else the
-    /// antennas hear, usually zeros. A path that has too few samples gets silence.
-    void read(cfloat* const* outputs, int count);
+    /// Gives each antenna's next samples, `on_top` of what the outputs hold or in its
+    /// place. A path that has too few samples gets silence.
+    void read(cfloat* const* outputs, int count, bool on_top = false);
+    /// As much of `count` as can be read without cutting a piece of overlap_save in two,
+    /// which costs it twice.
+    int whole_pieces(int count) const;
 
 private:
     void read_chunk(cfloat* const* outputs, int count);
 
     air d_air;
     random_bits d_seeds;
+    phase_noises d_phase_noises;
     carrier d_carrier;
     front_end d_front_end;
     std::vector<gaussian_noise> d_noise;
@@ -45,6 +49,9 @@ private:
     std::map<int64_t, uplink_path> d_paths;
     int d_paths_added = 0;
     std::vector<uplink_path*> d_on;
+    spectral_sums d_spectra;
+    /// A chunk for each antenna. Unlike the outputs, it is aligned.
+    buffer<cfloat> d_chunks;
     float d_gain = 1;
     int64_t d_time = 0;
 };

@@ -20,7 +20,7 @@ double clock_speed(const radio_model& radio)
 } // namespace
 
 uplink_path::uplink_path(const path_model& model, const air& heard, int64_t start,
-                         double advance, uint64_t seed)
+                         double advance, phase_noises& noises, uint64_t seed)
     : d_reference(model.radio.reference),
       d_receivers_reference(heard.receiver.reference),
       d_sample_rate(heard.sample_rate),
@@ -28,7 +28,7 @@ uplink_path::uplink_path(const path_model& model, const air& heard, int64_t star
       d_carrier_over_rate(heard.frequency / heard.sample_rate),
       d_clock_error(clock_speed(model.radio) / clock_speed(heard.receiver)),
       d_front_end(model.radio),
-      d_carrier(model.radio, heard.sample_rate, seed),
+      d_carrier(model.radio, heard.sample_rate, noises, seed),
       d_channel(model, heard, start, seed + 2),
       d_start(start)
 {
@@ -49,25 +49,61 @@ void uplink_path::retune()
     d_frequency = (speed - 1) / d_ratio * d_carrier_over_rate;
 }
 
-void uplink_path::write(const cfloat* in, int count)
+cfloat* uplink_path::room(int count)
 {
-    cfloat scratch[carrier::stride];
-    for (int done = 0, n; done < count; done += n) {
+    if (!d_clock)
+        return d_channel.line().append(count);
+    d_unclocked.resize(std::max<size_t>(d_unclocked.size(), count));
+    return d_unclocked.data();
+}
+
+void uplink_path::send(cfloat* samples, int count)
+{
+    d_front_end.transmit(samples, count);
+    if (!d_clock && d_carrier.is_pure()) {
+        d_written += count;
+        return;
+    }
+    for (int n; count > 0; samples += n, count -= n) {
         if (d_clock && d_carrier.left() == carrier::stride)
             retune();
-        n = std::min(d_carrier.left(), count - done);
-        cfloat* const samples = d_clock ? scratch : d_channel.line().append(n);
-        if (in)
-            std::copy_n(in + done, n, samples);
-        else
-            std::fill_n(samples, n, cfloat());
-        d_front_end.transmit(samples, n);
+        n = std::min(d_carrier.left(), count);
         if (const cfloat* turn = d_carrier.next(n, d_frequency))
             multiply(samples, turn, samples, n);
         if (d_clock)
             (*d_clock)(samples, n, d_ratio, d_channel.line());
         d_written += n;
     }
+}
+
+void uplink_path::write(const cfloat* in, int count)
+{
+    // So many stay in the first-level cache from one step to the next.
+    constexpr int chunk_len = 1024;
+    for (int done = 0, n; done < count; done += n) {
+        n = std::min(chunk_len, count - done);
+        write_with(n, [&](cfloat* samples) {
+            in ? std::copy_n(in + done, n, samples) : std::fill_n(samples, n, cfloat());
+        });
+    }
+}
+
+void uplink_path::play(source blocks, int block_len)
+{
+    d_source = std::move(blocks);
+    d_block_len = block_len;
+}
+
+void uplink_path::fill(int count)
+{
+    while (d_source && available() < count)
+        write_with(d_block_len, [&](cfloat* samples) {
+            if (!d_source(samples)) {
+                d_source = nullptr;
+                std::fill_n(samples, d_block_len, cfloat());
+            }
+        });
+    write(nullptr, wanted(count));
 }
 
 // Two clocks differ by less than 1 in 256.

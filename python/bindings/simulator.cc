@@ -24,6 +24,27 @@ trace trace_of(const array<cfloat>& values)
             int(values.shape(0)), int(values.shape(1))};
 }
 
+/// Rows of any lengths, or more quickly a matrix.
+filters filters_of(const py::object& rows)
+{
+    if (!py::isinstance<py::array>(rows))
+        return rows.cast<filters>();
+    const array<cfloat> matrix(rows);
+    dsp::checked_int("the number of the taps' axes", matrix.ndim(), 2, 2);
+    filters result;
+    for (py::ssize_t row = 0, n = matrix.shape(1); row < matrix.shape(0); ++row)
+        result.emplace_back(matrix.data() + row * n, matrix.data() + (row + 1) * n);
+    return result;
+}
+
+path_model make_path(const radio_model& radio, const py::object& taps,
+                     const py::object& rays, double doppler_hz, double offset,
+                     const trace& gains, double update_rate)
+{
+    return {radio, filters_of(taps), filters_of(rays), doppler_hz, offset,
+            gains, update_rate};
+}
+
 void bind_models(py::module& module)
 {
     py::class_<oscillator>(module, "oscillator",
@@ -54,10 +75,10 @@ void bind_models(py::module& module)
             "share"_a, "The same values, played from that share of their length.");
     py::class_<path_model>(module, "path_model",
                            "A transmitter and its channel; see air.h.")
-        .def(py::init<radio_model, filters, filters, double, double, trace, double>(),
-             "radio"_a = radio_model(), "taps"_a = filters(1, path_model::filter(1, 1)),
-             "rays"_a = filters(), "doppler_hz"_a = 0.0, "offset"_a = 0.0,
-             "gains"_a = trace(), "update_rate"_a = 0.0);
+        .def(py::init(&make_path), "radio"_a = radio_model(),
+             "taps"_a = filters(1, path_model::filter(1, 1)), "rays"_a = filters(),
+             "doppler_hz"_a = 0.0, "offset"_a = 0.0, "gains"_a = trace(),
+             "update_rate"_a = 0.0);
     py::class_<interferer>(module, "interferer", "Another signal; see air.h.")
         .def(py::init<double, double, double, double, double, trace>(), "low_hz"_a,
              "high_hz"_a, "power"_a, "burst_s"_a = 0.0, "period_s"_a = 0.0,
@@ -83,21 +104,39 @@ void write_path(dsp::simulator& self, int64_t path, const array<cfloat>& samples
     self.path(path).write(samples.data(), length_of(samples));
 }
 
+void play(dsp::simulator& self, int64_t path, const py::object& sender)
+{
+    auto& chain = sender.cast<dsp::link_transmitter&>();
+    self.path(path).play(
+        [sender, &chain](cfloat* samples) { return chain.drain(samples); },
+        chain.settings().block_len());
+}
+
+/// Each row of `heard` must be contiguous.
+void hear(dsp::simulator& self, py::array_t<cfloat, 0> heard, bool on_top)
+{
+    if (heard.ndim() != 2 || heard.shape(0) != self.antennas() ||
+        (heard.shape(1) > 1 && heard.strides(1) != sizeof(cfloat)))
+        throw std::invalid_argument("heard must have an unbroken row for each antenna");
+    std::vector<cfloat*> rows;
+    for (int antenna = 0; heard.size() > 0 && antenna < self.antennas(); ++antenna)
+        rows.push_back(heard.mutable_data(antenna));
+    self.read(rows.data(),
+              dsp::checked_int("count", heard.shape(1), 0, max_simulated_samples),
+              on_top);
+}
+
 array<cfloat> read_antennas(dsp::simulator& self, int64_t n,
                             const std::optional<array<cfloat>>& background)
 {
     const int count = dsp::checked_int("count", n, 0, max_simulated_samples);
     array<cfloat> out({self.antennas(), count});
-    std::fill_n(out.mutable_data(), out.size(), cfloat());
     if (background) {
         dsp::checked_int("the background's size", background->size(), out.size(),
                          out.size());
         std::copy_n(background->data(), out.size(), out.mutable_data());
     }
-    std::vector<cfloat*> rows;
-    for (int64_t antenna = 0; antenna < self.antennas(); ++antenna)
-        rows.push_back(out.mutable_data() + antenna * count);
-    self.read(rows.data(), count);
+    hear(self, out, background.has_value());
     return out;
 }
 
@@ -123,6 +162,9 @@ void bind_simulator_kernel(py::module& module)
         .def("set_noise_voltage", &dsp::simulator::set_noise_voltage, "voltage"_a,
              "The root of the noise power at each antenna.")
         .def("write", &write_path, "path"_a, "samples"_a, "Sends samples.")
+        .def("play", &play, "path"_a, "sender"_a,
+             "Sends all that a link_transmitter has queued and its tail, as reading "
+             "needs them.")
         .def(
             "available",
             [](dsp::simulator& self, int64_t path) {
@@ -130,7 +172,9 @@ void bind_simulator_kernel(py::module& module)
             },
             "path"_a, "How many samples can be read before that path falls silent.")
         .def("read", &read_antennas, "count"_a, "background"_a = py::none(),
-             "A row of samples for each antenna, on top of `background`.");
+             "A row of samples for each antenna, on top of `background`.")
+        .def("hear", &hear, "heard"_a.noconvert(), "on_top"_a = false,
+             "Reads into these rows.");
     module.def("propagate", &propagate, "samples"_a, "taps"_a, "offset"_a = 0.0,
                "Convolves with the taps, then shifts by `offset` cycles per sample.");
 }
@@ -169,6 +213,8 @@ void bind_channel_parts(py::module& module)
                                       int64_t, bool) = &path_combiner::make;
     bind_block<path_combiner>(parts, "path_combiner", "The simulator as a block.")
         .def(py::init(make), "air"_a, "paths"_a, "precursor"_a, "tail"_a, "bus"_a = false)
+        .def(py::init(&path_combiner::make_modulating), "air"_a, "paths"_a, "precursor"_a,
+             "tail"_a, "link"_a, "users"_a, "gain"_a, "peak_limit"_a)
         .def("set_gain", &path_combiner::set_gain, "path"_a, "gain"_a, without_gil())
         .def("set_frequency_offset", &path_combiner::set_frequency_offset, "path"_a,
              "offset"_a, without_gil())

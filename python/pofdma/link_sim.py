@@ -5,7 +5,7 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,8 +20,6 @@ from .sim import multipath
 from .sim.models import Models, draw_path
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 from .stages import Stages
-
-_STEP = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -56,28 +54,19 @@ class Result:
         return 1 - self.received / self.sent
 
 
-def _slots(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> Iterator[NDArray]:
+def _sender(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> Any:
     sender = dsp.link_transmitter(link, user, **options)
     for payload in payloads:
         sender.send(payload)
-    while sender.busy:
-        yield sender.next_slot()
-    yield sender.tail()
+    return sender
 
 
 def send(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> NDArray:
     """One user's whole transmission. The options are those of `dsp.link_transmitter`."""
-    return np.concatenate(list(_slots(link, user, payloads, **options)))
-
-
-def _hear(simulator: Any, senders: Sequence[Iterator[NDArray]], heard: NDArray) -> None:
-    """Adds the senders to `heard`, a step at a time, so that memory does not grow with them."""
-    for first in range(0, heard.shape[1], _STEP):
-        step = heard[:, first : first + _STEP]
-        for path, slots in enumerate(senders):
-            while simulator.available(path) < _STEP and (slot := next(slots, None)) is not None:
-                simulator.write(path, slot)
-        step[:] = simulator.read(step.shape[1], step)
+    sender, slots = _sender(link, user, payloads, **options), []
+    while sender.busy:
+        slots.append(sender.next_slot())
+    return np.concatenate([*slots, sender.tail()])
 
 
 def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
@@ -86,12 +75,13 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.n_users - 1)) for user in users]
     coding = scenario.coding
-    sizes, slots = {}, {}
-    for user in users:
-        form = coding | {"width": link.width(user) if scenario.fec == "ldpc" else 1}
-        sizes[user] = size = scenario.packet_size(link, form["width"])
-        blocks = -(-scenario.packets // link.packets_sharing(size, **form))
-        slots[user] = blocks * link.packet_slots(size, **form)
+    widths = {user: link.width(user) if scenario.fec == "ldpc" else 1 for user in users}
+    sizes, spans = {}, {}
+    for width in set(widths.values()):
+        sizes[width] = size = scenario.packet_size(link, width)
+        blocks = -(-scenario.packets // link.packets_sharing(size, width=width, **coding))
+        spans[width] = blocks * link.packet_slots(size, width=width, **coding)
+    slots = {user: spans[width] for user, width in widths.items()}
     # Runs are short, so only those of many seeds together cover a measurement.
     moment = np.random.default_rng([seed, 0, 4]).random() if scenario.start is None else 0.0
     models = Models(scenario, link.wf, link.oversample, 1.0, seed, moment=moment)
@@ -108,23 +98,23 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     for user in users:
         own = np.random.default_rng([seed, user, 1])
         paths[user] = draw_path(own, scenario, user, link.oversample)
-        payloads[user] = [own.bytes(sizes[user]) for _ in range(scenario.packets)]
-    heard = np.zeros((scenario.rx_antennas, precursor + length), np.complex64)
-    for antenna in heard:
-        rng.standard_normal(dtype=np.float32, out=antenna[precursor:].view(np.float32))
-    heard *= np.float32(models.noise_voltage(scenario.snr_db) / np.sqrt(2))
-
+        # One draw gives what one for each packet would, in whole words of 4 bytes.
+        size = sizes[widths[user]]
+        step = -(-size // 4) * 4
+        data = own.bytes(step * scenario.packets)
+        payloads[user] = [data[first : first + size] for first in range(0, len(data), step)]
+    heard = np.empty((scenario.rx_antennas, precursor + length), np.complex64)
     gains_db = [path.gain_db for path in paths.values()]
-    simulator = dsp.simulator(models.air(gains_db, noise=False, widths=map(link.width, paths)))
-    _hear(simulator, [], heard[:, :start])
+    simulator = dsp.simulator(models.air(gains_db, widths=map(link.width, paths)))
+    simulator.hear(heard[:, :start])
+    coding["peak_limit"] = scenario.peak_limit
     for user, path in paths.items():
         # The offset's phase is 0 at time 0, which follows the precursor.
         turns = path.offset * precursor / (link.wf.fft_len * link.oversample)
         phase = np.exp(-2j * np.pi * turns)
-        simulator.add_path(models.path(user, path, precursor, phase, width=link.width(user)))
-    coding["peak_limit"] = scenario.peak_limit
-    senders = [_slots(link, user, own, **coding) for user, own in payloads.items()]
-    _hear(simulator, senders, heard[:, start:])
+        model = models.path(user, path, precursor, phase, width=link.width(user))
+        simulator.play(simulator.add_path(model), _sender(link, user, payloads[user], **coding))
+    simulator.hear(heard[:, start:])
     samples = heard[0, precursor:] if len(heard) == 1 else heard[:, precursor:]
     return Capture(samples, payloads, paths, slots, start, moment)
 

@@ -73,7 +73,7 @@ def leaky_sinr_db(wf, paths, snr_db):
 
 def test_plain_demapping_shows_the_interference_that_separation_removes():
     link = make_link()
-    uplink = link_sim.transmit(link, replace(HARD, packets=6))
+    uplink = link_sim.transmit(link, replace(HARD, packets=12))
     measured = list(link_sim.receive(link, uplink, "fft").snr_db.values())
     assert measured == pytest.approx(leaky_sinr_db(link.wf, uplink.paths, 25), abs=1)
     assert median_snr(link_sim.receive(link, uplink, "joint")) > 24 > np.median(measured) + 6

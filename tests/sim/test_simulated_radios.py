@@ -104,7 +104,7 @@ def test_a_converter_adds_a_twelfth_of_its_step_squared_and_clips(bits, rng):
 
 
 def test_a_tone_comes_from_one_direction():
-    out = heard(np.zeros(300_000), interference=sim.Tone(-1e6, 6), rx_antennas=3)
+    out = heard(np.zeros(300_000), interference=sim.Tone(-1e6, 6), rx_antennas=3, n_taps=1)
     assert_allclose(out, out[:, :1] * tone(-0.4, 300_000), atol=1e-3)
     assert_allclose(abs(out[:, 0]), 10 ** (6 / 20), rtol=1e-5)
     assert len(set(out[:, 0])) == 3

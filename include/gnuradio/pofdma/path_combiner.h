@@ -3,6 +3,7 @@
 
 #include <gnuradio/pofdma/air.h>
 #include <gnuradio/pofdma/combiner.h>
+#include <gnuradio/pofdma/link.h>
 
 namespace gr::pofdma {
 
@@ -16,6 +17,11 @@ public:
     /// vectors with a sample for each path.
     static sptr make(const air& heard, const std::vector<path_model>& paths,
                      int64_t precursor, int64_t tail, bool bus = false);
+    /// Its one input has the "symbols" of a multiuser_transmitter with these settings.
+    static sptr make_modulating(const air& heard, const std::vector<path_model>& paths,
+                                int64_t precursor, int64_t tail, const link& settings,
+                                const std::vector<int64_t>& users, double gain,
+                                double peak_limit);
     /// One antenna, still channels and perfect radios.
     static sptr make(const std::vector<std::vector<gr_complex>>& taps, int64_t precursor,
                      int64_t tail, uint64_t seed);

@@ -3,6 +3,7 @@
 #include "blocks/base/gain_tag.h"
 #include "dsp/base/check.h"
 #include "dsp/base/vector_math.h"
+#include "dsp/tx/user_modulator.h"
 #include "sim/simulator.h"
 
 #include <gnuradio/pofdma/path_combiner.h>
@@ -16,23 +17,32 @@ io_signature::sptr ports(const char* name, int64_t count, int most, bool bus = f
     return bus ? one_port(n) : io_signature::make(n, n, sizeof(gr_complex));
 }
 
+/// What turns an input of symbols into each path's samples.
+struct modulation {
+    std::vector<dsp::user_modulator> users;
+    int block_len = 0;
+    float gain = 1;
+};
+
 class path_combiner_impl : public path_combiner, public block_base
 {
 public:
     path_combiner_impl(const air& heard, const std::vector<path_model>& paths,
-                       int64_t precursor, int64_t tail, bool bus)
+                       int64_t precursor, int64_t tail, bool bus, modulation symbols = {})
         : gr::block("path_combiner",
-                    ports("the number of paths", paths.size(), 65536, bus),
+                    symbols.block_len
+                        ? one_port(1)
+                        : ports("the number of paths", paths.size(), 65536, bus),
                     ports("rx_antennas", heard.antennas, air::max_antennas)),
           d_kernel(heard),
-          d_paths(int(paths.size())),
-          d_bus(bus && d_paths > 1),
+          d_modulation(std::move(symbols)),
+          d_bus(d_modulation.block_len || (bus && paths.size() > 1)),
           d_precursor(dsp::checked_int("precursor", precursor, 0, INT32_MAX)),
           d_tail(dsp::checked_int("tail", tail, 0, INT32_MAX)),
           d_outputs(heard.antennas)
     {
         for (const path_model& model : paths)
-            d_kernel.add_path(model);
+            d_paths.push_back(&d_kernel.path(d_kernel.add_path(model)));
         set_output_multiple(d_bus ? bus_step : 1);
         prefer_buffer_size(*this, 1 << 18);
         resume(restart::new_run);
@@ -71,9 +81,8 @@ public:
     void forecast(int, gr_vector_int& required) override
     {
         for (int port = 0; port < int(required.size()); ++port)
-            required[port] = ready(port) >= output_multiple() || input_ended(port)
-                                 ? 0
-                                 : output_multiple();
+            required[port] =
+                ready(port) >= output_multiple() || input_ended(port) ? 0 : input_step();
     }
 
     int general_work(int noutput_items, gr_vector_int& waiting,
@@ -82,7 +91,7 @@ public:
     {
         const auto held = lock();
         learn_gain(waiting);
-        int count = std::min(noutput_items, max_count);
+        int count = in_pieces(d_bus ? noutput_items : std::min(noutput_items, max_count));
         if (d_bus && !input_drained(0))
             count = run_bus(count, waiting[0], static_cast<const gr_complex*>(inputs[0]),
                             outputs);
@@ -111,6 +120,17 @@ private:
 
     /// A block between the sender and this one may have delayed the tag.
     static constexpr uint64_t latest_gain_tag = 1 << 20;
+
+    int input_step() const
+    {
+        return d_modulation.block_len ? d_modulation.block_len : output_multiple();
+    }
+
+    int in_pieces(int count) const
+    {
+        const int whole = d_kernel.whole_pieces(count);
+        return whole > 0 ? whole : count;
+    }
 
     void learn_gain(const gr_vector_int& waiting)
     {
@@ -143,24 +163,22 @@ private:
             dsp::scale(samples, 1 / d_level, d_scaled.data(), count);
             samples = d_scaled.data();
         }
-        d_kernel.path(path).write(samples, count);
+        d_paths[path]->write(samples, count);
     }
 
     /// Samples that can be made without more from that input.
     int ready(int port)
     {
-        int count = d_kernel.path(port).available();
-        for (int path = 1; d_bus && path < d_paths; ++path)
-            count = std::min(count, d_kernel.path(path).available());
+        int count = d_paths[port]->available();
+        for (size_t path = 1; d_bus && path < d_paths.size(); ++path)
+            count = std::min(count, d_paths[path]->available());
         return count;
     }
 
     void simulate(gr_vector_void_star& outputs, int from, int count)
     {
-        for (size_t antenna = 0; antenna < outputs.size(); ++antenna) {
+        for (size_t antenna = 0; antenna < outputs.size(); ++antenna)
             d_outputs[antenna] = static_cast<gr_complex*>(outputs[antenna]) + from;
-            std::fill_n(d_outputs[antenna], count, gr_complex());
-        }
         d_kernel.read(d_outputs.data(), count);
         for (size_t antenna = 0; d_level != 1 && antenna < outputs.size(); ++antenna)
             dsp::scale(d_outputs[antenna], d_level, d_outputs[antenna], count);
@@ -169,47 +187,65 @@ private:
     /// Gives each path its own samples from `count` vectors.
     void split_bus(const gr_complex* vectors, int count)
     {
-        d_rows.resize(size_t(d_paths) * count);
+        const int paths = int(d_paths.size());
+        d_rows.resize(size_t(paths) * count);
         d_row_starts.resize(count);
         for (int i = 0; i < count; ++i)
-            d_row_starts[i] = i * d_paths;
-        dsp::transpose(vectors, d_row_starts, d_paths, 1, d_rows.data());
-        for (int path = 0; path < d_paths; ++path)
+            d_row_starts[i] = i * paths;
+        dsp::transpose(vectors, d_row_starts, paths, 1, d_rows.data());
+        for (int path = 0; path < paths; ++path)
             write(path, &d_rows[size_t(path) * count], count);
+    }
+
+    void modulate_block(const gr_complex* symbols)
+    {
+        for (size_t path = 0; path < d_paths.size(); ++path) {
+            dsp::user_modulator& user = d_modulation.users[path];
+            d_paths[path]->write_with(d_modulation.block_len, [&](gr_complex* samples) {
+                user(symbols, d_modulation.gain, samples);
+            });
+            symbols += user.block_symbols();
+        }
     }
 
     /// Returns how many samples it made, of `room` at most.
     int run_bus(int room, int waiting, const gr_complex* in, gr_vector_void_star& outputs)
     {
+        const int block_len = d_modulation.block_len;
         int made = 0, taken = 0;
         if (!input_ended(0))
-            waiting -= waiting % bus_step;
+            waiting -= waiting % input_step();
         while (made < room) {
-            if (const int count = std::min(room - made, ready(0) / bus_step * bus_step)) {
+            int count = std::min(room - made, ready(0) / bus_step * bus_step);
+            if (count < room - made && taken < waiting)
+                count = d_kernel.whole_pieces(count) / bus_step * bus_step;
+            const int more = std::min(block_len ? block_len : bus_round, waiting - taken);
+            if (count > 0) {
                 simulate(outputs, made, count);
                 made += count;
-            } else if (const int more = std::min(bus_round, waiting - taken)) {
-                split_bus(in + size_t(taken) * d_paths, more);
-                taken += more;
-            } else {
-                break;
+                continue;
             }
+            if (more == 0)
+                break;
+            if (!block_len)
+                split_bus(in + taken * d_paths.size(), more);
+            else if (more == block_len)
+                modulate_block(in + taken);
+            taken += more;
         }
         consume(0, taken);
         // The tail must cover what the paths hold, which grows where their clocks differ.
         d_tail_left = d_tail;
-        for (int path = 0; path < d_paths; ++path)
-            d_tail_left = std::max(d_tail_left, d_tail + d_kernel.path(path).available());
+        for (const dsp::uplink_path* path : d_paths)
+            d_tail_left = std::max(d_tail_left, d_tail + path->available());
         return made;
     }
 
     // The paths restart together, or those that ran ahead would come late.
     void resume(restart) override
     {
-        for (int number = 0; number < d_paths; ++number) {
-            dsp::uplink_path& path = d_kernel.path(number);
-            path.channel().line().pop(path.available());
-        }
+        for (dsp::uplink_path* path : d_paths)
+            path->channel().line().pop(path->available());
         d_skip_left = d_precursor;
         d_tail_left = d_tail;
     }
@@ -223,15 +259,16 @@ private:
         for (int port = 0; port < int(inputs.size()); ++port)
             if (!input_drained(port)) {
                 d_running.push_back(port);
-                count = std::min(count, waiting[port] + d_kernel.path(port).available());
+                count = std::min(count, waiting[port] + d_paths[port]->available());
             }
         if (d_running.empty()) {
             count = std::min(count, d_tail_left);
             d_tail_left -= count;
             return count > 0 ? count : WORK_DONE;
         }
+        count = in_pieces(count);
         for (int port : d_running) {
-            dsp::uplink_path& path = d_kernel.path(port);
+            dsp::uplink_path& path = *d_paths[port];
             const int taken = std::min(waiting[port], path.wanted(count));
             write(port, static_cast<const gr_complex*>(inputs[port]), taken);
             consume(port, taken);
@@ -241,7 +278,8 @@ private:
     }
 
     dsp::simulator d_kernel;
-    const int d_paths;
+    std::vector<dsp::uplink_path*> d_paths;
+    modulation d_modulation;
     const bool d_bus;
     const int d_precursor, d_tail;
     int d_skip_left = 0, d_tail_left = 0;
@@ -261,6 +299,28 @@ path_combiner::sptr path_combiner::make(const air& heard,
 {
     return gnuradio::make_block_sptr<path_combiner_impl>(heard, paths, precursor, tail,
                                                          bus);
+}
+
+path_combiner::sptr path_combiner::make_modulating(const air& heard,
+                                                   const std::vector<path_model>& paths,
+                                                   int64_t precursor, int64_t tail,
+                                                   const link& settings,
+                                                   const std::vector<int64_t>& users,
+                                                   double gain, double peak_limit)
+{
+    dsp::checked_int("the number of users", users.size(), paths.size(), paths.size());
+    modulation symbols{
+        {}, settings.block_len(), float(dsp::checked_real("gain", gain, 0, 1e9))};
+    int values = 0;
+    for (int64_t user : users) {
+        auto& added = symbols.users.emplace_back(
+            settings, dsp::allocation_of(settings, settings.checked_user(user)));
+        added.set_peak_limit(peak_limit);
+        values += added.block_symbols();
+    }
+    dsp::checked_int("the users' subcarriers", values, 1, settings.wf().fft_len());
+    return gnuradio::make_block_sptr<path_combiner_impl>(heard, paths, precursor, tail,
+                                                         true, std::move(symbols));
 }
 
 path_combiner::sptr path_combiner::make(const std::vector<std::vector<gr_complex>>& taps,

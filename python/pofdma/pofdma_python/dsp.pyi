@@ -394,7 +394,7 @@ class papr_meter:
 
 class path_model:
     """A transmitter and its channel; see air.h."""
-    def __init__(self, radio: dsp.radio_model = ..., taps: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [[(1+0j)]], rays: Sequence[Sequence[complex] | NDArray[Any]] | NDArray[Any] = [], doppler_hz: float = 0.0, offset: float = 0.0, gains: dsp.trace = ..., update_rate: float = 0.0) -> None: ...
+    def __init__(self, radio: dsp.radio_model = ..., taps: Any = [[(1+0j)]], rays: Any = [], doppler_hz: float = 0.0, offset: float = 0.0, gains: dsp.trace = ..., update_rate: float = 0.0) -> None: ...
 
 def pilot_symbols(wf: _top.waveform, user: int, pilot_blocks: int) -> NDArray[Any]:
     """The symbols of a user's first pilot blocks."""
@@ -469,10 +469,14 @@ class simulator:
         """The root of the noise power at each antenna."""
     def write(self, path: int, samples: ArrayLike) -> None:
         """Sends samples."""
+    def play(self, path: int, sender: Any) -> None:
+        """Sends all that a link_transmitter has queued and its tail, as reading needs them."""
     def available(self, path: int) -> int:
         """How many samples can be read before that path falls silent."""
     def read(self, count: int, background: ArrayLike | None = None) -> NDArray[Any]:
         """A row of samples for each antenna, on top of `background`."""
+    def hear(self, heard: ArrayLike, on_top: bool = False) -> None:
+        """Reads into these rows."""
 
 def soft_demodulate(modulation: Any, symbols: ArrayLike, sinr: ArrayLike, priors: ArrayLike | None = None) -> tuple[Any, ...]:
     """From n symbols, their n linear SINRs and priors [bit, n]: the extrinsic max-log ratios [bit, n], positive for 0, and each symbol's posterior mean and variance."""

@@ -2,7 +2,7 @@
 """The uplink channel: each user's own path to one noisy receiver."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import gr
@@ -59,6 +59,13 @@ class _StockPaths(gr.hier_block2):
 
     def set_frequency_offset(self, path: int, offset: float) -> None:
         self._models[path].set_frequency_offset(offset)
+
+
+class Symbols(NamedTuple):
+    """As a `bus`: the settings of a multiuser_transmitter whose output is "symbols"."""
+
+    link: link
+    peak_limit: float = 0.0
 
 
 def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
@@ -150,7 +157,7 @@ class multiuser_channel(gr.hier_block2):
         interference: Sequence[Interferer] = (),
         rate: float = defaults.RATE,
         frequency: float = defaults.FREQUENCY,
-        bus: bool = False,
+        bus: bool | Symbols = False,
         widths: Mapping[int, int] | None = None,
         layers: int | None = None,
     ) -> None:
@@ -192,11 +199,11 @@ class multiuser_channel(gr.hier_block2):
             rate=rate,
             frequency=frequency,
         )
-        needs = _beyond_stock(scenario, count, bus)
+        needs = _beyond_stock(scenario, count, bool(bus))
         engine = choice("engine", engine, ENGINES)
         if engine == "gr-channels" and needs:
             raise ValueError(f"engine is {engine!r}; for {needs[0]} it must be native")
-        inputs, width = (1, count) if bus else (count, 1)
+        inputs, width = 1 if bus else count, count if bus and not isinstance(bus, Symbols) else 1
         super().__init__(
             "multiuser_channel",
             gr.io_signature(inputs, inputs, width * gr.sizeof_gr_complex),
@@ -230,7 +237,10 @@ class multiuser_channel(gr.hier_block2):
                 self._models.path(port, path, self._precursor, width=own_widths[port])
                 for port, path in enumerate(self._drawn)
             ]
-            total = _channel.path_combiner(air, paths, self._precursor, tail, bool(bus))
+            fed: Any = (bool(bus),)
+            if isinstance(bus, Symbols):
+                fed, learns = (bus.link, self._users, gain, bus.peak_limit), False
+            total = _channel.path_combiner(air, paths, self._precursor, tail, *fed)
             self._paths = total
         if learns:
             total.follow_gain(gain)
@@ -249,7 +259,7 @@ class multiuser_channel(gr.hier_block2):
         scenario: Scenario,
         signal_gain: float | None = None,
         seed: int = defaults.SEED,
-        bus: bool = False,
+        bus: bool | Symbols = False,
     ) -> "multiuser_channel":
         """Draws each user's delay, offset and gain from the scenario's spreads."""
         users = link.users if scenario.users is None else scenario.users
@@ -283,7 +293,7 @@ class multiuser_channel(gr.hier_block2):
             real(name, value, low, high)
         return np.broadcast_to(array, len(self._users))
 
-    def _filters(self, port: int) -> list[NDArray[np.complex128]]:
+    def _filters(self, port: int) -> NDArray:
         return self._models.filters(port, self._drawn[port], self._precursor)
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:

@@ -41,13 +41,19 @@ def _others(scenario: Scenario, crest: float) -> list[float]:
     ]
 
 
+def _trimmed(responses: NDArray) -> NDArray:
+    """Without the zeros at the end of all rows."""
+    (used,) = responses.any(axis=0).nonzero()
+    return responses[:, : used.max(initial=multipath.INTERPOLATOR_HALF_LEN) + 1]
+
+
 def draw_path(rng: np.random.Generator, scenario: Scenario, user: int, oversample: int) -> Path:
-    offset, delay, gain = rng.uniform([-1, 0, -1], 1)
+    offset, delay, gain = rng.random(3).tolist()
     return Path(
         taps=multipath.draw_taps(rng, scenario.tap_powers(oversample)),
-        offset=scenario.common_offset + offset * scenario.offset_spread,
+        offset=scenario.common_offset + (2 * offset - 1) * scenario.offset_spread,
         delay=delay * scenario.timing_spread,
-        gain_db=scenario.gain_db(user, gain),
+        gain_db=scenario.gain_db(user, 2 * gain - 1),
         user=user,
     )
 
@@ -99,6 +105,9 @@ class Models:
         self._moment = moment
         self._delays, self._powers = scenario.profile(oversample)
         self._radio: Radio = scenario.faults
+        self._ideal = self._radio == Radio()
+        # Users often have one delay, and so the same rays.
+        self._rays: tuple[float, NDArray] | None = None
         # The mapper and the pulse shaper keep the energy of a block's M symbols.
         self._rms = gain / math.sqrt(wf.n_users * oversample)
 
@@ -114,7 +123,6 @@ class Models:
     def air(
         self,
         gains_db: Iterable[float],
-        noise: bool = True,
         widths: Iterable[int] | None = None,
         **reference: float,
     ) -> Any:
@@ -134,7 +142,7 @@ class Models:
             scenario.rate,
             scenario.frequency,
             scenario.rx_antennas,
-            voltage * noise,
+            voltage,
             receiver,
             [
                 source.model(scenario.rate, users_power, self._moment)
@@ -145,7 +153,7 @@ class Models:
             self._seed,
         )
 
-    def filters(self, number: int, path: Path, precursor: int) -> list[NDArray[np.complex128]]:
+    def filters(self, number: int, path: Path, precursor: int) -> NDArray:
         """Each ray's impulse response if the channel fades, and otherwise each antenna's.
 
         They start `precursor` samples before time 0, and leave out the path's gain.
@@ -155,35 +163,34 @@ class Models:
         # Without oversampling, the signal fills the band and needs the longer interpolator.
         if oversample > 1 and (self._shaped or not scenario.on_samples):
             reach //= 2
-        responses: Iterable[NDArray]
+        measured = scenario.measured
         if scenario.on_samples:
-            rng = np.random.default_rng([self._seed, number, 2])
-            further = multipath.draw_taps(rng, self._powers, (scenario.rx_antennas - 1,))
-            responses = [
-                multipath.impulse_response(taps, path.delay, oversample, reach)
-                for taps in (path.taps, *further)
+            drawn = [path.taps]
+            if scenario.rx_antennas > 1:
+                rng = np.random.default_rng([self._seed, number, 2])
+                drawn += [*multipath.draw_taps(rng, self._powers, (scenario.rx_antennas - 1,))]
+            rows = [
+                multipath.impulse_response(taps, path.delay, oversample, reach) for taps in drawn
             ]
+            responses = _trimmed(np.array(rows))
         else:
-            rays = multipath.rays(self._delays + path.delay * oversample, reach)
-            if not (measured := scenario.measured):
-                responses = rays * np.sqrt(self._powers)[:, None]
-            else:
-                responses = rays = rays * measured.scale(scenario.rate / oversample)
-                if not measured.moves:
-                    own = measured.taps[path.user % len(measured.taps)]
-                    responses = own[measured.antennas(scenario.rx_antennas), 0] @ rays
-        skipped = multipath.INTERPOLATOR_HALF_LEN - precursor
-        return [
-            response[skipped : np.flatnonzero(response).max(initial=skipped) + 1]
-            for response in responses
-        ]
+            if not self._rays or self._rays[0] != path.delay:
+                rays = _trimmed(multipath.rays(self._delays + path.delay * oversample, reach))
+                band = scenario.rate / oversample
+                gains = measured.scale(band) if measured else np.sqrt(self._powers)[:, None]
+                self._rays = path.delay, rays * gains
+            responses = self._rays[1]
+        if measured and not measured.moves:
+            own = measured.taps[path.user % len(measured.taps)]
+            responses = own[measured.antennas(scenario.rx_antennas), 0] @ responses
+        return responses[:, multipath.INTERPOLATOR_HALF_LEN - precursor :]
 
     def channel(
         self, transmitter: Any, number: int, path: Path, precursor: int, factor: complex
     ) -> Any:
         """The model of that `transmitter` and its channel, which is multiplied by `factor`."""
         factor = factor * amplitude(path.gain_db)
-        filters = [(factor * taps).tolist() for taps in self.filters(number, path, precursor)]
+        filters = factor * self.filters(number, path, precursor)
         echoes: dict[str, Any] = {"rays" if self._scenario.fades else "taps": filters}
         if (measured := self._scenario.measured) and measured.moves:
             gains = measured.trace(path.user).starting_at(self._moment)
@@ -209,6 +216,8 @@ class Models:
 
         Under power control, a radio's levels count from its `full_gain`.
         """
+        if self._ideal and not reference:
+            return self.channel(dsp.radio_model(), number, path, precursor, factor)
         rms = self._rms * math.sqrt(width) * (1 if full_gain is None else full_gain / self._gain)
         radio = self._radio
         clock, drift, *turns = np.random.default_rng([self._seed, number, 3]).uniform(-1, 1, 4)

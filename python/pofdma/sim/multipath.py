@@ -79,11 +79,14 @@ def standard_profile(
     return delays * (spread_ns / float(name[5:] or 1)), powers / powers.sum()
 
 
+@functools.lru_cache
 def exponential_profile(n_taps: int) -> NDArray[np.float64]:
     """Mean tap powers that decay exponentially with delay and sum to 1."""
     n_taps = whole("n_taps", n_taps, 1, MAX_TAPS)
     powers = 10 ** np.linspace(0, -PROFILE_RANGE_DB / 10, n_taps)
-    return powers / powers.sum()
+    powers /= powers.sum()
+    powers.flags.writeable = False
+    return powers
 
 
 def delay_spread(delays: NDArray, powers: NDArray) -> float:

@@ -17,7 +17,7 @@ from ..errors import INTERRUPTED, InputError
 from ..link_settings import packets, settings_of
 from ..pofdma_python import combiner
 from ..recording import create_recording
-from ..sim.channel import multiuser_channel
+from ..sim.channel import Symbols, multiuser_channel
 from ..sim.models import safe_gain
 from .endpoints import RecordingSink, SampleSink
 from .payloads import PIPE, PatternPayload, Payload, input_files
@@ -124,7 +124,9 @@ def _build(
         frequency = settings.freq or defaults.FREQUENCY
         channel = replace(channel, users=[*payloads], rate=rate, frequency=frequency)
         gain = backoff * safe_gain(channel, link, sharing)
-        total = multiuser_channel.from_scenario(link, channel, gain, settings.seed, bus=not uplink)
+        # Samples made in the channel's thread never leave the cache.
+        bus = not uplink and Symbols(link, settings.peak_limit)
+        total = multiuser_channel.from_scenario(link, channel, gain, settings.seed, bus)
     else:
         gain = backoff * link.safe_gain(sharing)
     if uplink:
@@ -138,7 +140,7 @@ def _build(
         feeders = [total, *(sender.transmitter for sender in senders)]
     else:
         idling = functools.partial(_idling, settings)
-        block, senders = in_one_block(plan, payloads, idling, gain, "bus" if total else "sum")
+        block, senders = in_one_block(plan, payloads, idling, gain, "symbols" if total else "sum")
         if total:
             graph.connect(block, total)
         total, feeders = total or block, [block]
