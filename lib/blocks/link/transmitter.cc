@@ -199,6 +199,9 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
     const int count =
         dsp::checked_int("the number of users", users.size(), 1, settings.n_users());
     const int form = dsp::checked_choice("output", output, {"bus", "sum", "symbols"});
+    if (form == 2 && settings.n_users() > settings.wf().n_users())
+        throw std::invalid_argument(
+            "output is symbols; with layers it must be bus or sum");
     user_chains chains;
     for (const int64_t user : users) {
         if (std::count(users.begin(), users.end(), user) > 1)

@@ -119,13 +119,13 @@ def _build(
     # A recording leaves room for every user, so that separate ones can be added.
     sharing = len(payloads) if sink.live else link.n_users
     backoff = 10 ** (-settings.backoff_db / 20)
-    total = None
+    # Samples made in the channel's thread never leave the cache. Layers have too many symbols.
+    total, output = None, "symbols" if link.layers == 1 else "bus"
     if channel := settings.channel:
         frequency = settings.freq or defaults.FREQUENCY
         channel = replace(channel, users=[*payloads], rate=rate, frequency=frequency)
         gain = backoff * safe_gain(channel, link, sharing)
-        # Samples made in the channel's thread never leave the cache.
-        bus = not uplink and Symbols(link, settings.peak_limit)
+        bus = not uplink and (Symbols(link, settings.peak_limit) if output == "symbols" else True)
         total = multiuser_channel.from_scenario(link, channel, gain, settings.seed, bus)
     else:
         gain = backoff * link.safe_gain(sharing)
@@ -140,7 +140,7 @@ def _build(
         feeders = [total, *(sender.transmitter for sender in senders)]
     else:
         idling = functools.partial(_idling, settings)
-        block, senders = in_one_block(plan, payloads, idling, gain, "symbols" if total else "sum")
+        block, senders = in_one_block(plan, payloads, idling, gain, output if total else "sum")
         if total:
             graph.connect(block, total)
         total, feeders = total or block, [block]
