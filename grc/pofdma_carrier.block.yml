@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_carrier
-label: P-OFDMA Carrier
+label: Carrier
 category: '[P-OFDMA]/Radio'
 flags: [show_id, not_dsp, disable_bypass, python]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_channel_estimator
-label: P-OFDMA Channel Estimator
+label: Channel Estimator
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 

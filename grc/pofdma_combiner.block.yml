@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_combiner
-label: P-OFDMA Combiner
+label: Combiner
 category: '[P-OFDMA]/Channel'
 flags: [python, cpp]
 
@@ -11,7 +11,7 @@ parameters:
   default: 2
   hide: part
 - id: tail
-  label: Tail
+  label: Tail (samples)
   dtype: int
   default: 0
 
@@ -33,7 +33,7 @@ templates:
   make: pofdma.combiner(${tail})
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Inputs', lambda: ${n_inputs})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Tail', lambda: ${tail})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Tail (samples)', lambda: ${tail})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/combiner.h>']

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_constellation_plot
-label: P-OFDMA Constellation Plot
+label: Constellation Plot
 category: '[P-OFDMA]/Measurement'
 flags: [python, need_qt_gui]
 
@@ -42,7 +42,10 @@ asserts:
 - ${ 1 <= n_points <= 16384 }
 
 templates:
-  imports: from gnuradio import pofdma
+  # A hier block with a window needs Qt, and GRC leaves that to its blocks.
+  imports: |-
+    from PyQt5 import Qt
+    from gnuradio import pofdma
   make: |-
     pofdma.constellation_plot(${title}, ${users}, ${n_points}, ${before})
     ${gui_hint() % f'self.{id}.widget'}

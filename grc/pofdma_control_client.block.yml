@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_control_client
-label: P-OFDMA Control Client
+label: Control Client
 category: '[P-OFDMA]/Ranging'
 flags: [python]
 

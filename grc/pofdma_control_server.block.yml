@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_control_server
-label: P-OFDMA Control Server
+label: Control Server
 category: '[P-OFDMA]/Ranging'
 flags: [python]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_cp_add
-label: P-OFDMA CP Add
+label: CP Add
 category: '[P-OFDMA]/Core Transmit'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_cp_remove
-label: P-OFDMA CP Remove
+label: CP Remove
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 
@@ -11,11 +11,11 @@ parameters:
   default: wf
   hide: part
 - id: delay
-  label: Delay
+  label: Delay (samples)
   dtype: int
   default: 0
 - id: margin
-  label: Margin
+  label: Margin (samples)
   dtype: int
   default: 0
 

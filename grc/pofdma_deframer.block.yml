@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_deframer
-label: P-OFDMA Deframer
+label: Deframer
 category: '[P-OFDMA]/Packet Link Parts'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_demapper
-label: P-OFDMA Demapper
+label: Demapper
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 

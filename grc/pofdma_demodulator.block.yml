@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_demodulator
-label: P-OFDMA Demodulator
+label: Demodulator
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 

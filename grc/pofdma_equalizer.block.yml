@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_equalizer
-label: P-OFDMA Equalizer
+label: Equalizer
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 

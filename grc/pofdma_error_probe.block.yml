@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_error_probe
-label: P-OFDMA Error Probe
+label: Error Probe
 category: '[P-OFDMA]/Measurement'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_framer
-label: P-OFDMA Framer
+label: Framer
 category: '[P-OFDMA]/Packet Link Parts'
 flags: [python, cpp]
 
@@ -26,6 +26,7 @@ parameters:
   default: auto
   options: [auto, ldpc, conv]
   option_labels: [Auto, LDPC, Convolutional]
+  hide: ${ 'part' if fec == 'auto' else 'none' }
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -39,7 +40,7 @@ parameters:
   options: [silence, beacon, wait, fill, random]
   option_labels: [Silence, Beacon, Wait, Fill, Random Packets]
 - id: queue_limit
-  label: Queue Limit
+  label: Queue Limit (packets)
   dtype: int
   default: 4096
   hide: part
@@ -75,7 +76,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'User', lambda: ${user})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'When Idle', lambda: ${idle})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit', lambda: ${queue_limit})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit (packets)', lambda: ${queue_limit})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/framer.h>']

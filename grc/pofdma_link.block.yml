@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_link
-label: P-OFDMA Link
+label: Link
 category: '[P-OFDMA]/Settings'
 flags: [show_id, not_dsp, disable_bypass, python, cpp]
 
@@ -70,6 +70,7 @@ templates:
   var_make: |-
     self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse}, ${layers}, ${cell_id}, ${cancel_cells})
     pofdma.live_link.add_link(self, ${id}, ${wf})
+    pofdma.callbacks.share(globals(), ${repr(id)})
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Waveform', lambda: ${wf})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Oversample', lambda: ${oversample})"
@@ -91,7 +92,8 @@ cpp_templates:
 
 documentation: >-
   Set this block's ID to link, which the other blocks refer to. Expressions may use its
-  attributes, as in link.slot_len.
+  attributes, as in link.slot_len. Behind Transmitters, a Channel Model's Noise Voltage is
+  link.noise_voltage(snr_db).
 
 
   Widths gives some users more of the band, as in {0: 4, 1: 2}, and a widget may change it during

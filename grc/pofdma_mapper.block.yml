@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_mapper
-label: P-OFDMA Mapper
+label: Mapper
 category: '[P-OFDMA]/Core Transmit'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_modulator
-label: P-OFDMA Modulator
+label: Modulator
 category: '[P-OFDMA]/Core Transmit'
 flags: [python, cpp]
 

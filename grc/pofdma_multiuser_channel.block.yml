@@ -1,17 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_multiuser_channel
-label: P-OFDMA Multiuser Channel
+label: Multiuser Channel
 category: '[P-OFDMA]/Channel'
 flags: [python]
 
 parameters:
 - id: wf
-  label: Made For
+  label: Link or Waveform
   dtype: raw
-  # A flowgraph of core blocks has no link. vars() works in the editor and in the program.
-  default: vars().get('link', wf)
-  options: ["vars().get('link', wf)", link, wf]
-  option_labels: ['link, or else wf', link, wf]
+  # Core blocks need no link, and a hier block no wf. vars() works in the editor and the program.
+  default: vars().get('link') or wf
+  options: ["vars().get('link') or wf", link, wf]
+  option_labels: [Automatic, link, wf]
+  hide: part
 - id: bus
   label: Input
   dtype: bool
@@ -53,7 +54,7 @@ parameters:
   label: Delay Spread (ns)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: ["The Profile's"]
   hide: ${ 'all' if channel == 'measured' else 'none' if delay_spread_ns else 'part' }
 - id: n_taps
@@ -76,14 +77,14 @@ parameters:
   dtype: real
   default: vars().get('samp_rate', 2.5e6)
   options: ["vars().get('samp_rate', 2.5e6)"]
-  option_labels: ['samp_rate, or else 2.5M']
+  option_labels: [Automatic]
   hide: ${ 'none' if doppler or delay_spread_ns or background or channel != 'exponential' else 'part' }
 - id: delays
-  label: Delays
+  label: Delays (samples)
   dtype: raw
   default: 0.0
 - id: offsets
-  label: Offsets
+  label: Offsets (bins)
   dtype: raw
   default: 0.0
 - id: gains_db
@@ -99,7 +100,7 @@ parameters:
   label: Oversample
   dtype: int
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [Automatic]
   hide: part
 - id: unit_energy
@@ -113,7 +114,7 @@ parameters:
   label: Signal Gain
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [Automatic]
   hide: part
 - id: engine
@@ -237,7 +238,7 @@ templates:
   - "adjust('set_snr_db', lambda: ${snr_db})"
   - "adjust('set_offsets', lambda: ${offsets})"
   - "adjust('set_gains_db', lambda: ${gains_db})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Made For', lambda: ${wf})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link or Waveform', lambda: ${wf})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Input', lambda: ${bus})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users', lambda: ${users})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users', lambda: ${bus_users})"
@@ -251,7 +252,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Doppler (Hz)', lambda: ${doppler})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${rx_antennas})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Sample Rate', lambda: ${rate})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Delays', lambda: ${delays})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Delays (samples)', lambda: ${delays})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Seed', lambda: ${seed})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Oversample', lambda: ${oversample})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Unit Energy', lambda: ${unit_energy})"
@@ -262,9 +263,13 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Interference', lambda: ${interference})"
 
 documentation: >-
-  Made For is the link if the flowgraph has one, and otherwise wf. Choose wf if core blocks feed
-  this block in a flowgraph that has a link too. The automatic Signal Gain is that of the
-  transmitters, and 1 for core blocks.
+  Delays count samples before oversampling, and Offsets FFT bins, which are subcarriers. Give one
+  value, or a list with one for each user.
+
+
+  Link or Waveform is what the senders use. Automatic takes link if there is one, and otherwise wf.
+  The automatic Sample Rate is samp_rate, or 2.5M without it. The automatic Signal Gain is that of
+  the transmitters, and 1 for core blocks.
 
 
   For a Multiuser Transmitter, set Input to Bus. Radio is a preset, or faults of your own, as in

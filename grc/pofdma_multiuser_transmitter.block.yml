@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_multiuser_transmitter
-label: P-OFDMA Multiuser Transmitter
+label: Multiuser Transmitter
 category: '[P-OFDMA]/Packet Link'
 flags: [python, cpp]
 
@@ -39,6 +39,7 @@ parameters:
   default: auto
   options: [auto, ldpc, conv]
   option_labels: [Auto, LDPC, Convolutional]
+  hide: ${ 'part' if fec == 'auto' else 'none' }
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -46,14 +47,16 @@ parameters:
   options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
   option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
 - id: gain
-  label: Gain
+  label: Gain (linear)
   dtype: real
   default: 0.0
+  options: ['0.0']
+  option_labels: [Automatic]
 - id: peak_limit
   label: Peak Limit (dB)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [None]
   hide: ${ 'none' if peak_limit else 'part' }
 - id: idle
@@ -63,7 +66,7 @@ parameters:
   options: [silence, beacon, wait, fill, random]
   option_labels: [Silence, Beacon, Wait, Fill, Random Packets]
 - id: queue_limit
-  label: Queue Limit
+  label: Queue Limit (packets)
   dtype: int
   default: 4096
   hide: part
@@ -71,7 +74,7 @@ parameters:
   label: Packet Bytes
   dtype: int
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [Automatic]
   hide: ${ 'part' if n_inputs else 'all' }
 
@@ -126,7 +129,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Output', lambda: ${output})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Byte Inputs', lambda: ${n_inputs})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'When Idle', lambda: ${idle})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit', lambda: ${queue_limit})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit (packets)', lambda: ${queue_limit})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/multiuser_transmitter.h>']

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_papr_plot
-label: P-OFDMA PAPR Plot
+label: PAPR Plot
 category: '[P-OFDMA]/Measurement'
 flags: [python, need_qt_gui]
 
@@ -28,7 +28,10 @@ asserts:
 - ${ 1 <= len(labels) <= 8 }
 
 templates:
-  imports: from gnuradio import pofdma
+  # A hier block with a window needs Qt, and GRC leaves that to its blocks.
+  imports: |-
+    from PyQt5 import Qt
+    from gnuradio import pofdma
   make: |-
     pofdma.papr_plot(${title}, ${labels})
     ${gui_hint() % f'self.{id}.widget'}

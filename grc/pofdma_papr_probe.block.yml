@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_papr_probe
-label: P-OFDMA PAPR Probe
+label: PAPR Probe
 category: '[P-OFDMA]/Measurement'
 flags: [python, cpp]
 
@@ -14,7 +14,7 @@ parameters:
   dtype: int
   default: 4
 - id: report_blocks
-  label: Report Every
+  label: Blocks per Report
   dtype: int
   default: 1000
   hide: part
@@ -54,7 +54,7 @@ templates:
   - "adjust('set_output', lambda: ${output})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Block Length', lambda: ${block_len})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Oversample', lambda: ${oversample})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Report Every', lambda: ${report_blocks})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Blocks per Report', lambda: ${report_blocks})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/papr_probe.h>']

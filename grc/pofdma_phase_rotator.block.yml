@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_phase_rotator
-label: P-OFDMA Phase Rotator
+label: Phase Rotator
 category: '[P-OFDMA]/Core Transmit'
 flags: [python, cpp]
 

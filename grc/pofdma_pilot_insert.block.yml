@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_pilot_insert
-label: P-OFDMA Pilot Insert
+label: Pilot Insert
 category: '[P-OFDMA]/Core Transmit'
 flags: [python, cpp]
 

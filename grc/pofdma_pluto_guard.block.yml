@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_pluto_guard
-label: P-OFDMA Pluto Guard
+label: Pluto Guard
 category: '[P-OFDMA]/Radio'
 flags: [show_id, not_dsp, disable_bypass, python]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_pulse_shaper
-label: P-OFDMA Pulse Shaper
+label: Pulse Shaper
 category: '[P-OFDMA]/Packet Link Parts'
 flags: [python, cpp]
 
@@ -15,14 +15,16 @@ parameters:
   dtype: int
   default: 0
 - id: gain
-  label: Gain
+  label: Gain (linear)
   dtype: real
   default: 0.0
+  options: ['0.0']
+  option_labels: [Automatic]
 - id: peak_limit
   label: Peak Limit (dB)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [None]
   hide: ${ 'none' if peak_limit else 'part' }
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_radio_sink
-label: P-OFDMA Radio Sink
+label: Radio Sink
 category: '[P-OFDMA]/Radio'
 flags: [python, throttle]
 
@@ -32,10 +32,14 @@ parameters:
   label: Gain (dB)
   dtype: raw
   default: None
+  options: [None]
+  option_labels: [Lowest]
 - id: max_gain
   label: Highest Gain (dB)
   dtype: raw
   default: None
+  options: [None]
+  option_labels: ["The Radio's"]
   hide: ${ 'part' if max_gain is None else 'none' }
 - id: antenna
   label: Antenna

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_ranging_controller
-label: P-OFDMA Ranging Controller
+label: Ranging Controller
 category: '[P-OFDMA]/Ranging'
 flags: [python, cpp]
 
@@ -15,7 +15,7 @@ parameters:
   dtype: real
   default: 2.5e+6
 - id: frequency
-  label: Frequency
+  label: Frequency (Hz)
   dtype: real
   default: 2.4e+9
 - id: antennas
@@ -81,7 +81,7 @@ templates:
   callbacks:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Sample Rate', lambda: ${sample_rate})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Frequency', lambda: ${frequency})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Frequency (Hz)', lambda: ${frequency})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${antennas})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'All Reliable', lambda: ${reliable})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Adapt All', lambda: ${adapt})"

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_ranging_transmitter
-label: P-OFDMA Ranging Transmitter
+label: Ranging Transmitter
 category: '[P-OFDMA]/Ranging'
 flags: [python, cpp]
 
@@ -26,7 +26,7 @@ parameters:
   dtype: real
   default: 2.5e+6
 - id: frequency
-  label: Frequency
+  label: Frequency (Hz)
   dtype: real
   default: 2.4e+9
 - id: modulation
@@ -62,18 +62,20 @@ parameters:
   default: float('inf')
   hide: part
 - id: gain
-  label: Gain
+  label: Gain (linear)
   dtype: real
   default: 0.0
+  options: ['0.0']
+  option_labels: [Automatic]
 - id: peak_limit
   label: Peak Limit (dB)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [None]
   hide: ${ 'none' if peak_limit else 'part' }
 - id: queue_limit
-  label: Queue Limit
+  label: Queue Limit (packets)
   dtype: int
   default: 4096
   hide: part
@@ -132,9 +134,9 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'User', lambda: ${user})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Sample Rate', lambda: ${sample_rate})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Frequency', lambda: ${frequency})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Frequency (Hz)', lambda: ${frequency})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Gain', lambda: ${gain})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit', lambda: ${queue_limit})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit (packets)', lambda: ${queue_limit})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Code', lambda: ${fec})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Reliable', lambda: ${reliable})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Adapt', lambda: ${adapt})"

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_rapp_amplifier
-label: P-OFDMA Rapp Amplifier
+label: Rapp Amplifier
 category: '[P-OFDMA]/Channel'
 flags: [python, cpp]
 
 parameters:
 - id: saturation
-  label: Saturation Amplitude
+  label: Saturation
   dtype: real
   default: '1.0'
 - id: smoothness

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_receiver
-label: P-OFDMA Receiver
+label: Receiver
 category: '[P-OFDMA]/Packet Link'
 flags: [python, cpp]
 
@@ -50,7 +50,7 @@ parameters:
   label: Threads
   dtype: int
   default: 0
-  options: [0, 1, 2]
+  options: ['0', '1', '2']
   option_labels: [Automatic, One, Two]
   hide: part
 - id: stages

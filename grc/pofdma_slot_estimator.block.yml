@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_slot_estimator
-label: P-OFDMA Slot Estimator
+label: Slot Estimator
 category: '[P-OFDMA]/Packet Link Parts'
 flags: [python, cpp]
 

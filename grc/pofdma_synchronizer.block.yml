@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_synchronizer
-label: P-OFDMA Synchronizer
+label: Synchronizer
 category: '[P-OFDMA]/Packet Link Parts'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_transmitter
-label: P-OFDMA Transmitter
+label: Transmitter
 category: '[P-OFDMA]/Packet Link'
 flags: [python, cpp]
 
@@ -20,6 +20,7 @@ parameters:
   default: pdus
   options: [pdus, bytes]
   option_labels: [PDUs, Byte Stream]
+  hide: part
 - id: modulation
   label: Modulation
   dtype: string
@@ -32,6 +33,7 @@ parameters:
   default: auto
   options: [auto, ldpc, conv]
   option_labels: [Auto, LDPC, Convolutional]
+  hide: ${ 'part' if fec == 'auto' else 'none' }
 - id: code_rate
   label: Code Rate
   dtype: string
@@ -39,14 +41,16 @@ parameters:
   options: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, '1']
   option_labels: [1/5, 1/3, 1/2, 2/3, 3/4, 5/6, Uncoded]
 - id: gain
-  label: Gain
+  label: Gain (linear)
   dtype: real
   default: 0.0
+  options: ['0.0']
+  option_labels: [Automatic]
 - id: peak_limit
   label: Peak Limit (dB)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [None]
   hide: ${ 'none' if peak_limit else 'part' }
 - id: idle
@@ -56,7 +60,7 @@ parameters:
   options: [silence, beacon, wait, fill, random]
   option_labels: [Silence, Beacon, Wait, Fill, Random Packets]
 - id: queue_limit
-  label: Queue Limit
+  label: Queue Limit (packets)
   dtype: int
   default: 4096
   hide: part
@@ -64,7 +68,7 @@ parameters:
   label: Packet Bytes
   dtype: int
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [Automatic]
   hide: ${ 'part' if source == 'bytes' else 'all' }
 
@@ -114,7 +118,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Link', lambda: ${link})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'User', lambda: ${user})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'When Idle', lambda: ${idle})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit', lambda: ${queue_limit})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Queue Limit (packets)', lambda: ${queue_limit})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/transmitter.h>']
@@ -133,7 +137,8 @@ cpp_templates:
   packages: [gnuradio-pofdma]
 
 documentation: >-
-  To send a file, set Input to Byte Stream and connect a File Source. To try it with no source,
-  set When Idle to Random Packets.
+  To send a file, set Input to Byte Stream and connect a File Source. With nothing connected it
+  sends nothing, unless When Idle is Random Packets. The automatic Gain is the one at which all
+  users together stay under 0.8.
 
 file_format: 1

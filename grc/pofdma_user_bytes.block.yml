@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_user_bytes
-label: P-OFDMA User Bytes
+label: User Bytes
 category: '[P-OFDMA]/Packet Link'
 flags: [python, cpp]
 

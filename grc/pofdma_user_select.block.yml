@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_user_select
-label: P-OFDMA User Select
+label: User Select
 category: '[P-OFDMA]/Core Receive'
 flags: [python, cpp]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_user_table
-label: P-OFDMA User Table
+label: User Table
 category: '[P-OFDMA]/Measurement'
 flags: [python, need_qt_gui]
 
@@ -30,7 +30,10 @@ asserts:
 - ${ 0 <= spacing_hz < float('inf') }
 
 templates:
-  imports: from gnuradio import pofdma
+  # A hier block with a window needs Qt, and GRC leaves that to its blocks.
+  imports: |-
+    from PyQt5 import Qt
+    from gnuradio import pofdma
   make: |-
     pofdma.user_table(${title}, ${spacing_hz})
     ${gui_hint() % f'self.{id}.widget'}

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_usrp_gap_filler
-label: P-OFDMA USRP Gap Filler
+label: USRP Gap Filler
 category: '[P-OFDMA]/Radio'
 flags: [python]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_usrp_timed_start
-label: P-OFDMA USRP Timed Start
+label: USRP Timed Start
 category: '[P-OFDMA]/Radio'
 flags: [python]
 

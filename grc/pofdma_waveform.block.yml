@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_waveform
-label: P-OFDMA Waveform
+label: Waveform
 category: '[P-OFDMA]/Settings'
 flags: [show_id, not_dsp, disable_bypass, python, cpp]
 
@@ -20,7 +20,7 @@ parameters:
   dtype: int
   default: 64
 - id: cp_len
-  label: Cyclic Prefix
+  label: Prefix (samples)
   dtype: int
   default: 32
 - id: precoder
@@ -53,12 +53,14 @@ asserts:
 
 templates:
   imports: from gnuradio import pofdma
-  var_make: self.${id} = ${id} = pofdma.waveform(${scheme}, ${fft_len}, ${n_users}, ${cp_len}, ${precoder}, ${points}, ${allocation})
+  var_make: |-
+    self.${id} = ${id} = pofdma.waveform(${scheme}, ${fft_len}, ${n_users}, ${cp_len}, ${precoder}, ${points}, ${allocation})
+    pofdma.callbacks.share(globals(), ${repr(id)})
   callbacks:
   - "pofdma.live_link.set_scheme(self, ${repr(id)}, self.${id}, lambda: ${scheme})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Subcarriers (N)', lambda: ${fft_len})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Users (K)', lambda: ${n_users})"
-  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cyclic Prefix', lambda: ${cp_len})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Prefix (samples)', lambda: ${cp_len})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Own Precoder', lambda: ${precoder})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Own Points', lambda: ${points})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Own Allocation', lambda: ${allocation})"
@@ -74,7 +76,8 @@ cpp_templates:
 
 documentation: >-
   Set this block's ID to wf, which the other blocks refer to. Expressions may use its attributes,
-  as in wf.fft_len. On a link with LDPC, a chooser can switch Scheme during a run among those that
+  as in wf.fft_len. Behind core blocks, a Channel Model's Noise Voltage is wf.noise_voltage(snr_db).
+  On a link with LDPC, a chooser can switch Scheme during a run among those that
   differ only in their precoder.
 
 

@@ -77,3 +77,11 @@ def compiled(tmp_path_factory):
     result = grcc(folder, *APPS)
     assert result.returncode == 0, result.stdout + result.stderr
     return folder
+
+
+@pytest.fixture(scope="session")
+def application():
+    """What the display blocks need, off the screen."""
+    from PyQt5.QtWidgets import QApplication
+
+    return QApplication.instance() or QApplication(["", "-platform", "offscreen"])

@@ -9,6 +9,7 @@
 #include <gnuradio/pofdma/demodulator.h>
 #include <gnuradio/pofdma/equalizer.h>
 #include <gnuradio/pofdma/error_probe.h>
+#include <gnuradio/pofdma/grc_variables.h>
 #include <gnuradio/pofdma/mapper.h>
 #include <gnuradio/pofdma/modulator.h>
 #include <gnuradio/pofdma/papr_probe.h>
@@ -113,6 +114,14 @@ void bind_waveform(py::module& module)
         .def_property_readonly("allocation", &own_allocation,
                                "The K x M table of FFT bins that was given, or None.")
         .def("bins", &waveform::bins, "user"_a, "The FFT bins of a user's M subcarriers.")
+        .def(
+            "noise_voltage",
+            [](const waveform&, double snr_db, double gain) {
+                return grc::noise_voltage(snr_db, gain);
+            },
+            "snr_db"_a, "gain"_a = 1.0,
+            "A stock Channel Model's, for that SNR from core blocks and a gain behind "
+            "them.")
         .def(py::self == py::self)
         .def("__hash__", [=](const waveform& wf) { return py::hash(settings(wf)); })
         .def("__reduce__",

@@ -8,6 +8,7 @@
 #include "dsp/waveform/pulse.h"
 #include "mac/traffic_sender.h"
 
+#include <gnuradio/pofdma/grc_variables.h>
 #include <pofdma/link.h>
 #include <pybind11/operators.h>
 
@@ -161,6 +162,10 @@ void bind_link_settings(py::module& module)
              "width"_a = 1, "How many packets of that size share their slots.")
         .def("safe_gain", &link::safe_gain, "n_users"_a,
              "The gain at which the sum of that many users stays under 0.8.")
+        .def("noise_voltage",
+             py::overload_cast<const link&, double, double>(&grc::noise_voltage),
+             "snr_db"_a, "gain"_a = 0.0,
+             "A stock Channel Model's, for that SNR from transmitters of that gain.")
         .def(
             "_with_slots",
             [](const link& self, int64_t preamble_blocks, int64_t groups,

@@ -4,6 +4,7 @@
 from typing import Any
 
 from . import (
+    callbacks,
     checks,
     docstrings,
     link_settings,

@@ -22,6 +22,24 @@ def evaluated(expression: FunctionType) -> Any:
     return FunctionType(expression.__code__, names, closure=expression.__closure__)()
 
 
+class _Variable:
+    """Stands for the variable of that name in the flowgraph whose method asks."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(getattr(sys._getframe(1).f_locals.get("self"), self._name), attribute)
+
+
+def share(module: dict[str, Any], name: str) -> None:
+    """Lets a stock block's callback, which has no `evaluated`, use `link.noise_voltage(snr)`.
+
+    A plain global would not do, since one hier block may be there twice with different links.
+    """
+    module.setdefault(name, _Variable(name))
+
+
 def adjust(block: Any, setter: str, value: Any) -> None:
     """Calls the setter of that name, and logs a bad value instead of raising.
 

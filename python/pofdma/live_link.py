@@ -5,10 +5,12 @@ A receiver reads both from the signal, so only the senders are told. The variabl
 that they had at the start. Like all of GRC's callbacks, these must not raise.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from types import FunctionType
 from typing import Any
+
+from gnuradio import gr
 
 from .callbacks import evaluated, fixed, tell
 
@@ -27,6 +29,18 @@ class _Parts:
 
 def _parts(flowgraph: Any) -> _Parts:
     return vars(flowgraph).setdefault("_pofdma_parts", _Parts())
+
+
+def _within(flowgraph: Any) -> Iterator[_Parts]:
+    """Its own parts, and those of its hier blocks at any depth."""
+    yield _parts(flowgraph)
+    for block in list(vars(flowgraph).values()):
+        if isinstance(block, gr.hier_block2):
+            yield from _within(block)
+
+
+def _senders(flowgraph: Any) -> list[tuple[Any, Any, list[int]]]:
+    return [sender for parts in _within(flowgraph) for sender in parts.senders]
 
 
 def add_link(flowgraph: Any, link: Any, wf: Any) -> None:
@@ -66,9 +80,8 @@ def _change(
 
 
 def set_scheme(flowgraph: Any, name: str, wf: Any, expression: FunctionType) -> None:
-    parts = _parts(flowgraph)
-    links = {id(link) for link, own in parts.links if own is wf}
-    setters = [block.set_scheme for block, link, _ in parts.senders if id(link) in links]
+    links = {id(link) for parts in _within(flowgraph) for link, own in parts.links if own is wf}
+    setters = [block.set_scheme for block, link, _ in _senders(flowgraph) if id(link) in links]
     if not setters:
         return fixed(flowgraph.alias(), name, "Scheme", expression)
 
@@ -82,7 +95,7 @@ def set_scheme(flowgraph: Any, name: str, wf: Any, expression: FunctionType) -> 
 
 
 def set_widths(flowgraph: Any, name: str, link: Any, expression: FunctionType) -> None:
-    senders = [(block, users) for block, own, users in _parts(flowgraph).senders if own is link]
+    senders = [(block, users) for block, own, users in _senders(flowgraph) if own is link]
     if not senders or not all(hasattr(block, "set_widths") for block, _ in senders):
         return fixed(flowgraph.alias(), name, "Widths", expression)
 

@@ -81,3 +81,30 @@ def test_the_error_probe_counts_the_bits_of_a_symbol(rng, with_output):
     )
     windows = wrong[:100_000].reshape(100, -1).mean(axis=1)
     np.testing.assert_allclose(sink.data(), windows if with_output else [], rtol=1e-6)
+
+
+def test_a_constant_envelope_reads_exactly_0_db():
+    samples = np.exp(1j * np.arange(640))
+    top, sink = gr.top_block(), blocks.vector_sink_f()
+    top.connect(source(samples), pofdma.papr_probe(64, 1), sink)
+    run_flowgraph(top)
+    assert sink.data() == [0] * 10
+
+
+@pytest.mark.parametrize("gain", [1, 0.1])
+def test_the_waveforms_noise_voltage_gives_that_snr(rng, gain):
+    symbols = pofdma.dsp.modulate("qpsk", rng.integers(0, 4, 8000, np.uint8))
+    noise = channels.channel_model(WF.noise_voltage(17, gain), taps=[gain])
+    chain = pofdma.mapper(WF), pofdma.cp_add(WF), noise, pofdma.cp_remove(WF, -3)
+    chain += pofdma.demapper(WF), pofdma.equalizer(WF), pofdma.user_select(WF, 0)
+    got = np.ravel(run_chain(symbols, *chain).data()) / gain
+    assert -10 * np.log10(np.var(got - symbols[: len(got)])) == pytest.approx(17, abs=0.3)
+
+
+@pytest.mark.parametrize("settings", [WF, pofdma.link()])
+def test_noise_voltage_names_a_bad_value(settings):
+    assert settings.noise_voltage(np.inf) == 0
+    with pytest.raises(ValueError, match="snr_db is nan"):
+        settings.noise_voltage(np.nan)
+    with pytest.raises(ValueError, match="gain is -1"):
+        settings.noise_voltage(10, -1)

@@ -62,7 +62,9 @@ EDITOR_ONLY = {"n_inputs", "source", "value"}
 
 def place(name, qt=False, **parameters):
     """The block of that name in a flowgraph that has the variables it refers to."""
-    graph = editor.flowgraph(qt, **VARIABLES, block=(f"pofdma_{name}", parameters))
+    graph = editor.flowgraph(
+        "qt_gui" if qt else "no_gui", **VARIABLES, block=(f"pofdma_{name}", parameters)
+    )
     return graph.get_block("block")
 
 
@@ -97,6 +99,8 @@ def test_definition_is_complete_and_valid_by_default(block_id):
     assert data["id"] == block_id
     assert re.fullmatch(r"\[P-OFDMA\]/[\w ]+", data["category"])
     assert data["documentation"] and data["asserts"]
+    # GRC shows the label of an option only if that is text, like the setting's value.
+    assert all(isinstance(o, str) for p in data["parameters"] for o in p.get("options", []))
     assert editor.errors(place(block_id.removeprefix("pofdma_"), qt=True)) == []
 
 

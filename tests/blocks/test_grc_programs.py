@@ -1,15 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Flowgraphs as a newcomer makes them, with the defaults left alone, in Python and in C++."""
 
-import re
 import shutil
 import subprocess
 from pathlib import Path
 
 import numpy_stages
 import pytest
-import yaml
-from companion.programs import grcc, run_program
+from companion.programs import generate, run_program
 from helpers import DEADLINE
 
 SETTINGS = {"wf": ("pofdma_waveform", {}), "link": ("pofdma_link", {})}
@@ -17,24 +15,6 @@ OWN = {
     "precoder": "[[1j * (row == (column + 1) % 4) for column in range(4)] for row in range(4)]",
     "points": "[1j ** (label / 2) for label in range(8)]",
 }
-
-
-def generate(folder, blocks, wires, **options):
-    """`wires` is a text such as "a:0 b:0, b:pdus c:pdus"."""
-    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
-    options |= {"id": "top", "generate_options": "no_gui", "run_options": "run"}
-    flowgraph = {
-        "options": {"parameters": options, "states": states},
-        "blocks": [
-            {"name": name, "id": kind, "parameters": parameters, "states": dict(states)}
-            for name, (kind, parameters) in blocks.items()
-        ],
-        "connections": [re.split("[: ]", wire) for wire in wires.split(", ")],
-        "metadata": {"file_format": 1},
-    }
-    (folder / "top.grc").write_text(yaml.safe_dump(flowgraph))
-    result = grcc(folder, folder / "top.grc")
-    assert result.returncode == 0, result.stdout + result.stderr
 
 
 @pytest.mark.parametrize(
@@ -69,13 +49,17 @@ def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
         ),
         "probe": ("pofdma_papr_probe", {}),
         "rx": ("pofdma_receiver", {"watched_user": "link.wf.n_users - 1", "keep_symbols": "[5]"}),
-        "all": ("pofdma_receiver", {}),
+        "every": ("pofdma_receiver", {}),
         "some": ("pofdma_receiver", {"watched_user": "[5, 6]"}),
+        "noise": (
+            "pofdma_rapp_amplifier",
+            {"saturation": "link.noise_voltage(30) + wf.noise_voltage(0)"},
+        ),
         "stream": ("pofdma_user_bytes", {"user": "5"}),
         "sink": ("blocks_file_sink", {"file": '"received"', "type": "byte"}),
     }
     wires = "source:0 tx:0, tx:0 rx:0, tx:0 probe:0, rx:pdus stream:pdus, stream:0 sink:0"
-    wires += ", tx:0 all:0, tx:0 some:0"
+    wires += ", tx:0 every:0, tx:0 noise:0, noise:0 some:0"
     generate(tmp_path, blocks, wires, output_language="cpp", gen_cmake="On")
     prefix = Path(shutil.which("pofdma")).parents[1]
     for command in (

@@ -17,13 +17,7 @@ from PyQt5 import QtWidgets
 
 DASH = "\N{EN DASH}"
 AWKWARD = """<b>Ann's</b> "50%" {x} ${y} \\n &amp;"""
-
-
-@pytest.fixture(scope="module", autouse=True)
-def application():
-    return QtWidgets.QApplication.instance() or QtWidgets.QApplication(
-        ["", "-platform", "offscreen"]
-    )
+pytestmark = pytest.mark.usefixtures("application")
 
 
 def slot(user, **changes):
@@ -214,7 +208,7 @@ def test_a_symbol_is_painted_in_its_quadrant_and_bad_ones_are_not(capfd):
 
 def test_text_typed_into_grc_is_shown_as_it_was_typed():
     graph = editor.flowgraph(
-        qt=True,
+        "qt_gui",
         table=("pofdma_user_table", {"title": AWKWARD}),
         plot=("pofdma_papr_plot", {"title": AWKWARD, "labels": repr([AWKWARD])}),
     )

@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, pofdma
+from gnuradio import blocks, gr, pdu, pofdma
 from helpers import complex_noise, run_flowgraph, running, source, wait_until
 
 
@@ -58,6 +58,29 @@ def test_a_fault_is_in_the_status_and_once_in_the_log(capfd, chain, words):
 def test_what_is_no_fault_is_not_logged(capfd, idle, said):
     assert diagnosis(sender(link(), idle)) == said
     assert "decoded" not in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("case", ["no input", "random", "beacon", "sent to", "wired"])
+def test_a_sender_with_nothing_to_send_says_so_once(capfd, case):
+    top, silent = (
+        gr.top_block(),
+        sender(link(), case if case in ("random", "beacon") else "silence"),
+    )
+    top.connect(silent, blocks.head(8, 60_000), blocks.null_sink(8))
+    if case == "sent to":
+        silent.send(b"hello")
+    if case == "wired":
+        top.msg_connect(pdu.random_pdu(1, 1), "pdus", silent, "pdus")
+    with running(top):
+        wait_until(lambda: silent.nitems_written(0) >= 60_000)
+    assert "".join(capfd.readouterr()).count("no input is connected") == (case == "no input")
+
+
+def test_a_waiting_sender_says_so_during_the_run(capfd):
+    top = gr.top_block()
+    top.connect(sender(link(), "wait"), blocks.null_sink(8))
+    with running(top):
+        wait_until(lambda: "set When Idle to Random Packets" in "".join(capfd.readouterr()))
 
 
 def test_a_sender_off_the_fixed_grid_is_named():

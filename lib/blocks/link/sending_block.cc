@@ -19,6 +19,33 @@ sending_block::sending_block(const std::string& idle, int64_t queue_limit)
     set_tag_propagation_policy(TPP_DONT);
 }
 
+bool sending_block::start()
+{
+    // Time for a program to call send().
+    d_explain_at = std::chrono::steady_clock::now() + std::chrono::seconds(1);
+    return queueing_block::start();
+}
+
+bool sending_block::stop()
+{
+    queueing_block::stop();
+    const auto held = lock();
+    if (d_slots > 0)
+        explain_silence();
+    return true;
+}
+
+// A receiver cannot tell a silent sender from a weak one, so only the sender can say it.
+void sending_block::explain_silence()
+{
+    const bool fed = pdus_wired() || !byte_inputs().empty() || !d_separate.empty();
+    if (!std::exchange(d_explained, true) && !fed && !busy())
+        d_logger->warn(
+            "nothing is being sent, because no input is connected and send() has "
+            "not been called. Connect PDUs or bytes, or set When Idle to Random "
+            "Packets (idle=\"random\")");
+}
+
 void sending_block::separate_queue(const dsp::framer& queue, const std::string& idle,
                                    int64_t limit)
 {
@@ -119,6 +146,9 @@ bool sending_block::begin_next(uint64_t position)
     if (d_tail_written)
         return false;
     const bool open = top_up(), sending = busy();
+    d_explained = d_explained || sending || !open || d_idle == idling::beacon;
+    if (!d_explained && std::chrono::steady_clock::now() > d_explain_at)
+        explain_silence();
     if (open && waits())
         return false;
     d_ending = !sending && !open;

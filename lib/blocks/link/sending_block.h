@@ -10,6 +10,8 @@ namespace gr::pofdma {
 class sending_block : public queueing_block
 {
 public:
+    bool start() override;
+    bool stop() override;
     void forecast(int, gr_vector_int& required) override;
     int general_work(int noutput_items, gr_vector_int& waiting,
                      gr_vector_const_void_star& inputs,
@@ -47,6 +49,7 @@ private:
     idling idling_of(const dsp::framer& queue) const;
     bool top_up();
     bool waits();
+    void explain_silence();
     bool begin_next(uint64_t position);
 
     const idling d_idle;
@@ -55,6 +58,9 @@ private:
     int d_packet_bytes = 0;
     uint64_t d_slots = 0;
     bool d_spoke = false, d_ending = false, d_tail_written = false;
+    /// When to say so, if there has still been nothing to send.
+    std::chrono::steady_clock::time_point d_explain_at;
+    bool d_explained = false;
     /// Items that are begun and not yet read.
     int d_left = 0;
 };

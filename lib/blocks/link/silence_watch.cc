@@ -165,8 +165,8 @@ void silence_watch::conclude(const dsp::diagnosis& found)
     else if (d_fixed_grid && found.slots_heard > 1)
         say("users are heard, but not on the fixed grid; set the grid to acquire");
     else
-        say("no signal with these link settings was found; if one is there, check its "
-            "level, the sample rate and the frequency");
+        say("no signal with these link settings was found; either nothing is being sent, "
+            "or the level, the sample rate or the frequency is wrong");
 }
 
 void silence_watch::say(const std::string& cause, bool is_fault)

@@ -13,6 +13,10 @@ constexpr double level_probability = 1e-3;
 /// Finding the level costs as much as measuring several blocks.
 constexpr int blocks_between_levels = 100;
 
+/// Rounding gives a constant envelope a millionth of a dB, which a Number Sink would
+/// show.
+float shown(double db) { return std::abs(db) < 1e-4 ? 0 : float(db); }
+
 class papr_probe_impl : public papr_probe, public block_base
 {
 public:
@@ -85,7 +89,7 @@ public:
             const double db = add(static_cast<const gr_complex*>(in[0]) + i * length);
             if (!out.empty())
                 static_cast<float*>(out[0])[i] =
-                    float(d_output == figure::mean    ? d_meter.mean_db()
+                    shown(d_output == figure::mean    ? d_meter.mean_db()
                           : d_output == figure::level ? d_level_db
                                                       : db);
         }

@@ -390,6 +390,7 @@ class link:
     Methods:
         block_len, slot_len, filter_delay: attributes, in samples after oversampling.
         safe_gain(n_users): the gain at which that many users together stay under 0.8.
+        noise_voltage(snr_db, gain=0): as the waveform's, behind transmitters of that gain.
         n_users: an attribute; K times the layers.
         users: an attribute; those whose comb does not belong to a wider user.
         width(user), combs(user), bins(user): what a user owns.
@@ -476,6 +477,8 @@ class link:
         """How many packets of that size share their slots."""
     def safe_gain(self, n_users: int) -> float:
         """The gain at which the sum of that many users stays under 0.8."""
+    def noise_voltage(self, snr_db: float, gain: float = 0.0) -> float:
+        """A stock Channel Model's, for that SNR from transmitters of that gain."""
 
 class mapper(gr.basic_block):
     """Symbols to blocks of N samples on user 0's subcarriers.
@@ -1055,6 +1058,7 @@ class transmitter(gr.basic_block):
             which keep the receiver locked; both suit a radio. "wait" sends no samples, which suits
             a file. "fill" is like it, and also waits while more packets could share the slot.
             "random" sends random packets until the first real one, and none if an input is wired.
+            A transmitter that stays silent for lack of any input says so in the log.
         queue_limit: the most packets that may wait.
         fec: the error-correcting code. "ldpc" is 5G's. "conv" is convolutional, needs a stronger
             signal, and has the rates 1/2, 3/4 and 1. "auto" is LDPC, unless the rate is 1.
@@ -1204,6 +1208,8 @@ class waveform:
         symbols_per_user, block_len, periodic: attributes, as the arguments are. They give M, N plus
             the prefix, and whether users have combs.
         bins(user): that user's FFT bins.
+        noise_voltage(snr_db, gain=1): a stock Channel Model's Noise Voltage for that Es/N0 on one
+            subcarrier, behind core blocks. Its taps must have an energy of 1.
 
     Example:
         >>> wf = pofdma.waveform("P-OFDMA", fft_len=16, n_users=4, cp_len=2)
@@ -1235,3 +1241,5 @@ class waveform:
     def allocation(self) -> Any: ...
     def bins(self, user: int) -> list[int]:
         """The FFT bins of a user's M subcarriers."""
+    def noise_voltage(self, snr_db: float, gain: float = 1.0) -> float:
+        """A stock Channel Model's, for that SNR from core blocks and a gain behind them."""

@@ -64,6 +64,9 @@ class Panels(QtWidgets.QWidget):
         self.setMinimumSize(220, 200)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
 
+    def sizeHint(self) -> QtCore.QSize:
+        return QtCore.QSize(420, 320)
+
     def _side(self, columns: int) -> int:
         rows = math.ceil(len(self.panels) / columns)
         tall = self.height() // rows - self.fontMetrics().height()

@@ -15,6 +15,7 @@ from .. import callbacks
 from ..checks import whole
 
 REFRESH_MS = 200
+SCREEN_SHARE = 0.95
 SILENT_AFTER_S = 2.0
 SILENT_OPACITY = 0.4
 COLORS = ("#0033cc", "#d62020", "#14863a", "#000000", "#d97a00", "#9030c0", "#009aa8", "#8a5a2b")
@@ -80,11 +81,29 @@ class display(gr.basic_block):
         heading.setVisible(bool(title))
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
+        self._timer.timeout.connect(self._fit_window)
         self._timer.start(REFRESH_MS)
+        self._room = QtCore.QSize()
 
     def refresh(self) -> None:
         """Draws what has arrived."""
         raise NotImplementedError
+
+    def _fit_window(self) -> None:
+        """GRC's window starts small, and scrolls rather than grows. This makes it grow."""
+        window, least = self.widget.window(), self.widget.minimumSizeHint()
+        scroll = getattr(window, "top_scroll", None)
+        if scroll is None or not window.isVisible() or least == self._room:
+            return
+        # A size that the user chose in an earlier run stays, as long as everything fits.
+        fresh = self._room.isEmpty() and not window.settings.contains("geometry")
+        self._room = least
+        content = scroll.widget()
+        content.layout().activate()
+        wanted = content.sizeHint() if fresh else content.minimumSizeHint()
+        wanted += window.size() - scroll.size()
+        screen = window.screen().availableSize() * SCREEN_SHARE
+        window.resize(wanted.boundedTo(screen).expandedTo(window.size()))
 
     def _add_input(self, port: str, store: Callable[[pmt.pmt_base], None]) -> None:
         def handle(message: pmt.pmt_base) -> None:

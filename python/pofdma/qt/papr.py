@@ -4,7 +4,7 @@
 import html
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -14,6 +14,9 @@ from PyQt5 import QtWidgets
 from ..checks import real
 from .display import COLORS, columns, display, scalar
 
+# As pyqtgraph names them, and as the legend shows them.
+MARKS = tuple(zip(("s", "o", "t1", "d", "t", "star", "t2", "t3"), "■●▲◆▼★▶◀", strict=True))
+MARK_SIZE = 9
 DECADES = 4
 MAX_PAPR_DB = 12
 MAX_THRESHOLD_DB = 1000
@@ -60,8 +63,7 @@ class papr_plot(display):
             self._add_input(port, partial(self._store, index))
 
         plot = _empty_plot()
-        pens = [pyqtgraph.mkPen(color, width=2) for color in COLORS[: len(labels)]]
-        self._curves = [plot.plot(pen=pen, antialias=True) for pen in pens]
+        self._curves = [plot.plot(antialias=True, **_style(n)) for n in range(len(labels))]
         self._layout.addWidget(plot)
         # The legend is under the plot, because no corner of it is free for every curve.
         self._legend = [QtWidgets.QLabel() for _ in labels]
@@ -72,7 +74,7 @@ class papr_plot(display):
             self._describe(index, "")
 
     def _describe(self, index: int, level: str) -> None:
-        swatch = f'<span style="color: {COLORS[index]}">\N{BLACK SQUARE}</span>'
+        swatch = f'<span style="color: {COLORS[index]}">{MARKS[index][1]}</span>'
         self._legend[index].setText(f"{swatch} {html.escape(self._labels[index])}{level}")
 
     def _store(self, index: int, message: pmt.pmt_base) -> None:
@@ -88,9 +90,20 @@ class papr_plot(display):
         with self._lock:
             fresh, self._fresh = self._fresh, {}
         for index, report in fresh.items():
-            self._curves[index].setData(*_curve(report))
+            x, y = _curve(report)
+            # Equal curves cover each other, so each has its marks at thresholds of its own.
+            marked = np.arange(len(x)) % (2 * len(self._curves)) == 2 * index
+            self._curves[index].setData(
+                x, y, symbolSize=marked * MARK_SIZE * (len(self._curves) > 1)
+            )
             level = f": 1 in {LEVEL_BLOCKS:,} above {report.level_db:.1f} dB"
             self._describe(index, level if report.blocks >= LEVEL_BLOCKS else "")
+
+
+def _style(index: int) -> dict[str, Any]:
+    """Later curves lie on top, and are dashed so that an equal one shows through."""
+    pen = pyqtgraph.mkPen(COLORS[index], width=2, dash=[3, 3] if index > 2 else None)
+    return {"pen": pen, "symbol": MARKS[index][0], "symbolPen": None, "symbolBrush": COLORS[index]}
 
 
 def _curve(report: Report) -> tuple[np.ndarray, np.ndarray]:

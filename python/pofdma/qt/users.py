@@ -200,12 +200,17 @@ class user_table(display):
         self._summary.setText(summary if users else "No user heard yet")
 
     def _share_width(self) -> None:
-        """Each column gets what its text needs, and an equal share of the rest."""
+        """Each column gets what its text needs, and an equal share of the rest.
+
+        The table asks for that much room, so that no window cuts its last column off.
+        """
         table, header = self._table, self._table.horizontalHeader()
         needed = [
             max(header.sectionSizeHint(column), table.sizeHintForColumn(column))
             for column in range(table.columnCount())
         ]
+        frame = 2 * table.frameWidth() + table.verticalScrollBar().sizeHint().width()
+        table.setMinimumWidth(max(table.minimumWidth(), sum(needed) + frame))
         spare = max(table.viewport().width() - sum(needed), 0) // len(needed)
         for column, width in enumerate(needed):
             table.setColumnWidth(column, width + spare)

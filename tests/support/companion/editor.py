@@ -26,10 +26,10 @@ def platform():
     return found
 
 
-def flowgraph(qt=False, **blocks):
+def flowgraph(mode="no_gui", **blocks):
     """Blocks without connections. Each is given as name=(definition, {parameter: text})."""
     graph = platform().make_flow_graph()
-    options = {"id": "top", "generate_options": "qt_gui" if qt else "no_gui"}
+    options = {"id": "top", "generate_options": mode}
     graph.import_data(
         {
             "options": {"parameters": options, "states": {}},

@@ -33,6 +33,13 @@ def labels(widget):
     ]
 
 
+def hidden(widget):
+    """How many pixels of a table's columns one would have to scroll to, in it or in its window."""
+    table, window = widget.findChild(QtWidgets.QTableWidget), widget.window()
+    beyond = table.horizontalHeader().length() - table.viewport().width()
+    return max(beyond, 0) + window.top_scroll.horizontalScrollBar().maximum()
+
+
 def curves(widget):
     """The x and y values of each curve in a plot."""
     plot = widget.findChild(QtWidgets.QGraphicsView).getPlotItem()
@@ -41,7 +48,7 @@ def curves(widget):
 
 def squares(widget):
     """The symbols in each square of a Constellation Plot, by its title."""
-    (plot,) = (part for part in widget.children() if hasattr(part, "panels"))
+    (plot,) = (part for part in widget.findChildren(QtWidgets.QWidget) if hasattr(part, "panels"))
     return {panel.title: panel.symbols for panel in plot.panels}
 
 
@@ -66,8 +73,8 @@ def answer(top, question, name, *args):
     if question == "screenshot":
         return top.grab().save(name)
     stock = getattr(top, f"_{name}_win", None) or getattr(top, f"_{name}_tool_bar", None)
-    widget = stock or getattr(top, name).widget
-    readers = {read.__name__: read for read in (rows, labels, curves, squares, ink)}
+    widget = stock or getattr(getattr(top, name), "widget", getattr(top, name))
+    readers = {read.__name__: read for read in (rows, hidden, labels, curves, squares, ink)}
     return readers[question](widget)
 
 

@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import yaml
 from helpers import DEADLINE, ROOT
 
 APPS = sorted((ROOT / "apps").glob("*.grc"))
@@ -20,7 +21,9 @@ INSPECTOR = Path(__file__).with_name("inspector.py")
 
 def environment(home):
     """Keeps GRC's cache and Qt's saved windows out of the real home, and windows off the screen."""
-    folders = dict.fromkeys(("HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR"), str(home))
+    folders = dict.fromkeys(
+        ("HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR", "GRC_HIER_PATH"), str(home)
+    )
     return {**os.environ, **folders, "QT_QPA_PLATFORM": "offscreen"}
 
 
@@ -30,6 +33,25 @@ def grcc(folder, *flowgraphs):
     return subprocess.run(
         command, capture_output=True, text=True, timeout=DEADLINE, env=environment(folder)
     )
+
+
+def generate(folder, blocks, wires, **options):
+    """`wires` is a text such as "a:0 b:0, b:pdus c:pdus"."""
+    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    options = {"id": "top", "generate_options": "no_gui", "run_options": "run"} | options
+    path = folder / f"{options['id']}.grc"
+    flowgraph = {
+        "options": {"parameters": options, "states": states},
+        "blocks": [
+            {"name": name, "id": kind, "parameters": parameters, "states": dict(states)}
+            for name, (kind, parameters) in blocks.items()
+        ],
+        "connections": [re.split("[: ]", wire) for wire in wires.split(", ")],
+        "metadata": {"file_format": 1},
+    }
+    path.write_text(yaml.safe_dump(flowgraph))
+    result = grcc(folder, path)
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def run_program(program, *args):
