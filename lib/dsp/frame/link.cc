@@ -113,7 +113,7 @@ dsp::slot_layout with_access(const dsp::slot_layout& layout, const std::string& 
         throw std::invalid_argument("the slot has " + to_string(layout.groups()) +
                                     " pilots; random access needs " +
                                     to_string(least_pilots) + ", as the normal slot has");
-    plan.layers = dsp::port_plan::keys_per_cell;
+    plan.layers = dsp::port_plan::random_ports;
     return layout.with_ports(plan);
 }
 

@@ -9,18 +9,20 @@ namespace gr::pofdma::dsp {
 /// A receiver numbers them all as ports. On the air a port is known by its key, which
 /// picks its pilots, and which its address carries into the scrambler and the CRC.
 struct port_plan {
-    static constexpr int keys_per_cell = 256;
+    static constexpr int keys_per_cell = 256, cell_ids = 1024, random_ports = 512;
 
     int layers = 1;
     std::vector<int> cells{0};
-    /// With random access there are `keys_per_cell` layers, which belong to nobody.
+    /// With random access there are `random_ports` layers, which belong to nobody.
     bool random = false;
     int repeats = 1;
 
     int ports() const { return layers * int(cells.size()); }
     int key(int port) const
     {
-        return port % layers + keys_per_cell * cells[port / layers];
+        const int own = port % layers;
+        return own % keys_per_cell +
+               keys_per_cell * (cells[port / layers] + cell_ids * (own / keys_per_cell));
     }
     /// Of the user who has that number within its port. With key 0 it is that number.
     int address(int number, int port) const

@@ -43,7 +43,7 @@ pilots::pilots(const waveform& wf, pulse_shape pulse)
         fft(fft::forward, m)(chirp.data(), d_spectrum.data());
 }
 
-std::pair<int64_t, cfloat> pilots::variant(int user, int index, int key) const
+std::pair<int, int> pilots::variant(int user, int index, int key) const
 {
     const uint32_t m = d_wf.symbols_per_user();
     uint32_t shift = 0, quarters = 0;
@@ -55,15 +55,16 @@ std::pair<int64_t, cfloat> pilots::variant(int user, int index, int key) const
     draw((uint32_t(user) << 16) + index + 1);
     if (key != 0)
         draw((1u << 31) + (uint32_t(key) << 8) + index);
-    return {shift % m, phasor(quarters / 4.0)};
+    return {shift % m, quarters % 4};
 }
 
 void pilots::tones(int user, int index, cfloat* out, int key) const
 {
     const int m = d_wf.symbols_per_user();
-    const auto [shift, turn] = variant(user, index, key);
+    const auto [shift, quarters] = variant(user, index, key);
+    const cfloat turn = phasor(quarters / 4.0);
     for (int i = 0; i < m; ++i)
-        out[i] = d_spectrum[i] * d_twiddles[i * shift % m] * turn;
+        out[i] = d_spectrum[i] * d_twiddles[int64_t(i) * shift % m] * turn;
 }
 
 void pilots::block(int index, cfloat* out) const
@@ -80,7 +81,8 @@ buffer<cfloat> pilots::symbols(int user, int count, int key) const
     for (int index = 0; index < count; ++index) {
         if (d_gmsk) {
             const buffer<cfloat>& plain = gmsk_pilot::of_length(m).symbols;
-            const auto [shift, turn] = variant(user, index, key);
+            const auto [shift, quarters] = variant(user, index, key);
+            const cfloat turn = phasor(quarters / 4.0);
             for (int n = 0; n < m; ++n)
                 result[index * m + n] = plain[wrap(n - shift, m)] * turn;
             continue;

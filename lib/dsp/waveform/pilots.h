@@ -25,10 +25,10 @@ public:
     /// The symbols that the mapper turns into blocks 0 to count - 1.
     buffer<cfloat> symbols(int user, int count, int key = 0) const;
 
-private:
-    /// The cyclic shift and the turn.
-    std::pair<int64_t, cfloat> variant(int user, int index, int key) const;
+    /// A block's cyclic shift, and its quarter turns.
+    std::pair<int, int> variant(int user, int index, int key) const;
 
+private:
     waveform d_wf;
     bool d_gmsk;
     buffer<cfloat> d_spectrum;

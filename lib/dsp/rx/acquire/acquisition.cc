@@ -22,7 +22,7 @@ acquisition::acquisition(const tone_grid& grid)
       d_prefix_locator(grid),
       d_offset_search(grid)
 {
-    if (grid.layout.plan().random)
+    if (grid.layout.plan().ports() > 1)
         d_port_search.emplace(grid);
 }
 
@@ -84,6 +84,21 @@ void acquisition::clean(const sample_history& history, int64_t from, int n,
         d_whitener(d_cleaner.edit().edit(from, 0), d_cleaner.edit().stride(), n);
 }
 
+// Only offset_search finds a faint user, who is alone on its comb.
+std::optional<double> acquisition::find_offset(int64_t start, std::optional<double> held,
+                                               const antenna_values& oscillators)
+{
+    const sample_history& samples = d_cleaner.samples();
+    if (d_grid.layout.plan().random)
+        return (*d_port_search)(samples, start, held);
+    const auto found = d_offset_search(samples, start, held, d_faint, oscillators);
+    if (!d_port_search || d_faint ||
+        (found && d_port_search->confirms(samples, start, *found)))
+        return found;
+    const auto shared = (*d_port_search)(samples, start, held);
+    return shared ? shared : found;
+}
+
 std::optional<acquisition::slot> acquisition::step(const sample_history& history,
                                                    std::optional<double> held,
                                                    const antenna_values& oscillators)
@@ -101,10 +116,7 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         const int doubt =
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
-        const auto offset =
-            d_port_search
-                ? (*d_port_search)(d_cleaner.samples(), start, held)
-                : d_offset_search(d_cleaner.samples(), start, held, d_faint, oscillators);
+        const auto offset = find_offset(start, held, oscillators);
         return offset ? std::optional(slot{start, *offset,
                                            d_offset_search.antennas_apart(*offset), doubt,
                                            may_have_tone})

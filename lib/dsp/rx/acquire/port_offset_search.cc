@@ -64,9 +64,9 @@ float port_offset_search::score(const sample_history& history, int64_t start,
     for (auto each = powers.begin(); each != end && each->first > powers[0].first / 4;
          ++each) {
         auto& map = d_maps[each->second];
-        d_comb.map =
-            map ? map
-                : map = std::make_shared<branch_map>(d_grid, allocation{each->second});
+        d_comb.map = map ? map
+                         : map = std::make_shared<branch_map>(
+                               d_grid, d_grid.book.pages()[0].combs[each->second]);
         d_comb.offset = offset;
         d_comb.load(d_grid, d_blocks.data(), false);
         d_finder.estimator().start(d_comb);
@@ -76,12 +76,19 @@ float port_offset_search::score(const sample_history& history, int64_t start,
     return sum;
 }
 
+bool port_offset_search::confirms(const sample_history& history, int64_t start,
+                                  double offset)
+{
+    preamble_turn(history, start);
+    return score(history, start, offset) > needed;
+}
+
 std::optional<double> port_offset_search::operator()(const sample_history& history,
                                                      int64_t start,
-                                                     std::optional<double> held)
+                                                     std::optional<double> near)
 {
     const double apart = 1 / d_grid.turns_per_subcarrier(),
-                 likely = held.value_or(d_latest),
+                 likely = near.value_or(d_latest),
                  nearest = likely +
                            std::remainder(preamble_turn(history, start) * apart - likely,
                                           apart),

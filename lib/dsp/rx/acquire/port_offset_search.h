@@ -7,13 +7,13 @@
 
 namespace gr::pofdma::dsp {
 
-/// Finds a slot's common frequency offset with random access, where offset_search would
-/// have too many pilots to try.
+/// Finds a slot's common frequency offset where users share combs. Their pilots drown
+/// each other in offset_search's products, and with random access they are too many.
 ///
-/// Model: all bursts turn alike within the preamble, which leaves one offset in about
+/// Model: all users turn alike within the preamble, which leaves one offset in about
 /// every subcarrier. At each of those, port_finder looks at the strongest combs.
 ///
-/// Range: that of offset_search, for a burst from about 3 dB.
+/// Range: that of offset_search, for a user from about 3 dB.
 class port_offset_search
 {
 public:
@@ -25,9 +25,11 @@ public:
 
     explicit port_offset_search(const tone_grid& grid);
 
-    /// `held` is the offset in use, if any.
+    /// It begins at the offset `near`, or else at its latest result.
     std::optional<double> operator()(const sample_history& history, int64_t start,
-                                     std::optional<double> held);
+                                     std::optional<double> near);
+    /// Whether some user is there at that offset.
+    bool confirms(const sample_history& history, int64_t start, double offset);
 
 private:
     double preamble_turn(const sample_history& history, int64_t start);
