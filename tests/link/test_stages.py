@@ -11,7 +11,7 @@ import reference
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp, link_sim, stages
 from gnuradio.pofdma.stages import StageError
-from helpers import run_flowgraph, source
+from helpers import complex_noise, run_flowgraph, source
 from link_helpers import contents, decode
 from numpy_stages import WORKING, ZEROS
 from own_examples import psk, unitary
@@ -96,6 +96,16 @@ def test_a_sender_whose_precoder_is_not_the_links(scheme):
     assert contents(decode(link, samples, stages=own)[0]) == [(1, 0, b"another precoder")]
     sent = reference.precoder(small(scheme).wf)
     assert any(np.allclose(each, sent, atol=1e-6) for each in precoders)
+    for name, stage in ZEROS.items():
+        assert not decode(link, samples, stages={name: stage})[0]
+
+
+def test_bursts_of_random_access_go_through_the_stages(rng):
+    link = small(access="random")
+    burst = np.pad(link_sim.send(link, 70_000, [b"a message"]), (500, link.slot_len))
+    samples = burst + 0.02 * complex_noise(rng, len(burst))
+    packets, _ = decode(link, samples, stages=WORKING)
+    assert [(packet.user, packet.data) for packet in packets] == [(70_000, b"a message")]
     for name, stage in ZEROS.items():
         assert not decode(link, samples, stages={name: stage})[0]
 

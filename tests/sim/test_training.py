@@ -105,6 +105,7 @@ def test_the_true_symbols_and_bits_are_what_the_later_stages_find(case):
         (link_of(), {"offset_spread": 0.1, "separation": "fft"}, "fft separation"),
         (link_of(), {"timing_spread": 40}, "beyond the prefix"),
         (link_of(pulse="gmsk"), {"modulation": "pi2bpsk"}, "GMSK"),
+        (link_of(access="random"), {}, "random access"),
         (link_of(), {"doppler": 2500, "delay_spread": 3}, "changes too fast"),
     ],
 )
