@@ -8,8 +8,9 @@ from scipy.special import logsumexp
 def estimate(t):
     """Least squares on each tone, for gains that hold still through the slot."""
     pilots, heard = t.pilots.transpose(2, 1, 0), t.received[:, t.known].transpose(2, 1, 0)
-    adjoint = pilots.conj().swapaxes(1, 2)
-    gains = np.linalg.solve(adjoint @ pilots, adjoint @ heard)
+    # For one user, `@` would be OpenBLAS's strided dot product, which can read past an array's end.
+    products = (np.einsum("mku,mkv->muv", pilots.conj(), each) for each in (pilots, heard))
+    gains = np.linalg.solve(*products)
     freedom = t.passes.sum() * (len(t.known) - len(t.users))
     noise = np.sum(abs(heard - pilots @ gains) ** 2) / freedom
     by_user = gains.transpose(1, 2, 0)[:, :, None]
