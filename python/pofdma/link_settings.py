@@ -19,13 +19,23 @@ _SIZE_KEYS = ("scheme", "fft_len", "n_users", "cp_len")
 _WAVEFORM_KEYS = (*_SIZE_KEYS, *OWN_KEYS)
 # Those that say who may share a comb.
 SHARING_KEYS = ("layers", "cell_id", "cancel_cells")
-_KEYS = (*_SIZE_KEYS, "oversample", "rolloff", "slot", "widths", "pulse", *SHARING_KEYS, *OWN_KEYS)
+ACCESS_KEYS = ("access", "repeats")
+_KEYS: tuple[str, ...] = (*_SIZE_KEYS, "oversample", "rolloff", "slot", "widths", "pulse")
+_KEYS += (*SHARING_KEYS, *ACCESS_KEYS, *OWN_KEYS)
+# Of the 2^24 devices, a set may name this many.
+MAX_NAMED_USERS = Link.max_users * Link.max_layers
 
 
 def flag(name: str) -> str:
     """The command line's flag for a setting or an argument."""
     irregular = {"files": "--in", "snr_db": "--snr", "headroom_db": "--headroom"}
+    irregular["interval_s"] = "--every"
     return irregular.get(name, f"--{name.removeprefix('n_').replace('_', '-')}")
+
+
+def is_random(link: Any) -> bool:
+    """Whether its users are devices, which send messages in bursts."""
+    return link.access == "random"
 
 
 def settings_of(link: Any) -> dict[str, Any]:
@@ -56,6 +66,8 @@ def link_from(given: Mapping[str, Any], stored: Mapping[str, Any] | None = None)
         # To listen to a stored neighbour, the two cells change places.
         own = (stored or {}).get("cell_id", DEFAULTS["cell_id"])
         inherited["cancel_cells"] = [own if cell == given["cell_id"] else cell for cell in others]
+    if given.get("access") == DEFAULTS["access"]:
+        inherited.pop("repeats", None)
     try:
         return build_link(DEFAULTS | inherited | dict(given))
     except ValueError as error:
@@ -181,10 +193,8 @@ def user_set(name: str, users: Any, n_users: int) -> list[int]:
         if found := [whole(name, user, 0, n_users - 1) for user in listed]:
             return found
         raise InputError(f"{name} is empty; it needs at least one user")
-    if users.strip().lower() == "all":
-        return list(range(n_users))
     found = []
-    for part in users.split(","):
+    for part in (f"0-{n_users - 1}" if users.strip().lower() == "all" else users).split(","):
         match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part.strip())
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
         if not first <= last < n_users:
@@ -192,6 +202,8 @@ def user_set(name: str, users: Any, n_users: int) -> list[int]:
                 f"{name} is {users[:40]!r}; it must be from 0 to {n_users - 1}, a set of these"
                 " like 0-3,7, or all"
             )
+        if n_users > MAX_NAMED_USERS <= len(found) + last - first:
+            raise InputError(f"{name} is {users[:40]!r}; it may name {MAX_NAMED_USERS:,} devices")
         found += range(first, last + 1)
     return found
 
@@ -212,8 +224,12 @@ def name_users(users: Iterable[int]) -> str:
     return f"user{'s' * (len(members) > 1)} {','.join(runs)}"
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def packets(count: int) -> str:
-    return f"{count:,} packet{'s' * (count != 1)}"
+    return counted(count, "packet")
 
 
 def describe(link: Any) -> str:
@@ -228,6 +244,8 @@ def describe(link: Any) -> str:
         shaping += f", widths {as_typed(link.widths)}"
     if link.layers > 1:
         shaping += f", {link.layers} layers"
+    if is_random(link):
+        shaping += ", random access" + f", {link.repeats} repeats" * (link.repeats > 1)
     if link.cell_id:
         shaping += f", cell {link.cell_id}"
     if others := link.cancel_cells:

@@ -4,9 +4,10 @@
 The receiver gets nothing but the samples. What was sent and drawn serves only to score it.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,13 @@ from numpy.typing import NDArray
 
 from . import defaults
 from .checks import MAX_SEED, whole
+from .link_settings import is_random
 from .pofdma_python import dsp
 from .pofdma_python import link as Link
 from .sim import multipath
+from .sim.crowd import Crowd
 from .sim.models import Models, draw_path
+from .sim.population import Message, settled
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 from .stages import Stages
 
@@ -29,6 +33,9 @@ class Capture:
     With several antennas, `samples` has a row for each. `slots` is the air time that each user's
     packets take; a user that it leaves out takes the whole capture. The first slot is sent at the
     sample `start`, and `moment` is that of `Models`.
+
+    With random access, a user is a device that has sent, and `messages` has each burst. There are
+    no `paths`, and `slots` are those of the whole run.
     """
 
     samples: NDArray[np.complex64]
@@ -37,6 +44,7 @@ class Capture:
     slots: dict[int, int] = field(default_factory=dict)
     start: int = 0
     moment: float = 0.0
+    messages: Sequence[Message] = ()
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,12 @@ class Result:
     wrong: int
     snr_db: dict[int, float]  # as measured, for each user heard
     lost: dict[int, int]  # of each user
+    # With random access: from each message's birth to the end of the slot that delivered it.
+    delay_slots: Sequence[float] = ()
 
     @property
     def loss(self) -> float:
-        return 1 - self.received / self.sent
+        return 1 - self.received / self.sent if self.sent else math.nan
 
 
 def _sender(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> Any:
@@ -69,9 +79,29 @@ def send(link: Link, user: int, payloads: Sequence[bytes], **options: Any) -> ND
     return np.concatenate([*slots, sender.tail()])
 
 
+def _check_size(size: float) -> None:
+    if size > MAX_SAMPLES:
+        raise ValueError(f"the scenario takes {size} samples; the limit is {MAX_SAMPLES}")
+
+
+def _transmit_bursts(link: Link, scenario: Scenario, seed: int) -> Capture:
+    rng, anywhere = np.random.default_rng(seed), scenario.start is None
+    start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
+    crowd = Crowd(link, scenario, seed, start=start, moment=(moment := rng.random() * anywhere))
+    _check_size(crowd.length * scenario.rx_antennas)
+    heard = crowd.read(int(crowd.length))
+    payloads: dict[int, list[bytes]] = {}
+    for message in crowd.sent:
+        payloads.setdefault(message.device, []).append(message.data)
+    samples, slots = heard[0] if len(heard) == 1 else heard, dict.fromkeys(payloads, int(crowd.slots))
+    return Capture(samples, payloads, {}, slots, start, moment, [*crowd.sent])
+
+
 def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
     """Sends seeded payloads from every user through the simulator."""
-    seed = whole("seed", seed, 0, MAX_SEED)
+    seed, scenario = whole("seed", seed, 0, MAX_SEED), settled(link, scenario)
+    if is_random(link):
+        return _transmit_bursts(link, scenario, seed)
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.n_users - 1)) for user in users]
     coding = scenario.coding
@@ -91,8 +121,7 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     margin += 2 * (link.block_len + link.filter_delay + precursor)
     length = start + (max(slots.values()) + 1) * link.slot_len + margin
     length += int(length * 1e-6 * scenario.faults.clock_spread_ppm)
-    if (size := length * scenario.rx_antennas) > MAX_SAMPLES:
-        raise ValueError(f"the scenario takes {size} samples; the limit is {MAX_SAMPLES}")
+    _check_size(length * scenario.rx_antennas)
 
     payloads, paths = {}, {}
     for user in users:
@@ -139,7 +168,13 @@ def receive(
     rows = np.atleast_2d(uplink.samples)
     receiver = dsp.link_receiver(link, separation, antennas=len(rows), stages=stages)
     packets = receiver.push(rows) + receiver.flush()
-    return score(uplink, packets, receiver.stats())
+    sent = {(each.device, each.counter, each.data): each for each in uplink.messages}
+    delays = [
+        message.delay((packet.sample - uplink.start) / link.slot_len)
+        for packet in packets
+        if (message := sent.pop((packet.user, packet.seq, packet.data), None))
+    ]
+    return replace(score(uplink, packets, receiver.stats()), delay_slots=delays)
 
 
 def run(

@@ -12,7 +12,7 @@ from ..checks import quantity
 from ..errors import InputError, RunError
 from ..pofdma_python import dsp, receiver, transmitter
 from ..transfer.endpoints import Samples
-from ..transfer.pattern import pattern_bytes
+from ..sim.pattern import pattern_bytes
 from ..transfer.plan import OPENING_SLOTS
 from .cable import TARGET_PEAK, Reading
 from .rig import Rig, open_rig, peak_of

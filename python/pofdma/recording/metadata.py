@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
-from ..link_settings import DEFAULTS, OWN_KEYS, SHARING_KEYS, cell_list, width_map
+from ..link_settings import ACCESS_KEYS, DEFAULTS, OWN_KEYS, SHARING_KEYS, cell_list, width_map
 from ..own_waveforms import is_plain
 from ..pofdma_python import link as Link
 from .formats import SampleFormat
@@ -21,6 +21,7 @@ NAMESPACE = "pofdma"
 EXTENSION_VERSION = "2.1.0"
 # Only a recording that has one of these keys needs a later one.
 _VERSION_OF_KEY = dict.fromkeys(OWN_KEYS, "3.0.0") | dict.fromkeys(SHARING_KEYS, "4.0.0")
+_VERSION_OF_KEY |= dict.fromkeys(ACCESS_KEYS, "5.0.0")
 _KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, *sorted({*_VERSION_OF_KEY.values()}))
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
@@ -228,6 +229,8 @@ def _read_extension(header: _Section, metadata: Metadata) -> None:
         "layers": header.whole(f"{NAMESPACE}:layers", 1, Link.max_layers),
         "cell_id": header.whole(f"{NAMESPACE}:cell_id", 0, Link.max_cell_id),
         "cancel_cells": header.cells(f"{NAMESPACE}:cancel_cells"),
+        "access": header.text(f"{NAMESPACE}:access"),
+        "repeats": header.whole(f"{NAMESPACE}:repeats", 1, Link.max_repeats),
         **{key: header.numbers(f"{NAMESPACE}:{key}") for key in OWN_KEYS},
     }
     metadata.link = {key: value for key, value in link.items() if value is not None}

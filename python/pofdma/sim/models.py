@@ -41,6 +41,11 @@ def _others(scenario: Scenario, crest: float) -> list[float]:
     ]
 
 
+def other_signals(scenario: Scenario, crest: float) -> float:
+    """Their power over the users', raised in the same way."""
+    return sum(level**2 for level in _others(scenario, crest))
+
+
 def _trimmed(responses: NDArray) -> NDArray:
     """Without the zeros at the end of all rows."""
     (used,) = responses.any(axis=0).nonzero()
@@ -130,7 +135,7 @@ class Models:
         scenario, radio = self._scenario, self._radio
         users = zip(gains_db, widths or itertools.repeat(1), strict=False)
         users_power = self._rms**2 * sum(width * 10 ** (gain_db / 10) for gain_db, width in users)
-        others = sum(level**2 for level in _others(scenario, _CREST))
+        others = other_signals(scenario, _CREST)
         voltage = self.noise_voltage(scenario.snr_db)
         receiver = dsp.radio_model(
             dsp.oscillator(**reference),

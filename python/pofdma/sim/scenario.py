@@ -17,6 +17,7 @@ from ..link_settings import (
     checked_code,
     checked_modulation,
     distinct_users,
+    is_random,
 )
 from . import multipath
 from .background import Background
@@ -33,6 +34,9 @@ MAX_ECHO = 1 << 16
 MAX_DOPPLER = 1e-3
 # The oscillators and transmit buffers of radios that run free, and state none.
 USUAL_PPM, USUAL_BUFFER_S = 25.0, 0.05
+# The fields that count only with random access, and the limits of two of them.
+POPULATION = ("devices", "interval_s", "load", "slots")
+MAX_DEVICES, MAX_LOAD = 1 << 24, 16
 # The names that fields have as flags and in JSON.
 SHORT_NAMES = {
     "snr": "snr_db",
@@ -48,6 +52,14 @@ SHORT_NAMES = {
     "doppler": "doppler",
     "rx_antennas": "rx_antennas",
 }
+
+
+class _Unstated(float):
+    """A spread that was left out. It is 0, but for the devices of random access."""
+
+
+def is_unstated(spread: float) -> bool:
+    return isinstance(spread, _Unstated)
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,12 @@ class Scenario:
 
     `packet_bytes` is a number, "auto" for the size that `pofdma tx` takes, or None for one slot.
 
+    With random access the senders are a population: a million `devices`, or that many, or `users`.
+    Each has a message every `interval_s` on average, or they have `load` for each comb and slot; by
+    default that is 0.1 over the repeats. Bursts begin in `slots` slots, by default enough for 100
+    messages, and `packets` does not count. Each burst makes its own draws, by default within half
+    the prefix and 0.02 subcarrier. With repeats, `start` is 0 by default.
+
     The settings from `ppm` on count only where radios run free, in `free_running.Simulation`. There
     the offsets and delays are the radios' own, and rate and carrier are the cell's. Each oscillator
     is off by up to `ppm`, and `buffer_s` is the delay from a transmitter to its antenna. Both are
@@ -81,8 +99,8 @@ class Scenario:
     snr_db: float = defaults.SNR_DB
     n_taps: int = defaults.N_TAPS
     common_offset: float = 0.0
-    offset_spread: float = 0.0
-    timing_spread: float = 0.0
+    offset_spread: float = _Unstated()
+    timing_spread: float = _Unstated()
     power_spread_db: float = 0.0
     start: int | None = None  # of the first slot; default: anywhere in the first slot's length
     _: KW_ONLY
@@ -99,6 +117,10 @@ class Scenario:
     rate: float = defaults.RATE  # samples a second, after oversampling
     frequency: float = defaults.FREQUENCY  # of the carrier
     separation: str = defaults.SEPARATION
+    devices: int | None = None
+    interval_s: float | None = None
+    load: float | None = None
+    slots: int | None = None
     ppm: float | None = None
     buffer_s: float | None = None
     loop: bool = True  # whether the base station aligns the users
@@ -117,6 +139,18 @@ class Scenario:
                 keep(name, whole(name, value, low, MAX_SAMPLES))
         if self.users is not None:
             keep("users", distinct_users(self.users))
+        for name, check, *limits in (
+            ("devices", whole, 1, MAX_DEVICES),
+            ("slots", whole, 1, 2**53),
+            ("interval_s", real, 1e-9, 1e12),
+            ("load", real, 0, MAX_LOAD),
+        ):
+            if (value := getattr(self, name)) is not None:
+                keep(name, check(name, value, *limits))  # type: ignore[operator]
+        if self.load is not None and self.interval_s is not None:
+            raise ValueError("load and interval_s say the same; give one")
+        if self.users and self.devices not in (None, len(self.users)):
+            raise ValueError(f"devices is {self.devices}, but users lists {len(self.users)}")
         keep("modulation", checked_modulation(self.modulation))
         fec, code_rate = checked_code(self.fec, self.code_rate)
         keep("fec", fec)
@@ -217,9 +251,11 @@ class Scenario:
 
     def packet_size(self, link: Any, width: int = 1) -> int:
         """In bytes, for a user of that width."""
-        if self.packet_bytes == "auto":
+        if self.packet_bytes == "auto" and not is_random(link):
             return defaults.packet_bytes(link, self.adapt, width=width, **self.coding)
-        return self.packet_bytes or link.filled_bytes(1, width=width, **self.coding)
+        if isinstance(self.packet_bytes, int):
+            return self.packet_bytes
+        return link.filled_bytes(1, width=width, **self.coding)
 
     def gain_db(self, user: int, draw: float) -> float:
         """A user's power, for a draw from -1 to 1."""

@@ -61,6 +61,7 @@ def _check(link: Link, scenario: Scenario) -> None:
     reasons = {
         f"radios with faults ({scenario.faults})": str(scenario.faults),
         "interference": scenario.interference,
+        "random access": link.access == "random",
         "a peak_limit": scenario.peak_limit,
         "the GMSK pulse": link.pulse == "gmsk",
         "random access": link.access == "random",

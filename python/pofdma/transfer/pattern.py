@@ -1,19 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The test pattern, and the errors that a receiver finds in it."""
+"""The errors that a receiver finds in the test pattern."""
 
-import hashlib
-import struct
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from ..sim.pattern import pattern_bytes
+
 # How far past the expected sequence number a damaged packet's is sought.
 _SEARCH_PACKETS = 16
-
-
-def pattern_bytes(seed: int, user: int, seq: int, length: int) -> bytes:
-    """One packet. Each stands alone, so that a receiver can join at any time."""
-    return hashlib.shake_128(struct.pack("<QII", seed, user, seq)).digest(length)
 
 
 @dataclass

@@ -16,7 +16,7 @@ from typing import Any
 
 from ..checks import whole
 from ..errors import InputError
-from .pattern import pattern_bytes
+from ..sim.pattern import pattern_bytes
 
 # A packet's bytes, and whether it is the last of its stream. Only an empty stream's is empty.
 Packet = tuple[bytes, bool]

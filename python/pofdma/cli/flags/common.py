@@ -200,6 +200,17 @@ def add_link(sections: Sections) -> None:
         metavar="ID,...",
         help="neighbouring cells in step, which the receiver decodes and cancels (default: none)",
     )
+    add(
+        "access",
+        "with random, a user is a device that sends each message as one burst, unasked",
+        choices=native.ACCESSES,
+    )
+    add(
+        "repeats",
+        "with random access, the slots in which each burst is sent, for reach",
+        type=integer(1, limits.max_repeats, units.count("slot")),
+        metavar="R",
+    )
     group.add_argument(
         "--precoder",
         metavar="FILE",
