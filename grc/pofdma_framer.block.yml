@@ -56,6 +56,7 @@ outputs:
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
+- "${ not link or link.access != 'random'  # with Random Access, use the Transmitter }"
 - ${ not link or 0 <= user < link.n_users }
 - "${ not link or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
 - "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"

@@ -53,12 +53,24 @@ parameters:
   dtype: raw
   default: '[]'
   hide: ${ 'none' if cancel_cells else 'part' }
+- id: access
+  label: Access
+  dtype: string
+  default: assigned
+  options: [assigned, random]
+  option_labels: [Assigned, Random]
+  hide: ${ 'part' if access == 'assigned' else 'none' }
+- id: repeats
+  label: Repeats
+  dtype: int
+  default: 1
+  hide: ${ 'part' if repeats == 1 else 'none' }
 # GRC's C++ output takes a variable's type from this.
 - id: value
   dtype: string
   hide: all
 
-value: ${ pofdma.link(wf, oversample, rolloff, slot, widths, pulse, layers, cell_id, cancel_cells) }
+value: ${ pofdma.link(wf, oversample, rolloff, slot, widths, pulse, layers, cell_id, cancel_cells, access, repeats) }
 
 asserts:
 - ${ 'Add a P-OFDMA Waveform block, and set its ID to wf' and type(wf) is pofdma.waveform }
@@ -68,7 +80,7 @@ asserts:
 templates:
   imports: from gnuradio import pofdma
   var_make: |-
-    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse}, ${layers}, ${cell_id}, ${cancel_cells})
+    self.${id} = ${id} = pofdma.link(${wf}, ${oversample}, ${rolloff}, ${slot}, ${widths}, ${pulse}, ${layers}, ${cell_id}, ${cancel_cells}, ${access}, ${repeats})
     pofdma.live_link.add_link(self, ${id}, ${wf})
     pofdma.callbacks.share(globals(), ${repr(id)})
   callbacks:
@@ -80,13 +92,15 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Layers', lambda: ${layers})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cell ID', lambda: ${cell_id})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Cancel Cells', lambda: ${cancel_cells})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Access', lambda: ${access})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Repeats', lambda: ${repeats})"
   - "pofdma.live_link.set_widths(self, ${repr(id)}, self.${id}, lambda: ${widths})"
 
 cpp_templates:
   includes: ['#include <gnuradio/pofdma/grc_variables.h>']
   var_make: |-
     ${id}_id = {};
-        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})}, ${pulse.replace("'", '"')}, ${layers}, ${cell_id}, ${str(list(cancel_cells())).translate({91: 123, 93: 125})});
+        pofdma::grc::link ${id} = pofdma::grc::link(${wf}, ${oversample}, ${rolloff}, ${slot.replace("'", '"')}, ${str([list(pair) for pair in widths().items()]).translate({91: 123, 93: 125})}, ${pulse.replace("'", '"')}, ${layers}, ${cell_id}, ${str(list(cancel_cells())).translate({91: 123, 93: 125})}, ${access.replace("'", '"')}, ${repeats});
   link: ['gnuradio::gnuradio-pofdma']
   packages: [gnuradio-pofdma]
 
@@ -104,5 +118,9 @@ documentation: >-
   Layers puts that many users on each comb, so there are link.n_users. A Receiver delivers only
   the packets of its own Cell ID. It decodes and cancels the neighbours in Cancel Cells, as in
   [5, 7], which must be in step. All three need LDPC.
+
+
+  With Random Access, a user is a device number under 2^24, and each packet is a message in one
+  burst, which is sent in Repeats slots. The Population block plays many such devices.
 
 file_format: 1

@@ -95,7 +95,7 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - "${ users is None or 1 <= len(users) == len(set(users))  # list each user once }"
-- "${ not link or users is None or set(users) <= set(link.users)  # from 0 to link.n_users - 1, and not on a wide user's combs }"
+- "${ not link or users is None or all(user in (range(link.n_users) if link.access == 'random' else link.users) for user in users)  # from 0 to link.n_users - 1, and not on a wide user's combs }"
 - ${ not link or 0 <= n_inputs <= (len(link.users) if users is None else len(users)) }
 - ${ pofdma.checks.spelled(output, ('bus', 'sum')) }
 - "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"

@@ -38,6 +38,7 @@ outputs:
 
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
+- "${ not link or link.access != 'random'  # with Random Access, use the Transmitter }"
 - ${ not link or 0 <= user < link.n_users }
 - "${ not link or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
 - ${ 0 <= peak_limit <= 20 }

@@ -88,7 +88,7 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or 0 <= user < link.n_users }
-- "${ not link or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
+- "${ not link or link.access == 'random' or user in link.users or user not in range(link.n_users)  # a wide user has this user's comb }"
 - "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
 - "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, [user], fec, code_rate)  # this link needs FEC set to LDPC }"

@@ -28,9 +28,9 @@ SECTIONS = {
     "channel_estimator equalizer user_select demodulator",
     "Packet link": "transmitter multiuser_transmitter receiver user_bytes",
     "Parts of the packet link": "framer pulse_shaper synchronizer slot_estimator deframer",
-    "Channel": "multiuser_channel combiner rapp_amplifier "
+    "Channel": "multiuser_channel population combiner rapp_amplifier "
     "sim.Scenario sim.Measured sim.Radio sim.Tone sim.Neighbour sim.Bursts sim.Background",
-    "Measurement": "papr_probe papr_plot error_probe user_table constellation_plot "
+    "Measurement": "papr_probe papr_plot error_probe user_table constellation_plot burst_map "
     "read_packets iter_packets load_packets",
     "Transfers": "transfer.send transfer.Sending transfer.Pattern transfer.Udp transfer.receive "
     "transfer.Receiving transfer.loopback transfer.Loopback transfer.Result transfer.Monitor",

@@ -21,6 +21,7 @@ from .own_waveforms import block_interleaved
 from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 from .sim.channel import multiuser_channel
+from .sim.population_block import population
 
 docstrings.attach(pofdma_python)
 
@@ -31,7 +32,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(measurements, name)
     # Only programs that show something pay for Qt, or need it at all.
-    if name in ("constellation_plot", "papr_plot", "user_table"):
+    if name in ("burst_map", "constellation_plot", "papr_plot", "user_table"):
         from . import qt
 
         return getattr(qt, name)

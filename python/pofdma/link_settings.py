@@ -258,6 +258,7 @@ def describe(link: Any) -> str:
 
 
 def describe_coding(modulation: str, code_rate: str, fec: str, peak_limit: float, **_: Any) -> str:
+    rate = "at the lowest rate that fits" if code_rate == "auto" else f"rate {code_rate}"
     limit = f", peaks within {peak_limit:g} dB" if peak_limit else ""
     modulation += " points" * (modulation == "own")
-    return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}rate {code_rate}{limit}"
+    return f"{modulation}, {'LDPC ' * (fec == 'ldpc')}{rate}{limit}"

@@ -93,7 +93,10 @@ def _transmit_bursts(link: Link, scenario: Scenario, seed: int) -> Capture:
     payloads: dict[int, list[bytes]] = {}
     for message in crowd.sent:
         payloads.setdefault(message.device, []).append(message.data)
-    samples, slots = heard[0] if len(heard) == 1 else heard, dict.fromkeys(payloads, int(crowd.slots))
+    samples, slots = (
+        heard[0] if len(heard) == 1 else heard,
+        dict.fromkeys(payloads, int(crowd.slots)),
+    )
     return Capture(samples, payloads, {}, slots, start, moment, [*crowd.sent])
 
 

@@ -178,3 +178,15 @@ def test_a_loud_neighbour_drowns_bands_and_spares_combs(compiled):
         rows = app.until(lambda rows: int(rows[0]["Packets"]) > more, "rows", "table_comb")
         # The jump itself steps user 2's level within a block, which may cost a packet or two.
         assert clean(rows) and all(int(row["Lost"]) <= 2 for row in rows)
+
+
+def test_the_map_of_sensors_shows_losses_once_the_slider_overloads_it(compiled):
+    def lost(picture):
+        return len(picture.missed) / max(picture.sent or 0, 1)
+
+    with window(compiled / "sensors.py") as app:
+        light = app.until(lambda picture: (picture.sent or 0) > 100, "call", "bursts", "picture")
+        assert lost(light) < 0.05 and light.decoded.sum() >= 0.95 * light.sent
+        app.ask("set", "load", 3)
+        app.ask("set", "snr_db", 0)
+        app.until(lambda picture: lost(picture) > 0.2, "call", "bursts", "picture")

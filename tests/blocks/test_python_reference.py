@@ -18,7 +18,7 @@ STALE = "out of date; run ./run describe"
 stubs = runpy.run_path(ROOT / "python/describe/stubs.py")
 reference = runpy.run_path(ROOT / "python/describe/reference.py")
 PUBLIC = reference["public"]()
-NEED_QT = ["constellation_plot", "papr_plot", "user_table"]
+NEED_QT = ["burst_map", "constellation_plot", "papr_plot", "user_table"]
 
 
 def shape(stub):

@@ -49,7 +49,9 @@ def test_so_have_the_classes_and_the_compiled_blocks():
     for settings in (transfer.Sending, transfer.Receiving, transfer.Loopback):
         # None is the usual one for that link, radio or recording, and no emulated channel.
         assert not any(disagreeing(defaults_of(settings)).values())
-    assert not disagreeing(defaults_of(pofdma.multiuser_channel.__init__), "oversample widths")
+    assert not disagreeing(
+        defaults_of(pofdma.multiuser_channel.__init__), "oversample widths layers"
+    )
     stub = ast.parse((ROOT / "python/pofdma/pofdma_python/__init__.pyi").read_text())
     receiver = dsp.link_receiver(defaults.LINK)
     (by_default,) = receiver.push(link_sim.send(defaults.LINK, 0, [b"x"])) + receiver.flush()

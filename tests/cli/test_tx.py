@@ -204,7 +204,7 @@ def test_after_a_second_ctrl_c_the_report_counts_what_was_recorded(tmp_path, out
 def test_a_sender_counts_neither_its_queue_nor_what_a_cut_drops():
     plan, slot = PacketPlan(SMALL_LINK, Scenario(packet_bytes=100)), SMALL_LINK.slot_len
     transmitter = pofdma.transmitter(SMALL_LINK, 0, idle="wait")
-    sender = Sender(0, PatternPayload(1, 0, 100, 100_000), transmitter)
+    sender = Sender(0, PatternPayload(1, 0, 100, 100_000, 2**31), transmitter)
     with feeding([sender]):
         wait_until(lambda: sender.packets == 1000)
     top = gr.top_block()

@@ -233,7 +233,7 @@ def test_a_coarse_converter_is_not_taken_for_another_format(meta, data, datatype
     [
         ({"core__sha512": "0" * 128}, "do not match core:sha512"),
         ({"pofdma__users": 16}, "'pofdma:users' is ignored"),
-        ({"core__extensions": [{"name": "pofdma", "version": "4.0.0"}]}, "version 4.0.0"),
+        ({"core__extensions": [{"name": "pofdma", "version": "9.0.0"}]}, "version 9.0.0"),
         ({"annotations": [{"core:sample_start": 5000, "core:sample_count": 2000}]}, "of 7,000"),
     ],
 )

@@ -41,12 +41,15 @@ class Transmitter(first.Transmitter):
     def move(self, first_comb, width):
         self.first, self.width, self.m = first_comb, width, width * self.n // self.k
 
+    def _copies(self, carried):
+        return math.ceil(1 / carried)
+
     def _header_shape(self, modulation, code_rate):
         """Bits in a symbol, and symbols."""
         n, carried = 2 * (44 + self.user_bits), MODULATIONS[modulation][1] * Fraction(code_rate)
         if carried >= 1.5:
             return 2, n // 2
-        return 1, n * max(min(math.ceil(1 / carried), self.payload_blocks * self.m // (2 * n)), 1)
+        return 1, n * max(min(self._copies(carried), self.payload_blocks * self.m // (2 * n)), 1)
 
     def _room(self, modulation, code_rate):
         symbols = self.payload_blocks * self.m - self._header_shape(modulation, code_rate)[1]

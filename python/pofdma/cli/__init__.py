@@ -30,6 +30,7 @@ COMMANDS = {
     "doctor": "check the installation, and say how to mend it",
     "paper": "reproduce the paper, and measure what it leaves open",
     "amplifier": "compare the schemes behind saturated amplifiers",
+    "sensors": "count the devices that each scheme serves in random access",
     "papr": "measure the peak-to-average power ratio of waveforms or of a recording",
     "ber": "simulate bit error rates over fading channels",
     "loss": "sweep packet loss and goodput through the whole link",

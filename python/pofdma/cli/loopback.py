@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import defaults, link_settings
+from ..sim.crowd import SATURATED_WATTS
 from ..sim.scenario import USUAL_BUFFER_S, USUAL_PPM, Scenario
 from ..transfer.looping import loopback
 from ..transfer.payloads import Pattern, Source
+from ..transfer.populated import SERVED_LOSS
 from ..transfer.settings import Loopback
-from .flags import cell, common, simulator, stage, unused
+from .flags import cell, common, population, simulator, stage, unused
 from .outcome import Outcome
 from .parsing import units
 from .terminal import Terminal, user_table
@@ -30,7 +32,13 @@ _OWN = "; a --radio-model has its own"
 _CELL_NUMBERS = {
     "--ppm": (0, 99, "PPM", USUAL_PPM, f"each oscillator's error, within ± this{_OWN}"),
     "--freq": (5e7, 1e11, "HZ", defaults.FREQUENCY, "carrier frequency"),
-    "--seconds": (0.001, 1e6, "S", defaults.CELL_SECONDS, "of signal; files take what they need"),
+    "--seconds": (
+        0.001,
+        1e6,
+        "S",
+        defaults.CELL_SECONDS,
+        "of signal; files take what they need, and a population 100 messages",
+    ),
     "--control-delay": (0, 10, "S", Scenario.control_delay_s, "of control messages, each way"),
     "--control-loss": (0, 1, "SHARE", Scenario.control_loss, "of control messages"),
     "--buffer-delay": (0, 10, "S", USUAL_BUFFER_S, f"from a transmitter to its antenna{_OWN}"),
@@ -81,6 +89,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     stage.add_argument(group)
     common.add_sender(sections)
     common.add_link(sections)
+    population.add_arguments(sections)
     simulator.add_arguments(sections)
     _add_cell_arguments(sections)
 
@@ -107,10 +116,16 @@ def _add_cell_arguments(sections: common.Sections) -> None:
     cell.add_traffic_arguments(group, user=True, base=True)
 
 
-def _check_kind(args: argparse.Namespace) -> None:
-    """Refuses the flags of the other kind of loopback."""
+def _check_kind(args: argparse.Namespace, link: Any) -> None:
+    """Refuses the flags of the other kinds of loopback."""
+    population.check(args, link)
+    random = link_settings.is_random(link)
+    for name in ("files", "bytes") if random else ():
+        if getattr(args, name):
+            message = "does not go with --access random, whose devices send messages; see --load"
+            unused.refuse(args, f"{link_settings.flag(name)} {message}", name)
     for name in _NOT_HERE if args.free_running else _ONLY_HERE:
-        if getattr(args, name) not in (None, []):
+        if getattr(args, name) not in (None, []) and not (random and name == "seconds"):
             verb = "does not go with" if args.free_running else "needs"
             unused.refuse(args, f"{link_settings.flag(name)} {verb} --free-running", name)
     if not args.free_running:
@@ -131,14 +146,16 @@ def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source] | None:
         return dict(zip(users, args.files, strict=True))
     if args.bytes:
         return dict.fromkeys(link.users, Pattern(n_bytes=args.bytes))
-    return None if args.free_running else dict.fromkeys(link.users, Pattern(slots=_DEFAULT_SLOTS))
+    if args.free_running or link_settings.is_random(link):
+        return None
+    return dict.fromkeys(link.users, Pattern(slots=_DEFAULT_SLOTS))
 
 
 def read_flags(args: argparse.Namespace) -> Loopback:
-    _check_kind(args)
     link = common.make_link(args)
+    _check_kind(args, link)
     more = common.coding(args, link) | common.given(args, "separation", **_CELL_FIELDS)
-    scenario = simulator.scenario(args, loop=not args.no_loop, **more)
+    scenario = simulator.scenario(args, loop=not args.no_loop, **more | population.settings(args))
     same = "seed", "out_dir", "force", "seconds", "traffic", "scheduler", "free_running"
     named = common.given(args, *same) | {"stages": stage.one_each(args)}
     with common.errors_naming_flags(common.CODING_NAMES):
@@ -245,8 +262,40 @@ def _cell_text(settings: Loopback, data: dict[str, Any]) -> str:
     )
 
 
+def _population_text(settings: Loopback, data: dict[str, Any]) -> str:
+    messages = data["messages"]
+    lines = [
+        f"link        {link_settings.describe(settings.link)}",
+        f"messages    {data['packet_bytes']} bytes, {link_settings.describe_coding(**data)}",
+        f"population  {population.describe(data['population'])}",
+        f"channel     {settings.scenario.describe()}",
+        "",
+    ]
+    if messages["received"]:
+        lines += [
+            f"delay       {1e3 * messages['delay_s']:.1f} ms mean,"
+            f" {1e3 * messages['max_delay_s']:.1f} ms at most",
+            f"energy      {1e3 * messages['energy_j']:.3g} mJ for each message that arrived, from a"
+            f" class B amplifier of {SATURATED_WATTS:g} W",
+        ]
+    verdict = f"{messages['lost']:,} of {link_settings.counted(messages['sent'], 'message')} lost"
+    if messages["lost"]:
+        verdict += f" ({messages['loss']:.2%}, where {SERVED_LOSS:.0%} may be)"
+    if messages["wrong"]:
+        verdict += f", and {messages['wrong']:,} came that were not sent"
+    return "\n".join(
+        [
+            *lines,
+            f"{'served' if data['served'] else 'NOT SERVED':12}{verdict}; simulated"
+            f" {data['seconds']:.2f} s in {data['elapsed_s']:.1f} s",
+            "These figures use the simulator's truth. A receiver cannot know what it has missed.",
+        ]
+    )
+
+
 def run(args: argparse.Namespace) -> Outcome:
     settings, free = read_flags(args), args.free_running
     result = loopback(settings, Terminal(args, _LIVE_COLUMNS if free else None, drains=not free))
-    text = (_cell_text if free else _text)(settings, result.report)
+    layout = _population_text if "population" in result.report else _cell_text if free else _text
+    text = layout(settings, result.report)
     return Outcome(text, result.report, result.status, result.warnings)

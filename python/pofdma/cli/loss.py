@@ -18,7 +18,7 @@ from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_a
 from ..studies.losses.search import FIRST_SNRS_DB
 from ..studies.losses.sweep import MIN_RUNS_HIT, swept_columns
 from . import loopback
-from .flags import common, simulator, stage, sweeps, swept
+from .flags import common, simulator, stage, sweeps, swept, unused
 from .outcome import Outcome, say, table
 from .parsing import units
 
@@ -31,6 +31,7 @@ _LEFT_OUT = (
 _OPTIONS = "errors", "max_packets", "target_loss", "confidence", "against"
 _FORMATS = dict.fromkeys(("loss", "loss_low", "loss_high"), ".2e") | {"goodput_bps": ".0f"}
 _FORMATS |= dict.fromkeys(("snr_low_db", "snr_high_db"), ".2f")
+_FORMATS |= dict.fromkeys(("delay_s", "energy_j"), ".3g")
 
 
 def _setting(dest: str) -> str:
@@ -116,6 +117,8 @@ def _case(args: argparse.Namespace, axes: Axes, said: set[str], values: dict[str
     for remark in sorted({*remarks.getvalue().splitlines()} - said):
         said.add(remark)
         say(remark)
+    if link_settings.is_random(settings.link) and one.packets != RUN_PACKETS:
+        unused.refuse(one, "--packets does not go with --access random; see --load", "packets")
     scenario = dataclasses.replace(settings.scenario, packets=one.packets)
     return Case.checked(settings.link, scenario, own_stages(values))
 
@@ -143,6 +146,7 @@ def run(args: argparse.Namespace) -> Outcome:
         )
     names = [name for name in swept_columns(result) if name != "snr_db"]
     names += ["snr_db", "loss", "loss_low", "loss_high", "lost", "sent", "goodput_bps"]
+    names += ["delay_s", "energy_j"] * ("random" in result["access"])
     texts, data = [_text(result, names, _FORMATS)], {"points": result.rows()}
     if args.target_loss:
         required = required_snr(result, args.target_loss)

@@ -4,7 +4,7 @@
 import argparse
 from typing import Any
 
-from ..link_settings import DEFAULTS, build_link, describe, packets
+from ..link_settings import DEFAULTS, build_link, counted, describe, packets
 from ..recording import FORMATS
 from ..transfer.payloads import PIPE
 from ..transfer.receiving import receive
@@ -58,7 +58,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="take only this user, or a set like 0-3,7 (default: all)",
     )
     output.add_argument(
-        "--out-dir", type=common.output_path, metavar="DIR", help="write DIR/user-U.bin"
+        "--out-dir",
+        type=common.output_path,
+        metavar="DIR",
+        help="write DIR/user-U.bin, or with --access random DIR/messages.jsonl",
     )
     output.add_argument(
         "--out",
@@ -66,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=_Out,
         type=common.output_or_pipe,
         metavar="-|DIR",
-        help="- writes one user's payload to standard output; DIR is as --out-dir",
+        help="- writes one user's payload or all messages to standard output; DIR is as --out-dir",
     )
     parser.set_defaults(piping=False)
     output.add_argument(
@@ -147,4 +150,10 @@ def run(args: argparse.Namespace) -> Outcome:
         f"received {packets(received)} from {len(users)} user{'s' * (len(users) != 1)}"
         f" and lost {lost:,}, in {duration(report, rate)}",
     ]
+    if messages := report.get("messages"):
+        lines[1:] = [
+            f"received {counted(messages['received'], 'message')} from"
+            f" {counted(messages['devices'], 'device')}, in {duration(report, rate)}",
+            "how many were lost, no receiver can know",
+        ]
     return Outcome("\n".join(lines), report, result.status, result.warnings)

@@ -38,6 +38,8 @@ _COLUMNS = {
     "coding": ("coding", "s"),
     "resent": ("resent", "d"),
     "kbps": ("kbit/s", ".1f"),
+    "messages": ("messages", "d"),
+    "devices": ("devices", "d"),
     "packets": ("packets", "d"),
     "lost": ("lost", "d"),
     "dropped": ("dropped", "d"),

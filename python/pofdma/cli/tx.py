@@ -8,12 +8,12 @@ from typing import Any
 
 from .. import defaults, link_settings
 from ..errors import InputError
-from ..link_settings import packets
+from ..link_settings import counted, is_random, packets
 from ..recording import FORMATS
 from ..transfer.payloads import PIPE, Pattern, Source
 from ..transfer.sending import send
-from ..transfer.settings import IDLES, Sending
-from .flags import cell, common, radios, simulator, unused
+from ..transfer.settings import IDLES, NO_CHANNEL, Sending
+from .flags import cell, common, population, radios, simulator, unused
 from .outcome import Outcome
 from .parsing import units
 from .terminal import Terminal, duration, user_table
@@ -24,7 +24,7 @@ _FIRST = "--freq --gain --user --in --pattern --packets --modulation --code-rate
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = (
         "%(prog)s (--out X.sigmf-data | --radio KIND --freq HZ) [--user U]\n"
-        "                 (--in FILE | --pattern | --udp PORT) [FLAGS]"
+        "                 (--in FILE | --pattern | --udp PORT | --access random) [FLAGS]"
     )
     sections = common.Sections(parser, _FIRST)
     target = sections.first.add_mutually_exclusive_group(required=True)
@@ -97,13 +97,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     common.add_sender(sections)
     common.add_link(sections)
+    population.add_arguments(sections).number(
+        "--seconds", 1e-3, 1e9, "S", "for which it sends (default: on a radio, until Ctrl-C)"
+    )
     cell.add_user_arguments(sections)
     simulator.add_arguments(sections, optional=True)
 
 
-def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source]:
-    """What each sending user's flag names."""
+def _payloads(args: argparse.Namespace, link: Any) -> dict[int, Source] | None:
+    """What each sending user's flag names, or None for a population."""
     payloads = args.payloads or []
+    if is_random(link) and not (payloads or args.user):
+        if args.packets:
+            unused.refuse(args, "--packets is for --user; a population takes --seconds", "packets")
+        return None
+    for name in (*population.FIELDS.values(), "seconds"):
+        if getattr(args, name) is not None:
+            message = f"--{name} is for a population, which takes no --user and no payload"
+            unused.refuse(args, message, name)
     if not payloads:
         raise InputError("there is nothing to send; give --in FILE, --udp PORT or --pattern")
     if payloads == [Pattern()]:
@@ -140,17 +151,20 @@ def _settings(args: argparse.Namespace) -> Sending:
             message = f"{flag} simulates a fault, which goes on the air only with --emulate"
             unused.refuse(args, message, name)
     link = common.make_link(args)
+    population.check(args, link, "seconds")
     payloads = _payloads(args, link)
     cell.check(args, "base")
     to = radios.settings(args) or args.out
     channel = simulator.scenario(args) if args.emulate or simulator.given(args) else None
-    same = "idle", "seed", "rate", "freq", "format", "force", "base", "join_timeout"
+    if devices := population.settings(args):
+        channel = replace(channel or NO_CHANNEL, **devices)
+    same = "seconds", "idle", "seed", "rate", "freq", "format", "force", "base", "join_timeout"
     named = common.given(args, *same, backoff_db="backoff", key_file="key")
     with common.errors_naming_flags(common.CODING_NAMES):
         settings = Sending(
             link, payloads, to, channel=channel, **common.coding(args, link), **named
         )
-    draws = channel or any(isinstance(payload, Pattern) for payload in payloads.values())
+    draws = channel or not payloads or any(isinstance(each, Pattern) for each in payloads.values())
     unused.warn(
         args,
         {
@@ -166,9 +180,14 @@ def run(args: argparse.Namespace) -> Outcome:
     settings = _settings(args)
     result = send(settings, Terminal(args, drains=True))
     report, sent = result.report, sum(user["packets"] for user in result.users)
-    summary = f"sent {packets(sent)} in {duration(report, settings.sample_rate)}"
+    what, middle = packets(sent), user_table(result.users)
+    if "population" in report:
+        sent, middle = report["messages"]["sent"], population.describe(report["population"])
+    if is_random(settings.link):
+        what = counted(sent, "message")
+    summary = f"sent {what} in {duration(report, settings.sample_rate)}"
     if "recording" in report:
         summary += f" to {report['recording']}"
     coding = link_settings.describe_coding(**report)
-    lines = f"{link_settings.describe(settings.link)}; {coding}", user_table(result.users), summary
+    lines = f"{link_settings.describe(settings.link)}; {coding}", middle, summary
     return Outcome("\n".join(lines), report, result.status, result.warnings)

@@ -3,8 +3,9 @@
 
 import PyQt5  # noqa: F401 (pyqtgraph takes the binding that is loaded, and GNU Radio uses this)
 
+from .bursts import burst_map
 from .constellations import constellation_plot
 from .papr import papr_plot
 from .users import user_table
 
-__all__ = ["constellation_plot", "papr_plot", "user_table"]
+__all__ = ["burst_map", "constellation_plot", "papr_plot", "user_table"]

@@ -13,6 +13,7 @@ from ..pofdma_python import FECS, MODULATIONS, link
 from .display import SILENT_AFTER_S, SILENT_OPACITY, columns, display
 
 MAX_USERS = link.max_users * link.max_layers
+MAX_DEVICES = 64
 ALIGNMENT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 NOT_MEASURED = "\N{EN DASH}"
 _PRECODERS = ("plain", "DCT", "DFT", "plain", "DFT", "own")  # of SCHEMES, and then of a matrix
@@ -74,6 +75,8 @@ class user_table(display):
     been silent for two seconds turns grey. Outside GRC, create a QApplication first, and put
     the block's `widget` into a window.
 
+    With random access it lists the latest 64 devices. Their packets and losses are not known.
+
     Ports:
         slots: messages from a receiver or deframer.
         states: optional dictionaries with the sequences "user" and "state", which add a column.
@@ -98,6 +101,7 @@ class user_table(display):
         self._heard_at: dict[int, float] = {}
         self._states: dict[int, str] = {}
         self._traffic: dict[int, Traffic] = {}
+        self._has_devices = False
         self._add_input("slots", self._store_slot)
         self._add_input("states", self._store_states)
 
@@ -120,7 +124,21 @@ class user_table(display):
             raise ValueError(f"spacing_hz is {spacing_hz:g}; it must be finite and 0 or more")
         self._spacing_hz = spacing_hz
 
+    def _store_devices(self, message: pmt.pmt_base) -> None:
+        measured = dict.fromkeys(Figures._fields[:4], float)
+        rows = zip(*columns(message, user=int, **measured), strict=True)
+        with self._lock:
+            self._has_devices = True
+            for device, snr_db, power_db, cfo, delay in (row for row in rows if row[0] >= 0):
+                self._heard_at.pop(device, None)
+                self._heard_at[device] = time.monotonic()
+                self._figures[device] = Figures(snr_db, power_db, cfo, delay, 0, 0)
+            for device in [*self._heard_at][:-MAX_DEVICES]:
+                del self._heard_at[device], self._figures[device]
+
     def _store_slot(self, message: pmt.pmt_base) -> None:
+        if pmt.is_dict(message) and pmt.dict_has_key(message, pmt.intern("messages")):
+            return self._store_devices(message)
         users, *figures = columns(message, user=int, **Figures.__annotations__)
         _check_users(users)
         forms = {}
@@ -145,11 +163,16 @@ class user_table(display):
     def _cells(self, figures: Figures) -> list[str]:
         spacing = self._spacing_hz
         expected = figures.packets + figures.lost
-        return [
+        measured = [
             f"{figures.snr_db:.1f}",
             _signed(figures.power_db, 1),
             _signed(figures.cfo * spacing, 0) if spacing else _signed(figures.cfo, 3),
             _signed(figures.delay, 2),
+        ]
+        if self._has_devices:
+            return measured
+        return [
+            *measured,
             str(figures.packets),
             str(figures.lost),
             f"{100 * figures.lost / expected:.1f}" if expected else NOT_MEASURED,
@@ -158,6 +181,8 @@ class user_table(display):
     def _headings(self) -> list[str]:
         offset = f"Offset\n({'Hz' if self._spacing_hz else 'subcarriers'})"
         measured = ["SNR\n(dB)", "Power\n(dB)", offset, "Delay\n(samples)"]
+        if self._has_devices:
+            return ["Device", *measured]
         return ["User", *measured, "Packets", "Lost", "Loss\n(%)"]
 
     def refresh(self) -> None:
@@ -197,6 +222,8 @@ class user_table(display):
         packets = sum(user.packets for user in figures.values())
         lost = sum(user.lost for user in figures.values())
         summary = f"{len(active)} of {len(users)} active, {packets} packets, {lost} lost"
+        if self._has_devices:
+            summary = f"The latest {len(users)} devices. What was lost, no receiver can know"
         self._summary.setText(summary if users else "No user heard yet")
 
     def _share_width(self) -> None:

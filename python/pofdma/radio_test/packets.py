@@ -11,8 +11,8 @@ from .. import defaults, radio
 from ..checks import quantity
 from ..errors import InputError, RunError
 from ..pofdma_python import dsp, receiver, transmitter
-from ..transfer.endpoints import Samples
 from ..sim.pattern import pattern_bytes
+from ..transfer.endpoints import Samples
 from ..transfer.plan import OPENING_SLOTS
 from .cable import TARGET_PEAK, Reading
 from .rig import Rig, open_rig, peak_of

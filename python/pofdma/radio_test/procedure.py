@@ -154,6 +154,8 @@ def run(
     if (tx.freq, tx.rate) != (rx.freq, rx.rate):
         raise InputError("the transmitter and the receiver must have one frequency and one rate")
     tx, rx = (replace(end, gain=None, time_source=None, rx_antennas=1) for end in (tx, rx))
+    if link.access == "random":
+        raise InputError("the radio test counts one user's packets; leave out --access random")
     traffic = Traffic(link)
 
     report, trials = _test_with_tone(tx, rx, traffic, max_gain, tell)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import callbacks, defaults
 from ..checks import choice, real, whole
+from ..link_settings import is_random
 from ..pofdma_python import _channel, dsp, link, waveform
 from . import multipath
 from .interference import Interferer
@@ -164,8 +165,9 @@ class multiuser_channel(gr.hier_block2):
         if not isinstance(wf, waveform | link):
             raise TypeError(f"wf is {wf!r}; it must be a link or a waveform")
         usual_oversample, usual_gain = 1, 1.0
-        shaped = False
+        shaped, n_devices = False, 0
         if isinstance(wf, link):
+            n_devices = wf.n_users * is_random(wf)
             shaped = wf.rolloff <= 0.5
             usual_oversample, usual_gain = wf.oversample, wf.safe_gain(wf.n_users)
             widths = wf.widths if widths is None else widths
@@ -184,7 +186,8 @@ class multiuser_channel(gr.hier_block2):
         if users is None:
             users = getattr(self._plan, "users", range(wf.n_users))
         count = whole("the number of users", len(users), 1, MAX_USERS["native"])
-        self._users = [whole("user", user, 0, self._plan.n_users - 1) for user in users]
+        last = (n_devices or self._plan.n_users) - 1
+        self._users = [whole("user", user, 0, last) for user in users]
         self._oversample = whole("oversample", oversample, 1, 8)
         self._scenario = scenario = Scenario(
             snr_db=real("snr_db", snr_db, -MAX_LEVEL_DB, np.inf),
@@ -268,7 +271,7 @@ class multiuser_channel(gr.hier_block2):
         shared = "snr_db n_taps channel doppler rx_antennas radio interference rate frequency"
         return cls(
             link.wf,
-            users,
+            [user % link.wf.n_users for user in users] if is_random(link) else users,
             delays=rng.uniform(0, scenario.timing_spread, count),
             offsets=scenario.common_offset + scenario.offset_spread * rng.uniform(-1, 1, count),
             gains_db=[scenario.gain_db(user, rng.uniform(-1, 1)) for user in users],

@@ -24,14 +24,14 @@ _DEVIATIONS = 5
 SATURATED_WATTS = 0.2
 
 
-def safe_gain(link: Any, scenario: Scenario, load: float) -> float:
+def safe_gain(link: Any, scenario: Scenario, load: float, snr_db: float) -> float:
     """What keeps a very busy slot, whose bursts all have the highest level, within full scale."""
     mean = load * link.wf.n_users * link.repeats
     busiest = mean + _DEVIATIONS * (math.sqrt(mean) + 1)
     level = 10 ** ((scenario.power_spread_db + scenario.near_far_db) / 10)
     power = busiest * level / (link.wf.n_users * link.oversample)
     power *= 1 + other_signals(scenario, _CREST)
-    return FULL_SCALE / (_CREST * math.sqrt(power + 10 ** (-scenario.snr_db / 10)))
+    return FULL_SCALE / (_CREST * math.sqrt(power + 10 ** (-snr_db / 10)))
 
 
 def limit(samples: NDArray[np.complex64], gain: float) -> NDArray[np.complex64]:
@@ -49,6 +49,7 @@ def burst_energy_j(link: Any, scenario: Scenario) -> float:
     saturated one. Its drive and its knee are the scenario's. A scenario that has no amplifier gets
     a linear one that just holds the burst's peak.
     """
+    scenario = settled(link, scenario)
     radio, shares = scenario.faults, []
     for device in range(8):
         sender = dsp.link_transmitter(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import real, whole
-from ..link_settings import is_random
+from ..link_settings import is_random, modulation_on
 from ..pofdma_python import dsp
 from .pattern import pattern_bytes
 from .scenario import MAX_LOAD, MAX_SAMPLES, POPULATION, Scenario, is_unstated
@@ -64,6 +64,7 @@ def settled(link: Any, scenario: Scenario) -> Scenario:
     refuse_population(link, scenario)
     if not is_random(link):
         return scenario
+    scenario = replace(scenario, modulation=modulation_on(link, scenario.modulation))
     combs, repeats = link.wf.n_users, link.repeats
     for user in scenario.users or ():
         whole("user", user, 0, link.n_users - 1)

@@ -58,6 +58,9 @@ class _Unstated(float):
     """A spread that was left out. It is 0, but for the devices of random access."""
 
 
+_UNSTATED = _Unstated()
+
+
 def is_unstated(spread: float) -> bool:
     return isinstance(spread, _Unstated)
 
@@ -99,8 +102,8 @@ class Scenario:
     snr_db: float = defaults.SNR_DB
     n_taps: int = defaults.N_TAPS
     common_offset: float = 0.0
-    offset_spread: float = _Unstated()
-    timing_spread: float = _Unstated()
+    offset_spread: float = _UNSTATED
+    timing_spread: float = _UNSTATED
     power_spread_db: float = 0.0
     start: int | None = None  # of the first slot; default: anywhere in the first slot's length
     _: KW_ONLY
@@ -146,7 +149,7 @@ class Scenario:
             ("load", real, 0, MAX_LOAD),
         ):
             if (value := getattr(self, name)) is not None:
-                keep(name, check(name, value, *limits))  # type: ignore[operator]
+                keep(name, check(name, value, *limits))
         if self.load is not None and self.interval_s is not None:
             raise ValueError("load and interval_s say the same; give one")
         if self.users and self.devices not in (None, len(self.users)):

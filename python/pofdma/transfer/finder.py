@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..link_settings import is_random
 from ..pofdma_python import dsp
 from .endpoints import Samples
 from .tuning import Converter, Hints, Tuning
@@ -41,10 +42,21 @@ class _Trial:
         self.converter = Converter(tuning, antennas)
         self._reach = link.wf.fft_len / 8
         self._receiver = dsp.link_receiver(link, antennas=antennas)
+        self._random = is_random(link)
+        self._messages: list[dict[str, Any]] = []
+
+    def _note(self, packets: list[Any]) -> None:
+        """Each message of random access counts as a user that was heard."""
+        for each in packets if self._random else ():
+            measured = {"snr_db": each.snr_db, "cfo": each.cfo}
+            self._messages.append(measured | {"packets": 1, "slots": _CONVINCING_SLOTS})
+
+    def _heard(self) -> list[dict[str, Any]]:
+        return self._messages or self._receiver.stats()
 
     def push(self, samples: Samples) -> Samples:
         converted = self.converter.push(samples)
-        self._receiver.push(converted)
+        self._note(self._receiver.push(converted))
         return converted
 
     def run(self, pieces: Iterable[Samples]) -> "_Trial":
@@ -52,17 +64,16 @@ class _Trial:
             self.push(piece)
             if self.convincing:
                 return self
-        self._receiver.push(self.converter.flush())
-        self._receiver.flush()
+        self._note(self._receiver.push(self.converter.flush()) + self._receiver.flush())
         return self
 
     @property
     def slots(self) -> int:
-        return sum(user["slots"] for user in self._receiver.stats())
+        return sum(user["slots"] for user in self._heard())
 
     @property
     def convincing(self) -> bool:
-        return any(u["packets"] or u["slots"] >= _CONVINCING_SLOTS for u in self._receiver.stats())
+        return any(u["packets"] or u["slots"] >= _CONVINCING_SLOTS for u in self._heard())
 
     @property
     def within_reach(self) -> bool:
@@ -71,11 +82,11 @@ class _Trial:
     @property
     def merit(self) -> float:
         """The bits that a symbol of each user could carry, summed."""
-        return sum(math.log2(1 + 10 ** (user["snr_db"] / 10)) for user in self._receiver.stats())
+        return sum(math.log2(1 + 10 ** (user["snr_db"] / 10)) for user in self._heard())
 
     @property
     def cfo(self) -> float:
-        return float(np.median([user["cfo"] for user in self._receiver.stats()]))
+        return float(np.median([user["cfo"] for user in self._heard()]))
 
 
 @dataclass

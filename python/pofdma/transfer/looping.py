@@ -12,7 +12,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..errors import INTERRUPTED
-from ..link_settings import settings_of
+from ..link_settings import is_random, settings_of
 from ..pofdma_python import papr_probe
 from ..sim.channel import multiuser_channel
 from ..sim.content import plain
@@ -21,6 +21,7 @@ from .destinations import Destination, Digests, UserFiles
 from .endpoints import Samples, SampleTap
 from .pattern import PatternCounter
 from .payloads import Pattern, input_files
+from .populated import run_population
 from .reception import Reception
 from .running import Monitor, Result, run_senders
 from .senders import Sender, in_one_block
@@ -91,6 +92,8 @@ def _channel_figures(scenario: Scenario) -> dict[str, Any]:
 def loopback(settings: Loopback, monitor: Monitor | None = None) -> Result:
     """Does what `pofdma loopback` does. The `Result` is `ok` if all arrived intact.
 
+    With random access, it is `ok` if 1% of the messages or less were lost.
+
     Example:
         >>> from gnuradio.pofdma import sim, transfer
         >>> scenario = sim.Scenario(snr_db=12, offset_spread=0.1)
@@ -101,6 +104,8 @@ def loopback(settings: Loopback, monitor: Monitor | None = None) -> Result:
     monitor, started = monitor or Monitor(), time.monotonic()
     if settings.free_running:
         return run_cell(settings, monitor)
+    if is_random(settings.link):
+        return run_population(settings, monitor, _channel_figures(settings.scenario))
     link, plan, channel = settings.link, settings.plan, settings.plan.scenario
     sources = settings.payloads or dict.fromkeys(settings.users, Pattern(channel.packets))
     patterned = all(isinstance(source, Pattern) for source in sources.values())

@@ -62,7 +62,7 @@ class Udp:
 Source = str | os.PathLike[str] | bytes | Pattern | Udp
 
 
-def checked_payloads(link: Any, payloads: Mapping[int, Source]) -> dict[int, Source]:
+def checked_payloads(link: Any, payloads: Mapping[int, Source] | None) -> dict[int, Source]:
     """In the order of the users, with each file as a Path."""
     if not isinstance(payloads, Mapping) or not payloads:
         raise InputError(f'payloads is {payloads!r:.40}; it must be like {{3: "a.txt"}}')
@@ -165,12 +165,14 @@ class BytesPayload(Payload):
 
 
 class PatternPayload(Payload):
-    """`size` bytes of the test pattern, or no end of it."""
+    """`size` bytes of the test pattern, or no end of it. The packets' numbers wrap at `numbers`."""
 
     name = "pattern"
 
-    def __init__(self, seed: int, user: int, packet_bytes: int, size: int | None) -> None:
-        self.size = size
+    def __init__(
+        self, seed: int, user: int, packet_bytes: int, size: int | None, numbers: int
+    ) -> None:
+        self.size, self._numbers = size, numbers
         self.endless = size is None
         self._seed, self._user, self._packet_bytes = seed, user, packet_bytes
 
@@ -183,7 +185,7 @@ class PatternPayload(Payload):
                 length, last = min(left, self._packet_bytes), left <= self._packet_bytes
                 if stop.is_set() or left == 0:
                     return
-            yield pattern_bytes(self._seed, self._user, seq % 2**31, length), last
+            yield pattern_bytes(self._seed, self._user, seq % self._numbers, length), last
             if last:
                 return
 

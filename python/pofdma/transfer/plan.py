@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import whole
+from ..link_settings import is_random
 from ..pofdma_python import dsp
 from ..sim import Scenario
+from ..sim.population import COUNTERS, settled
 from .payloads import (
     BytesPayload,
     FilePayload,
@@ -43,6 +45,13 @@ class PacketPlan:
         return self.scenario.coding | {"peak_limit": self.scenario.peak_limit}
 
     @property
+    def reported(self) -> dict[str, Any]:
+        """The same for a report. A message picks its own code rate."""
+        if not is_random(self.link):
+            return self.sending
+        return self.sending | {"code_rate": "auto", "packet_bytes": self.packet_bytes(0)}
+
+    @property
     def in_cell(self) -> dict[str, Any]:
         """As a ranging transmitter's arguments."""
         asked = {
@@ -56,6 +65,7 @@ class PacketPlan:
             dsp.check_coding(self.link, user, **self.in_cell)
         if isinstance(size := self.scenario.packet_bytes, int):
             whole("packet_bytes", size, 1, self.link.max_packet_bytes)
+        settled(self.link, self.scenario)
         # A transmitter knows which pulse can be limited.
         dsp.link_transmitter(self.link, min(users), **self.sending)
 
@@ -65,12 +75,17 @@ class PacketPlan:
             return BytesPayload(source, size)
         if isinstance(source, Udp):
             asked = self.scenario.packet_bytes
-            largest = asked if isinstance(asked, int) else self.link.max_packet_bytes
+            largest = self.link.max_packet_bytes
+            if is_random(self.link):
+                largest = self.link.packet_bytes(1, **self.scenario.coding)
+            largest = asked if isinstance(asked, int) else largest
             return UdpPayload(source.host, source.port, largest, source.packets)
         if isinstance(source, Pattern):
             total = source.packets * size if source.packets else source.n_bytes
             total = self.capacity(source.slots, user) if source.slots else total
-            return PatternPayload(seed, user, size, total)
+            return PatternPayload(
+                seed, user, size, total, COUNTERS if is_random(self.link) else 2**31
+            )
         return FilePayload(Path(source), size)
 
     def open(

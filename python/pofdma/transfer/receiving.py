@@ -3,7 +3,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -22,6 +21,7 @@ from .endpoints import LiveSource, Samples, SampleTap
 from .intake import NO_SIGNAL, Intake, open_input
 from .measurements.reading import measured
 from .measurements.storage import PacketFile
+from .messages import MessageLines
 from .pattern import PatternCounter
 from .radios import RadioEndpoint
 from .reception import Observer, Reception
@@ -34,12 +34,15 @@ from .tuning import Tuning
 _SILENT_SLOTS = 32
 
 
-def _picked(settings: Receiving, n_users: int) -> list[int]:
+def _picked(settings: Receiving, link: Any) -> list[int]:
     """The users that are singled out. None of them means all."""
     users: set[int] = set()
+    n_users, random = link.n_users, link_settings.is_random(link)
     for each in settings.users or ():  # type: ignore[union-attr]
+        if str(each).strip().lower() == "all" and random:
+            return []
         users.update(link_settings.user_set("--user", each, n_users))
-    if settings.to_stdout and len(users) > 1:
+    if settings.to_stdout and len(users) > 1 and not random:
         raise InputError(
             f"--out - carries one user, and --user names {len(users)}; give --out-dir for several"
         )
@@ -64,20 +67,22 @@ class _Session:
         self._monitor = monitor
         cleanup.enter_context(monitor.stoppable())
         stated_rate = settings.rate or (recording.rate if recording else defaults.RATE)
-        self._picked = _picked(settings, link.n_users)
+        self._picked = _picked(settings, link)
         self.n_taken = 0
         inputs = recording.files if recording else []
         self._heard_slots = self._heard_at = 0
 
-        self._recorder = self._files = self._symbols = self._piped = None
+        self._recorder = self._files = self._symbols = self._piped = self._lines = None
         destinations: list[Destination] = (
             [Callback(settings.on_packet)] if settings.on_packet else []
         )
-        if settings.to_stdout:
-            self._piped = UserPipe(monitor.open_pipe(inputs), recording is not None)
+        pipe = monitor.open_pipe(inputs) if settings.to_stdout else None
+        self._pipe, streams = pipe, not link_settings.is_random(link)
+        if pipe and streams:
+            self._piped = UserPipe(pipe, recording is not None)
             destinations.append(self._piped)
         # A table that is redrawn would wipe the payload off the screen.
-        self.may_draw = not (self._piped and self._piped.pipe.is_terminal)
+        self.may_draw = not (pipe and pipe.is_terminal)
         if settings.symbols:
             others = (settings.log, settings.record, settings.out_dir)
             if Path(settings.symbols).resolve() in [
@@ -104,10 +109,21 @@ class _Session:
                     inputs=inputs,
                 )
             )
-        if settings.udp:
+        if not streams:
+            self._lines = MessageLines(
+                lambda sample: (sample + self.reception.skew) / self.tuning.link_rate,
+                pipe=pipe,
+                folder=Path(settings.out_dir) if settings.out_dir else None,
+                udp=settings.udp,
+                force=settings.force,
+                inputs=inputs,
+                waits=recording is not None,
+            )
+            destinations.append(cleanup.enter_context(self._lines))
+        if settings.udp and streams:
             forwarder = UdpForwarder(settings.udp.host, settings.udp.port, link.n_users)
             destinations.append(cleanup.enter_context(contextlib.closing(forwarder)))
-        if settings.out_dir:
+        if settings.out_dir and streams:
             self._files = cleanup.enter_context(
                 UserFiles(
                     Path(settings.out_dir),
@@ -190,11 +206,7 @@ class _Session:
         return bool(users) and (silent or ended) and not self.reception.owes_acknowledgements()
 
     def wants_more(self) -> bool:
-        if (
-            self.interrupted
-            or self.n_taken >= self.limit
-            or (self._piped and self._piped.pipe.closed)
-        ):
+        if self.interrupted or self.n_taken >= self.limit or (self._pipe and self._pipe.closed):
             return False
         return not (self._settings.until_last and self._senders_are_done())
 
@@ -202,7 +214,7 @@ class _Session:
         """Why no packet was decoded, and the exit status: 2 if a recording is shown at fault."""
         recording = self._recording
         if self.reception.decoding and not self.reception.users():
-            return [], 1
+            return ["messages came, but none from the devices of --user"] * bool(self._lines), 1
         if not recording:
             self._monitor.tell(
                 "nothing was decoded; trying other settings on the strongest samples"
@@ -256,7 +268,7 @@ class _Session:
         warnings = recording.warnings if recording else []
         if recording:
             entries = entries | {"tuning": dataclasses.asdict(self.tuning)}
-            if users:
+            if users or self.reception.n_packets:
                 warnings += advice.notes(self._settings, recording, self.tuning)
             warnings += advice.retunes(recording)
         # Whoever stops a run knows that its streams are cut, but not which files are short.
@@ -269,6 +281,9 @@ class _Session:
             attempt(self._files.check)
         if self._piped:
             attempt(self._piped.finish)
+        if self._lines:
+            attempt(self._lines.finish)
+            warnings += self._lines.warnings()
         if symbols := self._symbols:
             attempt(lambda: self._finish_symbols(symbols, entries))
         if self._recorder:
@@ -280,7 +295,8 @@ class _Session:
             self._recorder.retunes = recording.retunes if recording else []
             entries["recording"] = str(self._recorder.path)
 
-        cut_off = recording and recording.truncated and not all(user["ended"] for user in users)
+        ended = not self._lines and all(user["ended"] for user in users)
+        cut_off = recording and recording.truncated and not ended
         all_heard = bool(users) and self.reception.expected <= {user["user"] for user in users}
         complete = all_heard and not cut_off and all(user["complete"] for user in users)
         status = int(bool(cut_off) or not self._is_whole(users, complete, entries))
@@ -296,7 +312,7 @@ class _Session:
             warnings += causes
         data = {
             "link": link_settings.settings_of(self.reception.link),
-            "complete": complete,
+            "complete": None if self._lines else complete,
             **self.report.snapshot(),
             **entries,
             "warnings": warnings,
@@ -374,7 +390,10 @@ def receive(settings: Receiving, monitor: Monitor | None = None) -> Result:
     and leaves no file.
     """
     monitor, source = monitor or Monitor(), settings.source
-    link_of = functools.partial(link_settings.link_from, settings.link_settings)
+
+    def link_of(stored: dict[str, Any] | None = None) -> Any:
+        return settings.checked(link_settings.link_from(settings.link_settings, stored))
+
     with contextlib.ExitStack() as cleanup:
         if isinstance(source, str | os.PathLike):
             opening = open_input(

@@ -1,15 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A receiver, with the accounts of what each user's packets add up to."""
 
+import itertools
 import threading
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Protocol
 
-from ..link_settings import name_users
+from ..link_settings import MAX_NAMED_USERS, is_random, name_users
 from ..pofdma_python import dsp
 from ..stages import Stages, checked
 from .destinations import Destination, Unwritten
 from .endpoints import Samples
+from .messages import MessageCount
 from .pattern import PatternCounter
 
 _CODING = ("scheme", "modulation", "fec", "code_rate")
@@ -57,6 +59,8 @@ class Reception:
     one that is not seen counts as lost. With `users`, the others are decoded and then passed over.
     `senders` are known to be in the input. `keep_symbols` holds each packet and its symbols until
     `take_kept`. If it is `patient`, packets behind a gap wait while a repeat may still fill it.
+
+    With random access there are no streams and no users' figures, and `messages` counts instead.
     """
 
     def __init__(
@@ -79,11 +83,12 @@ class Reception:
         self.link = link
         self.antennas = antennas
         self.stages = checked(stages)
-        self.picked = frozenset(range(link.n_users) if users is None else users)
+        self.picked = range(link.n_users) if users is None else frozenset(users)
+        self.messages = MessageCount(pattern.seed if pattern else None) if is_random(link) else None
         self._senders = senders
         singled_out = self.picked if len(self.picked) < link.n_users else senders or ()
         # Those whose absence is a loss.
-        self.expected = self.picked.intersection(singled_out)
+        self.expected = {user for user in singled_out if user in self.picked and not self.messages}
         # Whether a good packet has come from anyone, picked or not.
         self.decoding = False
         # The newest among those packets.
@@ -93,7 +98,9 @@ class Reception:
         self._receiver = dsp.link_receiver(link, separation, grid, antennas, self.stages)
         self._receiver.set_deliver_failed(True)
         self._receiver.keep_slots(bool(observers))
-        self._receiver.keep_symbols(sorted(self.picked) if keep_symbols else [])
+        self._receiver.keep_symbols(
+            [*itertools.islice(self.picked, MAX_NAMED_USERS * keep_symbols)]
+        )
         self._kept: list[Any] | None = [] if keep_symbols else None
         self._destinations = destinations
         self._pattern = pattern
@@ -119,7 +126,12 @@ class Reception:
                 continue
             if self._kept is not None:
                 self._kept.append(packet)
-            if (not packet.ok or self._place(packet)) and self._pattern:
+            if self.messages:
+                self.n_packets += 1
+                self.messages.add(packet)
+                for destination in self._destinations:
+                    destination.take(packet, 0)
+            elif (not packet.ok or self._place(packet)) and self._pattern:
                 self._pattern.add(packet)
 
     def _place(self, packet: Any) -> bool:
@@ -193,6 +205,12 @@ class Reception:
         with self._lock:
             members, heard = self._members(), self._receiver.stats()
             return [self._figures(s, members) for s in heard if s["user"] in self.picked]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """For a live table: `users()`, or one row for all messages."""
+        if not self.messages:
+            return self.users()
+        return [{"messages": self.messages.received, "devices": self.messages.devices}]
 
     def heard(self) -> set[int]:
         """The users heard, picked or not."""

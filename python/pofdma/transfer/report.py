@@ -58,6 +58,7 @@ class Report(contextlib.AbstractContextManager):
 
     def snapshot(self) -> dict[str, Any]:
         n_samples, states = self._reception.n_samples, self._reception.user_states()
+        messages = self._reception.messages
         return {
             "samples": n_samples,
             "seconds": n_samples / self.rate,
@@ -65,9 +66,12 @@ class Report(contextlib.AbstractContextManager):
             "receiver": self._reception.status(),
             "users": self.users(),
             **({"states": states} if states else {}),
+            **({"messages": messages.figures()} if messages else {}),
         }
 
     def rows(self) -> list[dict[str, Any]]:
+        if self._reception.messages:
+            return self._reception.rows()
         return with_unheard(self.users(), self._reception.user_states())
 
     def log(self, final: bool = False) -> None:
@@ -98,12 +102,19 @@ class Report(contextlib.AbstractContextManager):
         if len(warnings) > _MAX_USERS_WARNED_OF + 1:
             others = len(warnings) - _MAX_USERS_WARNED_OF
             warnings[_MAX_USERS_WARNED_OF:] = [f"{others} more users have faults; see --json"]
-        status = self._reception.status()
+        status, messages = self._reception.status(), self._reception.messages
+        if messages and messages.foreign:
+            warnings.append(
+                f"{messages.foreign:,} messages are not the pattern of --seed {messages.seed}"
+            )
         if status["bad_samples"]:
             count = status["bad_samples"]
             warnings.append(f"{count:,} samples were NaN, infinite or absurd, and taken as zero")
         # A header's short CRC lets noise through now and then, so a few prove nothing.
-        if status["unsupported"] > sum(user["slots"] for user in self.users()) + 1:
+        if (
+            status["unsupported"]
+            > sum(user["slots"] for user in self.users()) + status["messages"] + 1
+        ):
             warnings.append(
                 f"{status['unsupported']:,} headers are of a later frame version than"
                 f" {self._reception.link.format_version}; use the sender's release of pofdma"

@@ -14,16 +14,20 @@ from gnuradio import blocks, gr
 
 from .. import defaults, radio
 from ..errors import INTERRUPTED, InputError
-from ..link_settings import packets, settings_of
+from ..link_settings import is_random, packets, settings_of
 from ..pofdma_python import combiner
 from ..recording import create_recording
+from ..sim import crowd
 from ..sim.channel import Symbols, multiuser_channel
 from ..sim.models import safe_gain
+from ..sim.population import settled
+from ..sim.population_block import population
 from .endpoints import RecordingSink, SampleSink
 from .payloads import PIPE, PatternPayload, Payload, input_files
 from .pipe import Pipe, SamplePipe
+from .populated import population_figures
 from .radios import RadioEndpoint
-from .running import Monitor, Result, run_senders
+from .running import Monitor, Result, run_graph, run_senders
 from .senders import Sender, in_one_block
 from .settings import IDLES, Sending
 
@@ -63,7 +67,7 @@ def _open_sink(
         format=settings.format,
         antennas=settings.antennas,
         force=settings.force,
-        inputs=input_files(settings.payloads)
+        inputs=input_files(settings.payloads or {})
         + (settings.channel.files if settings.channel else []),
     )
     return RecordingSink(cleanup.enter_context(recording))
@@ -117,10 +121,10 @@ def _build(
     """Returns the senders, and the block that gives their sum at each antenna."""
     link, plan, rate = settings.link, settings.plan, settings.sample_rate
     # A recording leaves room for every user, so that separate ones can be added.
-    sharing = len(payloads) if sink.live else link.n_users
+    sharing = len(payloads) if sink.live else max(link.wf.n_users * link.layers, len(payloads))
     backoff = 10 ** (-settings.backoff_db / 20)
     # Samples made in the channel's thread never leave the cache. Layers have too many symbols.
-    total, output = None, "symbols" if link.layers == 1 else "bus"
+    total, output = None, "symbols" if link.layers == 1 and not is_random(link) else "bus"
     if channel := settings.channel:
         frequency = settings.freq or defaults.FREQUENCY
         channel = replace(channel, users=[*payloads], rate=rate, frequency=frequency)
@@ -189,8 +193,8 @@ def _result(
     warnings += sink.get("warnings", [])
     report = {
         "link": settings_of(plan.link),
-        **plan.sending,
-        "packet_bytes": max(map(plan.packet_bytes, settings.payloads)),
+        **plan.reported,
+        "packet_bytes": max(map(plan.packet_bytes, settings.payloads or [0])),
         "samples": samples,
         "seconds": seconds,
         **sink,
@@ -211,12 +215,63 @@ def _result(
     return Result(report, INTERRUPTED if interrupted else int(failed or bool(cut_short)), warnings)
 
 
+def _called_off(settings: Sending, monitor: Monitor) -> Result:
+    note = "interrupted while the radio opened, so nothing was sent"
+    return _result(settings, [], 0, {"warnings": [note]}, monitor.stops)
+
+
+def _send_population(settings: Sending, monitor: Monitor) -> Result:
+    link, scenario = settings.link, settled(settings.link, settings.population)
+    assert scenario.slots and scenario.load is not None
+    endless = isinstance(settings.to, radio.Settings) and not settings.population.slots
+    expected = None if endless else (scenario.slots + link.repeats) * link.slot_len
+    gain = crowd.safe_gain(link, scenario, scenario.load, scenario.snr_db)
+    gain *= 10 ** (-settings.backoff_db / 20)
+    devices = population(
+        link, replace(scenario, slots=None) if endless else scenario, gain, settings.seed
+    )
+    with contextlib.ExitStack() as cleanup:
+        cleanup.enter_context(monitor.stoppable())
+        pipe = monitor.open_pipe([]) if settings.to == PIPE else None
+        sink = _open_sink(settings, pipe, monitor, cleanup)
+        if sink.live and monitor.stops:
+            return _called_off(settings, monitor)
+        graph, counter = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
+        if isinstance(sink, RecordingSink):
+            _check_room(sink, {}, expected)
+        elif isinstance(sink, RadioEndpoint):
+            sink.stream.fed_by(devices)
+        graph.connect(devices, counter)
+        sink.attach(graph, *((devices, antenna) for antenna in range(settings.antennas)))
+
+        def carry_on() -> bool:
+            sink.check()
+            monitor.update(counter.nitems_read(0), lambda: [{"messages": devices.sent()}])
+            if monitor.stops:
+                devices.close()
+            return monitor.stops < 2 and not (pipe and pipe.closed)
+
+        try:
+            with monitor.showing(expected, shown=not pipe or pipe.is_file):
+                run_graph(graph, carry_on)
+            if isinstance(sink, RecordingSink):
+                sink.check()
+        finally:
+            sink_report = sink.finish()
+    result = _result(settings, [], counter.nitems_read(0), sink_report, 0)
+    report = result.report | {"population": population_figures(link, scenario)}
+    report["messages"] = {"sent": devices.sent()}
+    return Result(report, INTERRUPTED if monitor.stops and not endless else 0, result.warnings)
+
+
 def send(settings: Sending, monitor: Monitor | None = None) -> Result:
     """Does what `pofdma tx` does, and returns a `Result` once all is sent or `monitor` stops it.
 
     Bad settings or input raise ValueError or OSError, and a run that fails RuntimeError.
     """
     monitor, plan, rate = monitor or Monitor(), settings.plan, settings.sample_rate
+    if settings.payloads is None:
+        return _send_population(settings, monitor)
     with contextlib.ExitStack() as cleanup:
         uplink = _open_uplink(settings, cleanup)
         payloads = plan.open(settings.payloads, settings.seed, cleanup)
@@ -226,8 +281,7 @@ def send(settings: Sending, monitor: Monitor | None = None) -> Result:
         sink = _open_sink(settings, pipe, monitor, cleanup)
         # A radio can take seconds to open, and must stay silent if it was called off meanwhile.
         if sink.live and monitor.stops:
-            note = "interrupted while the radio opened, so nothing was sent"
-            return _result(settings, [], 0, {"warnings": [note]}, monitor.stops)
+            return _called_off(settings, monitor)
         if isinstance(sink, RecordingSink):
             _check_room(sink, payloads, expected_samples)
         idles = {_idling(settings, payload) for payload in payloads.values()}
@@ -274,7 +328,8 @@ def send(settings: Sending, monitor: Monitor | None = None) -> Result:
             if cut and not sender.status().get("reliable"):
                 sender.cut(plan, samples, idles=_idling(settings, sender.payload) != "fill")
         if isinstance(sink, RecordingSink):
-            sink.writer.ends_marked = all(sender.complete for sender in senders)
-            sink.writer.senders = list(payloads)
             sink.writer.frame_version = plan.frame_version
+            if not is_random(settings.link):
+                sink.writer.ends_marked = all(sender.complete for sender in senders)
+                sink.writer.senders = list(payloads)
     return _result(settings, senders, samples, sink_report, monitor.stops)

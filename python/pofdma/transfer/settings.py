@@ -13,10 +13,12 @@ from .. import defaults
 from ..checks import MAX_SEED, choice, real, whole
 from ..control.address import JOIN_TIMEOUT_S
 from ..errors import InputError
-from ..link_settings import DEFAULTS, modulation_on, settings_of
+from ..link_settings import DEFAULTS, flag, is_random, modulation_on, settings_of
 from ..pofdma_python import link as Link
 from ..radio import Settings as RadioSettings
 from ..sim import Scenario
+from ..sim.population import refuse_population, settled
+from ..sim.scenario import POPULATION
 from ..stages import Stages
 from ..stages import checked as checked_stages
 from .endpoints import LiveSource
@@ -25,6 +27,7 @@ from .plan import PacketPlan
 
 PathName = str | os.PathLike[str]
 IDLES = ("beacon", "silence")
+NO_CHANNEL = Scenario(snr_db=math.inf, n_taps=1)
 
 
 def _keep(settings: Any, **values: Any) -> None:
@@ -36,6 +39,14 @@ def _need(settings: Any, what: str, present: object, *names: str) -> None:
     for each in fields(settings):
         if not present and each.name in names and getattr(settings, each.name) != each.default:
             raise InputError(f"{each.name} needs {what}")
+
+
+def _lasting(link: Link, scenario: Scenario, seconds: float | None) -> Scenario:
+    """With bursts that begin for that long, if that is given."""
+    if seconds is None:
+        return scenario
+    slots = real("seconds", seconds, 1e-3, 1e9) * scenario.rate / link.slot_len
+    return replace(scenario, slots=math.ceil(slots))
 
 
 def _check_link(link: Any) -> None:
@@ -59,16 +70,18 @@ class Sending:
 
     Args:
         link: a `pofdma.link`.
-        payloads: for each user that sends, a file's path, bytes, a `Pattern` or a `Udp`.
+        payloads: for each user that sends, a file's path, bytes, a `Pattern` or a `Udp`. With
+            random access, None plays the population of `channel`, or else the default one.
         to: a SigMF recording's path, a `radio.Settings`, or "-" for raw samples on standard output.
         modulation: by default QPSK, the link's own points, or π/2-BPSK with the GMSK pulse.
-        channel: a `sim.Scenario`. Only its channel, radios and other signals count.
+        channel: a `sim.Scenario`. Only its channel, radios, other signals and population count.
+        seconds: for which a population sends. By default a radio goes on until it is stopped.
         rate, freq, format: of a recording. A radio has its own.
         base: the HOST:PORT of a base station to join, with the settings that follow.
     """
 
     link: Link
-    payloads: Mapping[int, Source]
+    payloads: Mapping[int, Source] | None
     to: PathName | RadioSettings
     _: KW_ONLY
     modulation: str | None = None
@@ -79,6 +92,7 @@ class Sending:
     backoff_db: float = 0.0
     idle: str | None = None
     channel: Scenario | None = None
+    seconds: float | None = None
     seed: int = defaults.SEED
     rate: float | None = None
     freq: float | None = None
@@ -94,16 +108,27 @@ class Sending:
     def __post_init__(self) -> None:
         _check_link(self.link)
         on_air = isinstance(self.to, RadioSettings)
+        populated = self.payloads is None and is_random(self.link)
         _keep_tuning(self, self.to)
         _keep(
             self,
-            payloads=checked_payloads(self.link, self.payloads),
+            payloads=None if populated else checked_payloads(self.link, self.payloads),
             to=self.to if isinstance(self.to, RadioSettings) else Path(self.to),
             backoff_db=real("backoff_db", self.backoff_db, 0, 100),
             idle=self.idle and choice("idle", self.idle, IDLES),
             seed=whole("seed", self.seed, 0, MAX_SEED),
         )
         _need(self, "a recording", not on_air, "format")
+        _need(self, "assigned access", not is_random(self.link), "base")
+        _need(self, "payloads", not populated, "idle")
+        _need(self, "a population", populated, "seconds")
+        if self.channel:
+            refuse_population(self.link, self.channel)
+            _need(self.channel, "payloads to be None", populated, *POPULATION)
+        if self.idle == "beacon" and is_random(self.link):
+            raise InputError(
+                "--idle beacon does not go with --access random: an idle device sleeps"
+            )
         _need(self, "a radio", on_air, "base")
         in_cell = "key_file", "join_timeout", "reliable", "adapt", "headroom_db"
         _need(self, "a base", self.base is not None, *in_cell)
@@ -111,7 +136,20 @@ class Sending:
             raise InputError("--idle silence does not go with --base, which tracks the idle slots")
         if self.antennas > 1 and (on_air or self.to == PIPE):
             raise InputError("rx_antennas needs a recording; a radio or a pipe takes one signal")
-        self.plan.check(self.payloads)
+        self.plan.check(self.payloads or [0])
+        if populated:
+            settled(self.link, self.population)
+
+    @property
+    def population(self) -> Scenario:
+        """Without a `channel`, its bursts pass through nothing but their own delays and offsets."""
+        own: dict[str, Any] = {
+            "rate": self.sample_rate,
+            "frequency": self.freq or defaults.FREQUENCY,
+        }
+        for name in "modulation", "code_rate", "fec", "packet_bytes", "peak_limit":
+            own[name] = getattr(self.plan.scenario, name)
+        return _lasting(self.link, replace(self.channel or NO_CHANNEL, **own), self.seconds)
 
     @property
     def sample_rate(self) -> float:
@@ -145,7 +183,8 @@ class Receiving:
         stages: your own steps in the receiver, like {"estimate": f}; see `pofdma.stages`.
         on_packet: a function that is called with each good packet, once and in order.
         to_stdout: whether one user's payload goes to standard output.
-        udp: a `Udp`; user U's packets go to its port + U.
+        udp: a `Udp`; user U's packets go to its port + U. With random access, this, `to_stdout`
+            and `out_dir` get each message as a line of JSON.
         control: the HOST:PORT on which to be a base station, with the settings that follow.
     """
 
@@ -203,6 +242,18 @@ class Receiving:
         in_cell = "key_file", "reliable", "adapt", "scheduler"
         _need(self, "control", self.control is not None, *in_cell)
 
+    def checked(self, link: Link) -> Link:
+        """Raises InputError unless these settings suit it. A recording may have had a say in it."""
+        reasons = {
+            "control": "devices join no cell",
+            "strict": "no receiver knows which messages it has missed",
+            "until_last": "no message is the last; give --seconds",
+        }
+        for name, reason in reasons.items():
+            if is_random(link) and getattr(self, name):
+                raise InputError(f"{flag(name)} does not go with --access random: {reason}")
+        return link
+
     @property
     def link_settings(self) -> dict[str, Any]:
         """Those that are stated."""
@@ -217,7 +268,8 @@ class Loopback:
         link: a `pofdma.link`.
         scenario: a `sim.Scenario`, with the coding and the channel.
         payloads: as in `Sending`, each with an end. By default each of the scenario's users sends
-            its `packets` of the test pattern, or in a free-running cell never ends.
+            its `packets` of the test pattern, or in a free-running cell never ends. With random
+            access there are none: the scenario's population sends, for `seconds` if given.
         stages: as in `Receiving`.
         free_running: whether the radios share no clock and join a base station, with the settings
             that follow.
@@ -242,7 +294,14 @@ class Loopback:
         _check_link(self.link)
         modulation = modulation_on(self.link, self.scenario.modulation)
         _keep(self, scenario=replace(self.scenario, modulation=modulation))
-        _need(self, "free_running", self.free_running, "seconds", "traffic", "scheduler")
+        random = is_random(self.link)
+        _need(self, "assigned access", not random, "free_running", "payloads")
+        _need(self, "free_running", self.free_running or random, "seconds")
+        _need(self, "free_running", self.free_running, "traffic", "scheduler")
+        if random:
+            _keep(
+                self, scenario=settled(self.link, _lasting(self.link, self.scenario, self.seconds))
+            )
         in_cell = "ppm", "buffer_s", "loop", "control_delay_s", "control_loss", "headroom_db"
         _need(self.scenario, "free_running", self.free_running, *in_cell, "reliable", "adapt")
         own = "common_offset", "offset_spread", "timing_spread"
@@ -274,4 +333,6 @@ class Loopback:
 
     @cached_property
     def plan(self) -> PacketPlan:
+        if is_random(self.link):
+            return PacketPlan(self.link, self.scenario)
         return PacketPlan(self.link, replace(self.scenario, users=self.users))

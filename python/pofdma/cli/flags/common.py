@@ -21,7 +21,8 @@ from ..parsing.units import integer, real
 
 # Names that errors use only for the argument.
 _NO_WORDS = ("fec", "reliable", "adapt")
-CODING_NAMES = ("modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS)
+CODING_NAMES: tuple[str, ...] = ("modulation", "peak_limit", "code_rate", "headroom_db", *_NO_WORDS)
+CODING_NAMES += ("load", "interval_s")
 _UNITS = {name: getattr(units, name) for name in ("DB", "HZ", "PPM", "SHARE")} | {
     "S": units.SECONDS
 }

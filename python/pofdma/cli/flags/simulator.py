@@ -237,7 +237,7 @@ def given(args: argparse.Namespace) -> list[str]:
 
 def field_of(name: str) -> str:
     """The field of a scenario or of a radio that a flag sets, by its name in the namespace."""
-    others = {"radio_model": "radio", "freq": "frequency"}
+    others = {"radio_model": "radio", "freq": "frequency", "every": "interval_s"}
     return (SHORT_NAMES | _RADIO_FIELDS | others).get(name, name)
 
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from ... import defaults, link_sim
 from ...checks import real, whole
-from ...link_settings import build_link, modulation_on, settings_of
+from ...link_settings import build_link, is_random, modulation_on, settings_of
 from ...pofdma_python import dsp
 from ...pofdma_python import link as Link
 from ...sim import Scenario
+from ...sim.crowd import burst_energy_j
+from ...sim.population import interval_s, settled
 from ..confidence import tally_losses
 from ..fingerprint import Known, fingerprint
 from ..signals import Samples, noise
@@ -70,6 +72,7 @@ class Case:
 
     @classmethod
     def checked(cls, link: Link, scenario: Scenario, stages: Mapping[str, Any]) -> "Case":
+        scenario = settled(link, scenario)
         for name in IN_CELL:
             if getattr(scenario, name) != getattr(Scenario, name):
                 raise ValueError(f"{name} counts only in a cell, which this sweep does not run")
@@ -122,14 +125,22 @@ class Case:
             samples = uplink.slots.get(user, 0) * link.slot_len or uplink.samples.shape[-1]
             bits_per_sample += bits / samples
         goodput = {"goodput_bps": bits_per_sample * self.scenario.rate}
+        slot_s = link.slot_len / self.scenario.rate
         # A burst from outside, or a deep fade of a measured channel, can take all users at once.
         measured = self.scenario.measured
         one_fate = bool(self.scenario.interference or (measured and measured.moves))
-        return tally_losses(np.array(lost), sent, one_fate) | goodput | {"wrong": result.wrong}
+        more = {"wrong": result.wrong, "delay_s": sum(result.delay_slots) * slot_s}
+        return tally_losses(np.array(lost), sent, one_fate) | goodput | more
 
     def measure(self, run: Run, snr_db: float) -> dict[str, Any]:
         link, uplink = self.link(), run.at(snr_db)
         return self.count(link, uplink, self.receive(link, uplink), uplink.payloads)
+
+    @functools.cached_property
+    def message_energy_j(self) -> float:
+        """Of each one that is sent. Without random access there are no messages, and it is NaN."""
+        link = self.link()
+        return burst_energy_j(link, self.scenario) if is_random(link) else math.nan
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:
@@ -142,4 +153,10 @@ class Case:
         settings |= {"modulation": modulation_on(link, scenario.modulation)}
         settings |= {"n_taps": len(scenario.profile(link.oversample)[1])}
         settings |= {"radio": str(scenario.radio) or "ideal"}
+        if is_random(link):
+            settings |= {
+                "interval_s": interval_s(link, scenario),
+                "code_rate": "auto",
+                "packets": None,
+            }
         return {name: label_of(value) for name, value in settings.items()}

@@ -124,7 +124,9 @@ def loss(
             `channel`, ...) or a `sim.Radio`'s (`backoff_db`, ...). Each is one value, a list or
             {label: value}, and every combination is measured. Where one value is itself a list,
             as for `interference`, only {label: value} sweeps it. In each run, every user draws its
-            channel and sends `packets`, which is 4 unless there is a `scenario`.
+            channel and sends `packets`, which is 4 unless there is a `scenario`. With
+            `access="random"`, sweep `load`: "delay_s" is then the mean delay of the messages that
+            arrive, and "energy_j" the energy for each of them, from a class B amplifier of 0.2 W.
         stages: like {"estimate": f}, or {"estimate": ["builtin", f]} to compare them.
         errors, max_packets: a point ends with the run that brings `errors` lost packets, in at
             least 10 runs, or `max_packets` sent ones.

@@ -84,7 +84,11 @@ def _opened(
     with open_recording(path, format) as recording:
         stated = recording.link if link is None else settings_of(link)
         link = link_from(settings, stated) if link is None else link_from(stated | settings)
-        picked = None if users is None else user_set("users", users, link.n_users)
+        picked = (
+            None
+            if users is None or (isinstance(users, str) and users == "all")
+            else user_set("users", users, link.n_users)
+        )
         reception = Reception(
             link,
             separation=separation,
@@ -146,7 +150,7 @@ def read_packets(
         format: of raw samples: "cf32", "ci16", "ci8" or "cu8".
         link: a `pofdma.link`. By default it is the recording's own, or else the default link.
         scheme, fft_len, n_users, cp_len, oversample, rolloff, pulse, layers, cell_id, cancel_cells,
-            precoder, points: each changes that link.
+            access, repeats, precoder, points: each changes that link.
         rate, freq: the link's sample rate and carrier in Hz, where the search needs help.
         separation: "joint" or "fft", as in the receiver.
         stages: your own steps in it, like {"estimate": f}.

@@ -28,16 +28,17 @@ _SETTINGS += [field.name for field in dataclasses.fields(Tuning)]
 
 
 def widest(before: dict[int, int], batch: Columns) -> dict[int, int]:
-    """Each user's greatest width so far."""
+    """The greatest width so far of each user that has been wide."""
     pairs = {*before.items(), *zip(batch["user"].tolist(), batch["width"].tolist(), strict=True)}
-    return dict(sorted(pairs))
+    return {user: width for user, width in sorted(pairs) if width > 1}
 
 
 def description(link: Any, tuning: Tuning, widths: dict[int, int]) -> dict[str, Any]:
     """The fields of `Packets` that are no columns."""
     wf = link.wf
     longest = wf.symbols_per_user * max(widths.values(), default=1)
-    bins = np.full((link.n_users, longest), -1, "<i4")
+    # With random access, a row is a comb.
+    bins = np.full((wf.n_users * link.layers, longest), -1, "<i4")
     for user, row in enumerate(bins):
         own = wf.bins(comb := user % wf.n_users)
         # A cell can give a user bands that do not start at its own, and so cannot be told here.

@@ -159,6 +159,7 @@ class Packets:
     Attributes:
         bins: row u has the FFT bins of user u's subcarriers at its greatest width, in the order
             of `channel`. Shorter rows end in -1.
+            With random access a row is a comb, which `link.place(user, seq)` gives.
         settings: the link's, such as scheme and n_users, and the tuning's capture_rate,
             link_rate and shift_hz.
     """
