@@ -64,7 +64,6 @@ def _check(link: Link, scenario: Scenario) -> None:
         "random access": link.access == "random",
         "a peak_limit": scenario.peak_limit,
         "the GMSK pulse": link.pulse == "gmsk",
-        "random access": link.access == "random",
         "an offset_spread under fft separation": scenario.offset_spread
         and scenario.separation == "fft",
         f"echoes and a timing_spread beyond the prefix of {link.wf.cp_len}": powers[late].sum()
