@@ -62,8 +62,9 @@ EDITOR_ONLY = {"n_inputs", "source", "value"}
 
 def place(name, qt=False, **parameters):
     """The block of that name in a flowgraph that has the variables it refers to."""
+    devices = {"link": ("pofdma_link", {"access": "random"})} if name == "population" else {}
     graph = editor.flowgraph(
-        "qt_gui" if qt else "no_gui", **VARIABLES, block=(f"pofdma_{name}", parameters)
+        "qt_gui" if qt else "no_gui", **VARIABLES | devices, block=(f"pofdma_{name}", parameters)
     )
     return graph.get_block("block")
 
