@@ -21,7 +21,9 @@ bool aligned(const cfloat* z) { return fftwf_alignment_of(*as_fftw(z)) == 0; }
 void share_planner_lock(std::mutex& lock) { planner_lock = &lock; }
 
 fft::fft(kind transform, int size, int count, layout along)
-    : d_in(size_t(size) * count), d_out(d_in.size())
+    : d_short(transform == inverse, size, count, along == rows, along != columns),
+      d_in(size_t(size) * count),
+      d_out(d_in.size())
 {
     const bool rows_in = along == rows, rows_out = along != columns;
     const unsigned flags = FFTW_ESTIMATE | FFTW_PRESERVE_INPUT;
@@ -46,6 +48,8 @@ void fft::destroy::operator()(fftwf_plan_s* plan) const
 
 void fft::operator()(const cfloat* in, cfloat* out)
 {
+    if (d_short(in, out))
+        return;
     if (!aligned(in)) {
         std::copy_n(in, d_in.size(), d_in.begin());
         in = d_in.data();

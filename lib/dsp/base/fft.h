@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "common.h"
+#include "short_fft.h"
 
 #include <memory>
 #include <mutex>
@@ -13,7 +13,7 @@ namespace gr::pofdma::dsp {
 /// FFTW has one planner per process, so everything that plans must hold the same lock.
 void share_planner_lock(std::mutex& lock);
 
-/// A batch of unnormalised FFTW transforms.
+/// A batch of unnormalised transforms, by short_fft where it can and otherwise by FFTW.
 ///
 /// Plans are estimated, not timed, and are the same for every call. So a result depends
 /// neither on the machine's load nor on how a stream was split.
@@ -35,6 +35,7 @@ private:
         void operator()(fftwf_plan_s* plan) const;
     };
 
+    short_fft d_short;
     buffer<cfloat> d_in, d_out; // for arrays that lack FFTW's alignment
     std::unique_ptr<fftwf_plan_s, destroy> d_plan;
 };
