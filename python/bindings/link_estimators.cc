@@ -112,8 +112,8 @@ py::list track_dc(const link& settings, complex_array samples, slot_starts start
     dsp::burst_meter meter(in.grid);
     py::list slots;
     for (int64_t start : starts) {
-        tracker.measure(in.history, in.slot_at(start));
         meter.find(in.history, in.slot_at(start));
+        tracker.measure(meter.means(0));
         slots.append(py::dict("dc"_a = tracker.dc(), "level"_a = meter.level(0)));
         tracker.next_slot();
     }

@@ -54,7 +54,7 @@ inline bool is_finite(cfloat z)
 }
 
 /// x mod n, never negative.
-constexpr int wrap(int64_t x, int n) { return int((x % n + n) % n); }
+constexpr int wrap(int64_t x, int n) { return int(x % n + (x % n < 0 ? n : 0)); }
 
 constexpr int ceil_div(int64_t a, int64_t b) { return int((a + b - 1) / b); }
 

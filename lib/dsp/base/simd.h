@@ -3,6 +3,7 @@
 
 #include "common.h"
 
+#include <array>
 #include <cstring>
 #include <string>
 #include <utility>
@@ -72,7 +73,8 @@ V shuffle(V a, V b)
 /// Takes a square as tiles of 2 Step by 2 Step, and swaps the two quarters of each that
 /// lie off its diagonal; then does so for each larger step. I counts a row's elements.
 template <int Step, class Row, int... I>
-void swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
+[[gnu::always_inline]] inline void
+swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
 {
     constexpr int count = sizeof...(I);
     if constexpr (Step < count) {
@@ -90,9 +92,17 @@ void swap_quarters(Row* rows, std::integer_sequence<int, I...> elements)
 
 /// Transposes Count rows of Count elements.
 template <int Count, class Row>
-void transpose(Row* rows)
+[[gnu::always_inline]] inline void transpose(Row* rows)
 {
     swap_quarters<1>(rows, std::make_integer_sequence<int, Count>{});
+}
+
+template <class Floats>
+Floats square_root(Floats x)
+{
+    for (size_t i = 0; i < sizeof x / sizeof(float); ++i)
+        x[i] = std::sqrt(x[i]);
+    return x;
 }
 
 /// Adding it to a float below 2^22 leaves no fraction, and the integer in the low bits.
@@ -163,10 +173,15 @@ struct pack {
     pack reversed() const { return {pick<~0, 2 * Count - 2>(v)}; }
     cfloat total() const
     {
-        cfloat sum;
-        for (int i = 0; i < Count; ++i)
-            sum += cfloat(v[2 * i], v[2 * i + 1]);
-        return sum;
+        if constexpr (Count == 1) {
+            cfloat z;
+            store(&z, v);
+            return z;
+        } else {
+            using half = pack<Count / 2>;
+            const auto halves = bits_as<std::array<half, 2>>(v);
+            return (halves[0] + halves[1]).total();
+        }
     }
 
     friend pack conj(pack a) { return {a.v * all({1, -1}).v}; }
@@ -210,8 +225,7 @@ struct cursor {
     complex operator()(const cfloat* array) const { return {load<real>(array + index)}; }
     real operator()(const float* array) const
     {
-        const auto bits = load<vec<uint32_t, Count>>(array + index);
-        return complex{real(__builtin_convertvector(bits, vec<uint64_t, Count>))}.real();
+        return twice(array + index, std::make_integer_sequence<int, 2 * Count>{});
     }
     /// Reads array[-index] and the elements before it.
     complex backwards(const cfloat* array) const
@@ -221,12 +235,31 @@ struct cursor {
     void put(cfloat* array, complex value) const { store(array + index, value.v); }
     void put(float* array, real value) const
     {
-        const auto bits = vec<uint64_t, Count>(value);
-        store(array + index, __builtin_convertvector(bits, vec<uint32_t, Count>));
+        store(array + index, once(value, std::make_integer_sequence<int, Count>{}));
+    }
+
+private:
+    template <int... I>
+    static real twice(const float* values, std::integer_sequence<int, I...>)
+    {
+#if defined(__clang__) || __GNUC__ >= 12
+        if constexpr (Count > 2) {
+            const auto x = load<vec<float, Count>>(values);
+            return __builtin_shufflevector(x, x, (I / 2)...);
+        } else
+#endif
+            return real{values[I / 2]...};
+    }
+    template <int... I>
+    static vec<float, Count> once(real x, std::integer_sequence<int, I...>)
+    {
+        const real evens = shuffle<(2 * I)..., (2 * I)...>(x, x);
+        return load<vec<float, Count>>(&evens);
     }
 };
 
-/// Inside a kernel: calls body(cursor) over elements 0 to n - 1.
+/// Inside a kernel: calls body(cursor) over elements 0 to n - 1. A user often has just
+/// four tones, which fill half of the widest register.
 template <int Bytes, class Body>
 void each(width<Bytes>, int n, Body body)
 {
@@ -234,6 +267,11 @@ void each(width<Bytes>, int n, Body body)
     int i = 0;
     for (; i + count <= n; i += count)
         body(cursor<count>{i});
+    if constexpr (count > 4)
+        if (i + 4 <= n) {
+            body(cursor<4>{i});
+            i += 4;
+        }
     for (; i < n; ++i)
         body(cursor<1>{i});
 }
@@ -252,14 +290,15 @@ cfloat sum(int n, Term term)
     return run([=](auto bytes) {
         constexpr int count = bytes / sizeof(cfloat);
         // Several running sums, so that no addition waits for the last.
-        pack<count> sums[4] = {};
+        pack<count> a{}, b{}, c{}, d{};
         int i = 0;
-        while (i + 4 * count <= n) {
-#pragma GCC unroll 4
-            for (int way = 0; way < 4; ++way, i += count)
-                sums[way] = sums[way] + term(cursor<count>{i});
+        for (; i + 4 * count <= n; i += 4 * count) {
+            a = a + term(cursor<count>{i});
+            b = b + term(cursor<count>{i + count});
+            c = c + term(cursor<count>{i + 2 * count});
+            d = d + term(cursor<count>{i + 3 * count});
         }
-        pack<count> wide = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        pack<count> wide = (a + b) + (c + d);
         for (; i + count <= n; i += count)
             wide = wide + term(cursor<count>{i});
         cfloat total = wide.total();

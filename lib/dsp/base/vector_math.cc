@@ -73,6 +73,30 @@ float energy(const cfloat* a, int n)
     return squares.real() + squares.imag();
 }
 
+int highest(const float* a, int n)
+{
+    return simd::run([=](auto bytes) {
+        constexpr int lanes = bytes / sizeof(float);
+        using floats = simd::vec<float, lanes>;
+        floats most = floats{} + a[0];
+        simd::vec<int, lanes> starts{};
+        int i = 0, best = 0;
+        for (; i + lanes <= n; i += lanes) {
+            const floats x = simd::load<floats>(a + i);
+            starts = x > most ? decltype(starts){} + i : starts;
+            most = x > most ? x : most;
+        }
+        for (int lane = 0; i > 0 && lane < lanes; ++lane) {
+            const int place = starts[lane] + lane;
+            best = a[place] > a[best] || (a[place] == a[best] && place < best) ? place
+                                                                               : best;
+        }
+        for (; i < n; ++i)
+            best = a[i] > a[best] ? i : best;
+        return best;
+    });
+}
+
 void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n)
 {
     simd::run([=](auto) {

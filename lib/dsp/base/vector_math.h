@@ -13,6 +13,8 @@ cfloat total(const cfloat* a, int n);
 cfloat correlate(const cfloat* a, const cfloat* b, int n);
 /// The sum of |a[i]|^2.
 float energy(const cfloat* a, int n);
+/// The place of the first of the greatest values.
+int highest(const float* a, int n);
 /// out[i] = factor * in[index[i]]; here the arrays must not overlap.
 void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n);
 /// out[i] = exp(j 2 pi turns[i]), to single precision while |turns[i]| is small.

@@ -160,9 +160,13 @@ bool decode_softly(const code_block& block, uint8_t* bits, int& iterations, int8
     const bool converged = propagate(block, gain, bits, iterations, word);
     const int info = std::min(block.count, code.sent_info_bits());
     const auto convert = [=](const int8_t* from, int first, int end) {
-        for (int i = first; i < end; ++i)
-            out[i * stride] =
-                int16_t(from[i - first] * ldpc_soft_buffer::unit / int(steps_per_ratio));
+        simd::run([=](auto) {
+#pragma GCC ivdep
+            for (int i = first; i < end; ++i)
+                out[i * stride] =
+                    int16_t(int16_t(from[i - first] * ldpc_soft_buffer::unit) /
+                            int16_t(steps_per_ratio));
+        });
     };
     convert(word + code.punctured_bits(), 0, info);
     convert(word + code.first_parity_bit(), info, block.count);

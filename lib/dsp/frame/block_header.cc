@@ -5,6 +5,8 @@
 #include "scrambler.h"
 #include "transport_block.h"
 
+#include <boost/crc.hpp>
+
 namespace gr::pofdma::dsp {
 namespace {
 
@@ -48,11 +50,13 @@ int code_of(int size)
 uint64_t checksum(uint64_t fields, int bits)
 {
     constexpr uint64_t polynomial = 0x80f, mask = (1 << crc_bits) - 1;
-    uint64_t crc = mask;
-    for (int bit = bits - 1; bit >= 0; --bit)
-        crc = (crc << 1 & mask) ^
-              ((crc >> (crc_bits - 1) ^ fields >> bit) & 1) * polynomial;
-    return crc;
+    // Starting from ones is the same as inverting the first bits. Zeros in front then
+    // change nothing, and make whole bytes.
+    fields ^= mask << (bits - crc_bits);
+    boost::crc_optimal<crc_bits, polynomial> crc;
+    for (int byte = (bits - 1) / 8; byte >= 0; --byte)
+        crc.process_byte(uint8_t(fields >> 8 * byte));
+    return crc.checksum();
 }
 
 } // namespace
@@ -140,10 +144,17 @@ void block_header::gather(int n_users, int comb, float* ratios, int count, float
     const int length = coded_bits(n_users);
     scrambler(comb, scrambler::header_stream).flip(ratios, count);
     std::fill_n(sums, length, 0.0f);
-    for (int k = 0, bit = 0; k < count; ++k) {
-        sums[bit] += ratios[k];
-        bit += interleaver_step - (bit + interleaver_step < length ? 0 : length);
-    }
+    // Four at a time, since each place waits for the one before. They are unsigned, so
+    // that the lesser is the one within the length.
+    unsigned bits[4];
+    for (int i = 0; i < 4; ++i)
+        bits[i] = i * interleaver_step % length;
+    const unsigned step = 4 * interleaver_step % length;
+    for (int k = 0; k < count; k += 4)
+        for (int i = 0; i < 4; ++i) {
+            sums[bits[i]] += ratios[k + i];
+            bits[i] = std::min(bits[i] + step, bits[i] + step - length);
+        }
 }
 
 int block_header::needed_bits() const

@@ -4,6 +4,7 @@
 #include <boost/crc.hpp>
 #include <boost/endian/conversion.hpp>
 
+#include <array>
 #include <numeric>
 
 namespace gr::pofdma::dsp {
@@ -18,6 +19,34 @@ uint16_t header_checksum(const slot_header::bytes& packed)
 {
     return uint16_t(
         boost::crc<10, 0x233, 0x3ff, 0, false, false>(packed.data(), field_bytes) << 6);
+}
+
+/// What a byte adds to CRC-32's register, by the number of bytes that follow it.
+constexpr auto crc_32_tables = [] {
+    std::array<std::array<uint32_t, 256>, 8> tables{};
+    for (uint32_t byte = 0; byte < 256; ++byte) {
+        uint32_t crc = byte;
+        for (auto& table : tables) {
+            for (int bit = 0; bit < 8; ++bit)
+                crc = crc >> 1 ^ (crc & 1) * 0xedb88320;
+            table[byte] = crc;
+        }
+    }
+    return tables;
+}();
+
+/// Eight bytes at a time, whose look-ups do not wait for each other.
+uint32_t crc_32(uint32_t crc, const uint8_t* bytes, int n)
+{
+    for (; n >= 8; n -= 8, bytes += 8) {
+        const uint64_t word = load_little_u64(bytes) ^ crc;
+        crc = 0;
+        for (int i = 0; i < 8; ++i)
+            crc ^= crc_32_tables[7 - i][word >> 8 * i & 0xff];
+    }
+    for (int i = 0; i < n; ++i)
+        crc = crc >> 8 ^ crc_32_tables[0][(crc ^ bytes[i]) & 0xff];
+    return crc;
 }
 
 /// About 0.382 n: multiples of the golden section stay furthest from each other.
@@ -69,10 +98,7 @@ uint32_t packet_checksum(int address, const uint8_t* bytes, int n)
     uint8_t sender[4];
     store_big_u32(sender, uint32_t(address));
     const int skipped = address < link::max_users ? 2 : 0;
-    boost::crc_32_type crc;
-    crc.process_bytes(sender + skipped, sizeof sender - skipped);
-    crc.process_bytes(bytes, n);
-    return crc.checksum();
+    return ~crc_32(crc_32(~0u, sender + skipped, int(sizeof sender) - skipped), bytes, n);
 }
 
 void scramble(int user, int id, int length, uint8_t* sealed)

@@ -127,7 +127,8 @@ void scrambler::flip(float* ratios, int n) const
         simd::run([=](auto) {
 #pragma GCC ivdep
             for (int i = 0; i < count; ++i)
-                ratios[first + i] *= float(1 - 2 * mask[i]);
+                ratios[first + i] = simd::bits_as<float>(
+                    simd::bits_as<uint32_t>(ratios[first + i]) ^ uint32_t(mask[i]) << 31);
         });
     });
 }

@@ -23,26 +23,31 @@ void shared_tones::load(const tone_grid& grid, const cfloat* matrices, bool whol
             map->alignment[i] * to_middle * (levels ? levels[i / per_antenna] : 1);
     }
     phasors(d_turns.data(), d_step.data(), n);
-    for (int block = layout.blocks() - 1; block >= 0; --block) {
+    const auto wanted = [&](int block) {
+        return whole || layout.payload_index(block) < 0;
+    };
+    for (int block = 0; block < layout.blocks(); ++block) {
+        if (!wanted(block))
+            continue;
         cfloat* const row = &received[size_t(block) * n];
-        const bool wanted = whole || layout.payload_index(block) < 0;
-        if (wanted)
-            gather(matrices + size_t(block) * grid.stacked, map->elements.data(), 1, row,
-                   n);
-        for (int a = map->antennas - 1; wanted && beams && beams->active() && a >= 0; --a)
+        gather(matrices + size_t(block) * grid.stacked, map->elements.data(), 1, row, n);
+        for (int a = map->antennas - 1; beams && beams->active() && a >= 0; --a)
             simd::each(per_antenna, [=, mixing = beams->mixing()[a].data()](auto at) {
                 typename decltype(at)::complex sum{};
                 for (int beam = 0; beam <= a; ++beam)
                     sum = sum + at(row + beam * per_antenna) * mixing[beam];
                 at.put(row + a * per_antenna, sum);
             });
-        simd::each(n, [=, back = std::conj(map->carrier[block]), step = d_step.data(),
-                       rotation = d_rotation.data()](auto at) {
-            if (wanted)
-                at.put(row, at(row) * at(rotation) * back);
-            at.put(rotation, at(rotation) * at(step));
-        });
     }
+    simd::each(n, [=, last = layout.blocks() - 1, rows = received.data(),
+                   carrier = map->carrier.data(), steps = d_step.data(),
+                   rotations = d_rotation.data()](auto at) {
+        const auto step = at(steps);
+        auto rotation = at(rotations);
+        for (int block = last; block >= 0; --block, rotation = rotation * step)
+            if (cfloat* const row = rows + size_t(block) * n; wanted(block))
+                at.put(row, at(row) * rotation * std::conj(carrier[block]));
+    });
 }
 
 void shared_tones::load_bursts(burst_meter& meter, const float* levels)

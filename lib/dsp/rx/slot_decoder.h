@@ -27,7 +27,7 @@ private:
     slot_estimator d_estimator;
     equalizer d_equalizer;
     deframer d_deframer;
-    buffer<cfloat> d_block, d_symbols;
+    buffer<cfloat> d_symbols;
     buffer<float> d_sinr;
     /// The equalizer's input for the whole slot, once the deframer has asked for it.
     buffer<cfloat> d_payload;

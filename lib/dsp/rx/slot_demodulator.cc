@@ -28,7 +28,7 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
       d_blocks(size_t(grid.layout.blocks()) * grid.stacked)
 {
     for (int antenna = 0; antenna < grid.antennas; ++antenna)
-        d_dc.emplace_back(grid, antenna);
+        d_dc.emplace_back(grid);
     if (grid.layout.plan().ports() > 1)
         d_layers.emplace(grid);
 }
@@ -86,7 +86,7 @@ bool slot_demodulator::set_inputs(int64_t start)
     double power = 0;
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         dc_tracker& dc = d_dc[antenna];
-        dc.measure(d_cleaner.samples(), start);
+        dc.measure(d_bursts.means(antenna));
         d_oscillators.remove(d_cleaner, start, antenna, dc.dc());
         const float level =
             d_bursts.level(antenna) > min_level ? d_bursts.level(antenna) : 0;

@@ -121,7 +121,19 @@ void precoder::multiply_by_columns(const cfloat* in, cfloat* out) const
 void precoder::spread_over_symbols(float* x)
 {
     const int n = int(d_scaled.size()), m = d_size;
-    if (d_dft) {
+    if (d_dft && m % 4 == 0) {
+        using four = simd::vec<float, 4>;
+        const float share = 1 / float(m);
+        for (float* user = x; user < x + n; user += m) {
+            four sum{};
+            for (int i = 0; i < m; i += 4)
+                sum += simd::load<four>(user + i);
+            sum += simd::shuffle<2, 3, 0, 1>(sum, sum);
+            sum += simd::shuffle<1, 0, 3, 2>(sum, sum);
+            for (int i = 0; i < m; i += 4)
+                simd::store(user + i, sum * share);
+        }
+    } else if (d_dft) {
         for (float* user = x; user < x + n; user += m)
             std::fill_n(user, m, std::reduce(user, user + m) / m);
     } else if (d_dct) {

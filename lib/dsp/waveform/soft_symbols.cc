@@ -150,10 +150,13 @@ float decision_error(modulation m, const soft_symbols& received)
             sum += 6 * error * error * sinr[i];
         }
     } else {
+        // Folding an error that is complete only changes its sign.
+        const float first = unit * float(1 << (folds - 1)),
+                    second = folds > 1 ? first / 2 : 0, third = folds > 2 ? unit : 0;
         sum = simd::sum(n, [=](auto at) {
             auto error = at(symbols);
-            for (int b = folds - 1; b >= 0; --b)
-                error.v = (error.v < 0 ? -error.v : error.v) - unit * float(1 << b);
+            for (const float middle : {first, second, third})
+                error.v = (error.v < 0 ? -error.v : error.v) - middle;
             return error * (error.v * at(sinr));
         });
     }

@@ -54,12 +54,15 @@ void faint_preamble_detector::restart()
 // Half a bin on, a tone shows in two neighbours with opposite signs.
 void faint_preamble_detector::average(const preamble_detector& hop)
 {
-    simd::each(d_bins, [&hop, antennas = d_antennas, kept = 1 - d_share,
+    const cfloat* spectra[max_antennas] = {};
+    for (int antenna = 0; antenna < d_antennas; ++antenna)
+        spectra[antenna] = hop.spectrum(antenna);
+    simd::each(d_bins, [&spectra, antennas = d_antennas, kept = 1 - d_share,
                         share = d_share / float(d_antennas), whole = d_powers[0].data(),
                         half = d_powers[1].data()](auto at) {
         typename decltype(at)::real on{}, between{};
         for (int antenna = 0; antenna < antennas; ++antenna) {
-            const cfloat* const bins = hop.spectrum(antenna);
+            const cfloat* const bins = spectra[antenna];
             on += norm(at(bins));
             between += norm(at(bins) - at(bins + 1));
         }
@@ -76,22 +79,32 @@ void faint_preamble_detector::choose_bins()
     float most = 0;
     for (int half : {0, 1}) {
         const float* const powers = d_powers[half].data();
-        std::fill_n(d_sums.begin(), d_spacing, 0.0f);
-        for (int member = 0; member < d_members * d_spacing; member += d_spacing)
-            for (int first = 0; first < d_spacing; ++first)
-                d_sums[first] += powers[member + first];
-        for (int first = 0, end = span; first + d_spacing < d_bins;
-             ++first, end = end + 1 < d_bins ? end + 1 : 0)
-            d_sums[first + d_spacing] = d_sums[first] - powers[first] + powers[end];
-        const auto highest = std::max_element(d_sums.begin(), d_sums.end());
+        simd::run([=, sums = d_sums.data(), spacing = d_spacing, bins = d_bins,
+                   members = d_members](auto) {
+            std::fill_n(sums, spacing, 0.0f);
+            for (int member = 0; member < members * spacing; member += spacing)
+                for (int first = 0; first < spacing; ++first)
+                    sums[first] += powers[member + first];
+            // Each sum's step from the one a spacing before, in the spectrum and round
+            // its end.
+            const int steps = bins - spacing, within = std::min(steps, bins - span);
+            for (int first = 0; first < within; ++first)
+                sums[first + spacing] = powers[first + span] - powers[first];
+            for (int first = within; first < steps; ++first)
+                sums[first + spacing] = powers[first + span - bins] - powers[first];
+            for (int first = 0; first < steps; ++first)
+                sums[first + spacing] += sums[first];
+        });
         // The band need not be flat, so the mean is that of the places around.
-        const int first = int(highest - d_sums.begin()),
+        const int first = highest(d_sums.data(), d_bins),
                   around = std::min(d_spacing > 1 ? d_spacing : 8 * d_members, d_bins);
-        float mean = 0;
-        for (int i = first - around / 2; i < first - around / 2 + around; ++i)
-            mean += d_sums[wrap(i, d_bins)] / float(around);
-        if (*highest / mean - 1 > most) {
-            most = *highest / mean - 1;
+        float sum = 0;
+        for (int i = 0, bin = wrap(first - around / 2, d_bins); i < around; ++i) {
+            sum += d_sums[bin];
+            bin = bin + 1 < d_bins ? bin + 1 : 0;
+        }
+        if (const float excess = d_sums[first] * float(around) / sum - 1; excess > most) {
+            most = excess;
             best = {first, half};
         }
     }

@@ -44,13 +44,14 @@ void preamble_detector::transform(const cfloat* window, int antenna)
     d_fft(window, bins);
     const cfloat at_dc = bins[0];
     dc = d_hop == 0 ? at_dc : dc;
-    bins[0] -= dc;
-    dc += (at_dc - dc) / float(std::min(d_hop + 1, dc_hops));
+    const cfloat without_dc = at_dc - dc;
+    dc += without_dc / float(std::min(d_hop + 1, dc_hops));
 
     // Equal energy in every window keeps fourth powers in range, and blunts impulses.
-    const float power = energy(window, d_bins);
-    scale(bins, power > 0 ? 1 / std::sqrt(power) : 0, bins, d_bins);
-    bins[d_bins] = bins[0];
+    const float power = energy(window, d_bins),
+                factor = power > 0 ? 1 / std::sqrt(power) : 0;
+    scale(bins, factor, bins, d_bins);
+    bins[d_bins] = bins[0] = without_dc * factor;
     if (!d_grouped_bins.empty())
         gather(bins, d_grouped_bins.data(), 1, &d_grouped[antenna * d_bins], d_bins);
 }
@@ -94,6 +95,9 @@ float preamble_detector::judge(const cfloat* sums, const float* variances) const
         const int next = group + 1 < groups ? group + 1 : 0;
         const float pair = std::norm(sums[group] + sums[next]),
                     alone = std::norm(sums[group]);
+        if (alone <= group_floor * variances[group] &&
+            pair <= group_floor * (variances[group] + variances[next]))
+            continue;
         const bool split = groups > 1 && pair > alone;
         const float squared = split ? pair : alone,
                     variance = variances[group] + (split ? variances[next] : 0);
@@ -126,15 +130,14 @@ void preamble_detector::multiply_by_earlier()
                               conj(at(earlier + antenna * bins + member));
                    };
                    const auto sum_row = [=](int row, auto term) {
-                       complex sum{};
-                       typename decltype(at)::real power{};
+                       complex sum{}, squares{};
                        for (int member = 0; member < bins; member += groups) {
                            const complex value = term(member);
                            sum = sum + value;
-                           power += norm(value);
+                           squares.v += value.v * value.v;
                        }
                        at.put(products + row * groups, sum);
-                       at.put(powers + row * groups, power);
+                       at.put(powers + row * groups, squares.v + squares.swapped());
                    };
                    if (antennas > 1)
                        sum_row(antennas, [=](int member) {

@@ -5,9 +5,38 @@
 #include "dsp/base/vector_math.h"
 
 #include <numeric>
+#include <tuple>
 #include <utility>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+std::pair<cfloat, float> mean_and_power(const cfloat* x, int n)
+{
+    return simd::run([=](auto bytes) {
+        constexpr int lanes = bytes / sizeof(cfloat);
+        simd::pack<lanes> sums[2] = {}, squares[2] = {};
+        int i = 0;
+        for (; i + 2 * lanes <= n; i += 2 * lanes) {
+#pragma GCC unroll 2
+            for (int way = 0; way < 2; ++way) {
+                const auto v = simd::load_once<decltype(sums->v)>(x + i + way * lanes);
+                sums[way].v += v;
+                squares[way].v += v * v;
+            }
+        }
+        cfloat sum = (sums[0] + sums[1]).total();
+        const cfloat both = (squares[0] + squares[1]).total();
+        float energy = both.real() + both.imag();
+        for (; i < n; ++i) {
+            sum += x[i];
+            energy += std::norm(x[i]);
+        }
+        return std::pair(sum / float(n), energy / float(n));
+    });
+}
+
+} // namespace
 
 burst_meter::burst_meter(const tone_grid& grid)
     : d_grid(grid),
@@ -15,6 +44,7 @@ burst_meter::burst_meter(const tone_grid& grid)
       d_fft(fft::forward, grid.window_len),
       d_window(grid.window_len),
       d_bins(grid.window_len),
+      d_means(grid.antennas * d_blocks),
       d_shapes(grid.antennas * d_blocks),
       d_noise(grid.antennas * d_blocks),
       d_usual(grid.antennas),
@@ -71,9 +101,8 @@ bool burst_meter::find(const sample_history& history, int64_t start)
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
         float* const powers = &d_noise[antenna * d_blocks];
         for (int block = 0; block < d_blocks; ++block)
-            powers[block] = energy(history.at(d_grid.window(start, block), antenna),
-                                   d_grid.window_len) /
-                            float(d_grid.window_len);
+            std::tie(d_means[antenna * d_blocks + block], powers[block]) = mean_and_power(
+                history.at(d_grid.window(start, block), antenna), d_grid.window_len);
         const double mean = std::accumulate(powers, powers + d_blocks, 0.0) / d_blocks;
         level_known_blocks(powers);
         d_usual[antenna] = keep_excess(powers);
@@ -165,6 +194,7 @@ float burst_meter::cut(sample_history& history, int64_t start, double offset)
             // The users' own data can make a small rise, and that looks narrow too.
             if (quiet < reach || d_noise[i] < d_usual[antenna]) {
                 d_noise[i] = left;
+                d_means[i] = mean_and_power(window, d_grid.window_len).first;
                 continue;
             }
             std::copy(d_window.begin(), d_window.end(), window);

@@ -57,6 +57,8 @@ public:
     bool shape(int antenna, int block, const int* elements, int count, float* out) const;
     /// An antenna's RMS level, DC included but not those bursts.
     float level(int antenna) const { return d_levels[antenna]; }
+    /// The mean of each block's window, after any cut.
+    const cfloat* means(int antenna) const { return &d_means[antenna * d_blocks]; }
     bool any() const { return d_any; }
 
 private:
@@ -73,7 +75,7 @@ private:
     bool d_any = false;
     int d_shift = 0;
     fft d_fft;
-    buffer<cfloat> d_window, d_bins;
+    buffer<cfloat> d_window, d_bins, d_means;
     /// As d_noise, for the narrow bursts.
     std::vector<std::optional<spectrum>> d_shapes;
     buffer<float> d_noise, d_usual, d_levels, d_weak, d_sorted, d_free;

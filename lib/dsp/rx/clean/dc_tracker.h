@@ -2,7 +2,6 @@
 #pragma once
 
 #include "dsp/rx/tone_grid.h"
-#include "sample_history.h"
 
 namespace gr::pofdma::dsp {
 
@@ -23,13 +22,10 @@ public:
     /// of its variance by e^-9, once in 8,000 times.
     static constexpr double threshold = 9;
 
-    explicit dc_tracker(const tone_grid& grid, int antenna = 0)
-        : d_grid(grid), d_antenna(antenna)
-    {
-    }
+    explicit dc_tracker(const tone_grid& grid) : d_grid(grid) {}
 
-    /// May be repeated for one slot.
-    void measure(const sample_history& history, int64_t start);
+    /// Takes the mean of each block's window. May be repeated for one slot.
+    void measure(const cfloat* means);
     void next_slot() { d_earlier = d_now; }
     void forget() { d_earlier = d_now = {}; }
 
@@ -42,7 +38,6 @@ private:
     };
 
     const tone_grid& d_grid;
-    int d_antenna;
     estimate d_earlier, d_now;
 };
 

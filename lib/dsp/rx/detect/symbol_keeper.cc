@@ -2,6 +2,8 @@
 #include "symbol_keeper.h"
 
 #include "dsp/base/check.h"
+#include "dsp/base/simd.h"
+#include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -15,12 +17,15 @@ constexpr double padding_sigmas = 5.2;
 /// Unless the packet is `known`, the nearest points would give too low a figure.
 const packet_symbols* with_evm(packet_symbols& kept, bool known)
 {
-    double error = 0, energy = 0;
-    for (size_t i = 0; i < kept.sent.size(); ++i) {
-        error += std::norm(kept.equalized[i] - kept.sent[i]);
-        energy += std::norm(kept.sent[i]);
-    }
-    kept.evm = known ? std::sqrt(error / energy) : NAN;
+    const int n = int(kept.sent.size());
+    const cfloat errors = simd::sum(
+        n, [received = kept.equalized.data(), sent = kept.sent.data()](auto at) {
+            const auto error = at(received) - at(sent);
+            return error * error.v;
+        });
+    kept.evm = known ? std::sqrt((errors.real() + errors.imag()) /
+                                 double(energy(kept.sent.data(), n)))
+                     : NAN;
     return &kept;
 }
 

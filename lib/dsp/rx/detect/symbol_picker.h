@@ -18,16 +18,18 @@ public:
     void operator()(const cfloat* symbols, const float* sinr, soft_symbols& out) const;
 
 private:
-    struct offsets {
-        int symbol, sinr;
+    struct run {
+        int symbol, sinr, to;
     };
 
-    template <int Run>
-    void copy(const cfloat* symbols, const float* sinr, soft_symbols& out) const;
+    template <int Length>
+    static void copy(const std::vector<run>& runs, const cfloat* symbols,
+                     const float* sinr, soft_symbols& out);
 
-    /// The places come in runs of this many neighbours: 1, 2 or 4.
-    int d_run;
-    std::vector<offsets> d_runs;
+    /// Each run of neighbours is copied as if it had this length, and the next one
+    /// overwrites what is too much. Where that would pass an end, they are copied singly.
+    int d_size, d_length;
+    std::vector<run> d_runs, d_singles;
 };
 
 } // namespace gr::pofdma::dsp

@@ -3,7 +3,6 @@
 
 #include "dsp/base/small_matrix.h"
 #include "dsp/rx/track/joined_sums.h"
-#include "sharing_solver.h"
 
 #include <numeric>
 
@@ -49,8 +48,8 @@ void branch_combiner::measure(int user, slot_report& report)
         cfloat sums;
         float signal = 0;
         double noise = 0;
-        each_tone(m, [&, mixing = d_mixing[antenna].data(),
-                      first = antenna * length](auto at) {
+        simd::each(m, [&, mixing = d_mixing[antenna].data(),
+                       first = antenna * length](auto at) {
             using complex = typename decltype(at)::complex;
             complex mean{}, both{};
             typename decltype(at)::real power{};
@@ -110,8 +109,8 @@ void branch_combiner::combine(int user, cfloat* tones, slot_report& report)
     const float seen = float(from_db(report.users[user].snr_db)) *
                        float(m * layout.known_blocks()),
                 honest = std::sqrt(seen / (seen + fitted_noise));
-    each_tone(m, [=, &layout, scale = d_scale.data(),
-                  gains = &report.gains[user * m]](auto at) {
+    simd::each(m, [=, &layout, scale = d_scale.data(),
+                   gains = &report.gains[user * m]](auto at) {
         for (int block = 0; block < count; ++block)
             at.put(tones + size_t(block) * n + user * m,
                    at(result.tones + block * m) * at(scale));

@@ -8,14 +8,6 @@ namespace {
 
 constexpr int most = link::max_sharing;
 
-template <class Real>
-Real square_root(Real x)
-{
-    for (size_t i = 0; i < sizeof x / sizeof(float); ++i)
-        x[i] = std::sqrt(x[i]);
-    return x;
-}
-
 } // namespace
 
 void write_turns(const shared_tones& t, buffer<cfloat>& turns)
@@ -24,9 +16,9 @@ void write_turns(const shared_tones& t, buffer<cfloat>& turns)
     turns.resize(t.blocks() * users);
     for (int u = 0; u < users; ++u) {
         const cfloat step = phasor(t.users[u].turn);
-        turns[u] = phasor(-t.users[u].turn * (t.blocks() - 1) / 2);
-        for (size_t i = u + users; i < turns.size(); i += users)
-            turns[i] = turns[i - users] * step;
+        cfloat turn = phasor(-t.users[u].turn * (t.blocks() - 1) / 2);
+        for (size_t i = u; i < turns.size(); i += users, turn *= step)
+            turns[i] = turn;
     }
 }
 
@@ -39,8 +31,8 @@ combiner::combiner(const slot_layout& layout)
 void combiner::add_branches(const shared_tones& t, output out, bool whole)
 {
     const int m = t.map->subcarriers, n = t.map->size();
-    each_tone(m, [=, &t, places = d_payload_index.data(),
-                  turns = d_turns.data()](auto at) {
+    simd::each(m, [=, &t, places = d_payload_index.data(),
+                   turns = d_turns.data()](auto at) {
         using real = typename decltype(at)::real;
         for (int row = 0; row < t.rows(); ++row) {
             const cfloat* const h = &t.users[0].gains[size_t(row) * n];
@@ -57,7 +49,7 @@ void combiner::add_branches(const shared_tones& t, output out, bool whole)
                     sum = sum + at(y + i) * conj(at(h + i)) * trust;
                     snr += norm(at(h + i)) * trust;
                 }
-                const real gain = square_root(snr);
+                const real gain = simd::square_root(snr);
                 at.put(out.tones + place * m, sum * std::conj(turns[block]) *
                                                   (1 / (gain > 0 ? gain : gain + 1)));
                 at.put(out.gains + place * m, decltype(sum)::all(1) * gain);
@@ -86,9 +78,9 @@ void combiner::separate(const shared_tones& t, int row, const output* outputs)
         gains[u] = &t.users[u].gains[size_t(row) * n];
         means[u] = t.users[u].mean;
     }
-    each_tone(m, [=, &variances, &gains, &means, noise = t.noise_of(row),
-                  received = t.received.data(), places = d_payload_index.data(),
-                  turns = d_turns.data()](auto at) {
+    simd::each(m, [=, &variances, &gains, &means, noise = t.noise_of(row),
+                   received = t.received.data(), places = d_payload_index.data(),
+                   turns = d_turns.data()](auto at) {
         using complex = typename decltype(at)::complex;
         using real = typename decltype(at)::real;
         sharing_solver<complex> solver;
@@ -110,7 +102,7 @@ void combiner::separate(const shared_tones& t, int row, const output* outputs)
         solver.solve(users, variances);
         real amplitudes[most];
         for (int u = 0; u < users; ++u)
-            amplitudes[u] = square_root(solver.snrs[u]);
+            amplitudes[u] = simd::square_root(solver.snrs[u]);
 
         for (int block = first; block < end; ++block) {
             const int place = places[block] * m;

@@ -4,6 +4,7 @@
 #include "dsp/base/check.h"
 #include "dsp/base/simd.h"
 
+#include <functional>
 #include <stdexcept>
 
 namespace gr::pofdma::dsp {
@@ -26,6 +27,7 @@ equalizer::equalizer(const waveform& wf, const std::string& mode, double noise_p
       d_shares(d_channel.size()),
       d_joint_channel(d_tones),
       d_joint_tones(d_tones),
+      d_scales(d_precoder.normalisation().begin(), d_precoder.normalisation().end()),
       d_gain(d_tones),
       d_error(d_tones),
       d_sinr(d_tones)
@@ -71,6 +73,13 @@ void equalizer::set_channels(const cfloat* response, int antenna)
     d_stale = true;
 }
 
+void equalizer::set_input_gains(const float* gains)
+{
+    std::transform(gains, gains + d_tones, d_precoder.normalisation().begin(),
+                   d_scales.begin(), std::multiplies());
+    d_stale = true;
+}
+
 std::vector<cfloat> equalizer::channel(int64_t user) const
 {
     const int m = d_wf.symbols_per_user();
@@ -107,7 +116,7 @@ void equalizer::update()
     if (d_antennas > 1)
         weigh_antennas();
     const cfloat* channel = d_antennas > 1 ? d_joint_channel.data() : d_channel.data();
-    const float* normalisation = d_precoder.normalisation().data();
+    const float* normalisation = d_scales.data();
     cfloat* weights = d_weights.data();
     float *gain = d_gain.data(), *error = d_error.data(), *sinr = d_sinr.data();
 

@@ -29,6 +29,8 @@ public:
     void set_channel(int64_t user, const std::vector<cfloat>& response);
     /// All N gains, in the demapper's order.
     void set_channels(const cfloat* response, int antenna = 0);
+    /// From now on the N subcarriers count as multiplied by these, which costs no time.
+    void set_input_gains(const float* gains);
     std::vector<cfloat> channel(int64_t user) const;
 
     /// N subcarriers in, N symbols out. The arrays must not overlap.
@@ -51,6 +53,8 @@ private:
     buffer<cfloat> d_channel, d_weights;
     /// With several antennas: their weights, and the channel and tones that result.
     buffer<cfloat> d_shares, d_joint_channel, d_joint_tones;
+    /// The precoder's normalisation, times the input gains.
+    buffer<float> d_scales;
     buffer<float> d_gain, d_error, d_sinr;
 };
 

@@ -119,7 +119,7 @@ void joint_estimator::write_symbols(const shared_tones& t)
                               [](const sharer& user) { return user.mean; });
     write_turns(t, d_turns);
     d_symbols.resize(d_turns.size() * m);
-    each_tone(m, [&](auto at) {
+    simd::each(m, [&](auto at) {
         for (int block = 0; block < t.blocks(); ++block) {
             const int known = d_known_index[block], payload = d_payload_index[block];
             for (int u = 0; (known >= 0 || d_with_data) && u < users; ++u) {
@@ -162,10 +162,10 @@ void joint_estimator::correlate(const shared_tones& t)
         for (int block = t.row_starts[row]; block < t.row_starts[row + 1]; ++block)
             if (d_weights[block] > 0)
                 blocks[count++] = block;
-        each_tone(m, [=, &blocks, basis = &d_basis[row * d_terms],
-                      weights = d_weights.data(), symbols = d_symbols.data(),
-                      received = t.received.data(), gram = d_gram.data(),
-                      matched = d_matched.data()](auto at) {
+        simd::each(m, [=, &blocks, basis = &d_basis[row * d_terms],
+                       weights = d_weights.data(), symbols = d_symbols.data(),
+                       received = t.received.data(), gram = d_gram.data(),
+                       matched = d_matched.data()](auto at) {
             using complex = typename decltype(at)::complex;
             for (int u = 0; u < users; ++u) {
                 complex filter[slot_layout::max_group_payload + 1];
@@ -207,8 +207,8 @@ void joint_estimator::solve(const shared_tones& t, int term)
         variances[u] = std::min(t.users[u].fit.variance[term] * trust, most_variance);
     d_extrinsic.resize(size_t(users) * n);
     d_snrs.resize(users * m);
-    each_tone(m, [&, users, m, n, term, gram = d_gram.data(), terms = d_active_terms,
-                  matched = &d_matched[size_t(term) * users * n]](auto at) {
+    simd::each(m, [&, users, m, n, term, gram = d_gram.data(), terms = d_active_terms,
+                   matched = &d_matched[size_t(term) * users * n]](auto at) {
         using complex = typename decltype(at)::complex;
         const auto product = [=](int other, int u, int v) {
             const cfloat* const pair =
@@ -321,8 +321,8 @@ void joint_estimator::subtract(const shared_tones& t)
 {
     const int users = int(t.users.size()), m = t.map->subcarriers, n = d_size;
     d_residual.resize(t.received.size());
-    each_tone(m, [&, users, m, n, symbols = d_symbols.data(),
-                  residual = d_residual.data()](auto at) {
+    simd::each(m, [&, users, m, n, symbols = d_symbols.data(),
+                   residual = d_residual.data()](auto at) {
         for (int row = 0; row < t.rows(); ++row)
             for (int i = 0; i < n; i += m) {
                 typename decltype(at)::complex gains[most];

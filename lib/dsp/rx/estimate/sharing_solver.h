@@ -7,23 +7,6 @@
 
 namespace gr::pofdma::dsp {
 
-/// simd::each() for a user's tones, of which there are often just four.
-template <class Body>
-void each_tone(int n, Body body)
-{
-    simd::run([=](auto bytes) {
-        constexpr int count = bytes / sizeof(cfloat);
-        int i = 0;
-        for (; i + count <= n; i += count)
-            body(simd::cursor<count>{i});
-        if constexpr (count > 4)
-            for (; i + 4 <= n; i += 4)
-                body(simd::cursor<4>{i});
-        for (; i < n; ++i)
-            body(simd::cursor<1>{i});
-    });
-}
-
 /// Unknowns with Gaussian priors, seen through the columns h of H in white noise of power
 /// 1. Gives for each what the observations say of it, if the others are left to their
 /// priors: the linear half of expectation propagation. Each lane is a problem of its own.

@@ -3,8 +3,6 @@
 
 #include "dsp/base/simd.h"
 
-#include <numeric>
-
 namespace gr::pofdma::dsp {
 
 slot_estimator::slot_estimator(const slot_layout& layout)
@@ -13,47 +11,59 @@ slot_estimator::slot_estimator(const slot_layout& layout)
       d_fit(layout, std::min(ceil_div(layout.groups(), pilots_per_term),
                              channel_estimator::max_terms)),
       d_channel(layout.payload_blocks() * layout.wf().fft_len()),
-      d_whitening(layout.wf().fft_len())
+      d_whitening(layout.wf().fft_len()),
+      d_snrs(layout.wf().n_users())
 {
 }
 
-void slot_estimator::weigh_user(int user, slot_report& slot)
+template <class Width>
+float slot_estimator::weigh_user(Width bytes, int user, slot_report& slot)
 {
     const int m = d_layout.wf().symbols_per_user(), first = user * m;
     const float known = float(d_layout.known_blocks());
     float *noise = d_fit.noise() + first, *whitening = &d_whitening[first];
     const cfloat* const constant = d_fit.coefficients(0) + first;
+    const auto mean = [=](auto value) {
+        float sum = 0;
+        simd::each(bytes, m, [&](auto at) {
+            sum += typename decltype(at)::complex{value(at)}.total().real();
+        });
+        return sum / float(m);
+    };
     const auto mean_power = [=](const cfloat* x) {
-        return std::accumulate(x, x + m, 0.0f,
-                               [](float sum, cfloat z) { return sum + std::norm(z); }) /
-               float(m);
+        return mean([=](auto at) { return norm(at(x)); });
     };
 
     const float steady = mean_power(constant);
-    const float mean_noise = std::max(std::accumulate(noise, noise + m, 0.0f) / float(m),
-                                      steady / known / max_snr);
+    const float mean_noise =
+        std::max(mean([=](auto at) { return at(noise); }), steady / known / max_snr);
     if (!slot.users[user].active || !(mean_noise > 0)) {
         slot.users[user].active = false;
         std::fill_n(whitening, m, 0.0f);
-        return;
+        return 0;
     }
     // A few pilots measure one subcarrier's noise poorly, so most take their user's mean.
-    const auto noisy = [=](float power) {
-        return power > lone_noise_margin * mean_noise;
-    };
-    float quiet_sum = 0, quiet_count = 0;
-    for (int i = 0; i < m; ++i) {
-        quiet_sum += noisy(noise[i]) ? 0 : noise[i];
-        quiet_count += !noisy(noise[i]);
-    }
+    const float noisy = lone_noise_margin * mean_noise;
+    const float quiet_sum = mean([=](auto at) {
+        return at(noise) > noisy ? decltype(at(noise)){} : at(noise);
+    }),
+                quiet_count = mean([=](auto at) {
+                    constexpr decltype(at(noise)) zero{};
+                    return at(noise) > noisy ? zero : zero + 1;
+                });
     const float usual_noise =
         std::max(quiet_sum / quiet_count, mean_noise / max_noise_spread);
-    for (int i = 0; i < m; ++i) {
-        noise[i] = noisy(noise[i]) ? noise[i] : usual_noise;
-        whitening[i] = 1 / std::sqrt(noise[i]);
-        slot.channel[first + i] = constant[i] * (slot.level * d_fit.to_mean());
-        slot.tone_snr[first + i] = std::norm(constant[i]) / (known * noise[i]);
-    }
+    simd::each(bytes, m,
+               [=, channel = &slot.channel[first], snr = &slot.tone_snr[first],
+                to_input = slot.level * d_fit.to_mean()](auto at) {
+                   const auto own = at(noise) > noisy
+                                        ? at(noise)
+                                        : decltype(at(noise)){} + usual_noise;
+                   at.put(noise, own);
+                   at.put(whitening, 1 / simd::square_root(own));
+                   at.put(channel, at(constant) * to_input);
+                   at.put(snr, norm(at(constant)) / (known * own));
+               });
 
     float energy = steady - mean_noise;
     const float shared_margin = 1 + shared_term_sigmas / std::sqrt(float(m));
@@ -63,19 +73,21 @@ void slot_estimator::weigh_user(int user, slot_report& slot)
         const float shared =
             power > shared_margin * mean_noise ? 1 - mean_noise / power : 0;
         energy += shared * power;
-        for (int i = 0; i < m; ++i) {
-            const float own = std::norm(coefficients[i]);
-            coefficients[i] *=
-                own > lone_term_margin * noise[i] ? 1 - noise[i] / own : shared;
-        }
+        simd::each(bytes, m, [=](auto at) {
+            const auto own = norm(at(coefficients));
+            at.put(coefficients, at(coefficients) * (own > lone_term_margin * at(noise)
+                                                         ? 1 - at(noise) / own
+                                                         : decltype(own){} + shared));
+        });
     }
     const float power = std::max(energy / known, mean_noise / max_noise_to_signal);
     slot.users[user].snr_db = float(to_db(power / mean_noise));
     slot.users[user].power_db = float(to_db(double(power) * slot.level * slot.level));
+    return power / mean_noise;
 }
 
 // Returns the error, over the noise, of holding the gains through a group.
-float slot_estimator::measure_doppler(int user, slot_report& slot) const
+float slot_estimator::measure_doppler(int user, float snr, slot_report& slot) const
 {
     const waveform& wf = d_layout.wf();
     const int m = wf.symbols_per_user(), middle = d_layout.groups() / 2;
@@ -85,8 +97,8 @@ float slot_estimator::measure_doppler(int user, slot_report& slot) const
     float steps = 0;
     for (int i = 0; i < m; ++i)
         steps += std::norm(after[i] - before[i]);
-    const double slope = std::sqrt(steps / (m * from_db(slot.users[user].snr_db))) /
-                         (2 * d_layout.group_blocks());
+    const double slope =
+        std::sqrt(steps / (double(m) * snr)) / (2 * d_layout.group_blocks());
     slot.users[user].doppler = doppler_shift(wf, slope);
     const int held = d_layout.group_payload(), apart = 2 * d_layout.group_blocks();
     return steps / float(m * apart * apart) * float(held * held - 1) / 12;
@@ -99,7 +111,10 @@ void slot_estimator::pass_on(const slot_report& slot)
         const float noise = slot.noise_amplitude(int(i));
         d_whitening[i] = noise > 0 ? 1 / noise : 0;
     }
-    std::copy(slot.gains.begin(), slot.gains.end(), d_channel.begin());
+    simd::each(int(d_channel.size()),
+               [gains = slot.gains.data(), channel = d_channel.data()](auto at) {
+                   at.put(channel, decltype(at)::complex::all(1) * at(gains));
+               });
 }
 
 void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
@@ -110,17 +125,19 @@ void slot_estimator::operator()(const cfloat* tones, slot_report& slot)
     if (slot.combs != d_combs)
         d_fit.set_known(d_layout.known_tones(d_combs = slot.combs));
     d_fit(tones);
-    for (int user = 0; user < d_layout.wf().n_users(); ++user)
-        weigh_user(user, slot);
+    simd::run([this, &slot](auto bytes) {
+        for (int user = 0; user < d_layout.wf().n_users(); ++user)
+            d_snrs[user] = weigh_user(bytes, user, slot);
+    });
     d_fit.interpolate(d_whitening.data(), d_channel.data(), false);
 
     double snr = 0, count = 0;
     for (int user = 0; user < d_layout.wf().n_users(); ++user) {
         if (!slot.users[user].active)
             continue;
-        if (measure_doppler(user, slot) > most_holding_error)
+        if (measure_doppler(user, d_snrs[user], slot) > most_holding_error)
             d_blocks_per_gain = 1;
-        snr += from_db(slot.users[user].snr_db);
+        snr += d_snrs[user];
         ++count;
     }
     if (d_blocks_per_gain == 1)

@@ -47,12 +47,16 @@ public:
     /// For how many payload blocks of the latest slot a row of gains holds.
     int blocks_per_gain() const { return d_blocks_per_gain; }
     const cfloat* channel(int row) const { return &d_channel[row * d_whitening.size()]; }
+    /// One over each subcarrier's noise amplitude.
+    const float* whitening() const { return d_whitening.data(); }
     /// Scales the slot's payload block number j.
     void payload(const cfloat* tones, int j, cfloat* out) const;
 
 private:
-    void weigh_user(int user, slot_report& slot);
-    float measure_doppler(int user, slot_report& slot) const;
+    /// Returns the user's linear SNR.
+    template <class Width>
+    float weigh_user(Width bytes, int user, slot_report& slot);
+    float measure_doppler(int user, float snr, slot_report& slot) const;
     void pass_on(const slot_report& slot);
 
     int d_blocks_per_gain = 1;
@@ -60,7 +64,7 @@ private:
     partition d_combs;
     channel_estimator d_fit;
     buffer<cfloat> d_channel;
-    buffer<float> d_whitening;
+    buffer<float> d_whitening, d_snrs;
 };
 
 } // namespace gr::pofdma::dsp

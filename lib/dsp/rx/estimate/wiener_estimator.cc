@@ -4,7 +4,6 @@
 #include "dsp/base/simd.h"
 #include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
-#include "sharing_solver.h"
 
 #include <numeric>
 #include <utility>
@@ -58,7 +57,7 @@ void wiener_estimator::observe(const shared_tones& t)
     d_pooled.resize(d_rows);
     d_turn.resize(d_rows);
     d_seen.resize(size_t(known) * n);
-    each_tone(m, [&, seen = d_seen.data()](auto at) {
+    simd::each(m, [&, seen = d_seen.data()](auto at) {
         for (int j = 0; j < known; ++j) {
             const cfloat* const row =
                 &t.received[size_t(d_layout.known_block(d_known[j])) * n];

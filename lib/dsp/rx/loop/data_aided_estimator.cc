@@ -87,11 +87,13 @@ bool data_aided_estimator::measure_noise(transmission& t)
                 found = t.level + step.real() / step.imag();
     const float before =
         std::exchange(t.level, found - 1 > level_sigmas * scatter ? found : 1);
-    for (int i = 0; i < n; ++i)
-        t.noise[i] = std::max(
-            t.level,
-            factors[i] > 1 ? factors[i] * (expected[i] + before) - expected[i] : 0);
-    return *std::max_element(factors, factors + n) > 2 * unusual(1);
+    simd::run([=, noise = t.noise.data(), level = t.level](auto) {
+        for (int i = 0; i < n; ++i) {
+            const float own = factors[i] * (expected[i] + before) - expected[i];
+            noise[i] = factors[i] > 1 && own > level ? own : level;
+        }
+    });
+    return factors[highest(factors, n)] > 2 * unusual(1);
 }
 
 void data_aided_estimator::refine_gains(transmission& t)

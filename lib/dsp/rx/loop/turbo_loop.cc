@@ -157,10 +157,9 @@ void turbo_loop::pick(const transmission& t, const std::vector<int>& places)
     const int n = int(places.size());
     d_picked.symbols.resize(n);
     d_picked.sinr.resize(n);
-    for (int i = 0; i < n; ++i) {
-        d_picked.symbols[i] = t.equalized.symbols[places[i]];
+    gather(t.equalized.symbols.data(), places.data(), 1, d_picked.symbols.data(), n);
+    for (int i = 0; i < n; ++i)
         d_picked.sinr[i] = t.equalized.sinr[places[i]];
-    }
 }
 
 // The header's points are none of 16-QAM or 64-QAM, so its blocks stay as they are.

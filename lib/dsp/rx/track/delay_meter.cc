@@ -1,13 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "delay_meter.h"
 
-#include "dsp/base/simd.h"
+#include "joined_sums.h"
 
 namespace gr::pofdma::dsp {
 
 delay_meter::delay_meter(const tone_grid& grid)
-    : d_grid(grid), d_gap(grid.stacked), d_readings(grid.users)
+    : d_grid(grid),
+      d_gap(grid.stacked),
+      d_steps(grid.users),
+      d_step_sizes(grid.users),
+      d_readings(grid.users)
 {
+    for (int element = 0; element < grid.elements; ++element) {
+        const int next = (element + grid.users) % grid.elements;
+        const float distance = (grid.frequency[next] - grid.frequency[element]) *
+                               float(grid.wf.fft_len()) / float(grid.spacing());
+        d_has_next.push_back(std::abs(distance - 1) <= spacing_tolerance &&
+                             grid.occupied[element] && grid.occupied[next]);
+    }
     for (int bin : grid.bins)
         d_prefix_turn.push_back(
             phasor(double(bin) * grid.wf.cp_len() / grid.wf.fft_len()));
@@ -58,25 +69,31 @@ void delay_meter::correlate_gaps(const sample_history& history, int64_t start,
         d_grid.sum_columns(d_terms[i].data(), d_sums[i].data());
 }
 
+void delay_meter::sum_steps(const pilot_fit& fit)
+{
+    simd::each(d_grid.users, [users = d_grid.users, elements = d_grid.elements,
+                              stacked = d_grid.stacked, gains = fit.channel(),
+                              has_next = d_has_next.data(), sums = d_steps.data(),
+                              sizes = d_step_sizes.data()](auto at) {
+        typename decltype(at)::complex sum{}, size{};
+        for (const cfloat* own = gains; own < gains + stacked; own += elements)
+            for (int row = 0; row < elements; row += users) {
+                const int next = row + users < elements ? row + users : 0;
+                const auto step =
+                    at(own + next) * conj(at(own + row)) * at(has_next + row);
+                sum = sum + step;
+                size = size + join(simd::square_root(norm(step)), at(has_next + row));
+            }
+        at.put(sums, sum);
+        at.put(sizes, size);
+    });
+}
+
 void delay_meter::read_slope(int user, const pilot_fit& fit)
 {
-    const int elements = d_grid.elements;
     const float period = float(d_grid.wf.fft_len()) / float(d_grid.spacing());
-    cfloat steps;
-    float magnitudes = 0, count = 0;
-    for (int element = user; element < d_grid.stacked; element += d_grid.users) {
-        const int next =
-            element - element % elements + (element + d_grid.users) % elements;
-        const float distance =
-            (d_grid.frequency[next] - d_grid.frequency[element]) * period;
-        if (std::abs(distance - 1) > spacing_tolerance || !d_grid.occupied[element] ||
-            !d_grid.occupied[next])
-            continue;
-        const cfloat step = fit.channel()[next] * std::conj(fit.channel()[element]);
-        steps += step;
-        magnitudes += std::sqrt(std::norm(step));
-        ++count;
-    }
+    const cfloat steps = d_steps[user];
+    const float magnitudes = d_step_sizes[user].real(), count = d_step_sizes[user].imag();
     if (!(std::sqrt(std::norm(steps)) > min_agreement * magnitudes))
         return;
     const user_fit& found = fit.users()[user];
@@ -95,6 +112,7 @@ delay_meter::operator()(const sample_history& history, int64_t start,
                         const pilot_fit& fit, int stride)
 {
     correlate_gaps(history, start, transform, beams, blocks, fit, stride);
+    sum_steps(fit);
     const double common = transform.common();
     const float prefix = float(d_grid.wf.cp_len());
     const double gap = double(prefix) / d_grid.wf.fft_len(); // in windows

@@ -49,6 +49,7 @@ private:
     void correlate_gaps(const sample_history& history, int64_t start,
                         separator& transform, const whitener& beams, const cfloat* blocks,
                         const pilot_fit& fit, int stride);
+    void sum_steps(const pilot_fit& fit);
     void read_slope(int user, const pilot_fit& fit);
 
     const tone_grid& d_grid;
@@ -56,6 +57,11 @@ private:
     /// With the earlier block, with the later, and the variance of either: by element,
     /// then by user.
     buffer<cfloat> d_terms[3], d_sums[3];
+    /// 1 for an element whose user has a tone one spacing higher, in the next row.
+    buffer<float> d_has_next;
+    /// Each user's sum of steps from tone to tone. Then that of their magnitudes, with
+    /// their count as imaginary part.
+    buffer<cfloat> d_steps, d_step_sizes;
     std::vector<delay_reading> d_readings;
 };
 

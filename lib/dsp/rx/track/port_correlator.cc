@@ -2,9 +2,9 @@
 #include "port_correlator.h"
 
 #include "dsp/base/peak.h"
+#include "dsp/base/simd.h"
 #include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
-#include "dsp/rx/estimate/sharing_solver.h"
 
 namespace gr::pofdma::dsp {
 
@@ -63,8 +63,8 @@ float port_correlator::multiply(const shared_tones& t, const joint_estimator& es
 {
     const int m = d_tones, n = t.map->size(), per_antenna = n / t.map->antennas;
     d_observed.resize(size_t(d_pilots) * n);
-    each_tone(m, [&, m, n, rows = d_observed.data(), products = d_products.data(),
-                  count = d_pilots](auto at) {
+    simd::each(m, [&, m, n, rows = d_observed.data(), products = d_products.data(),
+                   count = d_pilots](auto at) {
         for (int i = 0; i < n; i += m) {
             const float unit = 1 / std::sqrt(t.antenna_noise[i / per_antenna]);
             for (int j = 0, known = d_layout.preamble_blocks() - 1; j < count;

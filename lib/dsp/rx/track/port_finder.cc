@@ -38,7 +38,7 @@ double port_finder::choose_alias(const shared_tones& t, double turn)
         const double tried = std::remainder(turn + double(alias) / aliases, 1);
         for (int j = 0; j < d_layout.known_blocks(); ++j)
             d_turns[j] = phasor(tried * d_layout.known_block(j));
-        each_tone(m, [&](auto at) {
+        simd::each(m, [&](auto at) {
             for (int i = 0; i < n; i += m) {
                 typename decltype(at)::complex sum{};
                 for (int j = 0; j < d_layout.known_blocks(); ++j)
