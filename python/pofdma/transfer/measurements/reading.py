@@ -23,7 +23,6 @@ from .table import SLOT_COLUMNS, Columns, Packet, Packets, as_rows, batches, col
 
 Users = int | str | Iterable[int] | None
 
-_AS_RECEIVED = ("user", "ok", "modulation", "code_rate", "fec", "width")
 _NONE = np.zeros(0, np.complex64)
 _NO_SLOTS = {
     "slots": 0,
@@ -41,12 +40,17 @@ def measured(intake: Intake) -> list[Packet]:
     for packet in intake.reception.take_kept():
         # Packets that share their slots come together, and the first has the symbols.
         block = _measure(kept, intake) if (kept := packet.kept) else block | _NO_SLOTS
-        data = packet.data
+        data, ok = packet.data, packet.ok
         packets.append(
             Packet(
-                **{name: getattr(packet, name) for name in _AS_RECEIVED},
-                seq=packet.seq if packet.ok else -1,
-                last=packet.ok and packet.last,
+                user=packet.user,
+                seq=packet.seq if ok else -1,
+                ok=ok,
+                last=ok and packet.last,
+                modulation=packet.modulation,
+                code_rate=packet.code_rate,
+                fec=packet.fec,
+                width=packet.width,
                 variant=packet.scheme,
                 n_bytes=len(data),
                 data=data,
@@ -60,7 +64,8 @@ def _measure(kept: dict[str, Any], intake: Intake) -> dict[str, Any]:
     kept["sample"] = intake.input_sample(kept.pop("start"))
     kept["channel"] = as_rows(intake.at_input_level(kept["channel"]), kept.pop("slot_gains"))
     kept["slot_symbols"] = tuple(kept["slot_symbols"])
-    return kept | {"evm_db": 20 * math.log10(kept["evm"]) if kept["evm"] else -math.inf}
+    kept["evm_db"] = 20 * math.log10(kept["evm"]) if kept["evm"] else -math.inf
+    return kept
 
 
 @contextlib.contextmanager

@@ -90,7 +90,7 @@ class PacketFile(contextlib.AbstractContextManager):
     def _append(self, batch: Columns) -> None:
         indices = self._lengths["user"] + np.arange(len(batch["user"]), dtype=np.int64)
         for name, values in (batch | {"packet_of_row": indices.repeat(batch["slots"])}).items():
-            self._spools[name].write(values.tobytes())
+            self._spools[name].write(values.ravel().view(np.uint8).data)
             self._lengths[name] += len(values)
         for name, runs in self._runs.items():
             count, length = batch[name].shape
@@ -116,7 +116,8 @@ class PacketFile(contextlib.AbstractContextManager):
         np.lib.format.write_array_header_1_0(member, header)
         with self._spools[name] as spool:
             spool.seek(0)
-            for count, length in runs:
+            # Rows that are all equally long need no padding.
+            for count, length in runs if len(runs) > 1 else ():
                 step = max((1 << 20) // (longest * kind.itemsize), 1)
                 for first in range(0, count, step):
                     piece = spool.read(min(step, count - first) * length * kind.itemsize)

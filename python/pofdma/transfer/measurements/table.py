@@ -95,6 +95,8 @@ def stacked(parts: Sequence[NDArray[Any]], length: int = 0) -> NDArray[Any]:
     if parts[0].ndim == 1:
         return np.concatenate(parts)
     length = max(length, *(part.shape[1] for part in parts))
+    if all(part.shape[1] == length for part in parts):
+        return np.concatenate(parts)
     rows, first = np.empty((sum(map(len, parts)), length), np.complex64), 0
     for part in parts:
         own = rows[first : first + len(part)]
@@ -111,15 +113,14 @@ def as_rows(values: NDArray[np.complex64], lengths: Sequence[int]) -> NDArray[np
 
 def columns_of(packets: Sequence[Packet]) -> Columns:
     columns = {
-        name: np.array([getattr(packet, name) for packet in packets], kind)
+        name: np.array([*map(operator.attrgetter(name), packets)], kind)
         for name, kind in PACKET_COLUMNS.items()
     }
+    lengths = [length for packet in packets for length in packet.slot_symbols]
     for name in SLOT_COLUMNS:
-        rows = [
-            p.channel if name == "channel" else as_rows(getattr(p, name), p.slot_symbols)
-            for p in packets
-        ]
-        columns[name] = stacked(rows) if rows else np.zeros((0, 0), np.complex64)
+        parts = [getattr(packet, name) for packet in packets if packet.slots]
+        rows = stacked(parts) if parts else np.zeros((0, 0), np.complex64)
+        columns[name] = as_rows(rows, lengths) if rows.ndim == 1 else rows
     return columns | {"data": np.frombuffer(b"".join(p.data for p in packets), np.uint8)}
 
 
