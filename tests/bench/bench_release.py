@@ -10,6 +10,7 @@ import contextlib
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from measure import report_target
@@ -32,8 +33,11 @@ def built_release():
 
 
 @contextlib.contextmanager
-def worker(stage=None):
-    """A function that runs a row once and gives its rate, in a process of that installation."""
+def worker(shared, stage=None):
+    """A function that runs a row once and gives its rate, in a process of that installation.
+
+    It works in the folder `shared`.
+    """
     settings = dict(os.environ)
     for name, folder in {"PYTHONPATH": "python", "PATH": "bin", "LD_LIBRARY_PATH": "lib"}.items():
         if stage:
@@ -41,7 +45,9 @@ def worker(stage=None):
                 [str(stage / folder), *filter(None, [os.getenv(name)])]
             )
     command, pipe = [sys.executable, HERE / "release_rows.py"], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=settings) as process:
+    with subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, text=True, env=settings, cwd=shared
+    ) as process:
 
         def rate(name):
             print(name, file=process.stdin, flush=True)
@@ -62,11 +68,16 @@ def main():
     if not (names := [name for name in ROWS if args.only in name]):
         parser.error(f"no row has {args.only!r} in its name; they are: {'; '.join(ROWS)}")
     met = []
-    with worker((args.stage or built_release()).resolve()) as release, worker() as ours:
+    stage = (args.stage or built_release()).resolve()
+    with (
+        tempfile.TemporaryDirectory() as shared,
+        worker(shared, stage) as release,
+        worker(shared) as ours,
+    ):
         for name in names:
             row = ROWS[name]
-            turns = [(release(name), ours(name)) for _ in range(row.rounds)]
-            old, new = map(max, zip(*turns, strict=True))
+            turns = [(ours(name), release(name)) for _ in range(row.rounds)]
+            new, old = map(max, zip(*turns, strict=True))
             rates = f"{name:52}{old:8,.1f} to {new:8,.1f} {row.unit} a CPU-second"
             met.append(report_target(rates, new / old, row.target))
     return not all(met)
