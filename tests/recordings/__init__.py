@@ -8,6 +8,7 @@ modulation and code rate, with and without shaping, and packets that span slots.
 Those in `frame-2` are of frame version 2, with `--fec ldpc` too: wide users, short slots, the GMSK
 pulse, and packets that share a slot. `reference` is from the tests' own second transmitter, and
 changes its precoder and width between the packets. `own` has a precoder and points of its own.
+`layers` has two users on each of two combs in cell 301, with `--snr 25 --code-rate 1/5`.
 """
 
 import hashlib
@@ -28,6 +29,7 @@ STORED = [
         ("frame-2/short", 2, 40),
         ("frame-2/gmsk", 2, 20),
         ("frame-2/reference", 2, 100),
+        ("frame-2/layers", 4, 20),
     ]
 ]
 OWN = Path(__file__).parent / "frame-2/own.sigmf-meta", 2, 40

@@ -8,15 +8,16 @@
 int main(int argc, char** argv)
 {
     using namespace gr::pofdma;
-    if (argc != 9) {
-        std::fputs("usage: decode SCHEME N K PREFIX OVERSAMPLE ROLLOFF SLOT PULSE\n",
-                   stderr);
+    if (argc != 11) {
+        std::fputs(
+            "usage: decode SCHEME N K PREFIX OVERSAMPLE ROLLOFF SLOT PULSE LAYERS CELL\n",
+            stderr);
         return 2;
     }
     const auto whole = [=](int i) { return std::stoi(argv[i]); };
     dsp::link_receiver receiver(
         gr::pofdma::link(waveform(argv[1], whole(2), whole(3), whole(4)), whole(5),
-                         std::stod(argv[6]), argv[7], {}, argv[8]));
+                         std::stod(argv[6]), argv[7], {}, argv[8], whole(9), whole(10)));
     receiver.on_packet([](const dsp::packet& packet) {
         std::printf("%d ", packet.user);
         for (int i = 0; i < packet.length; ++i)

@@ -53,6 +53,7 @@ def check_recordings(folder):
         settings = json.loads(meta.read_text())["global"]
         link = [str(settings[f"pofdma:{name}"]) for name in LINK]
         link += [settings.get("pofdma:slot", "normal"), settings.get("pofdma:pulse", "rrc")]
+        link += [str(settings.get("pofdma:layers", 1)), str(settings.get("pofdma:cell_id", 0))]
         samples = meta.with_suffix(".sigmf-data").read_bytes()
         received = dict.fromkeys(range(users), b"")
         for line in output_of("qemu-aarch64", folder / "decode", *link, input=samples).splitlines():
