@@ -245,6 +245,15 @@ void bind_setting_searches(py::module& module)
     module.def("excerpt_len", &dsp::excerpt_len, "link"_a,
                "How many samples diagnose() should get.");
     module.def(
+        "better_sharing",
+        [](const link& settings, const array<dsp::cfloat>& samples) {
+            return dsp::better_sharing(settings,
+                                       {samples.data(), samples.data() + samples.size()});
+        },
+        "link"_a, "samples"_a,
+        "The link with the cell ID and the layers that the samples show, or None if it "
+        "has them.");
+    module.def(
         "diagnose",
         [](const link& settings, const array<dsp::cfloat>& samples, bool thorough) {
             const dsp::diagnosis found = dsp::diagnose(

@@ -41,14 +41,17 @@ def test_the_cpp_output_compiles_and_carries_a_file(tmp_path, rng):
     (tmp_path / "sent").write_bytes(rng.bytes(5000))
     blocks = SETTINGS | {
         "wf": ("pofdma_waveform", OWN),
-        "link": ("pofdma_link", {"slot": "short", "widths": "{5: 4, 6: 2}"}),
+        "link": (
+            "pofdma_link",
+            {"slot": "short", "widths": "{5: 4, 6: 2}", "cell_id": "3", "cancel_cells": "[4]"},
+        ),
         "source": ("blocks_file_source", {"file": '"sent"', "type": "byte", "repeat": "False"}),
         "tx": (
             "pofdma_multiuser_transmitter",
             {"output": "sum", "n_inputs": "1", "users": "[5, 6]", "fec": "ldpc"},
         ),
         "probe": ("pofdma_papr_probe", {}),
-        "rx": ("pofdma_receiver", {"watched_user": "link.wf.n_users - 1", "keep_symbols": "[5]"}),
+        "rx": ("pofdma_receiver", {"watched_user": "link.n_users - 1", "keep_symbols": "[5]"}),
         "every": ("pofdma_receiver", {}),
         "some": ("pofdma_receiver", {"watched_user": "[5, 6]"}),
         "noise": (

@@ -30,6 +30,14 @@ def sender(settings, idle="random"):
             lambda: [sender(link(n_users=2, oversample=1))],
             "n_users 2 in place of 4, and oversample 1",
         ),
+        (
+            lambda: [
+                pofdma.transmitter(
+                    pofdma.link(link().wf, 2, layers=2, cell_id=77), 5, idle="random"
+                )
+            ],
+            "layers 2 in place of 1, and cell_id 77 in place of 0",
+        ),
         (lambda: [sender(link()), blocks.conjugate_cc()], "I and Q are swapped"),
         (lambda: [source(complex_noise(np.random.default_rng(1), 60_000))], "no signal with"),
         (lambda: [source(np.full(60_000, np.nan))], "all NaN"),

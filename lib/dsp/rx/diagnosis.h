@@ -23,9 +23,14 @@ struct diagnosis {
 /// How long an excerpt should be: several slots, of other likely links too.
 int excerpt_len(const link& settings);
 
-/// Tries the default link, and the usual values of each setting. Unless it is `thorough`,
-/// only those of the scheme, the number of users and the slot. It gives up once
-/// `cancelled` is set.
+/// The link with another cell ID or more layers, if that hears users whom this one
+/// cannot. Another cell must be heard far more than the link's own.
+std::optional<link> better_sharing(const link& settings,
+                                   const std::vector<cfloat>& samples);
+
+/// Tries better_sharing(), the default link, and the usual values of each setting. Unless
+/// it is `thorough`, only those of the scheme, the number of users and the slot. It gives
+/// up once `cancelled` is set.
 diagnosis diagnose(const link& settings, std::vector<cfloat> samples, bool thorough,
                    const std::atomic<bool>& cancelled = false);
 

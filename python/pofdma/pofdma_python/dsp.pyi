@@ -92,6 +92,9 @@ class band_converter:
     def convert(self, samples: ArrayLike) -> NDArray[Any]:
         """The output's next samples."""
 
+def better_sharing(link: _top.link, samples: ArrayLike) -> _top.link | None:
+    """The link with the cell ID and the layers that the samples show, or None if it has them."""
+
 def bit_information(modulation: str, sinr_db: float) -> float:
     """The bits that a symbol can carry, as adaptation takes them."""
 

@@ -33,12 +33,20 @@ class Diagnosis:
         self._sum = 0.0
         self._excerpt = np.zeros(0, np.complex64)
         self._strongest = -1.0
+        # How many more samples it wants, now that packets are being decoded.
+        self._wanted = 0
         # The link in which `cause` heard users, if it was another.
         self.better: Any = None
 
-    def add(self, samples: Samples) -> None:
+    @property
+    def wants_more(self) -> bool:
+        """After the first packet, one more stretch shows who else is there."""
+        return self._wanted > 0
+
+    def add(self, samples: Samples, decoding: bool) -> None:
         if not len(samples):
             return
+        self._wanted = self._wanted - len(samples) if decoding else self._stretch_len
         self._pieces.append(samples.copy())
         self._length += len(samples)
         sizes = abs(samples.view(np.float32)[::_STRIDE])
@@ -70,6 +78,16 @@ class Diagnosis:
         self.better = found["better"]
         flags = " ".join(flags_between(self._link, self.better))
         return f"the link settings seem wrong: users are heard with {flags}"
+
+    def other_layers(self, tuning: Tuning) -> str | None:
+        """Says so if the link has too few layers, which lets some of its packets through."""
+        self._close_stretch()
+        if not len(self._excerpt):
+            return None
+        better = dsp.better_sharing(self._link, self._converted(tuning))
+        if better is None or better.cell_id != self._link.cell_id:
+            return None
+        return f"more users share the combs: they are heard with --layers {better.layers}"
 
     def cause(self, n_samples: int, tunings: Sequence[Tuning]) -> str | None:
         """What is wrong with the input, if anything can be shown in one of the tunings."""

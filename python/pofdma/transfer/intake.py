@@ -22,6 +22,7 @@ from .tuning import Hints, Tuning
 NO_SIGNAL = "no signal with these link settings was found"
 # A guess at the format is tried on this many samples, so that a refusal stays quick.
 _TRIED_SAMPLES = 1 << 22
+_NOTABLE_LOSS = 0.1
 
 
 def _strongest(samples: Samples) -> Samples:
@@ -68,8 +69,8 @@ class Intake:
         if searching:
             self._leveller.adapt(samples)
         levelled = self._leveller(samples)
-        if searching:
-            self._diagnosis.add(_strongest(levelled))
+        if searching or self._diagnosis.wants_more:
+            self._diagnosis.add(_strongest(levelled), decoding=not searching)
         if not (self._finder and self._recording):
             return [levelled]
         pieces = []
@@ -124,6 +125,14 @@ class Intake:
     def _cause(self) -> str | None:
         tunings = self._finder.suspects if self._finder else [self.tuning]
         return self._diagnosis.cause(self.reception.n_samples, tunings)
+
+    def losses(self) -> list[str]:
+        """What the samples show, if packets were decoded and many were lost as well."""
+        users = self.reception.users()
+        lost, arrived = (sum(user[key] for user in users) for key in ("lost", "packets"))
+        if not self.reception.decoding or lost <= _NOTABLE_LOSS * (lost + arrived):
+            return []
+        return [cause] if (cause := self._diagnosis.other_layers(self.tuning)) else []
 
     def silence(self) -> tuple[str, bool]:
         """Why no packet was decoded, and whether that shows a fault of the input."""

@@ -273,7 +273,7 @@ class _Session:
             warnings += advice.retunes(recording)
         # Whoever stops a run knows that its streams are cut, but not which files are short.
         warnings += self.report.warnings(ends_matter=not cut or bool(self._files or self._piped))
-        warnings += self.reception.absences()
+        warnings += [*self.reception.absences(), *self._intake.losses()]
         warnings += [*entries.get("warnings", []), *observed.get("warnings", [])]
         entries = entries | observed
         if self._files:

@@ -120,7 +120,7 @@ def _receive(recording: Recording, intake: Intake, stacklevel: int) -> Iterator[
     if not reception.decoding:
         notes.append(f"{recording.name}: no packet was decoded: {intake.silence()[0]}")
     else:
-        notes += [f"{recording.name}: {note}" for note in reception.absences()]
+        notes += [f"{recording.name}: {note}" for note in reception.absences() + intake.losses()]
     for note in notes:
         warnings.warn(note, stacklevel=stacklevel)
 
