@@ -25,6 +25,15 @@ inline void require(bool holds, const char* condition, const char* file, int lin
     std::abort();
 }
 
+inline int next_cell(int cell) { return (cell + 1) % (link::max_cell_id + 1); }
+
+/// The link of a neighbouring cell, which `own` may or may not cancel.
+inline link neighbour_of(const link& own)
+{
+    return link(own.wf(), own.oversample(), own.rolloff(), own.slot(), {}, "rrc",
+                own.layers(), next_cell(own.cell_id()));
+}
+
 /// Reads a fuzzer's input as a series of decisions. Past its end, each takes option 0.
 class choices
 {
@@ -60,6 +69,20 @@ public:
         const std::string scheme = among(waveform::schemes());
         return waveform(scheme, n, users, 4 + below(8));
     }
+    /// Half of the time with layers, a cell ID or a cell to cancel.
+    link sharing(const link& plain)
+    {
+        if (below(2) == 0)
+            return plain;
+        const int most = plain.layout().groups(),
+                  cell = below(2) * below(link::max_cell_id + 1);
+        const int layers = 1 + below(std::min(below(4) < 3 ? 3 : link::max_layers, most));
+        std::vector<int64_t> cancelled;
+        if (2 * layers <= most && below(2))
+            cancelled.push_back(next_cell(cell));
+        return link(plain.wf(), plain.oversample(), plain.rolloff(), plain.slot(), {},
+                    "rrc", layers, cell, cancelled);
+    }
     void instruction_set()
     {
         // The same input picks the same set on every processor that has it.
@@ -75,13 +98,21 @@ private:
 class sent_packets
 {
 public:
-    explicit sent_packets(const waveform& wf) : d_wf(wf), d_payloads(wf.n_users()) {}
+    explicit sent_packets(const link& settings)
+        : d_wf(settings.wf()),
+          d_plain(settings.layout().plan().plain()),
+          d_payloads(settings.n_users())
+    {
+    }
 
+    /// The users after the link's own are another cell's.
     void send(choices& choose, dsp::framer& sender, int user)
     {
-        const dsp::fec code = sender.combs().first == user && sender.combs().width == 1
-                                  ? dsp::fec(choose.below(2))
-                                  : dsp::fec::ldpc;
+        const bool own = user < int(d_payloads.size());
+        const dsp::fec code =
+            d_plain && own && sender.combs().first == user && sender.combs().width == 1
+                ? dsp::fec(choose.below(2))
+                : dsp::fec::ldpc;
         dsp::coding used = dsp::coding::parse(d_wf, choose.among(dsp::modulation_names()),
                                               choose.among(dsp::code_rate_names(code)),
                                               dsp::fec_names()[int(code)]);
@@ -93,7 +124,8 @@ public:
                       choose.below(choose.below(8) < 7 ? 100 : link::max_packet_bytes));
         std::iota(payload.begin(), payload.end(), choose.byte());
         sender.send(payload.data(), payload.size(), choose.below(2));
-        d_payloads[user].push_back(payload);
+        if (own)
+            d_payloads[user].push_back(payload);
     }
 
     void check(const dsp::packet& packet) const
@@ -108,6 +140,7 @@ public:
 
 private:
     waveform d_wf;
+    bool d_plain;
     std::vector<std::vector<bytes>> d_payloads;
 };
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The deframer, on real slots that are dropped, repeated, damaged and given forged
-// headers. Most come with their tones, faded and noisy, so that failures go round the
-// loop.
+// headers, or that come from another layer or cell than their pilots show. Most come with
+// their tones, faded and noisy, so that failures go round the loop.
 #include "choices.h"
 
 namespace fuzz {
@@ -12,20 +12,21 @@ constexpr int max_steps = 60;
 class session
 {
 public:
-    session(choices& source, const waveform& wf)
+    session(choices& source, const link& settings)
         : choose(source),
-          d_wf(wf),
-          d_layout(link(wf, 1, 0, choose.among(link::slots())).layout()),
-          d_sent(wf),
-          d_deframer(link(d_layout, 1, 0)),
-          d_report(wf),
-          d_symbols(d_layout.payload_blocks() * wf.fft_len()),
+          d_wf(settings.wf()),
+          d_layout(settings.layout()),
+          d_sent(settings),
+          d_deframer(settings),
+          d_report(d_wf),
+          d_symbols(d_layout.payload_blocks() * d_wf.fft_len()),
           d_sinr(d_symbols.size(), 100),
           d_gains(d_symbols.size()),
-          d_blocks(wf.n_users())
+          d_blocks(2 * settings.n_users())
     {
-        for (int user = 0; user < wf.n_users(); ++user)
-            d_framers.emplace_back(link(d_layout, 1, 0), user, "qpsk", "1/2")
+        const link cells[] = {settings, neighbour_of(settings)};
+        for (int user = 0, n = settings.n_users(); user < 2 * n; ++user)
+            d_framers.emplace_back(cells[user / n], user % n, "qpsk", "1/2")
                 .on_block([this, user](const auto& block) { d_blocks[user] = block; });
         fade();
         std::fill(d_report.tone_snr.begin(), d_report.tone_snr.end(), 100);
@@ -34,7 +35,9 @@ public:
 
     void step()
     {
-        const int user = choose.below(d_wf.n_users());
+        const int own = d_layout.own_users(),
+                  user = choose.below(own) + (choose.below(4) == 3) * own,
+                  comb = user % d_wf.n_users();
         switch (choose.below(20)) {
         case 0:
         case 11:
@@ -42,7 +45,7 @@ public:
         case 1:
             return next_slot(user);
         case 2:
-            return choose.below(2) ? forge_header(user) : forge_block_header(user);
+            return choose.below(2) ? forge_header(comb) : forge_block_header(comb);
         case 3:
             return damage(d_symbols);
         case 4:
@@ -91,6 +94,9 @@ private:
             to_symbols(row.data(), &d_symbols[j * n]);
         }
         d_report.combs = dsp::even_partition(d_wf, combs.width);
+        const int port = choose.below(8) < 7 ? user / d_wf.n_users() : choose.byte();
+        for (dsp::allocation& each : d_report.combs)
+            each.port = port % d_layout.plan().ports();
     }
 
     void send_again(int user)
@@ -154,7 +160,8 @@ private:
         const dsp::payload_map map(d_layout, 1, dsp::header_form(d_layout, 1, used));
         const int n = int(map.header.size());
         bytes bits(n * dsp::bits_per_symbol(map.header_modulation));
-        header.spread(users, comb, bits.data(), int(bits.size()));
+        header.spread(users, d_layout.plan().address(comb, d_report.combs[comb].port),
+                      bits.data(), int(bits.size()));
         dsp::block_modulator modulator(d_layout, comb);
         const cfloat* const symbols =
             modulator.modulate(map.header_modulation, bits.data(), n);
@@ -196,6 +203,7 @@ private:
     void deliver()
     {
         const int silent = choose.byte();
+        d_report.users.resize(d_wf.n_users());
         for (int user = 0; user < d_wf.n_users(); ++user)
             d_report.users[user].active = !(silent >> user % 8 & 1);
         dsp::equalized_slot slot{d_symbols.data(), d_sinr.data(),
@@ -234,7 +242,9 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
 {
     fuzz::choices choose(data, size);
     choose.instruction_set();
-    fuzz::session session(choose, choose.small_waveform());
+    const auto wf = choose.small_waveform();
+    const gr::pofdma::link plain(wf, 1, 0, choose.among(gr::pofdma::link::slots()));
+    fuzz::session session(choose, choose.sharing(plain));
     for (int step = 0; step < fuzz::max_steps && choose.left(); ++step)
         session.step();
     return 0;

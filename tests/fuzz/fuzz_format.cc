@@ -95,6 +95,26 @@ void check_block(choices& choose)
     REQUIRE(guess.length > 0 && guess.payload + guess.length < arbitrary.data() + size);
 }
 
+/// A block is intact for its own user, layer and cell, and for no other.
+void check_address(choices& choose)
+{
+    const auto any_address = [&] {
+        const int cell = choose.below(2) * choose.below(link::max_cell_id + 1);
+        const dsp::port_plan plan{link::max_layers, {cell}};
+        const int layer = choose.below(link::max_layers);
+        return plan.address(choose.below(link::max_users), layer);
+    };
+    dsp::transport_block block;
+    const int own = block.header.address = any_address(), other = any_address();
+    bytes payload(1 + choose.below(40));
+    std::generate(payload.begin(), payload.end(), [&] { return choose.byte(); });
+    block.append(payload, choose.below(2));
+    block.close();
+    const int size = int(block.bytes.size());
+    REQUIRE(dsp::block_is_intact(own, block.bytes.data(), size));
+    REQUIRE(dsp::block_is_intact(other, block.bytes.data(), size) == (other == own));
+}
+
 } // namespace
 } // namespace fuzz
 
@@ -106,5 +126,7 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
     fuzz::choices afresh(data, size);
     fuzz::check_block_header(afresh);
     fuzz::check_block(afresh);
+    fuzz::choices anew(data, size);
+    fuzz::check_address(anew);
     return 0;
 }

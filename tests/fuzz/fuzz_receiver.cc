@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The whole receiver, on real slots among noise, tones, gaps and arbitrary floats. It
-// must deliver no wrong packet, report only finite figures, and receive a clean signal
-// afterwards.
+// The whole receiver, on real slots among another cell's, noise, tones, gaps and
+// arbitrary floats. It must deliver no wrong packet, report only finite figures, and
+// receive a clean signal afterwards.
 #include "choices.h"
+#include "dsp/rx/diagnosis.h"
 #include "dsp/rx/link_receiver.h"
 #include "dsp/tx/link_transmitter.h"
 
@@ -20,12 +21,13 @@ public:
         : choose(source),
           d_link(settings),
           d_acquire(acquire),
-          d_sent(settings.wf()),
+          d_sent(settings),
           d_receiver(settings, separation, acquire ? "acquire" : "fixed"),
           d_air(settings.slot_len())
     {
-        for (int user = 0; user < settings.wf().n_users(); ++user)
-            d_senders.emplace_back(settings, user);
+        for (const link& cell : {settings, neighbour_of(settings)})
+            for (int user = 0; user < cell.n_users(); ++user)
+                d_senders.emplace_back(cell, user);
         d_receiver.packets().set_deliver_failed(true);
         d_receiver.on_packet([this](const dsp::packet& packet) {
             d_sent.check(packet);
@@ -42,8 +44,10 @@ public:
     /// Changes the slot of samples that is on the air, or hands it to the receiver.
     void step()
     {
-        const int user = choose.below(d_link.wf().n_users()), n = d_link.slot_len();
-        switch (choose.below(14)) {
+        const int user = choose.below(d_link.n_users()) +
+                         (choose.below(4) == 3) * d_link.n_users(),
+                  n = d_link.slot_len();
+        switch (choose.below(16)) {
         case 0:
             return d_sent.send(choose, d_senders[user], user);
         case 1:
@@ -65,6 +69,10 @@ public:
             return push(n);
         case 8:
             return move(user);
+        case 9:
+            return add_comb(user);
+        case 10:
+            return choose.below(16) == 15 ? diagnose() : push(n);
         default:
             add_slot(user);
             return push(n);
@@ -76,7 +84,7 @@ public:
         d_receiver.flush();
         d_air.assign(d_air.size(), 0);
         const uint64_t before = d_delivered;
-        dsp::link_transmitter sender(d_link, 0);
+        dsp::link_transmitter sender(d_link, d_link.n_users() - d_link.wf().n_users());
         const uint8_t payload = 0;
         sender.send(&payload, 1, true);
         d_receiver.on_packet(
@@ -115,6 +123,26 @@ private:
         d_senders[user].next_slot(slot.data(), true);
         std::transform(slot.begin(), slot.end(), d_air.begin(), d_air.begin(),
                        std::plus());
+    }
+
+    /// Every layer of that user's comb, in its cell.
+    void add_comb(int user)
+    {
+        const int combs = d_link.wf().n_users(),
+                  first = user - user % d_link.n_users() + user % combs;
+        for (int layer = 0; layer < d_link.layers(); ++layer) {
+            const cfloat gain = level() * dsp::phasor(choose.below(8) / 8.0);
+            for (cfloat& sample : d_air)
+                sample *= gain;
+            add_slot(first + layer * combs);
+        }
+    }
+
+    void diagnose()
+    {
+        if (const auto better = dsp::better_sharing(d_link, d_air))
+            REQUIRE(better->cell_id() == d_link.cell_id() ||
+                    better->cell_id() == next_cell(d_link.cell_id()));
     }
 
     void add_noise(float amplitude)
@@ -167,7 +195,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size)
     choose.instruction_set();
     const auto wf = choose.small_waveform();
     const int oversample = 1 + choose.below(3);
-    const gr::pofdma::link link(wf, oversample, choose.below(5) / 4.0);
+    const auto link =
+        choose.sharing(gr::pofdma::link(wf, oversample, choose.below(5) / 4.0));
     const char* separation = choose.below(4) < 3 ? "joint" : "fft";
     fuzz::session session(choose, link, separation, choose.below(4) < 3);
     for (int step = 0; step < fuzz::max_steps && choose.left(); ++step)
