@@ -155,6 +155,12 @@ parameters:
   dtype: real
   default: -20.0
   hide: ${ 'none' if background else 'all' }
+- id: other_cells
+  label: Other Cells
+  category: Radios and Other Signals
+  dtype: raw
+  default: '[]'
+  hide: ${ 'none' if other_cells else 'part' }
 
 inputs:
 - domain: stream
@@ -193,8 +199,10 @@ asserts:
 - ${ 1 <= rx_antennas <= 8 }
 - "${ radio in list(pofdma.sim.RADIOS) or isinstance(radio, pofdma.sim.Radio)  # choose one, or write pofdma.sim.Radio(...) }"
 - "${ pofdma.sim.Scenario(interference=interference, rate=rate)  # list pofdma.sim.Tone, Neighbour, Bursts or Background }"
+- "${ pofdma.sim.Scenario(other_cells=other_cells)  # write [pofdma.sim.OtherCell(ID, DB)] }"
+- "${ not other_cells or type(wf) is pofdma.link and not oversample  # other cells need a link, and its own oversampling }"
 - ${ pofdma.checks.spelled(engine, ('auto', 'gr-channels', 'native')) }
-- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or background or bus)  # set Engine to native }"
+- "${ engine != 'gr-channels' or (channel, doppler, rx_antennas, radio) == ('exponential', 0, 1, 'ideal') and not (interference or background or bus or other_cells)  # set Engine to native }"
 
 templates:
   imports: |-
@@ -231,6 +239,7 @@ templates:
         rate=${rate},
         frequency=${frequency},
         bus=${bus},
+        other_cells=${other_cells},
         widths=${ f'({wf}).widths' if hasattr(wf(), 'widths') else None },
         layers=${ f'({wf}).layers' if hasattr(wf(), 'layers') else None },
     )
@@ -248,6 +257,7 @@ templates:
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Delay Spread (ns)', lambda: ${delay_spread_ns})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Background', lambda: ${background})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Background (dB)', lambda: ${background_db})"
+  - "pofdma.fixed(self.alias(), ${repr(id)}, 'Other Cells', lambda: ${other_cells})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Taps', lambda: ${n_taps})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Doppler (Hz)', lambda: ${doppler})"
   - "pofdma.fixed(self.alias(), ${repr(id)}, 'Antennas', lambda: ${rx_antennas})"

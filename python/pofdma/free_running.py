@@ -33,6 +33,8 @@ class Simulation(dsp.cell_simulation):
         base_ppm: float | None = None,
     ) -> None:
         seed = whole("seed", seed, 0, MAX_SEED)
+        if scenario.other_cells:
+            raise ValueError("other_cells needs radios that do not run free")
         self._scenario = scenario = replace(
             scenario, rate=cell.sample_rate, frequency=cell.frequency
         )

@@ -6,9 +6,9 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,6 +100,34 @@ def _transmit_bursts(link: Link, scenario: Scenario, seed: int) -> Capture:
     return Capture(samples, payloads, {}, slots, start, moment, [*crowd.sent])
 
 
+class _Source(NamedTuple):
+    """One user of any cell. `number` seeds its draws, and `start` is its first sample."""
+
+    start: int
+    number: int
+    path: Path
+    link: Link
+    user: int
+    payloads: list[bytes]
+    options: dict[str, Any]
+
+
+def _other_cells(
+    link: Link, scenario: Scenario, users: Sequence[int], seed: int, start: int, length: int
+) -> Iterator[_Source]:
+    """Their users, who send from their own start to the end of the capture."""
+    for index, cell in enumerate(scenario.other_cells, 1):
+        other, coding = cell.link(link), cell.coding(link)
+        first = start + cell.delay * link.oversample
+        first = first % link.slot_len if first < 0 else min(first, length)
+        for user in users:
+            rng = np.random.default_rng([seed, number := user + index * link.n_users, 1])
+            path = replace(draw_path(rng, scenario, number, link.oversample), gain_db=cell.level_db)
+            size = other.filled_bytes(1, width=link.width(user), **coding)
+            payloads = [rng.bytes(size) for _ in range((length - first) // link.slot_len)]
+            yield _Source(first, number, path, other, user, payloads, coding)
+
+
 def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
     """Sends seeded payloads from every user through the simulator."""
     seed, scenario = whole("seed", seed, 0, MAX_SEED), settled(link, scenario)
@@ -120,6 +148,8 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     models = Models(scenario, link.wf, link.oversample, 1.0, seed, moment=moment)
     rng, precursor = np.random.default_rng(seed), multipath.INTERPOLATOR_HALF_LEN
     start = int(rng.integers(link.slot_len)) if scenario.start is None else scenario.start
+    if scenario.start is None:
+        start -= min([0, *(cell.delay for cell in scenario.other_cells)]) * link.oversample
     margin = models.ringing(int(scenario.timing_spread) + 1)
     margin += 2 * (link.block_len + link.filter_delay + precursor)
     length = start + (max(slots.values()) + 1) * link.slot_len + margin
@@ -138,15 +168,21 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
     heard = np.empty((scenario.rx_antennas, precursor + length), np.complex64)
     gains_db = [path.gain_db for path in paths.values()]
     simulator = dsp.simulator(models.air(gains_db, widths=map(link.width, paths)))
-    simulator.hear(heard[:, :start])
     coding["peak_limit"] = scenario.peak_limit
-    for user, path in paths.items():
+    sources = [_Source(start, u, paths[u], link, u, payloads[u], coding) for u in users]
+    sources += _other_cells(link, scenario, users, seed, start, length)
+    done = 0
+    for each in sorted(sources, key=lambda each: each.start):
+        if each.start > done:
+            simulator.hear(heard[:, done : each.start])
+            done = each.start
         # The offset's phase is 0 at time 0, which follows the precursor.
-        turns = path.offset * precursor / (link.wf.fft_len * link.oversample)
-        phase = np.exp(-2j * np.pi * turns)
-        model = models.path(user, path, precursor, phase, width=link.width(user))
-        simulator.play(simulator.add_path(model), _sender(link, user, payloads[user], **coding))
-    simulator.hear(heard[:, start:])
+        turns = each.path.offset * precursor / (link.wf.fft_len * link.oversample)
+        phase, width = np.exp(-2j * np.pi * turns), link.width(each.user)
+        model = models.path(each.number, each.path, precursor, phase, width=width)
+        sender = _sender(each.link, each.user, each.payloads, **each.options)
+        simulator.play(simulator.add_path(model), sender)
+    simulator.hear(heard[:, done:])
     samples = heard[0, precursor:] if len(heard) == 1 else heard[:, precursor:]
     return Capture(samples, payloads, paths, slots, start, moment)
 

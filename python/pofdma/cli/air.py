@@ -61,7 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds", 0, 1e9, "S", "stop after this much of the air's time", default=math.inf
     )
     common.add_seed(group)
-    simulator.add_arguments(sections, usual=CABLE, radios="They have their model's faults.")
+    simulator.add_arguments(
+        sections, usual=CABLE, other_cells=False, radios="They have their model's faults."
+    )
 
 
 def _lab(args: argparse.Namespace) -> Lab:

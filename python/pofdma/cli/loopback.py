@@ -45,7 +45,7 @@ _CELL_NUMBERS = {
 }
 _NEED_LOOP = (*cell.TRAFFIC_FLAGS, "control_loss", "files", "bytes")
 _ONLY_HERE = (*_CELL_FIELDS.values(), "seconds", "no_loop", "traffic", *cell.TRAFFIC_FLAGS)
-_NOT_HERE = ("offset", "offset_spread", "timing_spread")
+_NOT_HERE = ("offset", "offset_spread", "timing_spread", "other_cell")
 _COLUMNS = ("user", "width", "snr_db", "lost", "bit_errors")
 _CELL_COLUMNS = ("user", "state", "true_ppm", "path_db", "join_s", "max_cfo", "max_delay", "snr_db")
 _TRAFFIC_COLUMNS = ("user", "state", "join_s", "snr_db")

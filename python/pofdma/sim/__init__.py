@@ -7,6 +7,7 @@
 from .background import Background
 from .interference import Bursts, Neighbour, Tone
 from .measured import Measured
+from .other_cells import OtherCell
 from .radios import RADIOS, Radio, b210, pluto
 from .scenario import CHANNELS, Path, Scenario
 
@@ -17,6 +18,7 @@ __all__ = [
     "Bursts",
     "Measured",
     "Neighbour",
+    "OtherCell",
     "Path",
     "Radio",
     "Scenario",

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from .. import callbacks, defaults
 from ..checks import choice, real, whole
 from ..link_settings import is_random
-from ..pofdma_python import _channel, dsp, link, waveform
+from ..pofdma_python import _channel, combiner, dsp, link, multiuser_transmitter, waveform
 from . import multipath
 from .interference import Interferer
-from .models import Models
+from .models import Models, amplitude
+from .other_cells import OtherCell
 from .radios import Radio
 from .scenario import Path, Scenario
 
@@ -69,6 +70,47 @@ class Symbols(NamedTuple):
     peak_limit: float = 0.0
 
 
+class _WithOtherCells(gr.hier_block2):
+    """Passes the users on as they came, and puts the other cells' users behind them.
+
+    Those never end by themselves. Copying them in step with the input ends them with it.
+    """
+
+    def __init__(
+        self, own: link, users: list[int], cells: Sequence[OtherCell], gain: float, bus: bool
+    ) -> None:
+        from gnuradio import blocks  # as above
+
+        size, count, groups = gr.sizeof_gr_complex, len(users), 1 + len(cells)
+        ports = (1, 1) if bus else (count, count * groups)
+        widths = (count, count * groups) if bus else (1, 1)
+        ends = (gr.io_signature(n, n, size * width) for n, width in zip(ports, widths, strict=True))
+        super().__init__("with_other_cells", *ends)
+        places = [(group, index) for group in range(groups) for index in range(count)]
+        if bus:
+            joined = blocks.vector_map(size, [count] * groups, [places])
+            self.connect(self, joined, self)
+        else:
+            joined = blocks.vector_map(
+                size, [1] + [count] * len(cells), [[p] for p in places[count:]]
+            )
+            joined.set_tag_propagation_policy(gr.TPP_DONT)
+            longest = combiner()
+            for port in range(count):
+                self.connect((self, port), (longest, port))
+                self.connect((self, port), blocks.copy(size), (self, port))
+            self.connect(longest, joined)
+            for port in range(count, count * groups):
+                self.connect((joined, port - count), (self, port))
+        for port, cell in enumerate(cells, 1):
+            sender = multiuser_transmitter(
+                cell.link(own), users, gain=gain, idle="random", **cell.coding(own)
+            )
+            shift = blocks.delay if cell.delay > 0 else blocks.skiphead
+            shifted = shift(size * count, abs(cell.delay) * own.oversample % own.slot_len)
+            self.connect(sender, blocks.tag_gate(size * count), shifted, (joined, port))
+
+
 def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
     """What the stock models cannot do."""
     needs = {
@@ -78,6 +120,7 @@ def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
         "several antennas": scenario.rx_antennas > 1,
         "a radio's faults": scenario.faults != Radio(),
         "interference": scenario.interference,
+        "other cells": scenario.other_cells,
         f"more than {MAX_USERS['gr-channels']} users": n_users > MAX_USERS["gr-channels"],
     }
     return [need for need, present in needs.items() if present]
@@ -116,6 +159,9 @@ class multiuser_channel(gr.hier_block2):
         widths: {user: width}, where they are not the link's. A wide user has more power, which
             the levels of its radio's faults and of interference count from.
         layers: the users on each comb, where that is not the link's number.
+        other_cells: each sim.OtherCell that shares the band; `wf` must then be a link. Their levels
+            count from `signal_gain`, or the default gain. Each of their users has the delay and the
+            offset of our next one.
 
     Methods:
         set_snr_db(), set_offsets(), set_gains_db(): change them during a run.
@@ -161,11 +207,12 @@ class multiuser_channel(gr.hier_block2):
         bus: bool | Symbols = False,
         widths: Mapping[int, int] | None = None,
         layers: int | None = None,
+        other_cells: Sequence[OtherCell] = (),
     ) -> None:
         if not isinstance(wf, waveform | link):
             raise TypeError(f"wf is {wf!r}; it must be a link or a waveform")
         usual_oversample, usual_gain = 1, 1.0
-        shaped, n_devices = False, 0
+        shaped, n_devices, own_link = False, 0, wf
         if isinstance(wf, link):
             n_devices = wf.n_users * is_random(wf)
             shaped = wf.rolloff <= 0.5
@@ -199,10 +246,16 @@ class multiuser_channel(gr.hier_block2):
             rx_antennas=rx_antennas,
             radio=radio,
             interference=interference,
+            other_cells=other_cells,
             rate=rate,
             frequency=frequency,
         )
         needs = _beyond_stock(scenario, count, bool(bus))
+        cells = scenario.other_cells
+        if cells and getattr(own_link, "oversample", None) != self._oversample:
+            raise ValueError("other_cells needs a link for wf, with its own oversampling")
+        if cells and isinstance(bus, Symbols):
+            raise ValueError("other_cells needs the users' samples, and not their symbols")
         engine = choice("engine", engine, ENGINES)
         if engine == "gr-channels" and needs:
             raise ValueError(f"engine is {engine!r}; for {needs[0]} it must be native")
@@ -240,18 +293,36 @@ class multiuser_channel(gr.hier_block2):
                 self._models.path(port, path, self._precursor, width=own_widths[port])
                 for port, path in enumerate(self._drawn)
             ]
+            for number in range(count, count * (1 + len(cells))):
+                port, user = number % count, self._users[number % count]
+                row = user + number // count * self._plan.n_users
+                path = Path(
+                    multipath.draw_taps(rng, powers), 0.0, lags[(port + 1) % count], 0.0, row
+                )
+                paths.append(
+                    self._models.path(number, path, self._precursor, width=own_widths[port])
+                )
             fed: Any = (bool(bus),)
             if isinstance(bus, Symbols):
                 fed, learns = (bus.link, self._users, gain, bus.peak_limit), False
             total = _channel.path_combiner(air, paths, self._precursor, tail, *fed)
+            for number in range(count, len(paths)):
+                total.set_gain(number, amplitude(cells[number // count - 1].level_db))
             self._paths = total
         if learns:
             total.follow_gain(gain)
         self.set_gains_db(gains_db)
         self.set_offsets(offsets)
         self.set_snr_db(snr_db)
+        first = self._paths
+        if cells:
+            assert isinstance(own_link, link)
+            # A flowgraph does not keep the Python half of a hierarchical block alive.
+            first = self._joined = _WithOtherCells(own_link, self._users, cells, gain, bool(bus))
+            for port in range(1 if bus else count * (1 + len(cells))):
+                self.connect((first, port), (self._paths, port))
         for port in range(inputs):
-            self.connect((self, port), (self._paths, port))
+            self.connect((self, port), (first, port))
         for antenna in range(scenario.rx_antennas):
             self.connect((self._paths, antenna), (self, antenna))
 
@@ -270,7 +341,7 @@ class multiuser_channel(gr.hier_block2):
         rng, count = np.random.default_rng([seed, *users]), len(users)
         shared = "snr_db n_taps channel doppler rx_antennas radio interference rate frequency"
         return cls(
-            link.wf,
+            link if scenario.other_cells else link.wf,
             [user % link.wf.n_users for user in users] if is_random(link) else users,
             delays=rng.uniform(0, scenario.timing_spread, count),
             offsets=scenario.common_offset + scenario.offset_spread * rng.uniform(-1, 1, count),
@@ -281,6 +352,7 @@ class multiuser_channel(gr.hier_block2):
             bus=bus,
             widths=link.widths,
             layers=link.layers,
+            other_cells=scenario.other_cells,
             delay_spread=scenario.delay_spread,
             delay_spread_ns=scenario.delay_spread_ns,
             **{name: getattr(scenario, name) for name in shared.split()},
@@ -307,7 +379,8 @@ class multiuser_channel(gr.hier_block2):
     def set_offsets(self, offsets: ArrayLike) -> None:
         half_band = self._wf.fft_len / 2
         checked = self._per_user("offsets", offsets, -half_band, half_band)
-        for port, offset in enumerate(checked):
+        others = np.tile(np.roll(checked, -1), len(self._scenario.other_cells))
+        for port, offset in enumerate([*checked, *others]):
             self._paths.set_frequency_offset(port, offset / (self._wf.fft_len * self._oversample))
 
     def set_snr_db(self, snr_db: float) -> None:

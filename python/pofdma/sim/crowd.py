@@ -12,6 +12,7 @@ from ..checks import MAX_SEED, whole
 from ..pofdma_python import dsp
 from . import multipath
 from .models import Models, draw_path, other_signals
+from .other_cells import NOT_RANDOM
 from .population import Message, Traffic, settled
 from .scenario import Scenario
 
@@ -89,6 +90,8 @@ class Crowd:
         moment: float = 0.0,
     ) -> None:
         seed = whole("seed", seed, 0, MAX_SEED)
+        if scenario.other_cells:
+            raise ValueError(NOT_RANDOM)
         self.scenario = scenario = settled(link, scenario)
         assert scenario.slots
         self.traffic = Traffic(link, scenario, seed)

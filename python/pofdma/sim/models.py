@@ -38,7 +38,7 @@ def _others(scenario: Scenario, crest: float) -> list[float]:
         amplitude(source.level_db)
         * (max(source.crest(scenario.rate) / crest, 1) if isinstance(source, Background) else 1)
         for source in scenario.interference
-    ]
+    ] + [amplitude(cell.level_db) for cell in scenario.other_cells]
 
 
 def other_signals(scenario: Scenario, crest: float) -> float:

@@ -24,10 +24,12 @@ from .background import Background
 from .interference import Interferer
 from .measured import Measured, checked_channel
 from .multipath import MAX_DELAY_SPREAD
+from .other_cells import OtherCell
 from .radios import RADIOS, Radio
 
 CHANNELS = ("exponential", *multipath.PROFILES)
 MAX_SAMPLES = 1 << 26
+MAX_OTHER_CELLS = 15
 # The latest echo of a TDL or a measured channel, in samples after oversampling.
 MAX_ECHO = 1 << 16
 # The largest Doppler shift, as a share of the sample rate.
@@ -77,7 +79,7 @@ class Scenario:
     shift, or with one of the other `CHANNELS`, it fades, and `snr_db` is the mean at each antenna.
     Each of them takes any RMS delay spread, as `delay_spread` in samples or as `delay_spread_ns`.
     `channel` may also be a `Measured`, its taps or its file. `radio` is a `Radio`, or the name of
-    one in `RADIOS`.
+    one in `RADIOS`. `other_cells` lists each `OtherCell` that shares the band.
 
     `packet_bytes` is a number, "auto" for the size that `pofdma tx` takes, or None for one slot.
 
@@ -117,6 +119,7 @@ class Scenario:
     rx_antennas: int = 1
     radio: Radio | str = "ideal"
     interference: Sequence[Interferer] = ()
+    other_cells: Sequence[OtherCell] = ()
     rate: float = defaults.RATE  # samples a second, after oversampling
     frequency: float = defaults.FREQUENCY  # of the carrier
     separation: str = defaults.SEPARATION
@@ -171,6 +174,11 @@ class Scenario:
         self._check_channel()
         if not isinstance(self.radio, Radio):
             keep("radio", choice("radio", self.radio, RADIOS))
+        cells = (self.other_cells,) if isinstance(self.other_cells, OtherCell) else self.other_cells
+        if not isinstance(cells, Sequence) or not all(isinstance(c, OtherCell) for c in cells):
+            raise ValueError(f"other_cells is {cells!r:.60}; it must list OtherCell")
+        whole("the number of other_cells", len(cells), 0, MAX_OTHER_CELLS)
+        keep("other_cells", tuple(cells))
         sources = self.interference
         sources = (sources,) if isinstance(sources, Interferer) else sources
         if not isinstance(sources, Sequence) or not all(isinstance(s, Interferer) for s in sources):
@@ -307,7 +315,7 @@ class Scenario:
             f"powers ±{self.power_spread_db:g} dB": self.power_spread_db,
             f"odd users {self.near_far_db:+g} dB": self.near_far_db,
             str(self.faults): str(self.faults),
-            **dict.fromkeys(map(str, self.interference), True),
+            **dict.fromkeys(map(str, (*self.interference, *self.other_cells)), True),
         }
         return ", ".join(text for text, present in parts.items() if present)
 

@@ -86,6 +86,7 @@ def _channel_figures(scenario: Scenario) -> dict[str, Any]:
     return {name: fields[field] for name, field in SHORT_NAMES.items()} | {
         "radio": asdict(scenario.faults),
         "interference": list(fields["interference"]),
+        "other_cells": list(fields["other_cells"]),
     }
 
 

@@ -124,7 +124,8 @@ def _build(
     sharing = len(payloads) if sink.live else max(link.wf.n_users * link.layers, len(payloads))
     backoff = 10 ** (-settings.backoff_db / 20)
     # Samples made in the channel's thread never leave the cache. Layers have too many symbols.
-    total, output = None, "symbols" if link.layers == 1 and not is_random(link) else "bus"
+    alone = link.layers == 1 and not (settings.channel and settings.channel.other_cells)
+    total, output = None, "symbols" if alone and not is_random(link) else "bus"
     if channel := settings.channel:
         frequency = settings.freq or defaults.FREQUENCY
         channel = replace(channel, users=[*payloads], rate=rate, frequency=frequency)

@@ -10,6 +10,7 @@ from typing import Any
 from ... import sim
 from ...checks import MAX_ANTENNAS
 from ...link_settings import flag as flag_of
+from ...pofdma_python import link as Link
 from ...sim.background import MAX_LEVEL_DB
 from ...sim.channel import MAX_DELAY
 from ...sim.measured import checked_channel
@@ -71,11 +72,20 @@ def _background(text: str) -> sim.Background:
     return _loaded(lambda: sim.Background(path, level_db))
 
 
+def _other_cell(text: str) -> sim.OtherCell:
+    kinds = integer(0, Link.max_cell_id), real(-200, 200, units.DB), real(-1e9, 1e9, units.SAMPLES)
+    if len(parts := text.split(":")) not in (2, 3):
+        raise argparse.ArgumentTypeError(f"{text!r} does not have the form ID:DB[:DELAY]")
+    numbers: list[Any] = [kind(part) for kind, part in zip(kinds, parts, strict=False)]
+    return _loaded(lambda: sim.OtherCell(*numbers))
+
+
 def add_arguments(
     sections: common.Sections,
     optional: bool = False,
     usual: sim.Scenario = USUAL,
     radios: str = "They are perfect unless set here.",
+    other_cells: bool = True,
 ) -> None:
     group = sections.add("emulated channel")
     if optional:
@@ -228,10 +238,19 @@ def add_arguments(
         metavar="RECORDING:DB",
         help="a real capture, looped and resampled, at that mean level",
     )
+    if other_cells:
+        group.add_argument(
+            "--other-cell",
+            action="append",
+            type=_other_cell,
+            metavar="ID:DB[:DELAY]",
+            help="a neighbouring cell with the same users, whose slots start DELAY samples later"
+            " (default: 0, in step)",
+        )
 
 
 def given(args: argparse.Namespace) -> list[str]:
-    names = (*SHORT_NAMES, *_RADIO_FIELDS, *_SIGNALS, "radio_model")
+    names = (*SHORT_NAMES, *_RADIO_FIELDS, *_SIGNALS, "radio_model", "other_cell")
     return [name for name in names if getattr(args, name) is not None]
 
 
@@ -288,6 +307,7 @@ def settings(args: argparse.Namespace) -> dict[str, Any]:
         **taps,
         "radio": replace(preset, **faults(args)),
         "interference": [source for name in _SIGNALS for source in getattr(args, name) or ()],
+        "other_cells": getattr(args, "other_cell", None) or (),
         "rate": common.rate(args),
         "frequency": frequency,
     }

@@ -49,6 +49,8 @@ class Lab:
         if self.model is not None:
             object.__setattr__(self, "model", choice("model", self.model, RADIOS))
         object.__setattr__(self, "seed", whole("seed", self.seed, 0, MAX_SEED))
+        if self.scenario.other_cells:
+            raise ValueError("other_cells does not go with the air; start a sender with that ID")
         real("attenuation_db", self.attenuation_db, 0, math.inf)
         if self.rate is not None:
             real("rate", self.rate, *RATES)

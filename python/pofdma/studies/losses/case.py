@@ -82,6 +82,8 @@ class Case:
         whole("packet_bytes", scenario.packet_size(link), 1, link.max_packet_bytes)
         for user in scenario.users or link.users:
             dsp.check_coding(link, user, **scenario.coding)
+        for cell in scenario.other_cells:
+            dsp.check_coding(cell.link(link), link.users[0], **cell.coding(link))
         scenario.profile(link.oversample)  # it has limits of its own
         return cls(whole_settings(link), scenario, stages)
 
@@ -128,7 +130,8 @@ class Case:
         slot_s = link.slot_len / self.scenario.rate
         # A burst from outside, or a deep fade of a measured channel, can take all users at once.
         measured = self.scenario.measured
-        one_fate = bool(self.scenario.interference or (measured and measured.moves))
+        outside = self.scenario.interference or self.scenario.other_cells
+        one_fate = bool(outside or (measured and measured.moves))
         more = {"wrong": result.wrong, "delay_s": sum(result.delay_slots) * slot_s}
         return tally_losses(np.array(lost), sent, one_fate) | goodput | more
 
