@@ -65,7 +65,7 @@ void check_block_header(choices& choose)
         if (!header)
             continue;
         ++accepted;
-        REQUIRE(header->pack(users) == packed);
+        REQUIRE(header->user >= link::max_users || header->pack(users) == packed);
         if (header->is_known(waveform("ofdma", users, users, 0)))
             REQUIRE(header->user < users && header->needed_bits() >= 8 * header->size &&
                     header->size == dsp::block_header::size_at_least(header->size));

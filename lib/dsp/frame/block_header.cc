@@ -124,7 +124,7 @@ std::optional<block_header> block_header::unpack(const bytes& packed, int n_user
 
 bool block_header::is_known(const waveform& wf) const
 {
-    return address % link::max_users < wf.n_users() && has_variant(wf, coding.precoder) &&
+    return user < wf.n_users() && has_variant(wf, coding.precoder) &&
            coding.rate != code_rate::uncoded && coding.rate <= code_rate::five_sixths &&
            (size == 0 || (size >= transport_block::size_for(1) && size <= max_size));
 }
