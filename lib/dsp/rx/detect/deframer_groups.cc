@@ -82,6 +82,11 @@ void deframer::separate(const group_ptr& group)
     };
     for (int u = 0; u < group->size(); ++u)
         d_bad_headers -= is_damaged(u);
+    // A user whose header needs the others cancelled has had no symbols from before that.
+    std::map<int, transmission> unread;
+    for (int u = 0; u < group->size(); ++u)
+        if (!group->users[u].map)
+            unread.emplace(u, group->users[u]);
     d_going_round = true;
     d_loop(group, [&] { return read_headers(group); });
     d_going_round = false;
@@ -94,6 +99,11 @@ void deframer::separate(const group_ptr& group)
         user_report& report = d_slot->users[user];
         if (!report.active || own.from.combined != &group->users[u])
             continue;
+        if (unread.count(u) > 0 && !own.first_symbols.empty()) {
+            sender before = own.from;
+            before.combined = &unread[u];
+            own.first_symbols = d_demapper.data(before, own.coding).symbols;
+        }
         const auto ended = report.ended;
         report = group->report_on(u, d_wf, d_slot->level);
         report.ended = ended;
