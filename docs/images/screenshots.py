@@ -138,7 +138,7 @@ def run_the_simulations(folder: Path) -> None:
     # A slider does not follow its variable, so the drive is changed in a copy of the flowgraph.
     apps, loud = ROOT / "apps", folder / "loud_neighbour.grc"
     loud.write_text((apps / loud.name).read_text().replace("value: '-12'", "value: '3'"))
-    grcc(folder, apps / "uplink_sim.grc", loud, apps / "cell_sim.grc")
+    grcc(folder, apps / "uplink_sim.grc", loud, apps / "cell_sim.grc", apps / "shared_comb.grc")
     with window(folder / "uplink_sim.py") as app:
         app.ask("set", "width", 4)
         app.users_with_packets(4, 150)
@@ -147,6 +147,9 @@ def run_the_simulations(folder: Path) -> None:
         app.ask("resize", 1400, 760)
         app.until(lambda rows: rows and int(rows[0]["Packets"]) >= 100, "rows", "table_comb")
         snap(app, "loud_neighbour")
+    with window(folder / "shared_comb.py") as app:
+        app.users_with_packets(2, 30)
+        snap(app, "shared_comb")
     with window(folder / "cell_sim.py") as app:
         app.ask("resize", 1100, 700)
         app.until(lambda rows: rows and len(rows[0]["Packets"]) > 3, "rows", "table")

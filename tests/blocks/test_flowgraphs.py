@@ -111,6 +111,23 @@ def test_the_five_schemes_are_compared_live(compiled):
         assert 0 < app.ask("call", "errors_dft", "ber") < app.ask("call", "errors_plain", "ber")
 
 
+def test_two_users_on_a_comb_are_clean_only_after_cancellation(compiled):
+    def shows(weak, strong):
+        def holds(squares):
+            # QPSK has one amplitude.
+            spread = {name: np.std(abs(x)) for name, x in squares.items() if len(x)}
+            before = [spread.get(f"User {user} before", 0) for user in (weak, strong)]
+            return before[0] > 1.3 * before[1] > 0 and spread[f"User {weak} after"] < before[0] / 2
+
+        app.until(holds, "squares", "constellations")
+
+    with window(compiled / "shared_comb.py") as app:
+        assert [row["Lost"] for row in app.users_with_packets(2)] == ["0", "0"]
+        shows(weak=3, strong=19)
+        app.ask("set", "gap_db", -10)
+        shows(weak=19, strong=3)
+
+
 def test_many_users_all_appear(compiled):
     with window(compiled / "many_users.py") as app:
         rows = app.users_with_packets(64)
