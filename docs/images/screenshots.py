@@ -40,7 +40,7 @@ LAYOUTS = {
     6: "radio_demo samp_rate wf link tx_gain / radio device freq /"
     " tx3 air sink . table / tx4 . source receiver points",
 }
-WINDOWS = {1: (700, 480), 3: (1000, 540), 4: (860, 700)}
+WINDOWS = {1: (700, 480), 3: (1000, 540), 4: (760, 620)}
 
 
 def lay_out(graph: Any, layout: str) -> None:
@@ -79,7 +79,7 @@ def photograph(files: list[str]) -> None:
         from gnuradio.grc.gui import Actions, Utils  # only once GRC has, or they form a cycle
 
         window = Gtk.Application.get_default().main_window
-        window.resize(1400, 720)
+        window.resize(1600, 720)
         Actions.TOGGLE_SHOW_BLOCK_IDS()
         Actions.TOGGLE_FLOW_GRAPH_VAR_EDITOR()
         Actions.TOGGLE_CONSOLE_WINDOW()
@@ -93,7 +93,7 @@ def photograph(files: list[str]) -> None:
                 Actions.TOGGLE_SHOW_BLOCK_IDS()
             window.new_page(file, show=True)
             window.current_flow_graph.update()
-            window.main.set_position(1090)
+            window.main.set_position(1370)
             yield True
             path = HERE / Path(file).with_suffix(".png").name.replace("uplink_sim", "grc")
             if n == 0:
@@ -144,14 +144,12 @@ def run_the_simulations(folder: Path) -> None:
         app.users_with_packets(4, 150)
         snap(app, "display")
     with window(folder / "loud_neighbour.py") as app:
-        app.ask("resize", 1400, 760)
         app.until(lambda rows: rows and int(rows[0]["Packets"]) >= 100, "rows", "table_comb")
         snap(app, "loud_neighbour")
     with window(folder / "shared_comb.py") as app:
         app.users_with_packets(2, 30)
         snap(app, "shared_comb")
     with window(folder / "cell_sim.py") as app:
-        app.ask("resize", 1100, 700)
         app.until(lambda rows: rows and len(rows[0]["Packets"]) > 3, "rows", "table")
         time.sleep(5)
         snap(app, "cell")
@@ -163,12 +161,12 @@ def run_a_base_station(folder: Path) -> None:
     from standins import Bench
     from standins.free_air import FreeAir
 
-    def join(user: int, ppm: float, state: str) -> None:
+    def join(user: int, ppm: float, **cells: str) -> None:
         radio = bench.pluto()
         radio.ppm = ppm
         flags = "--base", "--fec", "ldpc", "--pattern", "--user", user
         bench.start("pofdma", "tx", "--radio", "pluto", "--device", radio.uri, *cell, *flags)
-        wanted = {"User": str(user), "State": state}.items()
+        wanted = {"User": str(user), **cells}.items()
         app.until(lambda rows: any(wanted <= row.items() for row in rows), "rows", "table")
 
     cell = "--freq", 915e6, "--rate", 6e5, "--users", 16
@@ -177,17 +175,20 @@ def run_a_base_station(folder: Path) -> None:
         bench.air = FreeAir(915e6)
         device = "--radio", "pluto", "--device", bench.pluto().uri
         with window(folder / "radio_base.py", *cell, *device, bench=bench) as app:
-            app.ask("resize", 1200, 700)
-            join(1, 12.0, "aligned")
-            join(2, -20.0, "aligned")
+            join(1, 12.0, State="aligned")
+            join(2, -20.0, State="aligned")
             time.sleep(5)
-            join(7, 5.0, "ranging")
+            join(7, 5.0)  # it is ranging when it first appears
             snap(app, "base_station")
 
 
 if sys.argv[1:]:
     photograph(sys.argv[1:])
 else:
+    from companion import programs
+
+    # The displays size their windows, within a screen that must therefore be a real one.
+    programs.PLATFORM = "xcb"
     with tempfile.TemporaryDirectory() as temporary:
         follow_the_tutorial(Path(temporary))
         run_the_simulations(Path(temporary))

@@ -68,11 +68,12 @@ def test_simulated_uplink_shows_what_its_channel_does(compiled):
         assert shown["Power (dB)"] == pytest.approx([0, -2, 2, -1], abs=0.5)
         assert shown["SNR (dB)"] == pytest.approx([25, 23, 27, 24], abs=1.5)
         app.until(lambda ink: ink > 0.005, "ink", "spectrum")
-        sixteen_points = app.until(lambda ink: ink > 0.07, "ink", "constellation")
+        squares = app.until(lambda found: len(found) == 4, "squares", "constellation")
+        assert [*squares] == ["User 1", "User 2", "User 7", "User 12"]
+        assert np.std(abs(squares["User 7"])) == pytest.approx(0.32, abs=0.04)  # of 16-QAM
 
-        app.ask("set", "watched", 7)
         app.ask("set", "modulation", "qpsk")
-        app.until(lambda ink: ink < sixteen_points / 2, "ink", "constellation")
+        app.until(lambda found: np.std(abs(found["User 7"])) < 0.1, "squares", "constellation")
         app.ask("set", "spread", 0)
         app.until(lambda rows: rows[0]["Offset (subcarriers)"] == "+5.300", "rows", "table")
         app.ask("set", "snr_db", -2)

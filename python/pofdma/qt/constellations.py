@@ -65,7 +65,7 @@ class Panels(QtWidgets.QWidget):
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
 
     def sizeHint(self) -> QtCore.QSize:
-        return QtCore.QSize(420, 320)
+        return QtCore.QSize(540, 320)
 
     def _side(self, columns: int) -> int:
         rows = math.ceil(len(self.panels) / columns)
@@ -80,12 +80,13 @@ class Panels(QtWidgets.QWidget):
         columns = max(range(self.group, len(self.panels) + 1, self.group), key=self._side)
         side, line = max(self._side(columns), 1), self.fontMetrics().height()
         left = (self.width() - columns * (side + GAP) + GAP) // 2
+        top = (self.height() - math.ceil(len(self.panels) / columns) * (side + line + GAP)) // 2
+        fits = all(self.fontMetrics().horizontalAdvance(p.title) <= side for p in self.panels)
         for index, panel in enumerate(self.panels):
             row, column = divmod(index, columns)
-            x, y = left + column * (side + GAP), row * (side + line + GAP)
+            x, y = left + column * (side + GAP), top + row * (side + line + GAP)
             painter.setOpacity(1.0 if panel.active else SILENT_OPACITY)
             painter.setPen(self.palette().text().color())
-            fits = self.fontMetrics().horizontalAdvance(panel.title) <= side
             title = panel.title if fits else panel.title.removeprefix("User ")
             painter.drawText(QtCore.QRect(x, y, side, line), _CENTRED, title)
             _paint(painter, QtCore.QRectF(x, y + line, side, side), panel)
@@ -105,7 +106,7 @@ def _paint(painter: QtGui.QPainter, square: QtCore.QRectF, panel: Panel) -> None
         pixels = ndarray_from_qpolygonf(points)
         pixels[:, 0] = centre.x() + scale * inside.real
         pixels[:, 1] = centre.y() - scale * inside.imag
-        painter.setPen(QtGui.QPen(QtGui.QColor(panel.color), 2 if square.width() > 120 else 1))
+        painter.setPen(QtGui.QPen(QtGui.QColor(panel.color), 3 if square.width() > 220 else 2))
         painter.drawPoints(points)
 
 

@@ -91,16 +91,16 @@ class display(gr.basic_block):
 
     def _fit_window(self) -> None:
         """GRC's window starts small, and scrolls rather than grows. This makes it grow."""
-        window, least = self.widget.window(), self.widget.minimumSizeHint()
+        window = self.widget.window()
         scroll = getattr(window, "top_scroll", None)
-        if scroll is None or not window.isVisible() or least == self._room:
+        if scroll is None or not window.isVisible():
+            return
+        before, self._room = self._room, scroll.widget().minimumSizeHint()
+        if self._room == before:
             return
         # A size that the user chose in an earlier run stays, as long as everything fits.
-        fresh = self._room.isEmpty() and not window.settings.contains("geometry")
-        self._room = least
-        content = scroll.widget()
-        content.layout().activate()
-        wanted = content.sizeHint() if fresh else content.minimumSizeHint()
+        fresh = before.isEmpty() and not window.settings.contains("geometry")
+        wanted = scroll.widget().sizeHint() if fresh else QtCore.QSize(self._room)
         wanted += window.size() - scroll.size()
         screen = window.screen().availableSize() * SCREEN_SHARE
         window.resize(wanted.boundedTo(screen).expandedTo(window.size()))

@@ -16,6 +16,7 @@ import yaml
 from helpers import DEADLINE, ROOT
 
 APPS = sorted((ROOT / "apps").glob("*.grc"))
+PLATFORM = "offscreen"
 INSPECTOR = Path(__file__).with_name("inspector.py")
 
 
@@ -24,7 +25,7 @@ def environment(home):
     folders = dict.fromkeys(
         ("HOME", "XDG_CONFIG_HOME", "XDG_RUNTIME_DIR", "GRC_HIER_PATH"), str(home)
     )
-    return {**os.environ, **folders, "QT_QPA_PLATFORM": "offscreen"}
+    return {**os.environ, **folders, "QT_QPA_PLATFORM": PLATFORM}
 
 
 def grcc(folder, *flowgraphs):
