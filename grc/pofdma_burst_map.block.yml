@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_burst_map
-label: P-OFDMA Burst Map
+label: Burst Map
 category: '[P-OFDMA]/Measurement'
 flags: [python, need_qt_gui]
 

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: pofdma_population
-label: P-OFDMA Population
+label: Population
 category: '[P-OFDMA]/Channel'
 flags: [python]
 
