@@ -46,6 +46,11 @@ struct user_report {
     float harm_db = 0;
     /// With random access: whose message the burst was, or -1 if it was not decoded.
     int device = -1;
+    /// Where users share tones, `sinr_db` depends on how many had to be cancelled. This
+    /// does not: it is the SINR that a coding can count on if all choose theirs by it.
+    float usable_sinr_db = NAN;
+    /// A bit for the id of each block that had failed, and was delivered in this slot.
+    uint32_t recovered_ids = 0;
 };
 
 /// user_report::doppler of gains whose RMS change in a block is that share of their size.

@@ -29,6 +29,10 @@ struct slot_summary {
             drift_ppm.push_back(report.drift_ppm);
             doppler.push_back(report.doppler);
             sinr_db.push_back(report.sinr_db);
+            usable_sinr_db.push_back(std::isnan(report.usable_sinr_db)
+                                         ? report.sinr_db
+                                         : report.usable_sinr_db);
+            recovered_ids.push_back(int32_t(report.recovered_ids));
             const auto block =
                 report.ended.value_or(block_outcome{-1, 0, false, {}, 0, 0});
             block_id.push_back(block.id);
@@ -69,6 +73,8 @@ struct slot_summary {
                         [](float x) { return std::isnan(x); }))
             return;
         visit("sinr_db", sinr_db);
+        visit("usable_sinr_db", usable_sinr_db);
+        visit("recovered_ids", recovered_ids);
         visit("block_id", block_id);
         visit("block_rv", block_rv);
         visit("block_ok", block_ok);
@@ -91,6 +97,9 @@ struct slot_summary {
     /// See block_outcome. The id is -1 if no block ended.
     std::vector<int32_t> block_id, block_rv, block_ok, block_modulation, block_slots;
     std::vector<float> sinr_db, block_bits;
+    /// See user_report.
+    std::vector<float> usable_sinr_db;
+    std::vector<int32_t> recovered_ids;
 
 private:
     void add_coding(const waveform& wf, const std::optional<coding>& heard)

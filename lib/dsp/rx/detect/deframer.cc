@@ -330,6 +330,7 @@ void deframer::deliver(const received_block& block, bool late)
     user_account& account = d_users[user].account;
     const bool ok = block.state == codeword::good;
     const uint8_t* const bytes = block.bytes.data();
+    d_slot->users[user].recovered_ids |= uint32_t(late) << header.id;
     list_packets(bytes, header.size, d_views);
     if (!ok && d_views.empty())
         d_views.push_back(guess_packet(bytes, header.size));
@@ -389,9 +390,11 @@ void deframer::hear(int user)
     if (!own.header)
         return;
     own.first_symbols.clear();
+    const uint32_t recovered_ids = report.recovered_ids;
     report = own.group && own.group->tones.is_searched()
                  ? own.group->report_on(own.from.index, d_wf, d_slot->level)
                  : report_on(d_wf, own.from.combs, d_comb_reports);
+    report.recovered_ids = recovered_ids;
     own.account.begin_slot(d_slot->sample);
     report.active = second ? read_block_part(user) : read_packet_part(user);
     if (report.active && !own.group && !own.first_bit && report.harm_db == 0)
@@ -407,9 +410,10 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
     d_demapper.set_slot(symbols);
     slot.users.resize(d_users.size());
     for (user_report& report : slot.users) {
-        report.sinr_db = NAN;
+        report.sinr_db = report.usable_sinr_db = NAN;
         report.ended.reset();
         report.harm_db = 0;
+        report.recovered_ids = 0;
     }
     d_comb_reports.assign(slot.users.begin(), slot.users.begin() + d_wf.n_users());
     for (user_report& report : slot.users)

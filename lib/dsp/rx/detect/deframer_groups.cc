@@ -3,6 +3,10 @@
 // and all users if there are stages of one's own.
 #include "deframer.h"
 
+#include "dsp/rx/track/overhang.h"
+
+#include <utility>
+
 namespace gr::pofdma::dsp {
 
 bool deframer::is_joint(const user_state& own) const
@@ -80,8 +84,15 @@ void deframer::separate(const group_ptr& group)
     const auto is_damaged = [&](int u) {
         return d_headers.header(sender_in(*group, u, nullptr).lane).index() == 0;
     };
-    for (int u = 0; u < group->size(); ++u)
+    constexpr float hidden_sinr = 0.1f;
+    // Users whose header is not yet read have the link's precoder, as far as is known.
+    std::vector<float> first_sinrs;
+    for (int u = 0; u < group->size(); ++u) {
         d_bad_headers -= is_damaged(u);
+        const transmission& t = group->users[u];
+        first_sinrs.push_back(d_demapper.effective_sinr(
+            sender_in(*group, u, nullptr), t.map ? t.coding.precoder : d_wf.precoder()));
+    }
     // A user whose header needs the others cancelled has had no symbols from before that.
     std::map<int, transmission> unread;
     for (int u = 0; u < group->size(); ++u)
@@ -91,6 +102,9 @@ void deframer::separate(const group_ptr& group)
     d_loop(group, [&] { return read_headers(group); });
     d_going_round = false;
 
+    const overhang stray = group->origin == tone_group::joint
+                               ? find_overhang(group->tones, d_layout)
+                               : overhang();
     for (int u = 0; u < group->size(); ++u) {
         d_bad_headers += is_damaged(u);
         const int lane = sender_in(*group, u, nullptr).lane,
@@ -104,11 +118,20 @@ void deframer::separate(const group_ptr& group)
             before.combined = &unread[u];
             own.first_symbols = d_demapper.data(before, own.coding).symbols;
         }
-        const auto ended = report.ended;
-        report = group->report_on(u, d_wf, d_slot->level);
-        report.ended = ended;
+        const user_report earlier =
+            std::exchange(report, group->report_on(u, d_wf, d_slot->level));
+        report.ended = earlier.ended;
+        report.recovered_ids = earlier.recovered_ids;
+        if (stray.index == u)
+            report.delay =
+                stray.samples + std::copysign(float(d_wf.cp_len()) / 2, stray.samples);
         report.sinr_db =
             float(to_db(d_demapper.effective_sinr(own.from, own.coding.precoder)));
+        // One that only the loop has found was hidden before.
+        report.usable_sinr_db = group->usable_sinr_db(
+            u, u < int(first_sinrs.size()) ? first_sinrs[u] : hidden_sinr,
+            double(report.doppler) * d_layout.blocks() * d_wf.block_len() /
+                d_wf.fft_len());
         if (!own.first_bit)
             continue;
         if (d_keeper.keeps(user))

@@ -40,6 +40,34 @@ user_report tone_group::report_on(int user, const waveform& wf, float level) con
     return report;
 }
 
+// The loop gets a part of the way, in decibels, to the SNR that the user would have
+// alone. In fading, with the data as pilots, it also removes much of the noise that the
+// gains' errors make. The constants were fitted to simulated goodputs.
+float tone_group::usable_sinr_db(int user, float first_sinr, double doppler_turns) const
+{
+    constexpr double part = 0.7, most_db = 4, fading_turns = 0.1;
+    const int m = tones.map->subcarriers, n = tones.map->size(), row = tones.rows() / 2;
+    const cfloat* const gains = &tones.users[user].gains[size_t(row) * n];
+    const float* const noise = tones.noise_of(row);
+    double alone_db = 0, white_db = 0;
+    for (int tone = 0; tone < m; ++tone) {
+        double snr = 1, in_white = 1;
+        for (int i = tone; i < n; i += m) {
+            snr += std::norm(gains[i]) / noise[i];
+            in_white += std::norm(gains[i]) / tones.white_share /
+                        tones.antenna_noise[i * tones.map->antennas / n];
+        }
+        alone_db += to_db(snr) / m;
+        white_db += to_db(in_white) / m;
+    }
+    const auto gained = [=](double db) {
+        return std::fmin(std::fmax(part * db, 0), most_db);
+    };
+    const double fading = std::pow(std::min(doppler_turns / fading_turns, 1.0), 2);
+    return float(to_db(first_sinr) + gained(alone_db - to_db(1 + first_sinr)) +
+                 fading * gained(white_db - alone_db));
+}
+
 void tone_group::write_channel(int user, float level, buffer<cfloat>& channel) const
 {
     const int m = tones.map->subcarriers, n = tones.map->size();

@@ -25,6 +25,9 @@ struct tone_group {
 
     /// What the gains show of a user, given slot_report::level.
     user_report report_on(int user, const waveform& wf, float level) const;
+    /// What a coding can count on, given the user's linear SINR before any cancelling,
+    /// and its Doppler shift in turns a slot.
+    float usable_sinr_db(int user, float first_sinr, double doppler_turns) const;
     /// Its RMS gain on each tone, with the phase at the first branch.
     void write_channel(int user, float level, buffer<cfloat>& channel) const;
 
