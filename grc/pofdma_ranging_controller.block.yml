@@ -66,6 +66,7 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or link.oversample >= 2 }
+- ${ not link or link.access == 'assigned' }
 - ${ not link or link.slot_len <= 2**19 * link.oversample }
 - ${ 1e4 <= sample_rate <= 1e9 }
 - ${ 5e7 <= frequency <= 1e11 }

@@ -103,10 +103,11 @@ outputs:
 asserts:
 - ${ 'Add a P-OFDMA Link block, and set its ID to link' and type(link) is pofdma.link }
 - ${ not link or link.oversample >= 2 }
+- ${ not link or link.access == 'assigned' }
 - ${ not link or link.slot_len <= 2**19 * link.oversample }
 - ${ 1e4 <= sample_rate <= 1e9 }
 - ${ 5e7 <= frequency <= 1e11 }
-- ${ not link or 0 <= user < link.wf.n_users }
+- ${ not link or 0 <= user < link.n_users }
 - "${ pofdma.link_settings.can_modulate(link, modulation)  # pi2bpsk, qpsk, 16qam, 64qam or auto; only Auto if the waveform has Points }"
 - "${ pofdma.link_settings.can_send(None, None, fec, code_rate)  # Convolutional has the rates 1/2, 3/4 and Uncoded, and LDPC all but Uncoded }"
 - "${ not pofdma.link_settings.can_send(None, None, fec, code_rate) or pofdma.link_settings.can_send(link, [user], fec, code_rate, reliable=reliable, adapt=adapt, headroom_db=abs(headroom_db))  # this link, or Reliable, Adapt or Headroom, needs FEC set to LDPC }"

@@ -2,6 +2,9 @@
 #include "cell.h"
 
 #include "dsp/base/check.h"
+#include "dsp/frame/slot_layout.h"
+
+#include <stdexcept>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -10,6 +13,10 @@ namespace {
 // 50 ppm clock error still costs it under 1 dB. Codes differ in length, so in slope;
 // neighbours correlate at 1 / code_spacing, or -21 dB.
 constexpr int longest_chirp = 12288, code_spacing = 128, taper = 128;
+/// In steps. A user of cell 0 with a long channel must not pass for one that hops.
+constexpr int least_hop = 4;
+/// Cells with neighbouring IDs get hops that are far apart.
+constexpr int id_stride = 397;
 /// Bounds the detector's transforms.
 constexpr int longest_slot = 1 << 19;
 
@@ -20,14 +27,27 @@ cell::cell(const link& settings, double sample_rate, double frequency)
       d_sample_rate(checked_real("the sample rate", sample_rate, 1e4, 1e9)),
       d_frequency(checked_real("the carrier frequency", frequency, 5e7, 1e11))
 {
+    if (settings.access() != "assigned")
+        throw std::invalid_argument("access is '" + settings.access() +
+                                    "'; with ranging it must be 'assigned'");
     // A signal that fills the band can be neither resampled nor shifted.
     const int oversample =
         checked_int("with ranging, oversample", settings.oversample(), 2, 8);
     const int slot = settings.slot_len();
     checked_int("with ranging, a slot's length before oversampling", slot / oversample, 1,
                 longest_slot);
-    d_period = slot * ceil_div(2 * (longest_chirp + 1) * oversample, slot);
+    const int room = 2 * std::max(rising_hop(), falling_hop());
+    d_period = slot * ceil_div(2 * ((longest_chirp + 1) * oversample + room), slot);
 }
+
+int cell::hop(int digit) const
+{
+    static_assert(link::max_cell_id < hops * hops);
+    const int id = d_link.cell_id(), steps = id * id_stride / digit % hops + least_hop;
+    return id == 0 ? 0 : steps * hop_step * d_link.oversample();
+}
+
+bool cell::shares_combs() const { return d_link.layout().plan().ports() > 1; }
 
 bool cell::carries(const coding& used) const
 {

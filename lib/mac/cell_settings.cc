@@ -55,7 +55,8 @@ cell_settings cell_settings::of(const cell& shared)
              whole(wf.n_users()), whole(wf.cp_len()), whole(used.oversample()),
              whole(1000 * used.rolloff()), index_in(link::slots(), used.slot()),
              index_in(pulse_names(), used.pulse()), hash_of(used.widths()),
-             whole(shared.sample_rate()), whole(shared.frequency())}};
+             whole(shared.sample_rate()), whole(shared.frequency()), whole(used.layers()),
+             whole(used.cell_id())}};
 }
 
 std::string differences(const cell_settings& user, const cell_settings& base)
@@ -70,7 +71,9 @@ std::string differences(const cell_settings& user, const cell_settings& base)
                                        {"--pulse", &pulse_names()},
                                        {"--widths", nullptr, 0},
                                        {"--rate", nullptr, 1e-6, "M"},
-                                       {"--freq", nullptr, 1e-6, "M"}};
+                                       {"--freq", nullptr, 1e-6, "M"},
+                                       {"--layers"},
+                                       {"--cell-id"}};
     std::string text;
     for (size_t i = 0; i < user.values.size(); ++i) {
         if (user.values[i] == base.values[i])

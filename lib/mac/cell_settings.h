@@ -9,9 +9,10 @@ namespace gr::pofdma::dsp {
 
 /// What a user and its base station must have in common, as the integers that travel in a
 /// control message: scheme, N, K, prefix, oversampling, roll-off, slot, pulse, widths,
-/// sample rate and frequency.
+/// sample rate, frequency, layers and cell ID.
 struct cell_settings {
-    static constexpr std::array<int, 11> field_bytes{1, 2, 2, 2, 1, 2, 1, 1, 4, 4, 8};
+    static constexpr std::array<int, 13> field_bytes{1, 2, 2, 2, 1, 2, 1,
+                                                     1, 4, 4, 8, 1, 2};
 
     static cell_settings of(const cell& shared);
 

@@ -9,6 +9,8 @@
 namespace gr::pofdma::dsp {
 namespace {
 
+constexpr unsigned searches_per_dodge = 4;
+
 /// The next length that is 4, 5, 6 or 7 times a power of two.
 int fast_length(int least)
 {
@@ -45,8 +47,13 @@ chirp_detector::chirp_detector(const cell& shared, int64_t antennas)
       d_reach(std::clamp(shared.settings().wf().cp_len(), min_reach, max_reach)),
       d_first_lag(shared.chirp_len(0) / shared.settings().oversample() +
                   profile_reaches * d_reach),
+      d_dodge(shared.rising_hop() == 0
+                  ? 0
+                  : 4 * std::max(shared.rising_hop(), shared.falling_hop()) /
+                            shared.settings().oversample() +
+                        2 * d_reach),
       d_bins(fast_length(shared.period() / shared.settings().oversample() + d_first_lag +
-                         1)),
+                         d_dodge / 2 + 1)),
       d_forward(fft::forward, d_bins * shared.settings().oversample()),
       d_inverse(fft::inverse, 2 * d_bins),
       d_whitener(d_antennas),
@@ -172,7 +179,9 @@ chirp_detector::find_peak(const buffer<cfloat>& filter)
 {
     correlate(filter);
     const int lags = 2 * d_cell.period() / d_cell.settings().oversample();
-    const float* const searched = &d_power[d_first_lag];
+    const int first_lag =
+        d_first_lag + int(d_searches / searches_per_dodge % 2) * d_dodge;
+    const float* const searched = &d_power[first_lag];
     const cfloat sums = total(reinterpret_cast<const cfloat*>(searched), lags / 2);
     const float floor = (sums.real() + sums.imag()) / float(lags);
     if (!std::isnormal(floor))
@@ -186,7 +195,7 @@ chirp_detector::find_peak(const buffer<cfloat>& filter)
     if (best < 0)
         return {};
 
-    peak found{d_first_lag + best, floor, {}};
+    peak found{first_lag + best, floor, {}};
     for (int i = -profile_reaches * d_reach; i <= profile_reaches * d_reach; ++i)
         found.profile.push_back(searched[best + i]);
     const int side = (profile_reaches - 1) * d_reach;
@@ -232,24 +241,49 @@ std::optional<chirp_detection> chirp_detector::measure(int code)
     const double moved = std::remainder(late - early, d_cell.period() / oversample) / 2;
     const double offset = moved / length;
     const double ppm = offset / oversample / d_cell.cycles_per_ppm();
-    if (std::abs(ppm) > d_cell.reach_ppm() || is_of_another_code(code, *falling))
+    // The hops, which the next period takes back, move it by at most this.
+    const double hops_ppm = std::max(d_cell.rising_hop(), d_cell.falling_hop()) /
+                            (length * oversample * oversample) / d_cell.cycles_per_ppm();
+    if (std::abs(ppm) > d_cell.reach_ppm() + hops_ppm ||
+        is_of_another_code(code, *falling))
         return {};
     // The part of the sweep that the offset pushed out of the band was not counted.
     const double missed_db = -2 * to_db(1 - std::abs(offset));
     return chirp_detection{code,
                            ppm,
-                           std::remainder(early + moved + moment / weight / 2,
-                                          settings.slot_len() / oversample),
+                           early + moved + moment / weight / 2,
                            to_db(std::max(total, highest)) + missed_db,
                            to_db(highest) + missed_db,
                            to_db(floor * length)};
 }
 
+// The mean of two periods in a row is free of the hops.
+std::optional<chirp_detection> chirp_detector::confirm(const chirp_detection& before,
+                                                       chirp_detection now) const
+{
+    const double oversample = d_cell.settings().oversample(),
+                 period = d_cell.period() / oversample, ppm = (before.ppm + now.ppm) / 2;
+    // A fast oscillator makes each period come earlier.
+    const double jump =
+        std::remainder(now.delay - before.delay + 1e-6 * ppm * period, period);
+    const double swing =
+        (now.ppm - before.ppm) * d_cell.cycles_per_ppm() * d_cell.chirp_len(now.code);
+    const auto fits = [&](double moved, int hop) {
+        return std::abs(std::abs(moved) - 2 * hop / oversample) <
+               (hop == 0 ? d_reach / 2 : cell::hop_step - 1);
+    };
+    if (std::abs(ppm) > d_cell.reach_ppm() || !fits(jump - swing, d_cell.rising_hop()) ||
+        !fits(jump + swing, d_cell.falling_hop()))
+        return {};
+    now.ppm = ppm;
+    now.delay =
+        std::remainder(now.delay - jump / 2, d_cell.settings().slot_len() / oversample);
+    return now;
+}
+
 void chirp_detector::search(std::vector<chirp_detection>& found)
 {
-    const link& settings = d_cell.settings();
-    const double slot = double(settings.slot_len()) / settings.oversample();
-    const double period = double(d_cell.period()) / settings.oversample();
+    ++d_searches;
     bool transformed = false;
     for (int code = 0; code < cell::codes; ++code) {
         if (d_codes[code].rising.empty())
@@ -263,14 +297,8 @@ void chirp_detector::search(std::vector<chirp_detection>& found)
             now = measure(code);
         }
         const auto before = std::exchange(d_codes[code].previous, now);
-        if (!now || !before)
-            continue;
-        // A fast oscillator makes each period come earlier.
-        const double jump = now->delay - before->delay + 1e-6 * now->ppm * period;
-        const double swing =
-            (now->ppm - before->ppm) * d_cell.cycles_per_ppm() * d_cell.chirp_len(code);
-        if (std::abs(std::remainder(jump, slot)) + std::abs(swing) < d_reach / 2)
-            found.push_back(*now);
+        if (const auto sure = now && before ? confirm(*before, *now) : std::nullopt)
+            found.push_back(*sure);
     }
 }
 

@@ -35,6 +35,9 @@ struct chirp_detection {
 /// neighbours are cut out first, and the antennas' powers are added. If that finds
 /// nothing and the antennas share an interferer, their whitened beams are tried.
 ///
+/// The cell ID is in how the two peaks move from one period to the next. Another cell's
+/// chirp is not reported, but it hides one of the same code that is weaker.
+///
 /// Range: any delay, errors to cell::reach_ppm(), and down to 24 dB under the data. A
 /// clock error also stretches the chirp, which the model omits. At 400 MHz, 200 ppm is
 /// therefore read 0.2 ppm off.
@@ -62,6 +65,9 @@ public:
     explicit chirp_detector(const cell& shared, int64_t antennas = 1);
 
     int antennas() const { return d_antennas; }
+
+    /// threshold_db, less what adding antennas allows at the same risk.
+    double peak_threshold_db() const { return to_db(d_threshold); }
 
     /// Only the codes listened for cost time.
     void listen(int code);
@@ -96,14 +102,19 @@ private:
     bool is_of_another_code(int code, const peak& falling);
     std::optional<peak> find_peak(const buffer<cfloat>& filter);
     std::optional<chirp_detection> measure(int code);
+    std::optional<chirp_detection> confirm(const chirp_detection& before,
+                                           chirp_detection now) const;
     void search(std::vector<chirp_detection>& found);
 
     cell d_cell;
     int d_antennas;
-    /// threshold_db as a ratio, less what adding antennas allows at the same risk.
     float d_threshold;
     /// In lags: how far paths may lie from the strongest, and the first lag searched.
     int d_reach, d_first_lag;
+    /// A peak that hops across the first lag is twice in one window and not in the next.
+    /// So every few windows, the search moves by this many lags or back.
+    int d_dodge;
+    unsigned d_searches = 0;
     /// A window's length before oversampling, which is also the number of bins in the
     /// band.
     int d_bins;

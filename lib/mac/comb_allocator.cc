@@ -6,28 +6,39 @@
 #include <utility>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+int place_of(const waveform& wf, allocation combs, int j)
+{
+    return combs.comb(wf, j) + wf.n_users() * combs.port;
+}
+
+} // namespace
 
 comb_allocator::comb_allocator(const link& settings)
-    : d_link(settings), d_users(settings.wf().n_users())
+    : d_link(settings), d_users(settings.n_users())
 {
 }
 
 allocation comb_allocator::home(int user) const
 {
-    return allocation::of_user(d_link.wf(), user, d_link.width(user));
+    const int combs = d_link.wf().n_users();
+    allocation own = allocation::of_user(d_link.wf(), user % combs, d_link.width(user));
+    own.port = user / combs;
+    return own;
 }
 
 void comb_allocator::add(comb_set& set, allocation combs) const
 {
     for (int j = 0; j < combs.width; ++j)
-        set[combs.comb(d_link.wf(), j)] = true;
+        set[place_of(d_link.wf(), combs, j)] = true;
 }
 
 int comb_allocator::count(const comb_set& set, allocation combs) const
 {
     int common = 0;
     for (int j = 0; j < combs.width; ++j)
-        common += set[combs.comb(d_link.wf(), j)];
+        common += set[place_of(d_link.wf(), combs, j)];
     return common;
 }
 

@@ -14,6 +14,7 @@ namespace gr::pofdma::dsp {
 /// It is a buddy allocator on the binary tree of combs. A user holds both its old and its
 /// new combs from a grant until it is heard on the new ones, and only combs that nobody
 /// holds are granted. So a grant may be lost, late or repeated. Times are in any unit.
+/// With layers, each has combs of its own, and nobody is to be given a width.
 class comb_allocator
 {
 public:

@@ -110,7 +110,7 @@ public:
     }
     claim who()
     {
-        return {integer("user", 2, link::max_users - 1), take(8), uint32_t(take(4))};
+        return {integer("user", 2, cell::max_users - 1), take(8), uint32_t(take(4))};
     }
     cell_settings settings()
     {

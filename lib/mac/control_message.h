@@ -114,7 +114,7 @@ struct acknowledgement {
 struct grant {
     /// Of the report.
     uint32_t time_ms = 0;
-    /// Whether the user's slots are being received. Until then the rest means nothing.
+    /// Whether the user's slots are being received. Until then only the coding counts.
     bool heard = false;
     bool reliable = false, adapt = false;
     allocation combs = {};

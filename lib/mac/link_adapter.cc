@@ -32,6 +32,8 @@ constexpr double header_slope_db = 0.75;
 constexpr double rejoin_slots = 60;
 /// A failure that was not foreseen weighs more than a success that was not.
 constexpr double gap_up_db = 0.1, gap_down_db = 0.05, least_gap_db = 0, most_gap_db = 8;
+/// On a shared comb the model errs by more, and a failure takes others with it.
+constexpr double shared_gap_up_db = 0.2;
 /// In a steady channel no outcome shows that the gap has grown too wide.
 constexpr double gap_decay = 0.002;
 
@@ -153,7 +155,8 @@ void link_adapter::learn(modulation m, double bits_per_symbol, int slots, bool d
     for (auto past = d_history.end() - slots; past != d_history.end(); ++past)
         sum += bit_information(m, past->sinr_db - d_gap_db);
     const double expected = chance(sum / slots, bits_per_symbol);
-    d_gap_db += decoded ? gap_down_db * (expected - 1) : gap_up_db * expected;
+    const double up_db = d_link.layers() > 1 ? shared_gap_up_db : gap_up_db;
+    d_gap_db += decoded ? gap_down_db * (expected - 1) : up_db * expected;
     d_gap_db = std::clamp(d_gap_db + gap_decay * (usual_gap_db - d_gap_db), least_gap_db,
                           most_gap_db);
 }

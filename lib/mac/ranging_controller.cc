@@ -21,6 +21,7 @@ constexpr double outlier_db = 2 * cell::headroom_db;
 /// A user's path is believed within this range about the level at which it is heard.
 constexpr double least_path_db = -2 * cell::headroom_db,
                  most_path_db = 4 * cell::headroom_db;
+constexpr int seat_stride = 5;
 constexpr size_t most_refusals = 64;
 constexpr int64_t never = INT64_MAX;
 
@@ -38,7 +39,7 @@ ranging_controller::ranging_controller(const cell& shared, int64_t antennas)
       d_settings(cell_settings::of(shared)),
       d_detector(shared, antennas),
       d_traffic(shared),
-      d_members(shared.settings().wf().n_users())
+      d_members(shared.settings().n_users())
 {
 }
 
@@ -109,9 +110,12 @@ void ranging_controller::stop(member& m)
 
 void ranging_controller::offer_seat(member& m)
 {
-    // The first seats have the longest chirps.
-    for (int seat = 0; seat < cell::seats; ++seat)
-        if (d_seat_free_at[seat] <= d_clock) {
+    // The first seats have the longest chirps. Other cells begin elsewhere, since a chirp
+    // hides a weaker one of its code.
+    for (int i = 0; i < cell::seats; ++i)
+        if (const int seat =
+                (i + seat_stride * d_cell.settings().cell_id()) % cell::seats;
+            d_seat_free_at[seat] <= d_clock) {
             d_seat_free_at[seat] = never;
             m.told.code = m.seat = seat;
             m.told.slot = uint32_t(slowest_round_trip() / d_cell.settings().slot_len());
@@ -222,13 +226,14 @@ double ranging_controller::chirp_target_db(const chirp_detection& seen, int code
 {
     const auto present = std::count_if(d_members.begin(), d_members.end(),
                                        [](const member& m) { return m.present; });
-    const double others = double(present - 1) / double(d_members.size()),
-                 filled = present > 1 && d_traffic.lends_combs() ? 1 : others;
+    const double others = double(present - 1) / d_cell.settings().wf().n_users(),
+                 filled = present > 1 && d_traffic.lends_combs() ? std::max(others, 1.0)
+                                                                 : others;
     const double floor_db = std::max(seen.floor_db, target_db() + to_db(filled));
     const double gain_db =
         to_db(double(d_cell.chirp_len(code)) / d_cell.settings().oversample());
     const double peak_db =
-        floor_db - gain_db + chirp_detector::threshold_db + chirp_margin_db;
+        floor_db - gain_db + d_detector.peak_threshold_db() + chirp_margin_db;
     return peak_db + seen.level_db - seen.peak_db;
 }
 
@@ -246,6 +251,7 @@ void ranging_controller::range(member& m, const chirp_detection& seen)
     m.told.delay = float(seen.delay);
     m.told.level_db = level(seen.level_db);
     d_detector.ignore(seen.code);
+    d_traffic.expect(m.asked.from.user);
 
     // A ramp that overshot tells of a long delay, and so of other chirps that are still
     // loud. A user also goes on ranging while its comb is lent.

@@ -20,6 +20,8 @@ constexpr int requests_per_silence_limit = 20;
 /// Data may flow once the errors are within this many subcarriers and this share of the
 /// prefix.
 constexpr double aligned_cfo = 0.05, aligned_delay = 0.25;
+/// Users on one comb must be nearer to each other.
+constexpr double aligned_cfo_in_layers = 0.02;
 constexpr double full_scale = 0.8;
 
 double amplitude(double db) { return from_db(db / 2); }
@@ -33,9 +35,9 @@ ranging_transmitter::ranging_transmitter(const cell& shared, int64_t user,
     : d_cell(shared),
       d_claim{shared.settings().checked_user(user), sender},
       d_full_gain(checked_real("gain", gain, 0, 1e9) > 0 ? gain : shared.full_gain()),
-      d_loudest_chirp_db(
-          std::min(-cell::headroom_db, 2 * to_db(full_scale / shared.full_gain()) +
-                                           to_db(shared.settings().oversample()))),
+      d_loudest_chirp_db(std::min(to_db(shared.settings().layers()) - cell::headroom_db,
+                                  2 * to_db(full_scale / shared.full_gain()) +
+                                      to_db(shared.settings().oversample()))),
       d_link(shared.settings(), user, modulation, rate, 1,
              fec_names()[int(parse_fec(traffic.fec, rate))])
 {
@@ -178,8 +180,10 @@ void ranging_transmitter::follow(const correction& message)
         // Corrections that come too late to use are as bad as none.
         if (!d_alignment->correct(message))
             return range_again();
+        const double most_cfo =
+            d_cell.settings().layers() > 1 ? aligned_cfo_in_layers : aligned_cfo;
         if (!aligned() &&
-            std::abs(message.ppm) * d_cell.subcarriers_per_ppm() < aligned_cfo &&
+            std::abs(message.ppm) * d_cell.subcarriers_per_ppm() < most_cfo &&
             std::abs(message.delay) < aligned_delay * d_cell.settings().wf().cp_len()) {
             d_state = sender_state::aligned;
             ++d_joins;
@@ -239,9 +243,12 @@ void ranging_transmitter::write_chirps()
     const float scale = float(d_full_gain * amplitude(d_now.gain_db) /
                               std::sqrt(d_cell.settings().oversample()));
     cfloat* period = d_resampler.append(d_cell.period());
+    d_hop_sign = -d_hop_sign;
+    const int rising = d_cell.rising_at() + d_hop_sign * d_cell.rising_hop(),
+              falling = d_cell.falling_at() + d_hop_sign * d_cell.falling_hop();
     for (int i = 0; i < length; ++i) {
-        period[d_cell.rising_at() - length / 2 + i] = scale * d_chirp[i];
-        period[d_cell.falling_at() - length / 2 + i] = scale * std::conj(d_chirp[i]);
+        period[rising - length / 2 + i] = scale * d_chirp[i];
+        period[falling - length / 2 + i] = scale * std::conj(d_chirp[i]);
     }
     if (d_ramp_from_db)
         d_now.gain_db = std::min(d_now.gain_db + d_ramp_db, d_loudest_chirp_db);

@@ -107,6 +107,8 @@ private:
     /// The gain of the latest slot that was aligned.
     std::optional<double> d_proven_gain_db;
     bool d_tail_due = false;
+    /// Which way the next chirps hop.
+    int d_hop_sign = 1;
 
     // In samples made.
     int64_t d_clock = 0, d_answered_at = 0, d_request_at = 0, d_ramp_ends_at = 0;

@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "slot_columns.h"
 
+#include "cell.h"
 #include "dsp/base/check.h"
 #include "dsp/frame/block_header.h"
-
-#include <pofdma/link.h>
 
 #include <map>
 #include <stdexcept>
@@ -28,20 +27,25 @@ std::vector<user_report> reports_of(const column_source& columns)
         return entry->second;
     };
     const size_t rows = column("user").size();
-    const bool full = columns("block_id").has_value();
+    const bool full = columns("block_id").has_value(),
+               shared = columns("usable_sinr_db").has_value();
     std::vector<user_report> reports;
     for (size_t row = 0; row < rows; ++row) {
         const auto real = [&](const char* name) { return float(column(name)[row]); };
         const auto whole = [&](const char* name, int low, int high) {
             return int(checked_real(name, column(name)[row], low, high));
         };
-        const size_t user = whole("user", 0, link::max_users - 1);
+        const size_t user = whole("user", 0, cell::max_users - 1);
         reports.resize(std::max(reports.size(), user + 1));
         user_report& heard =
             reports[user] = {true, 0, real("power_db"), real("cfo"), real("delay")};
         if (!full)
             continue;
         heard.sinr_db = real("sinr_db");
+        if (shared) {
+            heard.usable_sinr_db = real("usable_sinr_db");
+            heard.recovered_ids = uint32_t(whole("recovered_ids", INT32_MIN, INT32_MAX));
+        }
         heard.combs = {whole("comb", 0, link::max_users - 1),
                        whole("width", 0, link::max_users)};
         if (const int id = whole("block_id", -1, block_header::ids - 1); id >= 0)

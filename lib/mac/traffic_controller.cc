@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "traffic_controller.h"
 
+#include "dsp/base/check.h"
 #include "header_sinr.h"
 #include "scheduling.h"
 
@@ -19,6 +20,8 @@ constexpr double unheard_db = 2;
 /// Without repeats or a choice of coding, a width that costs power is offered only if it
 /// would lose no more than this share of blocks with this much less.
 constexpr double added_failures = 0.01, caution_db = 1.5;
+/// A block that has failed may decode once a sharer's has ended, this many slots later.
+constexpr size_t recovery_slots = 4;
 
 } // namespace
 
@@ -26,7 +29,7 @@ traffic_controller::traffic_controller(const cell& shared)
     : d_cell(shared),
       d_combs(shared.settings()),
       d_power(shared.settings()),
-      d_flows(shared.settings().wf().n_users()),
+      d_flows(shared.settings().n_users()),
       d_streams(std::random_device()())
 {
 }
@@ -55,7 +58,7 @@ void traffic_controller::collect(flow& f)
 void traffic_controller::add_packet(int64_t user, uint32_t seq, size_t bytes,
                                     std::any content)
 {
-    flow& f = d_flows[d_cell.settings().wf().checked_user(user)];
+    flow& f = d_flows[checked_int("user", user, 0, int64_t(d_flows.size()) - 1)];
     d_given_any = true;
     if (!f.arq)
         return pass_on(f, {{seq, false}, bytes, std::move(content)});
@@ -72,7 +75,7 @@ std::vector<std::any> traffic_controller::take_packets()
 
 void traffic_controller::set_unwritten(int64_t user, unwritten behind)
 {
-    d_flows[d_cell.settings().wf().checked_user(user)].behind = behind;
+    d_flows[checked_int("user", user, 0, int64_t(d_flows.size()) - 1)].behind = behind;
 }
 
 void traffic_controller::admit(int user)
@@ -90,6 +93,8 @@ void traffic_controller::begin(int user, uint64_t sender)
 {
     flow& f = d_flows[user];
     f.heard = true;
+    f.slots = 0;
+    f.unsettled.clear();
     // What ended the last attempt may have been a change of the channel.
     f.adapter.emplace(d_cell.settings());
     if (std::exchange(f.sender, sender) == sender)
@@ -103,7 +108,7 @@ void traffic_controller::begin(int user, uint64_t sender)
 void traffic_controller::end(int user, uint64_t sender, int64_t round_trip)
 {
     flow& f = d_flows[user];
-    f.heard = false;
+    f.heard = f.expected = false;
     // A lease runs from the making of the report that was answered last.
     const int64_t lease_ends = (f.asked ? f.asked_at : d_clock) + d_cell.patience();
     d_combs.release(user, sender, lease_ends + round_trip);
@@ -122,19 +127,45 @@ double traffic_controller::shortfall_db(const flow& f, const coding& used, int w
                     0.0);
 }
 
+bool traffic_controller::expects_sharer(int user) const
+{
+    const size_t combs = d_cell.settings().wf().n_users();
+    for (size_t other = user % combs; other < d_flows.size(); other += combs)
+        if (d_flows[other].expected)
+            return true;
+    return false;
+}
+
 void traffic_controller::observe(int user, int64_t slot, const user_report& heard)
+{
+    auto& unsettled = d_flows[user].unsettled;
+    unsettled.emplace_back(slot, heard);
+    for (auto& [number, earlier] : unsettled)
+        if (earlier.ended)
+            earlier.ended->ok |= heard.recovered_ids >> earlier.ended->id & 1;
+    if (unsettled.size() <= (d_cell.shares_combs() ? recovery_slots : 0))
+        return;
+    settle(user, unsettled.front().first, unsettled.front().second);
+    unsettled.pop_front();
+}
+
+void traffic_controller::settle(int user, int64_t slot, const user_report& heard)
 {
     flow& f = d_flows[user];
     f.slots = uint32_t(slot + 1);
+    // Only then have its sharers' slots from before it been dealt with.
+    f.expected &= slot < int64_t(recovery_slots);
     if (!f.reports())
         return;
-    const bool measured = heard.active && std::isfinite(heard.sinr_db);
+    const float sinr_db =
+        std::isnan(heard.usable_sinr_db) ? heard.sinr_db : heard.usable_sinr_db;
+    const bool measured = heard.active && std::isfinite(sinr_db);
     if (measured)
         d_combs.heard(user, heard.combs);
     const coding& used = f.asked->coding;
     const int width = d_combs.heard_width(user);
     f.adapter->observe(
-        measured ? heard.sinr_db
+        measured ? sinr_db
                  : header_sinr_db(d_cell.settings().layout(), width, used) - unheard_db,
         shortfall_db(f, used, width));
     if (!measured)
@@ -173,6 +204,14 @@ std::optional<grant> traffic_controller::answer(int user, const report& message,
     f.wanted_gain_db = wanted_gain_db;
     grant reply{message.time_ms, f.heard};
     reply.combs = d_combs.granted(user);
+    // Nothing is known of a comb that is about to get one more user.
+    const bool unknown = d_cell.shares_combs() && (!f.heard || expects_sharer(user));
+    if (unknown)
+        f.adapter.emplace(d_cell.settings());
+    if (unknown && adapts(f)) {
+        reply.adapt = true;
+        reply.coding = foresee(f, reply.combs.width).coding;
+    }
     if (!f.heard)
         return reply;
 
@@ -236,7 +275,7 @@ void traffic_controller::schedule()
         f.average_bps += (bps - f.average_bps) * -std::expm1(-limits / average_time);
         f.outlooks.clear();
         // A width that the link states is kept.
-        if (f.reports() && d_combs.home(user).width == 1)
+        if (f.reports() && !d_cell.shares_combs() && d_combs.home(user).width == 1)
             users.push_back(user);
     }
     if (users.empty())
@@ -262,8 +301,9 @@ void traffic_controller::advance(int64_t samples)
 bool traffic_controller::lends_combs() const
 {
     return !d_cell.settings().widths().empty() ||
-           std::any_of(d_flows.begin(), d_flows.end(),
-                       [](const flow& f) { return f.asked.has_value(); });
+           (!d_cell.shares_combs() &&
+            std::any_of(d_flows.begin(), d_flows.end(),
+                        [](const flow& f) { return f.asked.has_value(); }));
 }
 
 void traffic_controller::describe(member_status& member) const

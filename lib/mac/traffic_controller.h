@@ -39,6 +39,8 @@ public:
     // For the ranging controller. Times are in samples.
     /// An attempt to join begins.
     void admit(int user);
+    /// It is about to send slots. Those on its comb make room in their codings.
+    void expect(int user) { d_flows[user].expected = true; }
     bool may_start(int user) const { return d_combs.is_clear(user); }
     /// The attempt's first slot has been heard.
     void begin(int user, uint64_t sender);
@@ -60,10 +62,12 @@ public:
 private:
     struct flow {
         // Of the attempt.
-        bool heard = false;
+        bool expected = false, heard = false;
         std::optional<report> asked = {};
         int64_t asked_at = 0;
         uint32_t slots = 0;
+        /// The latest slots and their numbers, while a failed block may be recovered.
+        std::deque<std::pair<int64_t, user_report>> unsettled = {};
         double wanted_gain_db = 0;
         /// By width.
         std::map<int, link_adapter::outlook> outlooks = {};
@@ -88,6 +92,8 @@ private:
     };
 
     bool adapts(const flow& f) const { return d_adapt || f.asked->adapt; }
+    bool expects_sharer(int user) const;
+    void settle(int user, int64_t slot, const user_report& heard);
     double shortfall_db(const flow& f, const coding& used, int width);
     link_adapter::outlook foresee(const flow& f, int width);
     void pass_on(flow& f, packet_order::packet packet);

@@ -83,18 +83,23 @@ report traffic_sender::make_report(int64_t now, const framer& queue)
 void traffic_sender::receive(const grant& message, int64_t now, framer& queue)
 {
     const waveform& wf = d_cell.settings().wf();
+    const allocation combs{message.combs.first, message.combs.width, d_home.port};
     const bool stale = d_granted_ms && int32_t(message.time_ms - *d_granted_ms) <= 0,
                premature = int32_t(message.time_ms - time_ms(now)) > 0,
-               possible = (message.combs == d_home || message.combs.in_tree(wf)) &&
+               possible = (combs == d_home ||
+                           (d_cell.settings().layers() == 1 && combs.in_tree(wf))) &&
                           (!message.adapt || d_cell.carries(message.coding));
-    if (!message.heard || stale || premature || !possible)
+    if (stale || premature || !possible)
         return;
+    // Its first headers must be read among the other users of its comb.
+    if (!message.heard)
+        return message.adapt ? queue.recode(message.coding.on(wf)) : void();
     d_broken |= std::exchange(d_stream, message.stream) != message.stream && d_sent_any;
     if (d_broken)
         return;
     d_granted_ms = message.time_ms;
     d_reliable |= message.reliable;
-    queue.set_allocation(message.combs);
+    queue.set_allocation(combs);
     if (message.adapt)
         queue.recode(message.coding.on(d_cell.settings().wf()));
     if (!d_reliable)

@@ -146,13 +146,17 @@ void cell_simulation::count(delivery arrived)
     for (int radio = 0; radio < int(d_stations.size()); ++radio) {
         station& s = d_stations[radio];
         const uint32_t seq = arrived.label.seq;
-        if (s.user != arrived.user || seq < s.next_to_arrive || seq >= s.offered ||
+        const bool overtaken = seq < s.arrived.size();
+        if (s.user != arrived.user || seq >= s.offered ||
+            (overtaken &&
+             (s.arrived[seq] || !d_cell.shares_combs() || s.ranging.status().reliable)) ||
             (!s.fed && arrived.payload != payload(radio, seq)))
             continue;
         ++s.tally.received;
         s.tally.bytes += arrived.payload.size();
         s.tally.delivered_at_s = seconds();
-        s.next_to_arrive = seq + 1;
+        s.arrived.resize(std::max<size_t>(s.arrived.size(), seq + 1));
+        s.arrived[seq] = true;
         if (s.fed)
             d_deliveries.push_back(std::move(arrived));
         return;
@@ -221,10 +225,12 @@ void cell_simulation::fill(int radio, int64_t wanted)
 void cell_simulation::score_combs(int64_t slot, allocation combs)
 {
     std::vector<bool>& occupied = d_occupied[slot];
-    occupied.resize(settings().wf().n_users());
+    const waveform& wf = settings().wf();
+    occupied.resize(settings().n_users());
     for (int j = 0; j < combs.width; ++j) {
-        d_collisions += occupied[combs.comb(settings().wf(), j)];
-        occupied[combs.comb(settings().wf(), j)] = true;
+        const int place = combs.comb(wf, j) + wf.n_users() * combs.port;
+        d_collisions += occupied[place];
+        occupied[place] = true;
     }
     const int64_t past = (d_clock - 2 * step_len) / settings().slot_len() - 2;
     d_occupied.erase(d_occupied.begin(), d_occupied.lower_bound(past));

@@ -101,9 +101,10 @@ public:
     int antennas() const { return d_simulator.antennas(); }
     double seconds() const { return double(d_clock) / d_cell.sample_rate(); }
     score result(int radio);
-    /// Packets that passed their CRC and were never sent, or came twice.
+    /// Packets that passed their CRC and were never sent, or came twice. Those out of
+    /// order count too, unless a user on a shared comb is not reliable.
     uint64_t wrong() const { return d_wrong; }
-    /// The times that two radios sent a slot on one comb.
+    /// The times that two radios sent a slot on one comb, in one layer.
     uint64_t collisions() const { return d_collisions; }
     void set_scheduler(scheduler share)
     {
@@ -130,8 +131,9 @@ private:
         std::optional<link_transmitter> uncorrected;
         radio_buffer queue = {};
         bool on = true, cut = false;
-        /// Packets arrive in order, so one below `next_to_arrive` is a duplicate.
-        uint32_t offered = 0, next_to_arrive = 0;
+        uint32_t offered = 0;
+        /// By sequence number, up to the latest.
+        std::vector<bool> arrived = {};
         int64_t written = 0;
         std::deque<slot_mark> marks = {};
         score tally = score();

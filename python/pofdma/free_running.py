@@ -46,7 +46,7 @@ class Simulation(dsp.cell_simulation):
         self._base = self._oscillator(base_ppm)
         super().__init__(
             cell,
-            self._models.air([0.0] * link.wf.n_users, **self._base),
+            self._models.air([0.0] * link.n_users, **self._base),
             **scenario.coding,
             separation=scenario.separation,
             packet_bytes=scenario.packet_size(link),

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The cell in simulation: adaptation against hindsight, widths by need, and ranging in fading."""
+"""The cell in simulation: adaptation against hindsight, widths by need, fading and layers."""
 
 import argparse
 import functools
@@ -34,13 +34,13 @@ def heading(*cells):
     print("|---" * len(cells) + "|")
 
 
-def cell_of(n_combs):
-    return dsp.cell(pofdma.link(pofdma.waveform(n_users=n_combs)), 2.5e6, 2.4e9)
+def cell_of(n_combs, layers):
+    return dsp.cell(pofdma.link(pofdma.waveform(n_users=n_combs), layers=layers), 2.5e6, 2.4e9)
 
 
-def started(loads, seed, n_combs=16, **settings):
+def started(loads, seed, n_combs=16, layers=1, **settings):
     """With the command's packet lengths."""
-    cell, scenario = cell_of(n_combs), Scenario(**settings)
+    cell, scenario = cell_of(n_combs, layers), Scenario(**settings)
     coding = scenario.modulation, scenario.code_rate, scenario.fec
     filled = cell.link.packet_bytes(cell.link.packet_slots(200, *coding), *coding)
     length = 120 if scenario.adapt else filled
@@ -167,8 +167,29 @@ def fading(args):
     return joined < 5 and not again and least >= 25e3 and not lost
 
 
+def layers(args):
+    heading("64 radios, 4 antennas", "all aligned after, s", "ranged again", "kbit/s", "lost")
+    met = True
+    for name, settings in {
+        "QPSK 1/2, 8 taps": {"n_taps": 8},
+        "reliable, adapted, TDLC300-10": {"reliable": True, "adapt": True, **FADING},
+    }.items():
+        settings |= {"rx_antennas": 4, "snr_db": 20}
+        simulation = started([math.inf] * 64, args.seed, layers=4, **settings)
+        joined = join(simulation, 20)
+        goodputs(simulation, 1)
+        total = sum(goodputs(simulation, 1))
+        simulation.drain()
+        radios = simulation.radios()
+        again, lost = sum(r["joins"] - 1 for r in radios), sum(r["lost"] for r in radios)
+        sent = lost + sum(radio["packets"] for radio in radios)
+        row(name, f"{joined:.1f}", again, f"{total / 1e3:,.0f}", f"{lost} of {sent:,}")
+        met &= joined < 20 and not (again or lost or simulation.wrong)
+    return met
+
+
 def main():
-    parts = {part.__name__: part for part in (adaptation, widths, fading)}
+    parts = {part.__name__: part for part in (adaptation, widths, fading, layers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seed", type=int, default=1)

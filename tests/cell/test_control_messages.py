@@ -26,7 +26,7 @@ def answers(controller, request):
 @pytest.mark.parametrize(
     ("message", "field", "value"),
     [
-        (REQUEST, "user", 512),
+        (REQUEST, "user", 4096),
         (REQUEST, "state", 5),
         (REQUEST, "gain_db", 0.1),
         (REQUEST, "gain_db", math.nan),
@@ -59,9 +59,9 @@ def test_other_lengths_versions_and_types_are_refused(message):
 
 def within_limits(message):
     if isinstance(message, Request):
-        limits = {"user": 511, "state": 4, "gain_db": 400, "path_db": 400}
+        limits = {"user": 4095, "state": 4, "gain_db": 400, "path_db": 400}
     else:
-        limits = {"user": 511, "action": 7, "code": 31, "ppm": 200, "delay": 2**18}
+        limits = {"user": 4095, "action": 7, "code": 31, "ppm": 200, "delay": 2**18}
         limits |= {"level_db": 400, "target_db": 400}
     bounded = all(abs(getattr(message, field)) <= most for field, most in limits.items())
     lacks_settings = getattr(message, "action", 0) == ref.MISMATCH and not message.rest
@@ -120,7 +120,7 @@ def test_any_valid_corrections_leave_the_stream_bounded_and_the_requests_valid(h
 
 REQUESTS = st.builds(
     Request,
-    user=st.sampled_from([0, 0, 0, 1, 4, 511]),
+    user=st.sampled_from([0, 0, 0, 1, 4, 4095]),
     sender=st.sampled_from([0, 1, 2**64 - 1]),
     attempt=COUNTS,
     state=st.sampled_from([0, 0, 0, 1, 2, 3, 4]),
@@ -189,6 +189,8 @@ def cell_with(**link):
         (cell_with(rolloff=0.35), "rolloff", 0.35, 0.5),
         (cell_with(slot="short"), "slot", "short", "normal"),
         (cell_with(pulse="gmsk"), "pulse", "gmsk", "rrc"),
+        (cell_with(layers=2), "layers", 2, 1),
+        (cell_with(cell_id=1007), "cell-id", 1007, 0),
         (cell_with(widths={1: 2}), "widths", None, None),
         (
             make_cell(4, fft_len=128),
@@ -218,7 +220,7 @@ def test_both_ends_are_told_which_setting_differs(other, flag, its, ours):
 def test_refusals_are_bounded_whatever_the_settings(rng):
     controller = dsp.ranging_controller(CELL)
     for _ in range(200):
-        assert answers(controller, REQUEST._replace(settings=rng.bytes(28)))[0].action == 7
+        assert answers(controller, REQUEST._replace(settings=rng.bytes(31)))[0].action == 7
     assert len(controller.refusals()) == 64
 
 

@@ -2,6 +2,7 @@
 """The detector and the transmitter, each against the formulas rather than against the other."""
 
 import functools
+import math
 
 import numpy as np
 import pytest
@@ -117,6 +118,28 @@ def test_multipath_does_not_turn_a_neighbouring_code_into_this_one():
     assert [each["code"] for each in detections(cell, samples, *range(16, 21))] == [18]
 
 
+def test_no_cell_takes_another_cell_s_chirps_for_its_own():
+    # Two whose hops are the nearest to those of cell 1, the least of all, and the most.
+    ids = [0, 1, 326, 161, 325, 699]
+    cells = [make_cell(cell_id=cell_id) for cell_id in ids]
+    for sent in cells:
+        samples = ref.arriving(sent, 3, 3 * sent.period, -30, 700)
+        heard = [cell for cell in cells if detections(cell, samples, 3)]
+        assert heard == [sent]
+
+
+# At the second and third, a chirp hops from one of the detector's windows into the next.
+@pytest.mark.parametrize("delay", [100.25, -250, -13070])
+def test_the_hops_of_a_cell_cost_neither_level_nor_precision(rng, delay):
+    cell = make_cell(cell_id=699)
+    n = 9 * cell.period
+    seen = detections(cell, ref.arriving(cell, 0, n, 0.5, delay, -22) + complex_noise(rng, n), 0)
+    assert seen
+    for each in seen:
+        assert each["ppm"] == pytest.approx(0.5, abs=0.03)
+        assert math.remainder(each["delay"] - delay, cell.period / 2) == pytest.approx(0, abs=0.4)
+
+
 def test_how_the_stream_is_split_changes_nothing(rng):
     cell = make_cell()
     samples = full_band() + ref.arriving(cell, 5, len(full_band()), 20, 77, -15)
@@ -161,9 +184,9 @@ def test_it_is_silent_and_keeps_asking_until_it_is_answered():
     assert {request[:5] for request in asked} == {(3, 99, 0, ref.WAITING, ref.settings(cell))}
 
 
-@pytest.mark.parametrize("ppm", [-50, 0.37, 50])
-def test_a_correction_moves_carrier_and_sample_clock_together(instruction_set, ppm):
-    cell = make_cell(freq=3.8e9)
+@pytest.mark.parametrize(("ppm", "cell_id"), [(-50, 0), (0.37, 0), (50, 700)])
+def test_a_correction_moves_carrier_and_sample_clock_together(instruction_set, ppm, cell_id):
+    cell = make_cell(freq=3.8e9, cell_id=cell_id)
     sender = Driven(cell)
     sender.tell(ref.PROBE)
     sender.tell(ref.REFINE, code=16, ppm=ppm)
@@ -249,6 +272,7 @@ def test_it_goes_quiet_when_corrections_come_too_late_to_use():
     ("settings", "text"),
     [
         ({"oversample": 1}, "oversample is 1"),
+        ({"access": "random"}, "access is 'random'"),
         ({"freq": 0}, "carrier frequency is 0"),
         ({"rate": float("nan")}, "sample rate is nan"),
         ({"fft_len": 8192}, "slot's length"),

@@ -53,7 +53,7 @@ def test_a_value_out_of_range_is_named(message, field, value):
 def test_other_lengths_are_refused(message):
     parse, data = PARSERS[type(message)], packed(message)
     # Without the report; without the grant; and with fewer runs.
-    whole = [61] if message is REPORT else [46, *range(74, len(data), 8)]
+    whole = [64] if message is REPORT else [46, *range(74, len(data), 8)]
     assert {parse(data[:n]) for n in [*whole, len(data)]} == {7}
     for bad in [*(data[:n] for n in range(len(data)) if n not in whole), data + bytes(8)]:
         with pytest.raises(ValueError, match="control message"):

@@ -129,7 +129,8 @@ void forge_corrections(choices& choose)
                 message = {claim, order::track};
             message.granted = any_grant(choose, time_ms);
         }
-        message.settings.values[choose.below(11)] = count(choose, 0);
+        message.settings.values[choose.below(message.settings.values.size())] =
+            count(choose, 0);
         if (const auto valid = parsed<correction>(damaged(choose, message.pack())))
             user.receive(*valid);
         if (user.ended())

@@ -17,7 +17,7 @@ RELIABLE, ADAPT, HEARD = 1, 2, 4
 Request = namedtuple(
     "Request",
     "user sender attempt state settings step gain_db path_db report",
-    defaults=[0, 0, 0, 0, bytes(28), 0, 0, 0, None],
+    defaults=[0, 0, 0, 0, bytes(31), 0, 0, 0, None],
 )
 Report = namedtuple(
     "Report",
@@ -38,7 +38,7 @@ Grant = namedtuple(
 )
 _TYPES = {Request: b"\1", Correction: b"\2"}
 _LAYOUTS = {
-    Request: struct.Struct("<HQIB28sIff"),
+    Request: struct.Struct("<HQIB31sIff"),
     Correction: struct.Struct("<HQIBBIIffff"),
     Report: struct.Struct("<IBBBBfIHIIf"),
     Grant: struct.Struct("<IBHHBBBIIII"),
@@ -73,9 +73,9 @@ def unpack(kind, data):
     return message._replace(rest=Grant(*_LAYOUTS[Grant].unpack_from(rest), runs))
 
 
-def make_cell(n_users=16, freq=2.4e9, rate=RATE, scheme="p-ofdma-dft", fft_len=256, oversample=2):
+def make_cell(n_users=16, freq=2.4e9, rate=RATE, scheme="p-ofdma-dft", fft_len=256, **link):
     wf = pofdma.waveform(scheme, fft_len, n_users, max(fft_len // 8, 4))
-    return pofdma.dsp.cell(pofdma.link(wf, oversample), rate, freq)
+    return pofdma.dsp.cell(pofdma.link(wf, **link), rate, freq)
 
 
 def settings(cell):
@@ -84,16 +84,22 @@ def settings(cell):
     for byte in "".join(f"{user}:{width} " for user, width in link.widths.items()).encode():
         widths = (widths ^ byte) * 16777619 % 2**32
     return struct.pack(
-        "<BHHHBHBBIIQ",
+        "<BHHHBHBBIIQBH",
         ["p-ofdma", "p-ofdma-dct", "p-ofdma-dft", "ofdma", "sc-fdma"].index(wf.scheme),
         *(wf.fft_len, wf.n_users, wf.cp_len, link.oversample, round(1000 * link.rolloff)),
         *(["normal", "short"].index(link.slot), ["rrc", "gmsk"].index(link.pulse), widths),
-        *(round(cell.sample_rate), round(cell.frequency)),
+        *(round(cell.sample_rate), round(cell.frequency), link.layers, link.cell_id),
     )
 
 
+def hops(link):
+    digits = divmod(397 * link.cell_id % 1024, 32)[::-1]
+    return [7 * (digit + 4) * link.oversample * (link.cell_id > 0) for digit in digits]
+
+
 def period(link):
-    return link.slot_len * math.ceil(24578 * link.oversample / link.slot_len)
+    least = 24578 * link.oversample + 4 * max(hops(link))
+    return link.slot_len * math.ceil(least / link.slot_len)
 
 
 def chirps(link, code, time):
@@ -101,8 +107,9 @@ def chirps(link, code, time):
     oversample, repeat = link.oversample, period(link)
     length = (12288 - 128 * code) * oversample
     signal = np.zeros(len(time), complex)
-    for middle, sign in ((repeat // 4, 1), (repeat // 4 + repeat // 2, -1)):
-        t = time % repeat - middle
+    middles = repeat // 4, repeat // 4 + repeat // 2
+    for middle, hop, sign in zip(middles, hops(link), (1, -1), strict=True):
+        t = time % repeat - middle + hop * (1 - time // repeat % 2 * 2)
         edge = np.clip((length / 2 - abs(t)) / (128 * oversample), 0, 1)
         signal += np.sin(np.pi / 2 * edge) * np.exp(sign * 1j * np.pi * t**2 / length / oversample)
     return signal

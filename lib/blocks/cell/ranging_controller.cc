@@ -27,7 +27,7 @@ public:
                             bool adapt, scheduler share)
         : gr::block("ranging_controller", antenna_ports(antennas), no_port()),
           d_kernel(shared, antennas),
-          d_shown(shared.settings().wf().n_users()),
+          d_shown(shared.settings().n_users()),
           d_show_every(shared.silence_limit() / 10)
     {
         d_kernel.traffic().require(reliable, adapt);

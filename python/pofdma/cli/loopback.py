@@ -168,6 +168,7 @@ def read_flags(args: argparse.Namespace) -> Loopback:
             and not (args.free_running or args.radio_model or args.drift),
             "--control-delay with --no-loop": args.no_loop and args.control_delay is not None,
             "--scheduler without LDPC": args.scheduler and scenario.fec != "ldpc",
+            "--scheduler with --layers": args.scheduler and link.layers > 1,
         },
     )
     return settings

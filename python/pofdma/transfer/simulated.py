@@ -71,12 +71,14 @@ class _Transfer:
                     self._simulation.send(radio, *packet)
                 self._sent[user].update(packet[0])
 
-    def collect(self) -> None:
+    def collect(self, final: bool = False) -> None:
+        """On a shared comb a packet may come late, so a gap is waited for until the end."""
         for packet in (_Packet(*fields) for fields in self._simulation.take_packets()):
             self._progress_s = self._simulation.seconds
-            order = self._orders[packet.user]
-            order.add(packet, packet.seq, packet.last, len(packet.data))
-            order.skip_all()
+            self._orders[packet.user].add(packet, packet.seq, packet.last, len(packet.data), 0)
+        for order in self._orders.values():
+            if final:
+                order.skip_all()
             for ready, missing in order.take():
                 for destination in self._destinations:
                     destination.take(ready, missing)
@@ -145,7 +147,7 @@ def _simulate(
             monitor.update(int(simulation.seconds * rate), users)
         simulation.drain()
     if transfer:
-        transfer.collect()
+        transfer.collect(final=True)
     errors = failures + [radio["error"] for radio in simulation.radios() if radio["error"]]
     return errors + [f"gave up after {JOIN_TIMEOUT_S:g} s in which no packet arrived"] * stalled
 
