@@ -36,7 +36,10 @@ asserts:
 - ${ 1 <= n_slots <= 1024 }
 
 templates:
-  imports: from gnuradio import pofdma
+  # A hier block with a window needs Qt, and GRC leaves that to its blocks.
+  imports: |-
+    from PyQt5 import Qt
+    from gnuradio import pofdma
   make: |-
     pofdma.burst_map(${link}, ${title}, ${n_slots})
     ${gui_hint() % f'self.{id}.widget'}

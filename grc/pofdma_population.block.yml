@@ -23,7 +23,7 @@ parameters:
   label: Interval (s)
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [From the Load]
   hide: ${ 'none' if interval_s else 'part' }
 - id: packet_bytes
@@ -65,7 +65,7 @@ parameters:
   dtype: real
   default: vars().get('samp_rate', 2.5e6)
   options: ["vars().get('samp_rate', 2.5e6)"]
-  option_labels: ['samp_rate, or else 2.5M']
+  option_labels: [Automatic]
   hide: part
 - id: more
   label: Other Settings
@@ -76,7 +76,7 @@ parameters:
   label: Gain
   dtype: real
   default: 0
-  options: [0]
+  options: ['0']
   option_labels: [Automatic]
   hide: part
 - id: seed

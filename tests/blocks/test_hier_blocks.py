@@ -30,6 +30,8 @@ def test_a_block_needs_only_its_link_or_waveform(block_id, tmp_path, monkeypatch
     data = definition(block_id)
     defaults = {p["id"]: p.get("default") for p in data["parameters"]}
     given = WAVEFORM if "wf" in defaults.values() or block_id == "pofdma_papr_probe" else LINK
+    if block_id == "pofdma_population":
+        given = {"link": ("parameter", {"value": "pofdma.link(access='random')"})}
     settings = {"freq": "915e6"} if "freq" in defaults else {}
     mode = "hb_qt_gui" if "need_qt_gui" in data["flags"] else "hb"
     graph = editor.flowgraph(mode, **given, block=(block_id, settings))
