@@ -36,7 +36,7 @@ faint_preamble_detector::faint_preamble_detector(const tone_grid& grid)
 {
     for (auto& powers : d_powers)
         powers.assign(d_bins, 1);
-    for (int turn = 0; turn < 2 * d_preamble; ++turn)
+    for (int turn = 0; 2 * turn <= d_preamble; ++turn)
         for (int block = 0; block < d_preamble; ++block)
             d_weights.push_back(slot_layout::cover(block) *
                                 phasor(0.5 * turn * block / d_preamble));
@@ -137,16 +137,35 @@ float faint_preamble_detector::correlate()
              &d_values[block * width]);
     const float all = energy(d_values.data(), blocks * width);
     float most = 0;
-    for (size_t first = 0; first < d_weights.size(); first += blocks) {
-        const cfloat squares = simd::sum(
-            width, [=, values = d_values.data(), weights = &d_weights[first]](auto at) {
-                typename decltype(at)::complex sum{};
-                for (int block = 0; block < blocks; ++block)
-                    sum = sum + at(values + block * width) * weights[block];
-                return sum * sum.v;
+    // A turn's weights give three more turns: by their conjugates, and by the other sign
+    // on odd blocks.
+    simd::run([&, values = d_values.data()](auto bytes) {
+        for (size_t first = 0; first < d_weights.size(); first += blocks) {
+            const cfloat* const weights = &d_weights[first];
+            cfloat squares[4];
+            simd::each(bytes, width, [&](auto at) {
+                using complex = typename decltype(at)::complex;
+                const auto sum = [&](int block) {
+                    complex real{}, imaginary{};
+                    for (; block < blocks; block += 2) {
+                        const complex value = at(values + block * width);
+                        real = real + value * weights[block].real();
+                        imaginary = imaginary + value * weights[block].imag();
+                    }
+                    return std::pair(real + imaginary.times_j(),
+                                     real - imaginary.times_j());
+                };
+                const auto [even, even_back] = sum(0);
+                const auto [odd, odd_back] = sum(1);
+                const complex sums[] = {even + odd, even - odd, even_back + odd_back,
+                                        even_back - odd_back};
+                for (int i = 0; i < 4; ++i)
+                    squares[i] += (sums[i] * sums[i].v).total();
             });
-        most = std::max(most, (squares.real() + squares.imag()) / float(blocks));
-    }
+            for (const cfloat both : squares)
+                most = std::max(most, (both.real() + both.imag()) / float(blocks));
+        }
+    });
     const float n = float(blocks), usual = all / n;
     if (!(most > usual && all > 0))
         return 0;

@@ -3,10 +3,47 @@
 
 #include "dsp/base/simd.h"
 #include "dsp/base/vector_math.h"
+#include "dsp/rx/track/joined_sums.h"
 
 #include <numeric>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+/// The weighted sum of `count` chosen rows of a matrix.
+void sum_rows(const float* matrix, int width, const int* rows, const float* weights,
+              int count, float* out)
+{
+    simd::run([=](auto bytes) {
+        int first = 0;
+        const auto strips = [&](auto lanes, auto ways) {
+            using floats = simd::vec<float, decltype(lanes)::value>;
+            constexpr int parts = decltype(ways)::value;
+            for (; first + parts * lanes <= width; first += parts * lanes) {
+                floats sums[parts] = {};
+                for (int j = 0; j < count; ++j) {
+                    const float* const row = matrix + size_t(rows[j]) * width + first;
+#pragma GCC unroll 8
+                    for (int way = 0; way < parts; ++way)
+                        sums[way] += simd::load<floats>(row + way * lanes) * weights[j];
+                }
+#pragma GCC unroll 8
+                for (int way = 0; way < parts; ++way)
+                    simd::store(out + first + way * lanes, sums[way]);
+            }
+        };
+        // Several registers at once, so that no addition waits for the last.
+        constexpr simd::width<bytes / sizeof(float)> lanes;
+        constexpr simd::width<1> one;
+        strips(lanes, simd::width<8>());
+        strips(lanes, simd::width<2>());
+        strips(lanes, one);
+        strips(simd::width<4>(), one);
+        strips(one, one);
+    });
+}
+
+} // namespace
 
 preamble_detector::preamble_detector(const tone_grid& grid)
     : d_antennas(grid.antennas),
@@ -21,7 +58,8 @@ preamble_detector::preamble_detector(const tone_grid& grid)
       d_earlier(size_t(hops_per_block) * grid.stacked),
       d_products(d_depth * d_rows * d_groups),
       d_powers(d_products.size()),
-      d_sums(d_rows * d_groups),
+      // judge() reads one beyond a row.
+      d_sums(d_rows * d_groups + 1),
       d_variances(d_sums.size())
 {
     const int members = d_bins / d_groups;
@@ -62,18 +100,16 @@ float preamble_detector::correlate_changes()
     const int oldest = int((d_hop + hops_per_block) % depth);
     cfloat* const sums = d_sums.data();
     float* const variances = d_variances.data();
-    simd::each(groups, [=, changes = d_changes.data(), products = d_products.data(),
-                        powers = d_powers.data()](auto at) {
-        typename decltype(at)::complex sum{};
-        typename decltype(at)::real variance{};
-        for (int j = 0, hop = oldest; j < count; ++j) {
-            sum = sum + at(products + hop * groups) * changes[j];
-            variance += at(powers + hop * groups) * (changes[j] * changes[j]);
-            hop += hops_per_block - (hop + hops_per_block < depth ? 0 : depth);
-        }
-        at.put(sums, sum);
-        at.put(variances, variance);
-    });
+    int hops[slot_layout::max_preamble];
+    float squares[slot_layout::max_preamble];
+    for (int j = 0, hop = oldest; j < count; ++j) {
+        hops[j] = hop;
+        squares[j] = d_changes[j] * d_changes[j];
+        hop += hops_per_block - (hop + hops_per_block < depth ? 0 : depth);
+    }
+    sum_rows(reinterpret_cast<const float*>(d_products.data()), 2 * groups, hops,
+             d_changes.data(), count, reinterpret_cast<float*>(sums));
+    sum_rows(d_powers.data(), groups, hops, squares, count, variances);
 
     float strength = 0;
     for (int first = 0; first < groups; first += d_groups)
@@ -84,20 +120,28 @@ float preamble_detector::correlate_changes()
 float preamble_detector::judge(const cfloat* sums, const float* variances) const
 {
     const int groups = d_groups;
-    float excess = 0, strength = 0, band_variance = 0, squares = 0;
-    cfloat band;
-    for (int group = 0; group < groups; ++group) {
-        band += sums[group];
-        band_variance += variances[group];
-        squares += variances[group] * variances[group];
+    cfloat band, spread, above;
+    simd::run([&](auto bytes) {
+        simd::each(bytes, groups, [&](auto at) {
+            const auto variance = at(variances);
+            constexpr decltype(variance) zero{};
+            const auto alone = norm(at(sums)) - group_floor * variance,
+                       pair = norm(at(sums) + at(sums + 1)) -
+                              group_floor * (variance + at(variances + 1));
+            band += at(sums).total();
+            spread += join(variance, variance * variance).total();
+            above += join(alone > 0 ? alone : zero, pair > 0 ? pair : zero).total();
+        });
+    });
+    const float band_variance = spread.real(), squares = spread.imag();
+    float excess = 0, strength = 0;
+    // Mostly none is above the floor. That leaves the last, whose neighbour is the first.
+    for (int group = above == cfloat() ? groups - 1 : 0; group < groups; ++group) {
         // An offset splits a user between two neighbouring groups. But two users there
         // may turn against each other, as GMSK's carriers do under a long prefix.
         const int next = group + 1 < groups ? group + 1 : 0;
         const float pair = std::norm(sums[group] + sums[next]),
                     alone = std::norm(sums[group]);
-        if (alone <= group_floor * variances[group] &&
-            pair <= group_floor * (variances[group] + variances[next]))
-            continue;
         const bool split = groups > 1 && pair > alone;
         const float squared = split ? pair : alone,
                     variance = variances[group] + (split ? variances[next] : 0);
