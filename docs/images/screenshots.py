@@ -157,7 +157,7 @@ def run_the_simulations(folder: Path) -> None:
 
 def run_a_base_station(folder: Path) -> None:
     """Its radios are the tests' stand-ins, in a network namespace with only loopback."""
-    from companion.programs import grcc, window
+    from companion.programs import environment, grcc, window
     from standins import Bench
     from standins.free_air import FreeAir
 
@@ -165,7 +165,8 @@ def run_a_base_station(folder: Path) -> None:
         radio = bench.pluto()
         radio.ppm = ppm
         flags = "--base", "--fec", "ldpc", "--pattern", "--user", user
-        bench.start("pofdma", "tx", "--radio", "pluto", "--device", radio.uri, *cell, *flags)
+        command = "pofdma", "tx", "--radio", "pluto", "--device", radio.uri, *cell, *flags
+        bench.start(*command, env=environment(folder))  # the home that has the base station's key
         wanted = {"User": str(user), **cells}.items()
         app.until(lambda rows: any(wanted <= row.items() for row in rows), "rows", "table")
 
