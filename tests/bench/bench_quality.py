@@ -11,6 +11,7 @@ import air_quality
 import ldpc_quality
 import link_helpers as helpers
 import numpy as np
+import sharing_quality
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim
 from gnuradio.pofdma.cli.outcome import table
@@ -265,6 +266,12 @@ def turbo(_):
     show("SNR for 10% loss in TDLC300-20", ["modulation", "rate", "dB"], rows)
 
 
+def layers(_):
+    headings = ["layers", "antennas", "coding", "10% lost at", "dB", "lost there", "cores"]
+    rows = list(sharing_quality.layers(loss, require))
+    show("Full combs in TDLC300-10, and the cores that 2.5 Msps take", headings, rows)
+
+
 def yardstick(_):
     headings = ["channel", "antennas", "5G's SNR", "lost there", "30% lost at"]
     show("What 5G asks of a base station", headings, list(ldpc_quality.yardstick(loss, require)))
@@ -273,7 +280,7 @@ def yardstick(_):
 def main():
     steady = awgn, curves, impairments, clock_and_dc, no_signal, peaks
     air = real_air, stock_fading, doppler, antennas, bounds
-    parts = {part.__name__: part for part in (*steady, *air, ldpc, turbo, yardstick)}
+    parts = {part.__name__: part for part in (*steady, *air, ldpc, turbo, layers, yardstick)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--plots", type=Path, default=Path("build"), metavar="DIR")

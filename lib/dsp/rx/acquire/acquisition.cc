@@ -84,21 +84,6 @@ void acquisition::clean(const sample_history& history, int64_t from, int n,
         d_whitener(d_cleaner.edit().edit(from, 0), d_cleaner.edit().stride(), n);
 }
 
-// Only offset_search finds a faint user, who is alone on its comb.
-std::optional<double> acquisition::find_offset(int64_t start, std::optional<double> held,
-                                               const antenna_values& oscillators)
-{
-    const sample_history& samples = d_cleaner.samples();
-    if (d_grid.layout.plan().random)
-        return (*d_port_search)(samples, start, held);
-    const auto found = d_offset_search(samples, start, held, d_faint, oscillators);
-    if (!d_port_search || d_faint ||
-        (found && d_port_search->confirms(samples, start, *found)))
-        return found;
-    const auto shared = (*d_port_search)(samples, start, held);
-    return shared ? shared : found;
-}
-
 std::optional<acquisition::slot> acquisition::step(const sample_history& history,
                                                    std::optional<double> held,
                                                    const antenna_values& oscillators)
@@ -116,7 +101,15 @@ std::optional<acquisition::slot> acquisition::step(const sample_history& history
         const int doubt =
             start == rough ? d_grid.block_len / 2 : d_grid.block_len - d_grid.window_len;
         d_strongest = 0;
-        const auto offset = find_offset(start, held, oscillators);
+        // Only offset_search finds a faint user, who is alone on its comb.
+        const bool random = d_grid.layout.plan().random;
+        if (d_port_search && (random || !d_faint))
+            if (const auto shared = (*d_port_search)(d_cleaner.samples(), start, held))
+                return slot{start, *shared, {}, doubt, may_have_tone};
+        if (random)
+            return {};
+        const auto offset =
+            d_offset_search(d_cleaner.samples(), start, held, d_faint, oscillators);
         return offset ? std::optional(slot{start, *offset,
                                            d_offset_search.antennas_apart(*offset), doubt,
                                            may_have_tone})

@@ -51,8 +51,6 @@ private:
     int64_t window(int64_t hop) const;
     /// Where a slot starts whose last preamble block is in that hop's window.
     int64_t start_of(int64_t hop) const;
-    std::optional<double> find_offset(int64_t start, std::optional<double> held,
-                                      const antenna_values& oscillators);
     bool peak_is_final() const;
     bool window_is_clean() const;
     void clean(const sample_history& history, int64_t from, int n, bool seek_tones);

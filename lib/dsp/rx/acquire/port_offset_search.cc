@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "port_offset_search.h"
 
+#include "dsp/base/simd.h"
+#include "dsp/base/small_matrix.h"
 #include "dsp/base/vector_math.h"
 #include "offset_search.h"
 
@@ -8,104 +10,113 @@ namespace gr::pofdma::dsp {
 
 port_offset_search::port_offset_search(const tone_grid& grid)
     : d_grid(grid),
-      d_separator(grid),
+      d_fft(fft::forward, grid.window_len),
       d_finder(grid.layout),
       d_maps(grid.users),
-      d_blocks(size_t(grid.layout.blocks()) * grid.stacked)
+      d_spectra(size_t(grid.layout.known_blocks()) * grid.stacked),
+      d_ramp(grid.window_len),
+      d_window(grid.window_len),
+      d_blocks(size_t(grid.layout.blocks()) * grid.stacked),
+      d_powers(grid.window_len)
 {
 }
 
-// It also sets each antenna's level and DC.
-double port_offset_search::preamble_turn(const sample_history& history, int64_t start)
+// Returns the offset's fraction, of which it frees the known blocks' spectra.
+double port_offset_search::transform(const sample_history& history, int64_t start)
 {
-    const int n = d_grid.window_len, blocks = d_grid.layout.preamble_blocks();
-    cfloat turn;
+    const slot_layout& layout = d_grid.layout;
+    const int n = d_grid.window_len, prefix = d_grid.block_len - n,
+              length = layout.blocks() * d_grid.block_len;
+    cfloat dc[max_antennas], turn;
+    float units[max_antennas];
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
-        const auto window = [&](int block) {
-            return history.at(d_grid.window(start, block), antenna);
-        };
-        cfloat dc, sum;
-        float power = 0;
-        for (int block = 0; block < d_grid.layout.blocks(); ++block)
-            dc += total(window(block), n) / float(n * d_grid.layout.blocks());
-        for (int block = 1; block < blocks; ++block) {
-            power += energy(window(block), n) / float(n * (blocks - 1));
-            sum += (correlate(window(block), window(block - 1), n) -
-                    std::norm(dc) * float(n)) *
-                   (slot_layout::cover(block) * slot_layout::cover(block - 1));
-        }
-        turn += std::isnormal(power) ? sum / power : 0;
-        d_separator.set_input(antenna, dc, std::isnormal(power) ? std::sqrt(power) : 0);
+        const cfloat* const slot = history.at(start, antenna);
+        const float power = energy(slot, length) / float(length);
+        dc[antenna] = total(slot, length) / float(length);
+        units[antenna] = std::isnormal(power) ? 1 / std::sqrt(power) : 0;
+        for (int first = 0; first < length; first += d_grid.block_len)
+            turn += (correlate(slot + first + n, slot + first, prefix) -
+                     std::norm(dc[antenna]) * float(prefix)) *
+                    units[antenna] * units[antenna];
     }
+    phase_ramp(0, -double(turns(turn)) / n, d_ramp.data(), n);
+    for (int j = 0, row = 0; j < layout.known_blocks(); ++j)
+        for (int antenna = 0; antenna < d_grid.antennas; ++antenna, ++row) {
+            simd::each(
+                n, [in = history.at(d_grid.window(start, layout.known_block(j)), antenna),
+                    mean = dc[antenna], unit = units[antenna] / std::sqrt(float(n)),
+                    ramp = d_ramp.data(), out = d_window.data()](auto at) {
+                    at.put(out, (at(in) - mean) * at(ramp) * unit);
+                });
+            d_fft(d_window.data(), &d_spectra[size_t(row) * n]);
+        }
+    column_powers(d_spectra.data(), layout.known_blocks() * d_grid.antennas, n, nullptr,
+                  d_powers.data());
     return turns(turn);
 }
 
-float port_offset_search::score(const sample_history& history, int64_t start,
-                                double offset)
+port_offset_search::score port_offset_search::judge(double fraction, int whole)
 {
-    std::vector<std::pair<float, int>> powers(d_grid.users);
-    d_separator.tune(offset);
-    for (int j = 0; j < d_grid.layout.known_blocks(); ++j) {
-        const int block = d_grid.layout.known_block(j);
-        cfloat* const stack = &d_blocks[size_t(block) * d_grid.stacked];
-        for (int antenna = 0; antenna < d_grid.antennas; ++antenna)
-            d_separator(history.at(d_grid.window(start, block), antenna),
-                        stack + antenna * d_grid.elements, antenna);
-        for (int first = 0; first < d_grid.stacked; first += d_grid.users)
-            for (int comb = 0; comb < d_grid.users; ++comb)
-                powers[comb] = {powers[comb].first + std::norm(stack[first + comb]) *
-                                                         d_grid.occupied[first + comb],
-                                comb};
+    const partition& named = d_grid.book.pages()[0].combs;
+    const int n = d_grid.window_len;
+    std::vector<std::pair<float, int>> powers(d_grid.users, {0, 0});
+    for (int element = 0; element < n; ++element) {
+        const int first = named[element % d_grid.users].first;
+        powers[first] = {powers[first].first +
+                             d_powers[wrap(d_grid.bins[element] + whole, n)] *
+                                 d_grid.occupied[element],
+                         first};
     }
     const auto end = powers.begin() + std::min(combs_tried, d_grid.users);
     std::partial_sort(powers.begin(), end, powers.end(), std::greater());
-    float sum = 0;
-    // What a wrong offset leaves of a burst on its own comb is weak, but may be clear.
+    score sum;
     for (auto each = powers.begin(); each != end && each->first > powers[0].first / 4;
          ++each) {
         auto& map = d_maps[each->second];
-        d_comb.map = map ? map
-                         : map = std::make_shared<branch_map>(
-                               d_grid, d_grid.book.pages()[0].combs[each->second]);
-        d_comb.offset = offset;
+        d_comb.map =
+            map ? map : map = std::make_shared<branch_map>(d_grid, named[each->second]);
+        for (const int element : map->elements) {
+            const int bin = element - element % n + wrap(d_grid.bins[element] + whole, n);
+            for (int j = 0; j < d_grid.layout.known_blocks(); ++j)
+                d_blocks[size_t(d_grid.layout.known_block(j)) * d_grid.stacked +
+                         element] = d_spectra[size_t(j) * d_grid.stacked + bin];
+        }
+        d_comb.offset = fraction + whole;
         d_comb.load(d_grid, d_blocks.data(), false);
         d_finder.estimator().start(d_comb);
         d_finder.estimator().measure(d_comb);
-        sum += std::max(d_finder.search(d_comb).clarity - 1, 0.0f);
+        if (const port_correlator::match found = d_finder.search(d_comb);
+            found.clarity > 1) {
+            sum.clarity += found.clarity - 1;
+            sum.energy += found.share * each->first;
+            sum.error +=
+                found.share * each->first * found.turn / d_grid.turns_per_subcarrier();
+        }
     }
+    sum.error = sum.energy > 0 ? sum.error / sum.energy : 0;
     return sum;
-}
-
-bool port_offset_search::confirms(const sample_history& history, int64_t start,
-                                  double offset)
-{
-    preamble_turn(history, start);
-    return score(history, start, offset) > needed;
 }
 
 std::optional<double> port_offset_search::operator()(const sample_history& history,
                                                      int64_t start,
-                                                     std::optional<double> near)
+                                                     std::optional<double> held)
 {
-    const double apart = 1 / d_grid.turns_per_subcarrier(),
-                 likely = near.value_or(d_latest),
-                 nearest = likely +
-                           std::remainder(preamble_turn(history, start) * apart - likely,
-                                          apart),
-                 reach = offset_search::reach(d_grid);
+    const double fraction = transform(history, start);
     std::optional<double> best;
-    float highest = needed;
-    for (int i = 0; i <= 2 * (reach + std::abs(nearest)) / apart && highest < certain;
-         ++i) {
-        const double offset = nearest + (i % 2 ? i / 2 + 1 : -i / 2) * apart;
-        if (std::abs(offset) > reach)
-            continue;
-        if (const float found = score(history, start, offset); found > highest) {
-            highest = found;
-            best = offset;
+    float highest = 0;
+    const auto consider = [&](int whole) {
+        const score found = judge(fraction, whole);
+        if (found.clarity > needed && found.energy > highest) {
+            highest = found.energy;
+            best = fraction + whole + found.error;
         }
-    }
-    d_latest = best.value_or(d_latest);
+        return found.clarity;
+    };
+    if (held && consider(int(std::lround(*held - fraction))) > certain)
+        return best;
+    for (int reach = offset_search::reach(d_grid), whole = -reach; whole <= reach;
+         ++whole)
+        consider(whole);
     return best;
 }
 

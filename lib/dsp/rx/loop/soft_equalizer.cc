@@ -158,11 +158,13 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
         const float posterior = std::max(average(variance), least_variance),
                     precision = !spreading ? 0 : average(t.equalized.sinr.data()) / share,
                     own = std::min(posterior * precision, most_own);
-        const float fresh = (1 - damping) / (1 - own);
-        t.variance[block] = damping * t.variance[block] + fresh * posterior;
+        // Decisions that are sure need no damping.
+        const float kept = posterior < damping * damping * damping ? 0 : damping,
+                    fresh = (1 - kept) / (1 - own);
+        t.variance[block] = kept * t.variance[block] + fresh * posterior;
         for (int i = first; i < first + m; ++i)
             t.mean[i] =
-                damping * t.mean[i] + fresh * (mean[i] - own * t.equalized.symbols[i]);
+                kept * t.mean[i] + fresh * (mean[i] - own * t.equalized.symbols[i]);
     }
     transforms_for(t, t.coding.precoder).precoder(t.mean.data(), t.precoded_mean.data());
 }

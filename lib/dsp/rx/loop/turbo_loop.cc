@@ -332,8 +332,13 @@ void turbo_loop::operator()(const group_ptr& group,
     add(group);
     for (int round = 0;;) {
         go_round(group, read_headers, round);
-        if (round == 0)
-            break;
+        // Those whose codewords go on are cancelled as far as their symbols allow.
+        for (int u = 0; u < group->size(); ++u)
+            if (transmission& t = group->users[u];
+                t.map && t.belief == transmission::unknown) {
+                d_equalizer(t);
+                feed_back(t);
+            }
         estimate(*group);
         // What was cancelled may have hidden others.
         const bool more = group->origin == tone_group::joint &&
@@ -342,6 +347,7 @@ void turbo_loop::operator()(const group_ptr& group,
         combine(*group);
         if (!more)
             break;
+        round = std::max(round, 1);
     }
     d_groups.clear();
     d_codes.clear();

@@ -58,8 +58,8 @@ void port_correlator::modify(int port, buffer<cfloat>& known) const
 }
 
 // A port's match at the turn e is the energy, plus twice the real part of the sum of its
-// lags' sums times exp(-j 2 pi e lag). Returns what that real part must pass.
-float port_correlator::multiply(const shared_tones& t, const joint_estimator& estimator)
+// lags' sums times exp(-j 2 pi e lag).
+void port_correlator::multiply(const shared_tones& t, const joint_estimator& estimator)
 {
     const int m = d_tones, n = t.map->size(), per_antenna = n / t.map->antennas;
     d_observed.resize(size_t(d_pilots) * n);
@@ -87,12 +87,6 @@ float port_correlator::multiply(const shared_tones& t, const joint_estimator& es
         const cfloat all[] = {plain, turned, -plain, -turned};
         std::copy_n(all, 4, &d_table[4 * i]);
     }
-    // An absent port's match has a gamma distribution, whose skew is the second term
-    // (Cornish and Fisher).
-    const float total = energy(d_observed.data(), d_pilots * n),
-                deviation = std::sqrt(2 * energy(d_products.data(), d_pairs * m)),
-                z = d_layout.plan().random ? quantile_if_random : quantile;
-    return deviation * (z + (z * z - 1) / 3 * deviation / total) / 2;
 }
 
 void port_correlator::sum_lags(int port, int lags, cfloat* sums) const
@@ -159,13 +153,21 @@ void port_correlator::try_port(const shared_tones& t, int port, match& best)
 port_correlator::match port_correlator::operator()(const shared_tones& t,
                                                    const joint_estimator& estimator)
 {
-    const float needed = multiply(t, estimator);
+    multiply(t, estimator);
+    // An absent port's match has a gamma distribution, whose skew is the second term
+    // (Cornish and Fisher).
+    const float total = energy(d_observed.data(), int(d_observed.size())),
+                deviation =
+                    std::sqrt(2 * energy(d_products.data(), int(d_products.size()))),
+                z = d_layout.plan().random ? quantile_if_random : quantile,
+                needed = deviation * (z + (z * z - 1) / 3 * deviation / total) / 2;
     if (!std::isnormal(needed))
         return {};
     match best;
     pick_ports();
     for (const auto& [power, port] : d_ports)
         try_port(t, port, best);
+    best.share = 2 * best.clarity / (total * float(d_pilots - 1));
     best.clarity /= needed;
     return best;
 }

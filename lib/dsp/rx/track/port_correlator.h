@@ -32,8 +32,8 @@ public:
     struct match {
         int port = 0;
         double turn = 0;
-        /// How far it stands out, over what it must.
-        float clarity = 0;
+        /// How far it stands out, over what it must, and its share of the energy.
+        float clarity = 0, share = 0;
     };
 
     port_correlator(const slot_layout& layout, int width);
@@ -44,7 +44,7 @@ public:
     void modify(int port, buffer<cfloat>& known) const;
 
 private:
-    float multiply(const shared_tones& t, const joint_estimator& estimator);
+    void multiply(const shared_tones& t, const joint_estimator& estimator);
     void sum_lags(int port, int lags, cfloat* sums) const;
     void pick_ports();
     void try_port(const shared_tones& t, int port, match& best);

@@ -93,6 +93,16 @@ void turn_fit::refine(int first, int pairs, int stride)
         };
         if (lag == 1) {
             d_within[user] = correlation(energies.real(), layout.preamble_blocks());
+            // A weak burst there would put the offset a whole turn from pilot to pilot
+            // off.
+            const float foreign = 1 - energies.imag() / float(layout.groups()) *
+                                          float(layout.preamble_blocks()) /
+                                          energies.real();
+            if (d_earlier[user].slots > 0 && foreign > least_foreign &&
+                d_within[user] < 1 - foreign / 2) {
+                d_now[user] = d_earlier[user];
+                continue;
+            }
             recall(user, 0, lag, scale);
         } else if (stride == 1) {
             d_between[user] = correlation(energies.imag(), layout.groups());
