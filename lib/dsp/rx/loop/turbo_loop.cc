@@ -330,7 +330,8 @@ void turbo_loop::operator()(const group_ptr& group,
                             const std::function<bool()>& read_headers)
 {
     add(group);
-    for (int round = 0;;) {
+    // A search may find, and drop, the same user each time.
+    for (int round = 0, searches = 0;; ++searches) {
         go_round(group, read_headers, round);
         // Those whose codewords go on are cancelled as far as their symbols allow.
         for (int u = 0; u < group->size(); ++u)
@@ -342,7 +343,7 @@ void turbo_loop::operator()(const group_ptr& group,
         estimate(*group);
         // What was cancelled may have hidden others.
         const bool more = group->origin == tone_group::joint &&
-                          round < max_joint_rounds &&
+                          round < max_joint_rounds && searches < link::max_sharing &&
                           d_finder->find_more(group->tones, group->size());
         combine(*group);
         if (!more)
