@@ -98,6 +98,14 @@ def test_a_populations_level_is_safe_and_not_faint(tmp_path, load):
     assert 0.02 < abs(samples_of(tmp_path / "x")).max() < 0.8
 
 
+def test_a_wrong_access_is_named(recorded, tmp_path):
+    result = transfer.receive(transfer.Receiving(recorded[0], {"access": "assigned"}))
+    assert "heard with --access random" in result.warnings[0]
+    transfer.send(transfer.Sending(pofdma.link(WF), {1: bytes(900)}, tmp_path / "x.sigmf-data"))
+    result = transfer.receive(transfer.Receiving(tmp_path / "x.sigmf-data", {"access": "random"}))
+    assert "heard with --access assigned" in result.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("words", "text"),
     [
@@ -152,6 +160,6 @@ def test_the_comparison_finds_where_a_known_loss_is_one_percent(tmp_path, monkey
     served = np.genfromtxt(tmp_path / "served.csv", delimiter='",', dtype=str, skip_header=1)
     load, devices, low, high = np.array([row[1].split(",") for row in served], float).T
     assert load == pytest.approx([1.1, 1.1, 0.2, 0.2, 1.1, 0.2])
-    assert devices == pytest.approx(load * 64 * 900 * 7.68e6 / (178 * 576))
+    assert devices == pytest.approx(load * 64 * 300 * 7.68e6 / (178 * 576))
     assert (low, high) == (pytest.approx(devices / 1.1), pytest.approx(devices * 1.1))
     assert (tmp_path / "sensors.png").read_bytes().startswith(b"\x89PNG")

@@ -45,6 +45,8 @@ std::string differences(const link& used, const link& heard)
     compare("rolloff", used.rolloff(), heard.rolloff());
     compare("slot", used.slot(), heard.slot());
     compare("pulse", used.pulse(), heard.pulse());
+    compare("access", used.access(), heard.access());
+    compare("repeats", used.repeats(), heard.repeats());
     compare("layers", used.layers(), heard.layers());
     compare("cell_id", used.cell_id(), heard.cell_id());
     return text.str();

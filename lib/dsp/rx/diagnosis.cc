@@ -29,6 +29,9 @@ hearing listen_with(const link& settings, const std::vector<cfloat>& samples)
     receiver.flush();
     hearing total;
     total.layers.resize(settings.layers());
+    // Unlike one header, one message is no chance.
+    total.packets = receiver.status().messages;
+    total.slots = 2 * total.packets;
     for (const user_stats& user : receiver.stats()) {
         total.slots += user.slots;
         total.packets += user.packets;
@@ -101,6 +104,14 @@ std::vector<link> likely_links(const link& used, bool thorough)
 {
     // Only without layers and cells is frame version 1 heard.
     std::vector<link> links{link(), with_sharing(used, 1, 0)};
+    try {
+        links.emplace_back(used.wf(), used.oversample(), used.rolloff(), "normal",
+                           link::width_map(), used.pulse(), 1, used.cell_id(),
+                           std::vector<int64_t>(),
+                           used.layout().plan().random ? "assigned" : "random");
+    } catch (const std::invalid_argument&) {
+        // This waveform has no normal slot.
+    }
     const auto add = [&](const std::string& scheme, int n, int k, int cp, int oversample,
                          bool other_slot = false) {
         const bool is_short = (used.slot() == "short") != other_slot;

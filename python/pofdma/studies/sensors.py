@@ -18,10 +18,18 @@ from .runner import ProgressBar, Runner
 from .table import Table
 
 TARGET_LOSS = 0.01
-INTERVAL_S = 900
+# So short that no load needs more than the 2^24 device numbers.
+INTERVAL_S = 300
 FIGURE = "sensors.png"
+# The base station has the slot grid from GPS, as the devices do.
 SCENARIO = Scenario(
-    snr_db=20, power_spread_db=10, rx_antennas=2, channel="tdl-c300", doppler=5, rate=7.68e6
+    snr_db=20,
+    power_spread_db=10,
+    start=0,
+    rx_antennas=2,
+    channel="tdl-c300",
+    doppler=5,
+    rate=7.68e6,
 )
 # Driven this hard, an amplifier gives a constant envelope. Every sender has the same power.
 SATURATED = Radio(backoff_db=-10)
@@ -37,6 +45,8 @@ SENDERS = {
 }
 # The loads are 2^(step / 2). A lighter one costs more for each message.
 _FIRST_STEP, _STEPS = -2, range(-10, 7)
+# The limits of a loss come from the scatter between runs, so a point needs several.
+_RUNS, _MOST_SLOTS = 20, 16
 _COLUMNS = "load", "loss", "loss_low", "loss_high", "delay_s", "energy_j", "lost", "sent", "wrong"
 
 
@@ -97,7 +107,8 @@ def _figure(points: Table, answer: Table, scenario: Scenario) -> bytes:
     left.set_xscale("log")
     left.xaxis.set_major_formatter("{x:g}")
     left.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" * (f"{x:e}"[0] in "25"))
-    style.decades(left, 1e-3, 0.5)
+    left.tick_params(which="minor", labelsize=9)
+    style.decades(left, 1e-3, 0.2)
     devices = f"Millions of devices, each every {INTERVAL_S // 60} minutes"
     levels = f"SNR {scenario.snr_db:g} ± {scenario.power_spread_db:g} dB"
     antennas = f"{scenario.rx_antennas} antenna{'s' * (scenario.rx_antennas > 1)}"
@@ -137,7 +148,8 @@ def compare(
             sender |= {"scenario": replace(scenario, modulation=modulation, radio=radio)}
 
             def measure(load: float, sender: dict[str, Any] = sender) -> dict[str, Any]:
-                return loss(load=load, runner=quiet, **sender, **each_point).rows()[0]
+                slots = min(math.ceil(messages / (_RUNS * load * defaults.N_USERS)), _MOST_SLOTS)
+                return loss(load=load, slots=slots, runner=quiet, **sender, **each_point).rows()[0]
 
             for row in _curve(measure):
                 labels = {"sender": name, "devices": devices_at(row["load"])}
