@@ -42,6 +42,14 @@ def shown(table, condition, *messages):
     return rows(table.widget)
 
 
+def test_table_lists_the_latest_devices_and_no_loss():
+    table, devices = pofdma.user_table(), [-1, *range(2**24 - 70, 2**24)]
+    message = pmt.dict_add(slot(devices), pmt.intern("messages"), pmt.init_u32vector(1, [70]))
+    found = shown(table, len, ("slots", message))
+    assert [int(row["Device"]) for row in found] == devices[-64:]
+    assert "Lost" not in found[0] and "no receiver can know" in labels(table.widget)[-1]
+
+
 def test_table_keeps_each_users_latest_figures_in_order():
     table = pofdma.user_table()
     assert labels(table.widget) == ["Users", "No user heard yet"]

@@ -26,7 +26,7 @@ struct packet_keys {
                code_rate = pmt::mp("code_rate"), sample = pmt::mp("sample"),
                fec = pmt::mp("fec"), scheme = pmt::mp("scheme"), width = pmt::mp("width"),
                restarts = pmt::mp("restarts"), awaited = pmt::mp("awaited"),
-               before = pmt::mp("before");
+               before = pmt::mp("before"), comb = pmt::mp("comb"), port = pmt::mp("port");
 };
 
 const packet_keys& keys()
@@ -60,20 +60,19 @@ packet_ports::packet_ports(gr::block& owner, const dsp::slot_layout& layout)
       d_failed(pmt::mp("failed")),
       d_slots(pmt::mp("slots")),
       d_symbols(pmt::mp("symbols")),
-      d_watched(layout.own_users()),
       d_shared(layout.own_users())
 {
     for (const auto& port : {d_pdus, d_failed, d_slots, d_symbols})
         owner.message_port_register_out(port);
-    watch(std::nullopt);
 }
 
 void packet_ports::watch(const std::optional<std::vector<int64_t>>& users)
 {
-    std::vector<bool> wanted(d_watched.size(), !users);
+    const int count = d_layout.plan().random ? link::max_devices : d_layout.own_users();
+    const auto wanted = users ? std::make_shared<std::set<int>>() : nullptr;
     for (const int64_t user : users.value_or(std::vector<int64_t>()))
-        wanted[dsp::checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
-    std::copy(wanted.begin(), wanted.end(), d_watched.begin());
+        wanted->insert(dsp::checked_int("user", user, 0, count - 1));
+    std::atomic_store(&d_watched, {wanted});
 }
 
 bool packet_ports::connected(const pmt::pmt_t& port)
@@ -133,6 +132,10 @@ void packet_ports::publish(const dsp::packet& packet)
     if (packet.ok && packet.place.awaited != packet.label.seq)
         metadata =
             pmt::acons(key.awaited, pmt::from_long(packet.place.awaited), metadata);
+    if (d_layout.plan().random)
+        metadata = make_dict({{key.port, pmt::from_long(report.combs.port)},
+                              {key.comb, pmt::from_long(report.combs.first)}},
+                             metadata);
     if (packet.symbols)
         metadata = with_symbols(*packet.symbols, metadata);
     d_outbox.emplace_back(
@@ -153,19 +156,23 @@ void packet_ports::publish(const dsp::slot_report& slot, dsp::deframer& decoder)
             d_outbox.emplace_back(d_slots, dict);
     }
     // A slot is published whole or not at all, so a slow display starves no user.
-    if (connected(d_symbols) && longest_queue(d_symbols) < symbols_backlog)
-        for (size_t user = 0; user < d_watched.size(); ++user)
-            if (d_watched[user] && slot.users[user].active)
-                publish_symbols(int(user), decoder);
+    if (!connected(d_symbols) || longest_queue(d_symbols) >= symbols_backlog)
+        return;
+    const auto watched = std::atomic_load(&d_watched);
+    for (int lane = 0; lane < d_layout.own_users(); ++lane) {
+        const int user = decoder.has_devices() ? slot.users[lane].device : lane;
+        if (slot.users[lane].active && user >= 0 && (!watched || watched->count(user)))
+            publish_symbols(lane, user, decoder);
+    }
 }
 
-void packet_ports::publish_symbols(int user, dsp::deframer& decoder)
+void packet_ports::publish_symbols(int lane, int user, dsp::deframer& decoder)
 {
     pmt::pmt_t metadata = make_dict({{keys().user, pmt::from_long(user)}});
-    if (const auto& first = decoder.first_symbols(user); !first.empty())
+    if (const auto& first = decoder.first_symbols(lane); !first.empty())
         metadata = pmt::acons(keys().before, c32vector(first), metadata);
     d_outbox.emplace_back(d_symbols,
-                          pmt::cons(metadata, c32vector(decoder.data_symbols(user))));
+                          pmt::cons(metadata, c32vector(decoder.data_symbols(lane))));
 }
 
 size_t packet_ports::longest_queue(const pmt::pmt_t& port)

@@ -5,7 +5,7 @@
 
 #include <gnuradio/block.h>
 
-#include <atomic>
+#include <set>
 #include <tuple>
 
 namespace gr::pofdma {
@@ -43,14 +43,16 @@ private:
     };
 
     const pmt::pmt_t& shared_metadata(const dsp::packet& packet);
-    void publish_symbols(int user, dsp::deframer& decoder);
+    /// With random access, a lane is a burst of this slot, and its user the device.
+    void publish_symbols(int lane, int user, dsp::deframer& decoder);
     bool connected(const pmt::pmt_t& port);
     size_t longest_queue(const pmt::pmt_t& port);
 
     gr::block& d_owner;
     const dsp::slot_layout d_layout;
     const pmt::pmt_t d_pdus, d_failed, d_slots, d_symbols;
-    std::vector<std::atomic<bool>> d_watched;
+    /// Null for all. It is replaced whole, by std::atomic_store().
+    std::shared_ptr<const std::set<int>> d_watched;
     std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_outbox; // port and message
     std::vector<user_metadata> d_shared;
     number_entry d_sample, d_seq;

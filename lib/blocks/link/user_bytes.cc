@@ -96,7 +96,8 @@ private:
         static const pmt::pmt_t user_key = pmt::mp("user"), seq_key = pmt::mp("seq"),
                                 last_key = pmt::mp("last"),
                                 restarts_key = pmt::mp("restarts"),
-                                awaited_key = pmt::mp("awaited");
+                                awaited_key = pmt::mp("awaited"),
+                                port_key = pmt::mp("port");
         const bool bytes = pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)) &&
                            pmt::length(pmt::cdr(pdu)) > 0;
         const pmt::pmt_t metadata = bytes ? pmt::car(pdu) : pmt::PMT_NIL,
@@ -105,7 +106,11 @@ private:
         if (!user || !seq)
             refuse(pdu, "a receiver's PDU of bytes, with user and seq");
         const auto held = lock();
-        if (integer_in(user) == d_user) {
+        if (metadata_entry(metadata, port_key)) {
+            if (!std::exchange(d_spoilt, true))
+                d_logger->error("messages of random access make no stream of bytes, so "
+                                "they are ignored; take the receiver's PDUs as they are");
+        } else if (integer_in(user) == d_user) {
             const pmt::pmt_t last = metadata_entry(metadata, last_key),
                              restarts = metadata_entry(metadata, restarts_key),
                              awaited = metadata_entry(metadata, awaited_key);

@@ -11,7 +11,8 @@ struct slot_summary {
     slot_summary(const slot_report& slot, const deframer& counters)
         : sample(slot.sample),
           interference_db(slot.interference_db),
-          antenna_snr_db(slot.antenna_snr_db)
+          antenna_snr_db(slot.antenna_snr_db),
+          messages(counters.has_devices(), uint32_t(counters.messages()))
     {
         for (int i = 0; i < int(slot.users.size()); ++i) {
             const user_report& report = slot.users[i];
@@ -66,8 +67,12 @@ struct slot_summary {
         visit("drift_ppm", drift_ppm);
         visit("doppler", doppler);
         visit("antenna_snr_db", antenna_snr_db);
-        visit("packets", packets);
-        visit("lost", lost);
+        if (messages.empty()) {
+            visit("packets", packets);
+            visit("lost", lost);
+        } else {
+            visit("messages", messages);
+        }
         // Only a user of frame version 2 has these.
         if (std::all_of(sinr_db.begin(), sinr_db.end(),
                         [](float x) { return std::isnan(x); }))
@@ -86,6 +91,8 @@ struct slot_summary {
     int64_t sample;
     float interference_db;
     std::vector<float> antenna_snr_db;
+    /// With random access, one count of all that were delivered. No loss is known.
+    std::vector<uint32_t> messages;
     /// `comb` is the first of those on which the user sent.
     std::vector<int32_t> user, width, comb, port;
     /// Of the user's latest data: places in the lists of names, or -1, and a ratio, or 0.

@@ -386,12 +386,16 @@ class link:
         cell_id: from 0 to 1,007. A receiver delivers only its own cell's packets. An ID needs LDPC.
         cancel_cells: the IDs of neighbouring cells that are in step and have the same settings. A
             receiver decodes their users and cancels them.
+        access: "assigned", or "random": a user is then a device number under 2^24, and each packet a
+            message in one burst.
+        repeats: with random access, the slots in which each burst is sent, up to 16.
 
     Methods:
         block_len, slot_len, filter_delay: attributes, in samples after oversampling.
         safe_gain(n_users): the gain at which that many users together stay under 0.8.
         noise_voltage(snr_db, gain=0): as the waveform's, behind transmitters of that gain.
-        n_users: an attribute; K times the layers.
+        n_users: an attribute; K times the layers, or 2^24 with random access.
+        place(device, counter): the comb and the port of a message of random access.
         users: an attribute; those whose comb does not belong to a wider user.
         width(user), combs(user), bins(user): what a user owns.
         packet_slots(n_bytes, modulation, code_rate, fec, width): the slots that a packet takes.
@@ -907,7 +911,9 @@ class receiver(gr.basic_block):
             scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1. A
             precoder or points of one's own have the place behind the last.
             If a user sends LDPC there are also sinr_db, after the equaliser, and for the ranging
-            controller the vectors block_*, on each transport block that ended.
+            controller the vectors block_*, on each transport block that ended. With random access a
+            row is a burst, whose user is -1 unless it was decoded, and the one count messages stands in
+            for packets and lost. A PDU then has comb and port too.
         symbols: for constellation_plot, a PDU of each user's equalised symbols in each slot, with
             its user. One that shares tones also has before, the same before others were cancelled.
 

@@ -139,6 +139,6 @@ class burst_map(display):
         shades = " ".join(key(c, "■", n) for c, n in zip(SHADES[1:], counts, strict=True))
         crossed = f"{len(missed):,} found and not decoded"
         if sent is not None:
-            share = f" ({len(missed) / sent:.1%})" if sent else ""
+            share = f" ({len(missed) / sent:.2%})" if sent else ""
             crossed = f"{len(missed):,} of {sent:,} lost{share}, by the simulator's truth"
         self._summary.setText(f"Decoded: {shades} &emsp; {key(COLORS[1], '<b>✕</b>', crossed)}")
