@@ -33,6 +33,8 @@ STORED = [
     ]
 ]
 OWN = Path(__file__).parent / "frame-2/own.sigmf-meta", 2, 40
+# Of random access with two repeats in cell 301. It lists its devices.
+BURSTS = Path(__file__).parent / "frame-2/bursts.sigmf-meta", (7, 2**24 - 1), 32
 
 
 def pattern(user, size):
