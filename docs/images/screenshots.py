@@ -155,6 +155,18 @@ def run_the_simulations(folder: Path) -> None:
         snap(app, "cell")
 
 
+def run_the_sensors(folder: Path) -> None:
+    from companion.programs import grcc, window
+
+    busy = folder / "sensors.grc"
+    busy.write_text((ROOT / "apps" / busy.name).read_text().replace("value: '0.5'", "value: '1.2'"))
+    grcc(folder, busy)
+    with window(folder / "sensors.py") as app:
+        app.ask("resize", 1000, 600)
+        app.until(lambda picture: picture.first > 0, "call", "bursts", "picture")
+        snap(app, "sensors_map")
+
+
 def run_a_base_station(folder: Path) -> None:
     """Its radios are the tests' stand-ins, in a network namespace with only loopback."""
     from companion.programs import environment, grcc, window
@@ -193,4 +205,5 @@ else:
     with tempfile.TemporaryDirectory() as temporary:
         follow_the_tutorial(Path(temporary))
         run_the_simulations(Path(temporary))
+        run_the_sensors(Path(temporary))
         run_a_base_station(Path(temporary))

@@ -20,6 +20,7 @@ from helpers import ROOT, run_pofdma
         "own-idea.md",
         "ranging.md",
         "receiver.md",
+        "sensors.md",
         "simulator.md",
     ],
 )
@@ -32,6 +33,12 @@ def test_examples_print_what_they_say(page, tmp_path, monkeypatch):
         result = run_program(tmp_path / "example.py")
         expected = re.findall(r"^# (.*)", example, re.MULTILINE)
         assert result.stdout.splitlines() == expected, result.stderr
+
+
+def test_the_sensors_commands_run(tmp_path):
+    first = (ROOT / "docs" / "sensors.md").read_text().split("```sh\n")[1].split("```")[0]
+    loopback, _, rx = (run_pofdma(*line.split()[1:], cwd=tmp_path) for line in first.splitlines())
+    assert "served" in loopback.stdout and rx.stdout.startswith('{"device": ')
 
 
 def test_the_manuals_stage_runs_from_its_command(tmp_path):
