@@ -94,8 +94,12 @@ bool synchronizer::mistimed()
 // next.
 bool synchronizer::snr_is_poor() const
 {
+    // With many ports to choose from, a wrong grid may seem to have a weak user.
+    if (d_grid.layout.plan().ports() > 1 &&
+        (d_snr == 0 || !d_demodulator.has_clear_burst()))
+        return true;
     if (d_random)
-        return d_snr == 0 || !d_demodulator.has_clear_burst();
+        return false;
     const uint64_t held = d_status.slots - d_acquired_at;
     const user_fits& fits = d_demodulator.fits();
     const bool few = std::count_if(fits.begin(), fits.end(),

@@ -338,7 +338,9 @@ void turbo_loop::operator()(const group_ptr& group,
             if (transmission& t = group->users[u];
                 t.map && t.belief == transmission::unknown) {
                 d_equalizer(t);
-                feed_back(t);
+                if (std::reduce(t.equalized.sinr.begin(), t.equalized.sinr.end()) >
+                    least_sinr_for_decisions(t.coding.modulation) / 2 * float(t.size()))
+                    feed_back(t);
             }
         estimate(*group);
         // What was cancelled may have hidden others.

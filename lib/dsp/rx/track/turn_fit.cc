@@ -40,6 +40,8 @@ void turn_fit::next_slot()
             d_earlier[user] = d_now[user];
         if (!d_users[user].active || d_between[user] > d_within[user] - fast_decay / 2)
             d_earlier[user].slots = std::floor(d_earlier[user].slots / 2);
+        if (!d_users[user].active && d_earlier[user].slots == 0)
+            d_earlier[user] = {};
     }
 }
 
@@ -98,8 +100,9 @@ void turn_fit::refine(int first, int pairs, int stride)
             const float foreign = 1 - energies.imag() / float(layout.groups()) *
                                           float(layout.preamble_blocks()) /
                                           energies.real();
-            if (d_earlier[user].slots > 0 && foreign > least_foreign &&
-                d_within[user] < 1 - foreign / 2) {
+            if (foreign > least_foreign &&
+                d_within[user] < std::min(std::abs(d_earlier[user].lags[0].plain), 1.0f) -
+                                     least_foreign) {
                 d_now[user] = d_earlier[user];
                 continue;
             }

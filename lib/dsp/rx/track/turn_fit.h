@@ -33,9 +33,9 @@ public:
     static constexpr float fast_decay = 0.25f, slots_averaged = 8;
     /// An offset that has moved this far, in subcarriers, has jumped. No fade does that.
     static constexpr float jump = 0.15f;
-    /// A known user's preamble is passed over if this share of its energy is foreign:
-    /// what the pilots lack, and what does not follow its signs.
-    static constexpr float least_foreign = 0.4f;
+    /// A preamble is passed over if this share of its energy is more than the pilots
+    /// have, and its correlation is this much lower than in the slot before.
+    static constexpr float least_foreign = 0.12f;
 
     /// It reads `gains`, and corrects the offsets and drifts of `users`.
     turn_fit(const tone_grid& grid, const pilot_gains& gains, user_fits& users);
