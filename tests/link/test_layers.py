@@ -132,6 +132,13 @@ def test_a_block_that_fails_is_delivered_once_its_longer_neighbour_is_decoded():
     assert [(user["lost"], user["restarts"]) for user in receiver.stats()] == [(0, 0)] * 2
 
 
+def test_a_packet_longer_than_the_loop_keeps_is_still_decoded():
+    scenario = link_sim.Scenario(range(0, 32, 4), 1, 4095, "qpsk", "1/5", snr_db=30, rx_antennas=8)
+    link = pofdma.link(pofdma.waveform("p-ofdma-dft", 64, 4, 8), oversample=1, layers=8)
+    assert link.packet_slots(4095, "qpsk", "1/5") > 57
+    assert link_sim.run(link, scenario).loss == 0
+
+
 def test_an_idle_user_is_cancelled_too():
     rng = np.random.default_rng(3)
     sent = [rng.bytes(LINK.packet_bytes(1, "16qam", "1/2")) for _ in range(3)]

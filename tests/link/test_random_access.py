@@ -122,6 +122,13 @@ def test_repeats_reach_further_and_deliver_once(snr_db, least):
     assert len(arrived) == len(set(arrived)) >= least
 
 
+def test_a_repeated_burst_does_not_come_back_after_silence():
+    link = pofdma.link(pofdma.waveform("p-ofdma-dft", 64, 16, 32), access="random", repeats=4)
+    bursts = [(24 * i, device, b"once") for i, device in enumerate([5, 77, 901])]
+    rows = air(np.random.default_rng(7), link, bursts, np.inf, fading=False)
+    assert heard(link, rows) == messages(bursts)
+
+
 def test_another_cell_s_bursts_are_not_delivered():
     rng = np.random.default_rng(6)
     other = pofdma.link(access="random", cell_id=9)

@@ -214,8 +214,12 @@ void slot_demodulator::fit_bursts(int64_t start)
 float slot_demodulator::fit_users(int64_t start)
 {
     d_snr = 0;
-    if (!set_inputs(start))
+    if (!set_inputs(start)) {
+        // Silence ends all repeats.
+        if (d_layers && d_layers->needs_payload())
+            d_layers->forget();
         return 0;
+    }
     d_beams.clear();
     if (d_grid.layout.plan().random)
         fit_bursts(start);

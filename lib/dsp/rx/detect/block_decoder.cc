@@ -14,6 +14,7 @@ void received_block::begin(const block_header& first, received_block* earlier)
     header = first;
     slots = d_bits = d_next_part = 0;
     bytes.resize(header.size);
+    d_extrinsic.clear();
     if (earlier && header.rv > 0 && earlier->header.size == header.size &&
         earlier->header.coding.rate == header.coding.rate)
         d_soft = std::move(earlier->d_soft);
@@ -75,6 +76,7 @@ void received_block::advise(transmission& part)
     const ldpc_code& code = d_soft.code();
     const int n = int(part.ratios.size()), period = code.blocks * code.buffer_bits();
     float* const priors = part.priors.data();
+    d_extrinsic.resize(d_soft.sums().size());
     for (int i = 0, at = code.position(header.rv, part.first_bit); i < n; at = 0)
         for (const int end = std::min(n, i + period - at); i < end; ++i, ++at)
             priors[i] =

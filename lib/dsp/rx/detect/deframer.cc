@@ -264,10 +264,10 @@ bool deframer::read_block_part(int user)
     const int first_bit = block.add(header ? std::optional(header->part) : std::nullopt,
                                     part.ratios.data(), int(part.ratios.size()));
     own.symbols += part.size();
-    take_part(user, block, first_bit, block.is_complete(), part, sinr);
     if (block.is_complete() && is_joint(own))
         block.state = codeword::failed;
-    else if (block.is_complete())
+    take_part(user, block, first_bit, block.is_complete(), part, sinr);
+    if (block.is_complete() && !is_joint(own))
         end_block(user);
     return true;
 }

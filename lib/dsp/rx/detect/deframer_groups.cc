@@ -51,6 +51,9 @@ void deframer::adopt_unread(int user, received_block& block, int parts)
     const auto found = d_unread.find(own.from.lane);
     if (found == d_unread.end() || int(found->second.size()) < parts)
         return;
+    for (const auto& [group, index] : found->second)
+        if (group->users[index].combs != own.from.combs)
+            return;
     const int symbols = dsp::data_symbols(d_layout, own.from.combs.width, own.coding);
     for (int part = 0; part < parts; ++part) {
         const auto& [group, index] = *(found->second.end() - parts + part);

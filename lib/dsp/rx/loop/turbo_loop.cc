@@ -105,7 +105,9 @@ void turbo_loop::join(codeword& code, const group_ptr& group, int user,
             d_modulator.header(*header, d_layout, t.combs, *t.map);
         t.header.assign(symbols, symbols + t.map->header.size());
     }
-    if (int64_t(code.parts.size()) * t.size() * group->size() > most_symbols) {
+    if (code.state == codeword::open &&
+        int64_t(code.parts.size()) * t.size() * ceil_div(group->size(), 4) >
+            most_symbols) {
         code.other_bits += int(ratios.size());
         return;
     }
@@ -280,6 +282,19 @@ void turbo_loop::go_round(const group_ptr& newest,
     const bool joint =
         std::any_of(d_groups.begin(), d_groups.end(),
                     [](const group_ptr& group) { return group->size() > 1; });
+    // What was believed while a codeword was open rests on its symbols alone, which
+    // mislead where two users have the same flat channel.
+    if (joint && round == 0 && std::any_of(d_codes.begin(), d_codes.end(), is_failed))
+        each_in_doubt([](tone_group& group, transmission& t) {
+            if (t.belief == transmission::unknown)
+                return;
+            t.belief = transmission::unknown;
+            for (auto* means : {&t.mean, &t.precoded_mean})
+                std::fill(means->begin(), means->end(), cfloat());
+            std::fill(t.variance.begin(), t.variance.end(), 1.0f);
+            std::fill(t.priors.begin(), t.priors.end(), 0.0f);
+            group.stale = true;
+        });
     float least = HUGE_VALF;
     for (int first = round, stalled = 0;
          round < (joint ? max_joint_rounds : max_rounds) && stalled < patience; ++round) {

@@ -70,8 +70,11 @@ void port_finder::prune(shared_tones& t, size_t first)
 
 bool port_finder::find_more(shared_tones& t, size_t fixed)
 {
-    const size_t most = std::min(d_layout.plan().ports(), link::max_sharing);
-    bool added = false;
+    // More bursts than that are seldom decoded, and cost the most time.
+    const int worthwhile =
+        d_layout.plan().random ? 3 * t.map->antennas + 3 : d_layout.plan().ports();
+    const size_t most = std::min(worthwhile, link::max_sharing);
+    const size_t before = t.users.size();
     for (size_t tries = 0; t.users.size() < most && tries < most; ++tries) {
         const port_correlator::match found = search(t);
         if (!(found.clarity > 1))
@@ -79,14 +82,17 @@ bool port_finder::find_more(shared_tones& t, size_t fixed)
         add(t, found.port, 0);
         t.users.back().turn = choose_alias(t, found.turn);
         d_estimator(t);
-        d_estimator(t);
+        // Among many, the next one's estimate serves as the second.
+        if (t.users.size() <= 2)
+            d_estimator(t);
         const bool kept = t.users.back().fit.sigmas > kept_sigmas;
         prune(t, fixed);
         if (!kept)
             break;
-        added = true;
     }
-    return added;
+    if (t.users.size() > std::max<size_t>(before, 2))
+        d_estimator(t);
+    return t.users.size() > before;
 }
 
 } // namespace gr::pofdma::dsp
