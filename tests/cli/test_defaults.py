@@ -60,6 +60,8 @@ def test_so_have_the_classes_and_the_compiled_blocks():
         if isinstance(node, ast.FunctionDef) and node.name == "__init__":
             pairs = zip(node.args.args[::-1], node.args.defaults[::-1], strict=False)
             values = {name.arg: ast.literal_eval(value) for name, value in pairs}
+            if "cancel_cells" in values:
+                values["cancel_cells"] = list(values["cancel_cells"])
             if values.get("modulation") == "auto":
                 values["modulation"] = by_default.modulation
             # A lone block has no link to take the oversampling from.

@@ -146,7 +146,7 @@ def run(args: argparse.Namespace) -> Outcome:
         )
     names = [name for name in swept_columns(result) if name != "snr_db"]
     names += ["snr_db", "loss", "loss_low", "loss_high", "lost", "sent", "goodput_bps"]
-    names += ["delay_s", "energy_j"] * ("random" in result["access"])
+    names += ["delay_s", "energy_j"] * ("delay_s" in result)
     texts, data = [_text(result, names, _FORMATS)], {"points": result.rows()}
     if args.target_loss:
         required = required_snr(result, args.target_loss)

@@ -16,8 +16,10 @@ class Table(dict[str, NDArray[Any]]):
 
     @classmethod
     def from_rows(cls, rows: Iterable[Mapping[str, Any]]) -> "Table":
+        """A column that some rows lack is NaN there."""
         rows = list(rows)
-        return cls({name: np.array([row[name] for row in rows]) for name in rows[0]})
+        names = dict.fromkeys(name for row in rows for name in row)
+        return cls({name: np.array([row.get(name, math.nan) for row in rows]) for name in names})
 
     @classmethod
     def joined(cls, *tables: "Table") -> "Table":

@@ -140,10 +140,10 @@ class Case:
         return self.count(link, uplink, self.receive(link, uplink), uplink.payloads)
 
     @functools.cached_property
-    def message_energy_j(self) -> float:
-        """Of each one that is sent. Without random access there are no messages, and it is NaN."""
+    def message_energy_j(self) -> float | None:
+        """Of each one that is sent. Without random access there are no messages."""
         link = self.link()
-        return burst_energy_j(link, self.scenario) if is_random(link) else math.nan
+        return burst_energy_j(link, self.scenario) if is_random(link) else None
 
     @functools.cached_property
     def columns(self) -> dict[str, Any]:

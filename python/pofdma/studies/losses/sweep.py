@@ -77,8 +77,11 @@ class LossPoint(Point):
         """The swept settings, the other ones, and from "loss" on the results."""
         lost, sent = int(tally["lost"]), int(tally["sent"])
         low, high = loss_interval(tally, confidence) if sent else (0, 1)
-        energy_j = self.case.message_energy_j
-        arrived = sent - lost if sent > lost and math.isfinite(energy_j) else math.nan
+        of_messages = {}
+        if (energy_j := self.case.message_energy_j) is not None:
+            arrived = sent - lost or math.nan
+            of_messages["delay_s"] = float(tally["delay_s"]) / arrived
+            of_messages["energy_j"] = energy_j * sent / arrived
         settings = dict(self.labels)
         settings |= {name: each for name, each in self.case.columns.items() if name not in settings}
         return settings | {
@@ -88,8 +91,7 @@ class LossPoint(Point):
             "loss_high": float(high),
             "confidence": confidence,
             "goodput_bps": float(tally["goodput_bps"] / tally["runs"]),
-            "delay_s": float(tally.get("delay_s", 0)) / arrived,
-            "energy_j": energy_j * sent / arrived,
+            **of_messages,
             "lost": lost,
             "sent": sent,
             "wrong": int(tally["wrong"]),
