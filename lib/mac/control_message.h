@@ -7,8 +7,8 @@
 
 #include <optional>
 
-// The two messages of the control channel. docs/ranging.md specifies them, and
-// docs/cell.md the report and the grant in them.
+// The two messages of the control channel. docs/frame.md specifies them, and
+// the report and the grant in them.
 namespace gr::pofdma::dsp {
 
 using message_bytes = std::vector<uint8_t>;

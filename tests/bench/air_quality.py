@@ -13,7 +13,7 @@ from real_air import CASES, c300, through_stock_fading, with_noise
 from scenarios import FlatScenario
 
 LEAST_SPEED = 4
-# The SNR that an ideal receiver needs with this code and these pilots; docs/link.md has the method.
+# The SNR that an ideal receiver needs with this code and these pilots; see docs/results.md.
 BOUND_AT_100_HZ = 11.0, 0.02
 BOUNDS_BY_ANTENNAS = {1: 12.3, 2: 5.5, 4: 1.0}
 

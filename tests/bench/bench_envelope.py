@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the GMSK pulse and the peak limit gain and cost: the figures in docs/envelope.md."""
+"""What the GMSK pulse and the peak limit gain and cost: the figures in docs/results.md."""
 
 import sys
 from dataclasses import replace

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The long versions of the packet link's tests: the figures in docs/link.md."""
+"""The long versions of the packet link's tests: the figures in docs/results.md."""
 
 import argparse
 import sys

@@ -14,13 +14,10 @@ from helpers import ROOT, run_pofdma
         "blocks.md",
         "cell.md",
         "commands.md",
-        "envelope.md",
-        "lab.md",
-        "link.md",
         "own-idea.md",
-        "ranging.md",
         "receiver.md",
         "sensors.md",
+        "settings.md",
         "simulator.md",
     ],
 )
@@ -33,6 +30,12 @@ def test_examples_print_what_they_say(page, tmp_path, monkeypatch):
         result = run_program(tmp_path / "example.py")
         expected = re.findall(r"^# (.*)", example, re.MULTILINE)
         assert result.stdout.splitlines() == expected, result.stderr
+
+
+def test_the_radios_page_finds_the_missing_attenuator(tmp_path):
+    page = (ROOT / "docs" / "radios.md").read_text().split("## From Python")[1]
+    (example := tmp_path / "example.py").write_text(page.split("```python\n")[1].split("```")[0])
+    assert run_program(example).stdout.splitlines() == re.findall(r"^# (.*)", page, re.MULTILINE)
 
 
 def test_the_sensors_commands_run(tmp_path):

@@ -4,9 +4,10 @@
 import re
 
 import pytest
+import yaml
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def prose(page):
@@ -47,3 +48,9 @@ def test_the_code_names_only_pages_that_exist():
     named = {name for text in texts for name in re.findall(r"docs/[\w-]+\.md", text)}
     assert named
     assert not [name for name in named if not (ROOT / name).exists()]
+
+
+@pytest.mark.parametrize("name", ["MANIFEST.yml", "CITATION.cff"])
+def test_the_listings_name_this_release(name):
+    version = re.search(r"gr-pofdma VERSION ([\d.]+)", (ROOT / "CMakeLists.txt").read_text())[1]
+    assert yaml.safe_load((ROOT / name).read_text("utf-8"))["version"] == version

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Random settings of the link, and of a channel within the limits that docs/link.md states."""
+"""Random settings of the link, and of a channel within the limits in docs/settings.md."""
 
 import contextlib
 import random

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The ranging signal and the control messages, written from docs/ranging.md and cell.md."""
+"""The ranging signal and the control messages, written from docs/frame.md."""
 
 import math
 import struct
