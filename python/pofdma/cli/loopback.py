@@ -299,4 +299,6 @@ def run(args: argparse.Namespace) -> Outcome:
     result = loopback(settings, Terminal(args, _LIVE_COLUMNS if free else None, drains=not free))
     layout = _population_text if "population" in result.report else _cell_text if free else _text
     text = layout(settings, result.report)
+    if settings.stages:
+        text = f"{'stages':12}your own {' and '.join(settings.stages)}\n{text}"
     return Outcome(text, result.report, result.status, result.warnings)

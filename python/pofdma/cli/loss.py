@@ -12,9 +12,9 @@ from typing import Any
 from .. import defaults, link_settings, stages
 from ..studies import Table, required_snr
 from ..studies.losses import study
-from ..studies.losses.axes import Axes, Choice, axis
+from ..studies.losses.axes import Axes, axis
 from ..studies.losses.case import MAX_RUN_PACKETS, Case
-from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_aside
+from ..studies.losses.keywords import RUN_PACKETS, own_stages, sets_modulation_aside, stage_axes
 from ..studies.losses.search import FIRST_SNRS_DB
 from ..studies.losses.sweep import MIN_RUNS_HIT, swept_columns
 from . import loopback
@@ -42,14 +42,13 @@ def _setting(dest: str) -> str:
 
 def _stage_axes(given: list[tuple[str, str]]) -> Axes:
     """A curve has its function's name, and the file's too where that is not enough."""
-    axes: Axes = {}
+    curves: dict[str, dict[str, str]] = {}
     functions = Counter((name, source.rpartition(":")[2]) for name, source in {*given})
     for name, source in dict.fromkeys(given):
         function = source.rpartition(":")[2]
-        own = None if source == stages.BUILTIN else stages.load(source)
         label = function if functions[name, function] == 1 else source
-        axes.setdefault(name, []).append(Choice(label, own))
-    return axes
+        curves.setdefault(name, {})[label] = source
+    return stage_axes(curves)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -134,12 +134,6 @@ def _draw_loss(axes: Axes, x: Any, curve: Table, style: dict[str, Any]) -> None:
             "", (at, high), (0, -11), textcoords="offset points", arrowprops=arrow, size=6
         )
         axes.plot(at, high, marker="_", markersize=4, color=style["color"])
-    for side in slice(None), slice(None, None, -1):  # the curve heads for each limit
-        for index in np.flatnonzero(seen[side][:-1] & ~seen[side][1:]):
-            pair = x[side][index : index + 2]
-            ends = curve["loss"][side][index], curve["loss_high"][side][index + 1]
-            if ends[1] < ends[0]:
-                axes.plot(pair, ends, **style | {"marker": "", "alpha": 0.35})
 
 
 def _legend_lines(styles: Styles, width: float) -> list[Styles]:

@@ -10,7 +10,7 @@ from ... import defaults
 from ...link_settings import DEFAULTS, build_link
 from ...pofdma_python import link as Link
 from ...sim import Radio, Scenario
-from ...stages import BUILTIN, NAMES, checked
+from ...stages import BUILTIN, NAMES, built_in, checked
 from .axes import Axes, Choice, axis
 from .case import IN_CELL, Case, whole_settings
 
@@ -23,7 +23,11 @@ def _fields(settings: Any) -> dict[str, dataclasses.Field[Any]]:
 
 
 def stage_axes(stages: Mapping[str, Any] | None) -> Axes:
-    """None and "builtin" stand for the receiver's own stage."""
+    """None and "builtin" stand for the receiver's own stage.
+
+    An own `equalize` or `demap` gets one round. Beside it the built-in one gets no more, or the
+    curves would compare the loop and not the stages.
+    """
     if not isinstance(stages, Mapping | None):
         checked(stages)
     axes = {}
@@ -32,6 +36,9 @@ def stage_axes(stages: Mapping[str, Any] | None) -> Axes:
             Choice(BUILTIN if label is None else label, checked({name: stage}).get(name))
             for label, stage in axis(name, given)
         ]
+        if name != "estimate" and any(stage for _, stage in axes[name]):
+            usual = getattr(built_in, name)
+            axes[name] = [Choice(label, stage or usual) for label, stage in axes[name]]
     return axes
 
 
