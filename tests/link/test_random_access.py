@@ -129,6 +129,15 @@ def test_a_repeated_burst_does_not_come_back_after_silence():
     assert heard(link, rows) == messages(bursts)
 
 
+@pytest.mark.parametrize("repeats", [1, 2])
+def test_a_receiver_that_expects_too_few_repeats_delivers_nothing_twice(repeats):
+    wf = pofdma.waveform("p-ofdma-dft", 64, 16, 32)
+    bursts = [(3 * i, device, b"once") for i, device in enumerate([5, 77, 901])]
+    sender = pofdma.link(wf, access="random", repeats=16)
+    rows = air(np.random.default_rng(7), sender, bursts, 25, fading=False)
+    assert heard(pofdma.link(wf, access="random", repeats=repeats), rows) == messages(bursts)
+
+
 def test_another_cell_s_bursts_are_not_delivered():
     rng = np.random.default_rng(6)
     other = pofdma.link(access="random", cell_id=9)

@@ -51,7 +51,7 @@ deframer::deframer(const link& settings)
       d_loop(d_layout),
       d_meter(d_layout),
       d_keeper(d_layout),
-      d_messages(int64_t(settings.slot_len()) * (4 * settings.repeats() - 3) / 2)
+      d_messages(int64_t(settings.slot_len()) * 2 * link::max_repeats)
 {
     for (int user = 0; user < d_layout.users(); ++user)
         d_users.emplace_back(user, settings);

@@ -22,8 +22,8 @@ public:
     /// on gains 0.1 dB.
     static constexpr int max_rounds = 10, max_joint_rounds = 30, patience = 2;
     static constexpr float progress = 0.97f;
-    /// Once a codeword's slots hold about this many symbols, of all users on its tones,
-    /// no further one is kept.
+    /// Once a codeword's slots hold about this many symbols for every four users on its
+    /// tones, no further one is kept but its last.
     static constexpr int most_symbols = 1 << 17;
 
     using group_ptr = std::shared_ptr<tone_group>;

@@ -9,7 +9,7 @@
 namespace gr::pofdma::dsp {
 
 /// Lets each message of random access through once. Its burst is heard for at most twice
-/// as many slots as it is sent in, so nothing older is remembered.
+/// as many slots as any sender may repeat it in, so nothing older is remembered.
 class message_log
 {
 public:
