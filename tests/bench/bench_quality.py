@@ -272,6 +272,14 @@ def layers(_):
     show("Full combs in TDLC300-10, and the cores that 2.5 Msps take", headings, rows)
 
 
+def sensors(_):
+    headings = ["antennas", "dB", "load", "repeats", "messages", "lost", "false", "cores"]
+    rows = list(sharing_quality.sensors(loss, require))
+    show("Random access in TDLC300, and the cores that 2.5 Msps take", headings, rows)
+    print(f"Messages from 10⁹ samples of noise: {(false := sharing_quality.false_messages())}")
+    require(not false, "false messages")
+
+
 def yardstick(_):
     headings = ["channel", "antennas", "5G's SNR", "lost there", "30% lost at"]
     show("What 5G asks of a base station", headings, list(ldpc_quality.yardstick(loss, require)))
@@ -280,7 +288,8 @@ def yardstick(_):
 def main():
     steady = awgn, curves, impairments, clock_and_dc, no_signal, peaks
     air = real_air, stock_fading, doppler, antennas, bounds
-    parts = {part.__name__: part for part in (*steady, *air, ldpc, turbo, layers, yardstick)}
+    coded = ldpc, turbo, layers, sensors, yardstick
+    parts = {part.__name__: part for part in (*steady, *air, *coded)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--plots", type=Path, default=Path("build"), metavar="DIR")

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The parts of bench_quality.py for users that share a comb."""
+"""The parts of bench_quality.py for users and devices that share a comb."""
 
 import time
 from dataclasses import replace
@@ -12,11 +12,20 @@ from real_air import with_noise
 RATE = 2.5e6
 # Layers, antennas, coding, the SNR at which at most 10% may be lost, and one that is too low.
 LAYERS = [
-    (2, 1, "qpsk", "1/3", 10, 5),
+    (2, 1, "qpsk", "1/3", 10, 2),
     (2, 2, "qpsk", "1/2", 5, 1),
     (4, 2, "qpsk", "1/2", 9, 4),
     (4, 4, "16qam", "1/2", 7.5, 3),
     (8, 4, "qpsk", "1/2", 6, 0),
+]
+# Antennas, SNR, load, repeats, slots, and the share that may be lost. Two are past capacity.
+SENSORS = [
+    (1, 20, 0.2, 1, 100, 0.01),
+    (2, 15, 1, 1, 30, 0.01),
+    (4, 10, 2, 1, 15, 0.01),
+    (2, 15, 4, 1, 8, 1),
+    (2, 15, 8, 1, 8, 1),
+    (2, -12, 0.005, 16, 160, 0.3),
 ]
 
 
@@ -51,3 +60,35 @@ def layers(loss, require):
         require(result.loss <= 0.1 and cores < 2, f"{count} layers at {antennas} antennas")
         figures = f"{needed:.1f}", floor_db, f"{result.loss:.1%}", f"{cores:.2f}"
         yield [count, antennas, f"{modulation} {code_rate}", *figures]
+
+
+def sensors(loss, require):
+    for antennas, snr_db, load, repeats, slots, limit in SENSORS:
+        link = pofdma.link(access="random", repeats=repeats)
+        scenario = link_sim.Scenario(
+            load=load,
+            slots=slots,
+            snr_db=snr_db,
+            power_spread_db=5 if repeats == 1 else 0,
+            channel="tdl-c300",
+            doppler=5 if repeats == 1 else 1,
+            rate=7.68e6,
+            rx_antennas=antennas,
+        )
+        results, cores = zip(
+            *(timed(link, link_sim.transmit(link, scenario, s)) for s in (1, 2)), strict=False
+        )
+        wrong = sum(result.wrong for result in results)
+        require(loss(results) <= limit and not wrong, f"a load of {load} at {antennas} antennas")
+        figures = sum(result.sent for result in results), f"{loss(results):.2%}", wrong
+        yield [antennas, snr_db, load, repeats, *figures, f"{np.mean(cores):.2f}"]
+
+
+def false_messages(samples=10**9):
+    """How many messages come out of noise. The same draws are heard again in another order."""
+    rng = np.random.default_rng(1)
+    pool = rng.standard_normal(1 << 25, np.float32).view(np.complex64)
+    receiver = pofdma.dsp.link_receiver(pofdma.link(access="random"), grid="fixed")
+    step = 10**6
+    starts = rng.integers(len(pool) - step, size=samples // step)
+    return sum(len(receiver.push(pool[start : start + step])) for start in starts)
