@@ -93,7 +93,7 @@ for value in 3, 100, 2:
 
 def test_a_default_range_drives_a_setter_past_its_limit_and_back(tmp_path):
     graph = editor.flowgraph(
-        qt=True,
+        "qt_gui",
         wf=("pofdma_waveform", {}),
         choice=("variable_qtgui_range", {"rangeType": "float"}),
         zeros=("blocks_null_source", {"vlen": "wf.fft_len"}),
