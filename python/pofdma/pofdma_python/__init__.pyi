@@ -911,9 +911,9 @@ class receiver(gr.basic_block):
             scheme, modulation and fec (s32): places in SCHEMES, MODULATIONS and FECS, or -1. A
             precoder or points of one's own have the place behind the last.
             If a user sends LDPC there are also sinr_db, after the equaliser, and for the ranging
-            controller the vectors block_*, on each transport block that ended. With random access a
-            row is a burst, whose user is -1 unless it was decoded, and the one count messages stands in
-            for packets and lost. A PDU then has comb and port too.
+            controller usable_sinr_db, recovered_ids and the vectors block_*, on each transport block
+            that ended. With random access a row is a burst, whose user is -1 unless it was decoded, and
+            the one count messages stands in for packets and lost. A PDU then has comb and port too.
         symbols: for constellation_plot, a PDU of each user's equalised symbols in each slot, with
             its user. One that shares tones also has before, the same before others were cancelled.
 
