@@ -30,14 +30,18 @@ double port_offset_search::transform(const sample_history& history, int64_t star
     cfloat dc[max_antennas], turn;
     float units[max_antennas];
     for (int antenna = 0; antenna < d_grid.antennas; ++antenna) {
-        const cfloat* const slot = history.at(start, antenna);
-        const float power = energy(slot, length) / float(length);
-        dc[antenna] = total(slot, length) / float(length);
+        float power = 0;
+        cfloat repeated;
+        // Only a block at a time is contiguous in the history.
+        for (int first = 0; first < length; first += d_grid.block_len) {
+            const cfloat* const block = history.at(start + first, antenna);
+            power += energy(block, d_grid.block_len) / float(length);
+            dc[antenna] += total(block, d_grid.block_len) / float(length);
+            repeated += correlate(block + n, block, prefix);
+        }
         units[antenna] = std::isnormal(power) ? 1 / std::sqrt(power) : 0;
-        for (int first = 0; first < length; first += d_grid.block_len)
-            turn += (correlate(slot + first + n, slot + first, prefix) -
-                     std::norm(dc[antenna]) * float(prefix)) *
-                    units[antenna] * units[antenna];
+        turn += (repeated - std::norm(dc[antenna]) * float(prefix * layout.blocks())) *
+                units[antenna] * units[antenna];
     }
     phase_ramp(0, -double(turns(turn)) / n, d_ramp.data(), n);
     for (int j = 0, row = 0; j < layout.known_blocks(); ++j)
