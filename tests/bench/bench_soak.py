@@ -2,7 +2,8 @@
 """Long runs in which users come, go and change width, at two antennas beside other signals.
 
 "link" sends both frame versions through the Receiver block. "cell" runs free-running radios with
-retransmission and adaptation, beside one that sends frame version 1.
+retransmission and adaptation, beside one that sends frame version 1. "layers" has two users on each
+comb, and "sensors" a million devices at a load that rises past the receiver's capacity and falls.
 """
 
 import argparse
@@ -17,7 +18,8 @@ import pmt
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp, free_running
 from gnuradio.pofdma.sim import Bursts, Neighbour, Tone, multipath
-from gnuradio.pofdma.sim.models import Models
+from gnuradio.pofdma.sim.crowd import Crowd
+from gnuradio.pofdma.sim.models import Models, draw_path
 from gnuradio.pofdma.sim.scenario import Path
 from scenarios import FlatScenario as Scenario
 
@@ -185,8 +187,63 @@ def soak_cell(samples):
     return is_flat(memory) and faults == 0 and plain["packets"] > plain["lost"]
 
 
+def soak_layers(samples):
+    link = pofdma.link(LINK.wf, layers=2)
+    air = {"channel": "tdl-c300", "doppler": 10, "offset_spread": 0.02, "rx_antennas": ANTENNAS}
+    scenario = Scenario(snr_db=15, power_spread_db=5, **air)
+    models = Models(scenario, link.wf, link.oversample, 1.0, 1, True)
+    simulator = dsp.simulator(models.air([0.0] * link.n_users))
+    senders = [dsp.link_transmitter(link, user) for user in link.users]
+    for user in link.users:
+        path = draw_path(rng, scenario, user, link.oversample)
+        simulator.add_path(models.path(user, path, multipath.INTERPOLATOR_HALF_LEN))
+    receiver = dsp.link_receiver(link, antennas=ANTENNAS)
+    present, latest, memory, good, wrong = np.zeros(link.n_users, bool), {}, [], 0, 0
+    slots = max(int(samples) // link.slot_len, 10)
+    while len(memory) < slots or any(sender.busy for sender in senders):
+        present ^= rng.random(link.n_users) < LEAVING
+        for user, sender in enumerate(senders):
+            if present[user] and len(memory) < slots - 9 and not sender.busy:
+                sender.send(payload(user, sender.sent, int(rng.integers(1, 300))))
+            simulator.write(user, sender.next_slot())
+        for packet in receiver.push(simulator.read(link.slot_len)):
+            right = packet.data == payload(packet.user, packet.seq, len(packet.data))
+            right &= packet.seq > latest.get(packet.user, -1)
+            latest[packet.user], good, wrong = packet.seq, good + right, wrong + (not right)
+        memory.append(resident_mb())
+    sent = sum(sender.sent for sender in senders)
+    print(f"layers: {len(memory) * link.slot_len:,} samples at each antenna")
+    print(f"packets: {sent} sent, {good} delivered, {wrong} wrong")
+    return is_flat(np.array(memory)) and wrong == 0 and good >= 0.99 * sent
+
+
+def soak_sensors(samples):
+    link = pofdma.link(access="random")
+    air = {"channel": "tdl-c300", "doppler": 2, "power_spread_db": 5, "rx_antennas": ANTENNAS}
+    slots = max(int(samples) // link.slot_len, 10)
+    crowd = Crowd(link, pofdma.sim.Scenario(snr_db=15, load=0.2, **air), 1, slots)
+    receiver = dsp.link_receiver(link, antennas=ANTENNAS)
+    awaited, memory, good, wrong = {}, [], 0, 0
+    while crowd.n_samples < crowd.length:
+        slot = len(memory)
+        # The first overload is the heaviest, so that buffers reach their size in it.
+        overload = 10 if slot < 400 else 8
+        crowd.traffic.load = overload if slot % 400 in (100, 101, 102) else 0.2
+        packets = receiver.push(crowd.read(link.slot_len))
+        awaited = {key: sent for key, sent in awaited.items() if sent > slot - 4}
+        while crowd.sent:
+            awaited[crowd.sent.popleft()[:3]] = slot
+        for packet in packets:
+            right = awaited.pop((packet.user, packet.seq, packet.data), None) is not None
+            good, wrong = good + right, wrong + (not right)
+        memory.append(resident_mb())
+    print(f"sensors: {crowd.n_samples:,} samples at each antenna")
+    print(f"messages: {crowd.n_messages} sent, {good} delivered, {wrong} wrong")
+    return is_flat(np.array(memory)) and wrong == 0 and good >= 0.9 * crowd.n_messages
+
+
 def main():
-    parts = {"link": soak_link, "cell": soak_cell}
+    parts = {"link": soak_link, "cell": soak_cell, "layers": soak_layers, "sensors": soak_sensors}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--samples", type=float, default=1e9, help="for each part")
