@@ -41,7 +41,11 @@ def layers(loss, require):
     for count, antennas, modulation, code_rate, floor_db, snr_db in LAYERS:
         link = pofdma.link(pofdma.waveform(n_users=16), layers=count)
         scenario = link_sim.Scenario(
-            *(None, 3, None, modulation, code_rate, np.inf),
+            packets=3,
+            packet_bytes=None,
+            modulation=modulation,
+            code_rate=code_rate,
+            snr_db=np.inf,
             offset_spread=0.02,
             channel="tdl-c300",
             doppler=10,
