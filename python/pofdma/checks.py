@@ -57,3 +57,11 @@ def quantity(value: float, unit: str) -> str:
             if scale <= abs(value) < 1e13:
                 return f"{value / scale:.10g} {prefix}{unit}"
     return f"{value:.10g} {unit}"
+
+
+def study_seed(seed: Any) -> int:
+    return whole("seed", seed, 0, 2**63)
+
+
+def confidence_level(confidence: Any) -> float:
+    return real("confidence", confidence, 0.5, 0.999999)

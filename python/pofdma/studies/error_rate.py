@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import defaults
-from ..checks import choice, real, whole
+from ..checks import choice, confidence_level, real, whole
 from ..link_settings import UNNAMED_MODULATION
 from ..pofdma_python import dsp
 from ..sim import Measured
@@ -192,7 +192,7 @@ def ber(
     longest delay, as well; with neither it has the simulator's 4 taps, and a TDL has the
     spread in its name, or 300 ns. `channel` may also be a `sim.Measured`, its taps or its file.
     """
-    confidence = real("confidence", confidence, 0.5, 0.999999)
+    confidence = confidence_level(confidence)
     settings = grid(
         modulation=variants.modulations(modulation, points),
         fft_len=fft_len,

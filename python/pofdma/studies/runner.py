@@ -16,7 +16,7 @@ from concurrent import futures
 
 from tqdm import tqdm
 
-from ..checks import whole
+from ..checks import study_seed, whole
 from .checkpoint import Checkpoint, open_checkpoint
 from .point import Point, Tally, run_batch
 from .workers import Workers, dask_workers, local_workers, usable_cores
@@ -94,7 +94,7 @@ class Runner:
 
     def run(self, points: Sequence[Point], seed: int, title: str) -> list[Tally]:
         """The tally of each point."""
-        seed = whole("seed", seed, 0, 2**63)
+        seed = study_seed(seed)
         states = [_PointState(point, point.key(seed)) for point in points]
         with contextlib.ExitStack() as stack:
             checkpoint = None

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import defaults
-from ...checks import MAX_ANTENNAS, choice, real, whole
+from ...checks import MAX_ANTENNAS, choice, real, study_seed, whole
 from ...pofdma_python import MODULATIONS, dsp
 from ..amplification import ACLR_LIMIT_DB, EVM_LIMIT_PERCENT, OCCUPANCY
 from ..channels import listed_channels
@@ -207,7 +207,7 @@ def _case(setting: dict[str, Any], draws: int, seed: int) -> tuple[dict[str, Any
         real("loss", setting["loss"], 1e-3, 0.5),
         real("band_hz", setting["band_hz"], 1e3, 1e9),
         whole("draws", draws, 100, 10**6),
-        whole("seed", seed, 0, 2**63),
+        study_seed(seed),
         spread_ns,
     )
     case = {name: getattr(fading, name) for name in ("channel", "antennas", "hopping", "loss")}

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import defaults
-from ...checks import whole
+from ...checks import study_seed
 from ...pofdma_python import MODULATIONS
 from ..folder import ResultFolder
 from ..runner import Runner
@@ -55,7 +55,7 @@ def run_all(
     runner: Runner | None = None,
 ) -> dict[str, Table]:
     """Writes the files, and returns each CSV file's table. Repeat an interrupted call to resume."""
-    settings = {"quick": bool(quick), "seed": whole("seed", seed, 0, 2**63)}
+    settings = {"quick": bool(quick), "seed": study_seed(seed)}
     folder = ResultFolder(Path(out_dir), "amplifier", settings, VERDICT, force)
     # The checkpoint also lets the cases share what they measure of each sender.
     running: dict[str, Any] = {"seed": seed, "runner": folder.resuming(runner or Runner())}

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import defaults
-from ...checks import real, whole
+from ...checks import confidence_level, study_seed, whole
 from ...output import to_json
 from ...pofdma_python import link as Link
 from ...sim import Scenario, multipath
@@ -64,8 +64,8 @@ def sweep(
     """`loss()`, for any way to turn one value of each axis into a case."""
     errors = whole("errors", errors, 1, MAX_COUNT)
     max_packets = whole("max_packets", max_packets, 1, MAX_COUNT)
-    confidence = real("confidence", confidence, 0.5, 0.999999)
-    seed, runner = whole("seed", seed, 0, 2**63), runner or Runner()
+    confidence = confidence_level(confidence)
+    seed, runner = study_seed(seed), runner or Runner()
     if target_loss is not None:
         target_loss = checked_target(target_loss)
         if max_packets < (needed := round(_LOST_AT_TARGET / target_loss)):
@@ -154,7 +154,7 @@ def loss(
 
 def fixed_runs(runs: int, seed: int) -> tuple[int, Stop]:
     """The seed and the stop of a sweep whose points all have that many runs."""
-    return whole("seed", seed, 0, 2**63), Stop(runs=whole("runs", runs, 1, 10**9))
+    return study_seed(seed), Stop(runs=whole("runs", runs, 1, 10**9))
 
 
 def _filled_in(case: Case) -> dict[str, Any]:

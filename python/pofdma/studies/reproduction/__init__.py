@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from ... import defaults
-from ...checks import whole
+from ...checks import study_seed
 from ..folder import ResultFolder
 from ..runner import Runner
 from ..table import Table
@@ -65,7 +65,7 @@ def reproduce(
     runner: Runner | None = None,
 ) -> Reproduction:
     """Runs all studies and writes their files. Repeat an interrupted call to resume it."""
-    settings = {"quick": bool(quick), "seed": whole("seed", seed, 0, 2**63)}
+    settings = {"quick": bool(quick), "seed": study_seed(seed)}
     folder = ResultFolder(Path(out_dir), "paper", settings, REPORT, force)
     job = Job(quick, seed, folder.resuming(runner or Runner()))
     sections: list[Section] = [module.build(job) for module in _SECTIONS]
