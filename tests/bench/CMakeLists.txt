@@ -16,3 +16,8 @@ if(ITPP)
     target_link_libraries(bench_ldpc PRIVATE ${ITPP})
     target_compile_definitions(bench_ldpc PRIVATE HAVE_ITPP)
 endif()
+
+# For the line under each table of docs/results.md.
+set(compiler "${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+string(REPLACE GNU GCC compiler ${compiler})
+file(GENERATE OUTPUT compiler.txt CONTENT "${compiler}$<$<NOT:$<CONFIG:Release>>:, $<CONFIG>>")

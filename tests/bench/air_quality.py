@@ -7,8 +7,11 @@ from dataclasses import replace
 import numpy as np
 from gnuradio.pofdma import link_sim
 from gnuradio.pofdma.sim import multipath
+from gnuradio.pofdma.studies.style import rendered
 from link_helpers import make_link
 from matplotlib.figure import Figure
+from measure import loss, percent
+from page import picture, require, say, show
 from real_air import CASES, c300, through_stock_fading, with_noise
 from scenarios import FlatScenario
 
@@ -18,8 +21,8 @@ BOUND_AT_100_HZ = 11.0, 0.02
 BOUNDS_BY_ANTENNAS = {1: 12.3, 2: 5.5, 4: 1.0}
 
 
-def cases(loss, require):
-    """A row for each case. Its speed is against real time, with a core for each antenna."""
+def real_air(_):
+    rows = []
     for name, case in CASES.items():
         link, results, speeds = make_link(case.users, 2), [], []
         alone = case.scenario.users is not None
@@ -30,24 +33,24 @@ def cases(loss, require):
             speeds.append(uplink.samples.size / scenario.rate / (time.process_time() - started))
         share, speed = loss(results), np.median(speeds)
         sent = sum(result.sent for result in results)
-        limit = case.most_lost(sent, scenario.fec)
-        require(share <= limit, name)
+        require(share <= case.most_lost(sent, scenario.fec), name)
         require(speed >= LEAST_SPEED, f"speed, {name}")
-        yield [name, sent, f"{share:.2%}", f"{limit:.2%}", f"{speed:.1f}"]
+        rows.append([name, f"{sent:,}", percent(share, 2), f"{speed:.0f}"])
+    show("A shared band and motion", ["case", "packets", "lost", "times real time"], rows)
 
 
-def stock_fading(loss, require):
-    """The same fades from our simulator and from GNU Radio's, in a row for each."""
-    link = make_link(16, 1)
+def stock_fading(_):
+    link, snrs_db, rows = make_link(16, 1), (7, 9, 11, 15), []
     scenario = c300(100, np.inf, users=[2, 3, 9, 12], packets=25, rate=1.25e6)
     for name, make in ("ours", link_sim.transmit), ("GNU Radio's", through_stock_fading):
-        runs = [make(link, scenario, seed) for seed in range(3)]
-        shares = _sweep(link, runs, (7, 9, 11, 15), loss)
+        shares = _sweep(link, [make(link, scenario, seed) for seed in range(3)], snrs_db)
         require(shares[-1] <= 0.02, f"TDLC300-100 by {name} model")
-        yield [name, *(f"{share:.1%}" for share in shares)]
+        rows.append([name, *map(percent, shares)])
+    headings = ["fading model", *(f"{snr} dB" for snr in snrs_db)]
+    show("Lost of 300 packets in TDLC300-100", headings, rows)
 
 
-def _sweep(link, clean_runs, snrs_db, loss):
+def _sweep(link, clean_runs, snrs_db):
     rng = np.random.default_rng(1)
     return [
         loss([link_sim.receive(link, with_noise(run, snr_db, rng)) for run in clean_runs])
@@ -60,7 +63,7 @@ def _runs(link, doppler, antennas=1):
     return [link_sim.transmit(link, scenario, seed) for seed in range(2)]
 
 
-def _plot(path, curves, marks, **labels):
+def _plot(curves, marks, **labels):
     figure = Figure(figsize=(6.5, 3.8), layout="constrained")
     axes = figure.subplots()
     for label, (x, shares) in curves.items():
@@ -72,20 +75,19 @@ def _plot(path, curves, marks, **labels):
     axes.set(ylabel="Packet loss", ylim=(1e-3, 1.2), **labels)
     axes.grid(alpha=0.3)
     axes.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
-    figure.savefig(path, dpi=110)
+    return rendered(figure, "png", 110)
 
 
-def doppler_curves(folder, loss):
+def doppler(_):
     link, dopplers, snrs_db = make_link(16, 2), (10, 30, 60, 100, 130, 160, 200, 230), (9, 11, 15)
-    shares = np.array([_sweep(link, _runs(link, each), snrs_db, loss) for each in dopplers])
+    shares = np.array([_sweep(link, _runs(link, each), snrs_db) for each in dopplers])
     curves = {f"{snr} dB": (dopplers, row) for snr, row in zip(snrs_db, shares.T, strict=True)}
     marks = {f"{BOUND_AT_100_HZ[0]:g} dB": (100, BOUND_AT_100_HZ[1])}
     labels = {"xlabel": "Largest Doppler shift (Hz)", "title": "TDLC300, one antenna"}
-    _plot(folder / "doppler.png", curves, marks, **labels)
-    return [[x, *(f"{s:.1%}" for s in row)] for x, row in zip(dopplers, shares, strict=True)]
+    picture("doppler", "Packet loss against the Doppler shift", _plot(curves, marks, **labels))
 
 
-def known_channel(loss):
+def bounds(_):
     """What an MMSE equalizer needs in TDLC300 at 2.5 Msps, from NumPy's draws alone.
 
     A packet counts as lost if its SINR is under the bound's 3.4 dB, or under the SNR at which
@@ -93,8 +95,8 @@ def known_channel(loss):
     """
     link, snrs_db, rng = make_link(16, 2), np.arange(1, 4.1, 0.5), np.random.default_rng(1)
     clean = link_sim.transmit(link, FlatScenario(packets=20, snr_db=np.inf))
-    half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db, loss)), snrs_db)
-    print(f"In white noise, half of the packets are lost at {half_db:.1f} dB.")
+    half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db)), snrs_db)
+    say(f"In white noise, half of the packets are lost at {half_db:.1f} dB.")
     delays_ns, powers = multipath.standard_profile("tdl-c300")
     frequency = np.arange(-16, 16) / 16
     rays = np.exp(-2j * np.pi * np.outer(delays_ns * 1.25e-3, frequency)) * np.sqrt(powers)[:, None]
@@ -109,20 +111,24 @@ def known_channel(loss):
             errors = np.mean(1 / (1 + 10 ** (snrs_db[:, None, None] / 10) * tones), axis=2)
             sinrs_db = 10 * np.log10(1 / np.quantile(errors, 0.9, axis=1) - 1)
             rows[-1].append(f"{np.interp(least_db, sinrs_db, snrs_db):.1f}")
-    return rows
+    headings = ["antennas", "3.4 dB, no pulse", "3.4 dB", f"{half_db:.1f} dB"]
+    show("The SNR in dB for 10% loss in TDLC300, by the SINR that the code needs", headings, rows)
 
 
-def antenna_curves(folder, loss):
-    link, curves, marks, rows = make_link(16, 2), {}, {}, []
+def antennas(_):
+    link, curves, marks, row = make_link(16, 2), {}, {}, ["SNR"]
     for antennas, lowest_db in (1, 6), (2, 1), (4, -3), (8, -6):
         label = f"{antennas} antenna{'s' * (antennas > 1)}"
         snrs_db = lowest_db + np.arange(6) * (2 if antennas == 1 else 1.5 if antennas == 2 else 1)
-        shares = _sweep(link, _runs(link, 10, antennas), snrs_db, loss)
+        shares = _sweep(link, _runs(link, 10, antennas), snrs_db)
         curves[label] = snrs_db, shares
         if antennas in BOUNDS_BY_ANTENNAS:
             marks[label] = BOUNDS_BY_ANTENNAS[antennas], 0.1
         needed = np.interp(1, -np.log10(np.maximum(shares, 1e-4)), snrs_db, np.nan, np.nan)
-        rows.append([antennas, f"{needed:.1f}", BOUNDS_BY_ANTENNAS.get(antennas, "")])
+        row.append(f"{needed:.1f}")
     labels = {"xlabel": "Mean SNR at each antenna (dB)", "title": "TDLC300-10"}
-    _plot(folder / "antennas.png", curves, marks, **labels)
-    return rows
+    picture("antennas", "Packet loss against SNR, by antennas", _plot(curves, marks, **labels))
+    show("Where 10% are lost, in dB", ["", *curves], [row])
+
+
+PARTS = real_air, stock_fading, doppler, antennas, bounds

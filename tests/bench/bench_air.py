@@ -10,6 +10,8 @@ import subprocess
 import sys
 import time
 
+from page import main, require, say, show
+
 
 def start(*words):
     command = ["pofdma", *map(str, words), "--json"]
@@ -33,35 +35,35 @@ def stop(process):
     return json.loads(process.communicate(timeout=120)[0])
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to the air.")
-    parser.add_argument("--senders", type=int, default=4)
-    parser.add_argument("--rate", type=float, default=1e6)
-    parser.add_argument("--seconds", type=float, default=30)
-    args, flags = parser.parse_known_args()
-
-    air = start("air", "--listen", "127.0.0.1:0", *flags)
+def processes(args):
+    air = start("air", "--listen", "127.0.0.1:0", *args.flags)
     cell = ("--radio", "sim", "--device", address_of(air), "--freq", 915e6, "--rate", args.rate)
     cell += ("--users", 16, "--pattern")
     base = start("rx", *cell, "--control", "127.0.0.1:0")
     sending = ("--base", address_of(base), "--gain", -10, "--reliable", "--adapt")
     users = {f"user {n}": start("tx", *cell, *sending, "--user", n) for n in range(args.senders)}
     time.sleep(args.seconds)
-    processes = users | {"base station": base, "air": air}
     cpu, reports = {}, {}
-    for name, process in processes.items():
+    for name, process in (users | {"base station": base, "air": air}).items():
         cpu[name], reports[name] = cpu_seconds(process), stop(process)
 
-    print("| process | CPU-seconds for each second of signal, its start included |\n|---|---|")
-    for name, report in reports.items():
-        print(f"| {name} | {cpu[name] / report['seconds']:.3f} |")
+    costs = [f"{cpu[name] / report['seconds']:.2f}" for name, report in reports.items()]
+    show("CPU-seconds for each second of signal, the start included", reports, [costs])
     speed = reports["air"]["seconds"] / reports["air"]["real_seconds"]
     slips = sum(r.get("underflows", 0) + r.get("overflows", 0) for r in reports["air"]["radios"])
     heard = reports["base station"]["users"]
     packets, lost = (sum(user[key] for user in heard) for key in ("packets", "lost"))
-    print(f"{speed:.3f} of real time, {slips} slips, {packets:,} packets, {lost} lost")
-    return int(speed < 0.99 or slips or lost or len(heard) != args.senders)
+    lost_of = f"{lost} of {lost + packets:,}"
+    say(f"It ran at {speed:.3f} of real time, with {slips} slips, and lost {lost_of} packets.")
+    require(speed >= 0.99 and not slips, "real time")
+    require(not lost and len(heard) == args.senders, "every packet of every user")
 
+
+PARTS = [processes]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to the air.")
+    parser.add_argument("--senders", type=int, default=4)
+    parser.add_argument("--rate", type=float, default=1e6)
+    parser.add_argument("--seconds", type=float, default=30)
+    sys.exit(main(PARTS, parser, passes_flags=True))

@@ -10,6 +10,8 @@ from fractions import Fraction
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
 from gnuradio.pofdma.free_running import Simulation
+from measure import percent
+from page import main, require, show
 from scenarios import CellScenario as Scenario
 
 FADING = {"channel": "tdl-c300", "doppler": 10}
@@ -22,16 +24,6 @@ LADDER = [
     *(("16qam", rate) for rate in ("1/2", "2/3", "3/4", "5/6")),
     *(("64qam", rate) for rate in ("2/3", "3/4", "5/6")),
 ]
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
 
 
 def cell_of(n_combs, layers):
@@ -70,6 +62,7 @@ def steady_goodput(seed, seconds, **settings):
     simulation.run_until(join(simulation) + 1)
     goodput = sum(goodputs(simulation, seconds)) / 2
     simulation.drain()
+    require(not simulation.wrong, "no wrong packet")
     lost, arrived = (sum(r[key] for r in simulation.radios()) for key in ("lost", "packets"))
     return goodput, lost / max(lost + arrived, 1)
 
@@ -93,36 +86,35 @@ def hindsight(measure, snr_db, reliable):
         # With repeats, a coding that always needs two or three transmissions may do best.
         far = [i for i in (best + 4, len(LADDER) - 1) if reliable and i < len(LADDER)]
         if (better := max([best, *near, *far], key=merit)) == best:
-            return " ".join(LADDER[best]), *tried(best)
+            return tried(best)
         best = better
 
 
 def adaptation(args):
-    heading("channel", "reliable", "SNR dB", "best fixed", "its kbit/s", "adapted", "share", "lost")
-    met = True
+    headings, rows = ["SNR, dB"], {snr_db: [f"{snr_db:g}"] for snr_db in args.snr}
     for name, channel, seconds in ("white noise", {}, 1.5), ("TDLC300-10", FADING, 6):
         for reliable in True, False:
-            for snr_db in args.snr:
+            headings.append(name + ", reliable" * reliable)
+            for snr_db, row in rows.items():
                 settings = {"snr_db": snr_db, "reliable": reliable, **channel}
                 measure = functools.partial(steady_goodput, args.seed, seconds, **settings)
-                coding, fixed, least_loss = hindsight(measure, snr_db, reliable)
+                fixed, least_loss = hindsight(measure, snr_db, reliable)
                 adapted, loss = measure(adapt=True)
+                case = f"{headings[-1]} at {snr_db:g} dB"
                 # Where no coding keeps to the limit, only the loss can be compared.
                 reachable = reliable or least_loss <= MOST_LOSS
-                met &= (
-                    adapted >= 0.85 * fixed and loss <= MOST_LOSS
-                    if reachable
-                    else loss <= least_loss + MOST_LOSS
-                )
-                rates = f"{fixed / 1e3:.1f}", f"{adapted / 1e3:.1f}", f"{adapted / fixed:.0%}"
-                lost = f"{loss:.1%}" + f" (fixed: {least_loss:.1%})" * (not reachable)
-                row(name, "yes" if reliable else "no", f"{snr_db:g}", coding, *rates, lost)
-    return met
+                require(adapted >= 0.85 * fixed or not reachable, f"85% in {case}")
+                require(loss <= MOST_LOSS + (0 if reachable else least_loss), f"the loss in {case}")
+                row.append(f"{adapted / fixed:.0%} of {fixed / 1e3:.0f}")
+                if loss:
+                    row[-1] += f", {percent(loss)} lost"
+    show(
+        "The share that adaptation reaches of the best goodput, in kbit/s", headings, rows.values()
+    )
 
 
 def widths(args):
-    heading("settings", "one comb, kbit/s", "after 2 s", "ratio", "least of the others", "lost")
-    met = True
+    rows = []
     for name, settings in {
         "QPSK 1/2": {"fec": "ldpc"},
         "reliable, adapted": {"reliable": True, "adapt": True},
@@ -139,37 +131,38 @@ def widths(args):
         others = min(goodputs(simulation, 3)[1:])
         simulation.drain()
         lost, ratio = sum(r["lost"] for r in simulation.radios()), results[1] / results[0]
-        kbps = [f"{each / 1e3:,.1f}" for each in (*results, others)]
-        row(name, *kbps[:2], f"{ratio:.1f}", f"{kbps[2]} of 5", lost)
-        met &= ratio >= 6 and others > 4000 and not lost and not simulation.collisions
-    return met
+        rows.append([name, *(f"{each / 1e3:,.0f}" for each in results), f"{ratio:.1f}", lost])
+        require(ratio >= 6 and others > 4000 and not lost and not simulation.collisions, name)
+    headings = ["settings", "on one comb", "with widths", "ratio", "packets lost"]
+    show("One of four users at 25 dB becomes busy. Its kbit/s from 1.5 s later", headings, rows)
 
 
 def fading(args):
-    heading("Pluto preset in TDLC300-10", "measured", "target")
     settings = {"radio": "pluto", **FADING}
     simulation = started([math.inf] * 16, args.seed, snr_db=15, **settings)
     joined = join(simulation)
     simulation.run_until(joined + 60)
     radios = simulation.radios()
     again = sum(radio["joins"] - 1 for radio in radios)
-    row("16 radios at 15 dB: all aligned after, s", f"{joined:.2f}", 5)
-    row("times that one had to range again in the next minute", again, 0)
-    row("worst offset, subcarriers", f"{max(radio['max_cfo'] for radio in radios):.3f}", 0.05)
+    rows = [
+        ["16 radios at 15 dB are aligned after, s", f"{joined:.2f}", 5],
+        ["users that had to range again in the next minute", again, 0],
+        ["worst offset, subcarriers", f"{max(radio['max_cfo'] for radio in radios):.3f}", 0.05],
+    ]
     settings |= {"snr_db": 10, "reliable": True, "adapt": True}
     simulation = started([math.inf] * 8, args.seed, 8, **settings)
     simulation.run_until(12)
     simulation.drain()
     least = min(radio["goodput_bps"] for radio in simulation.radios())
     lost = sum(radio["lost"] for radio in simulation.radios())
-    row("8 users at 10 dB, reliable and adapted: least kbit/s over 12 s", f"{least / 1e3:.0f}", 25)
-    row("packets lost", lost, 0)
-    return joined < 5 and not again and least >= 25e3 and not lost
+    rows.append(["the least kbit/s of 8 reliable, adapted users at 10 dB", round(least / 1e3), 25])
+    rows.append(["packets that they lose", lost, 0])
+    show("With the Pluto preset in TDLC300-10", ["", "measured", "limit"], rows)
+    require(joined < 5 and not again and least >= 25e3 and not lost, "a limit")
 
 
 def layers(args):
-    heading("64 radios, 4 antennas", "all aligned after, s", "ranged again", "kbit/s", "lost")
-    met = True
+    rows = []
     for name, settings in {
         "QPSK 1/2, 8 taps": {"n_taps": 8},
         "reliable, adapted, TDLC300-10": {"reliable": True, "adapt": True, **FADING},
@@ -183,21 +176,16 @@ def layers(args):
         radios = simulation.radios()
         again, lost = sum(r["joins"] - 1 for r in radios), sum(r["lost"] for r in radios)
         sent = lost + sum(radio["packets"] for radio in radios)
-        row(name, f"{joined:.1f}", again, f"{total / 1e3:,.0f}", f"{lost} of {sent:,}")
-        met &= joined < 20 and not (again or lost or simulation.wrong)
-    return met
+        rows.append([name, f"{joined:.1f}", again, f"{total / 1e3:,.0f}", f"{lost} of {sent:,}"])
+        require(joined < 20 and not (again or lost or simulation.wrong), name)
+    headings = ["settings", "aligned after, s", "ranged again", "kbit/s", "packets lost"]
+    show("64 radios on 16 combs, with four antennas at 20 dB", headings, rows)
 
 
-def main():
-    parts = {part.__name__: part for part in (adaptation, widths, fading, layers)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--snr", type=float, nargs="+", default=range(0, 31, 6), metavar="DB")
-    args = parser.parse_args()
-    met = [part(args) for name, part in parts.items() if args.only in (None, name)]
-    return int(not all(met))
-
+PARTS = adaptation, widths, fading, layers
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--snr", type=float, nargs="+", default=range(0, 31, 6), metavar="DB")
+    sys.exit(main(PARTS, parser))

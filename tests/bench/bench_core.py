@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 from gnuradio import blocks, digital, fft, gr, pofdma
-from gnuradio.pofdma.cli.outcome import table
-from measure import flowgraph_rate, program_json, report_target, stream_rate, with_large_buffers
+from measure import flowgraph_rate, millions, program_json, stream_rate, with_large_buffers
+from page import main, require, say, show, target
 
 WF = pofdma.waveform("p-ofdma-dft", 256, 64, 32)
 N, K, M = WF.fft_len, WF.n_users, WF.symbols_per_user
@@ -123,34 +123,34 @@ def channel_rate(engine, inputs=16):
     return flowgraph_rate(make_flowgraph, inputs * count, rounds=3)
 
 
-def main():
-    gr.logging().set_default_level(gr.log_levels.err)
+def flowgraphs(_):
     receive = {f"receive, N = {n}, K = {k}": compare_receivers(n, k) for n, k in SIZES}
     transmit = compare(WF, our_transmitter, stock_transmitter, noise(4096, M))
-    print(f"Million samples per CPU-second; {WF} unless a row says otherwise\n")
-    chains = receive | {"transmit": transmit}
-    chains["channel, 16 users"] = channel_rate("native"), channel_rate("gr-channels")
-    rows = [[name, *(round(r / 1e6) for r in rates)] for name, rates in chains.items()]
-    copying = copying_rate()
-    rows.append(["three copies", "", round(copying / 1e6)])
-    print(table(["flowgraph, source included", "ours", "stock"], rows), end="\n\n")
+    channel, copying = map(channel_rate, ("native", "gr-channels")), copying_rate()
+    rows = [
+        [name, *map(millions, rates), *target(rates[0] / copying, 0.65)]
+        for name, rates in receive.items()
+    ]
+    rows.append([f"transmit, N = {N}, K = {K}", *map(millions, transmit), "", ""])
+    rows.append(["channel, 16 users' samples together", *map(millions, channel), "", ""])
+    show("Msps", ["flowgraph", "ours", "stock blocks", "share of the copies", "target"], rows)
+    say(f"Three blocks that only copy run at {millions(copying)}.")
+    require(transmit[0] >= transmit[1], "transmitting as fast as stock blocks")
 
+
+def kernels(_):
     timed = program_json("bench_core")
     rows = [
-        [k["scheme"], k["instruction_set"], round(k["receive"] / 1e6), round(k["transmit"] / 1e6)]
+        [k["scheme"], k["instruction_set"], millions(k["receive"]), millions(k["transmit"])]
         for k in timed["kernels"]
     ]
-    rows.append(["bare FFTW", "", round(timed["fft"] / 1e6), ""])
-    print(table(["kernels", "instruction set", "receive", "transmit"], rows), end="\n\n")
+    caption = f"The kernels alone in Msps, where a bare FFTW does {millions(timed['fft'])}"
+    show(caption, ["scheme", "instructions", "receive", "transmit"], rows)
+    require(timed["kernels"][0]["receive"] >= 0.35 * timed["fft"], "35% of the bare FFT's rate")
 
-    targets = [
-        *((f"{name} / three copies", ours / copying, 0.65) for name, (ours, _) in receive.items()),
-        ("transmit blocks / stock", transmit[0] / transmit[1], 1),
-        ("receive kernels / bare FFT", timed["kernels"][0]["receive"] / timed["fft"], 0.35),
-    ]
-    missed = [target for target in targets if not report_target(*target)]
-    return 1 if missed else 0
 
+PARTS = [flowgraphs, kernels]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    gr.logging().set_default_level(gr.log_levels.err)
+    sys.exit(main(PARTS))

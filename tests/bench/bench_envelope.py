@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the GMSK pulse and the peak limit gain and cost: the figures in docs/results.md."""
+"""What the GMSK pulse and the peak limit gain and cost."""
 
 import sys
 from dataclasses import replace
@@ -7,23 +7,14 @@ from dataclasses import replace
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp, link_sim, sim
-from gnuradio.pofdma.cli.outcome import table
 from link_helpers import aclr_db, after_the_dac, block_peaks_db, emission_db, make_link
+from measure import loss, percent
+from page import main, require, say, show
 from scenarios import FlatScenario
 
 CODING = {"modulation": "pi2bpsk", "fec": "ldpc"}
 SCENARIO = FlatScenario(**CODING)
 LIMITER = sim.Radio(backoff_db=-20, smoothness=100)
-misses = []
-
-
-def require(met, what):
-    if not met:
-        misses.append(what)
-
-
-def show(title, headings, rows):
-    print(title, table(headings, rows), "", sep="\n", flush=True)
 
 
 def link_of(pulse, users=16):
@@ -48,16 +39,17 @@ def envelopes():
                 aclrs.append(aclr_db(np.exp(1j * np.angle(dense)), 8))
         rows.append([pulse, users, f"{max(peaks):.2f}", f"{min(aclrs):.1f}"])
         require(pulse == "rrc" or (max(peaks) <= 0.8 and min(aclrs) >= 30), "GMSK's envelope")
-    show("Worst user and width, dB", ["pulse", "K", "peak", "ACLR when limited"], rows)
+    headings = ["pulse", "K", "peak", "ACLR through a hard limiter"]
+    show("The worst user and width in π/2-BPSK, in dB", headings, rows)
 
 
-def loss(link, scenario, runs):
-    return np.mean([link_sim.run(link, scenario, seed=seed).loss for seed in range(runs)])
+def loss_of(link, scenario, runs):
+    return loss([link_sim.run(link, scenario, seed=seed) for seed in range(runs)])
 
 
 def snr_for(link, scenario, allowed, runs, snr_db, step_db):
     """The first SNR, going up, at which no more than that share is lost."""
-    while loss(link, replace(scenario, snr_db=snr_db), runs) > allowed:
+    while loss_of(link, replace(scenario, snr_db=snr_db), runs) > allowed:
         snr_db += step_db
     return snr_db
 
@@ -73,19 +65,25 @@ def sensitivity():
         rrc, gmsk = (snr_for(link_of(pulse, users), scenario, *search) for pulse in pofdma.PULSES)
         rows.append([name, users, rrc, gmsk])
         require(gmsk - rrc <= 1.5, "GMSK's cost in SNR")
-    show("SNR in dB for that loss", ["channel", "K", *pofdma.PULSES], rows)
+    show("The SNR in dB for that loss", ["channel", "K", *pofdma.PULSES], rows)
 
 
 def near_far():
     scenario = replace(SCENARIO, snr_db=3, near_far_db=20, radio=LIMITER)
-    share = loss(link_of("gmsk"), scenario, 10)
-    print(f"All hard-limited, half at 3 dB and half at 23: {share:.2%} of 1,600 packets lost\n")
+    share = loss_of(link_of("gmsk"), scenario, 10)
+    say(f"Hard-limited GMSK users, half at 3 dB and half at 23, lose {percent(share)} of 1,600.")
     require(share <= 0.01, "weak users beside limited ones")
 
 
-def peak_limits():
-    link, rows = make_link(16, 2), []
-    limits = {"qpsk": (0, 2.5, 2, 1.5, 1), "16qam": (0, 4.5, 4, 3.5, 3, 2), "64qam": (0, 5, 4)}
+def gmsk(_):
+    envelopes()
+    sensitivity()
+    near_far()
+
+
+def peak_limits(_):
+    link, cells = make_link(16, 2), {}
+    limits = {"qpsk": (2.5, 2, 1.5, 1), "16qam": (4.5, 4, 3, 2), "64qam": (5, 4)}
     for modulation, limit in ((name, each) for name, own in limits.items() for each in own):
         figures, coding = [], {"modulation": modulation, "fec": "ldpc"}
         for user in 0, 5, 10, 15:
@@ -98,17 +96,19 @@ def peak_limits():
             peak_db = block_peaks_db(link, sent).max()
             figures.append([peak_db, 10 * np.log10(np.mean(errors)), emission_db(link, sent)])
         peak_db, evm_db, leak_db = np.max(figures, axis=0)
-        rows.append(
-            [modulation, limit or "none", f"{peak_db:.2f}", f"{evm_db:.1f}", f"{leak_db:.1f}"]
-        )
+        own = f"{limit:g}", f"{peak_db:.1f}", f"{evm_db:.0f}", leak_db
+        cells.setdefault(modulation, []).append(own)
         if (modulation, limit) == ("qpsk", 2):
             require(peak_db <= 2.2 and evm_db < -22 and leak_db < -40, "QPSK at a limit of 2 dB")
-    show("Worst of four users, dB", ["modulation", "limit", "peak", "EVM", "emission"], rows)
+    rows = []
+    for modulation, own in cells.items():
+        *lists, leaks_db = zip(*own, strict=True)
+        rows.append([modulation, *map(", ".join, lists), f"{max(leaks_db):.0f}"])
+    headings = ["modulation", "limits", "highest peaks", "EVM", "worst emission"]
+    show("The worst of four users of p-ofdma-dft, in dB", headings, rows)
 
+
+PARTS = gmsk, peak_limits
 
 if __name__ == "__main__":
-    for part in envelopes, sensitivity, near_far, peak_limits:
-        part()
-    for what in dict.fromkeys(misses):
-        print("MISSED:", what)
-    sys.exit(bool(misses))
+    sys.exit(main(PARTS))

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// One user's share of a fading channel, by the simulator's own FFT and by FFTW.
+// One user's share of a fading channel, by the simulator's own FFT and by FFTW. Prints
+// JSON for bench_fft.py, in samples per CPU-second.
 #include "dsp/base/fft.h"
 #include "dsp/base/vector_math.h"
 #include "sim/overlap_save.h"
 #include "timing.h"
 
 #include <cstdio>
+#include <utility>
 
 using namespace gr::pofdma::dsp;
 
@@ -30,14 +32,11 @@ int main()
         filter.add(in.data() + overlap_save::overlap, 2 * hop, 1, sums.data());
     };
 
-    std::puts("Msps per CPU-second   ours    FFTW");
-    double ratio = 0;
+    char before = '{';
     for (const std::string& name : simd::available()) {
         simd::select(name);
-        const double ours = bench::rate(2 * hop, with_ours),
-                     peer = bench::rate(hop, with_fftw);
-        std::printf("%-18s %7.0f %7.0f\n", name.c_str(), ours / 1e6, peer / 1e6);
-        ratio = ours / peer;
+        std::printf(R"(%c"%s": [%g, %g])", std::exchange(before, ','), name.c_str(),
+                    bench::rate(2 * hop, with_ours), bench::rate(hop, with_fftw));
     }
-    return ratio < 1;
+    std::puts("}");
 }

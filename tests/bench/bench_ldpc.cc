@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The LDPC code's speed and sensitivity, with QPSK in white noise. With --peer-loss it
-// also finds IT++'s sensitivity at the two lowest rates, which takes four minutes.
+// The LDPC code's speed and sensitivity, with QPSK in white noise. Prints JSON for
+// bench_ldpc.py. Any argument has it find IT++'s sensitivity at the two lowest rates too.
 #include "allocations.h"
 #include "dsp/base/simd.h"
 #include "dsp/fec/ldpc_decoder.h"
@@ -12,6 +12,7 @@
 #endif
 
 #include <cstdio>
+#include <utility>
 
 using namespace gr::pofdma::dsp;
 
@@ -120,20 +121,10 @@ double encoder_speed(format f)
 
 } // namespace
 
-int main(int argc, char** argv)
+int main([[maybe_unused]] int argc, char**)
 {
-    const bool peer_loss = argc == 2 && argv[1] == std::string("--peer-loss");
-    if (argc > 1 && !peer_loss) {
-        std::fprintf(stderr, "the only flag is --peer-loss\n");
-        return 2;
-    }
-#ifndef HAVE_ITPP
-    std::puts("IT++ is not installed, so there is no peer.");
-#endif
-    constexpr double target_mbps = 100, target_clean_us = 2;
-    bool met = true;
-    std::puts("Speeds are in Mbit per CPU-second, 1 dB above the SNR for 1% loss.\n"
-              " bits  rate  1% at dB  decoder  baseline  encoder   IT++  its 1% at dB");
+    std::printf(R"({"formats": )");
+    char before = '[';
     for (const format f : {format{125, 1. / 5},
                            {125, 1. / 3},
                            {125, 1. / 2},
@@ -146,23 +137,18 @@ int main(int argc, char** argv)
         const double baseline = speed(f, our_decoder{f}, snr_db + 1);
         simd::select(simd::available().back());
         const double ours = speed(f, our_decoder{f}, snr_db + 1);
-        met &= ours > (f.rate == 0.5 ? target_mbps : 0);
-        std::printf("%5d  %.2f  %8.2f  %7.0f  %8.0f  %7.0f", 8 * f.bytes, f.rate, snr_db,
-                    ours, baseline, encoder_speed(f));
+        std::printf(R"(%c{"bits": %d, "rate": %g, "snr_db": %g, "decoder": %g, )"
+                    R"("baseline": %g, "encoder": %g)",
+                    std::exchange(before, ','), 8 * f.bytes, f.rate, snr_db, ours,
+                    baseline, encoder_speed(f));
 #ifdef HAVE_ITPP
         bench::itpp_decoder peer(f.bytes, f.rate, f.coded_bits());
-        std::printf("  %5.2f", speed(f, peer, snr_db + 1, 1));
-        if (peer_loss && f.rate < 0.5)
-            std::printf("  %12.2f", threshold_db(f, peer, snr_db - 0.22));
+        std::printf(R"(, "peer": %g)", speed(f, peer, snr_db + 1, 1));
+        if (argc > 1 && f.rate < 0.5)
+            std::printf(R"(, "peer_snr_db": %g)", threshold_db(f, peer, snr_db - 0.22));
 #endif
-        std::puts("");
-        std::fflush(stdout);
+        std::printf("}");
     }
     const format small{110, 0.5};
-    const double clean_us = 8 * small.bytes / speed(small, our_decoder{small}, 25);
-    std::printf("A block of 110 bytes at rate 1/2 and 25 dB takes %.2f us.\n", clean_us);
-    met &= clean_us < target_clean_us;
-    std::printf("Targets of %.0f Mbit/s at rate 1/2, and %.0f us: %s\n", target_mbps,
-                target_clean_us, met ? "met" : "MISSED");
-    return !met;
+    std::printf(R"(], "clean": %g})", speed(small, our_decoder{small}, 25));
 }

@@ -9,9 +9,9 @@ import numpy as np
 import numpy_stages
 from gnuradio import blocks, digital, gr, pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.cli.outcome import table
 from link_loads import BUSY, Load, Timing
-from measure import flowgraph_rate, program_json, report_target, with_large_buffers
+from measure import flowgraph_rate, millions, program_json, with_large_buffers
+from page import main, require, show, target
 
 ROUNDS = 5
 LOADS = {
@@ -30,6 +30,7 @@ LOADS = {
 STAGED = "K = 16, shaped, NumPy estimator"
 REAL_TIME = 2.5e6
 PIPELINED = "K = 16", "K = 64", "K = 64, LDPC"
+WAYS = "kernels", "two threads", 2
 
 PACKET_BYTES = 500  # the stock blocks' buffers hold no packet of 700
 PILOTS = range(-91, 92, 26)
@@ -92,11 +93,6 @@ def time_transmitter(link, packets=300):
     return Timing(sender_rate(top, sink), sender.sent() / packets)
 
 
-def time_transmit_kernels():
-    timed = program_json("bench_link", dsp.instruction_sets()[-1], "256", "16", "2", "transmit")
-    return Timing(timed["rate"], 1)
-
-
 def best_in_turns(timers):
     """Taking turns gives each the same chance of a quiet moment."""
     best = {}
@@ -110,13 +106,11 @@ def best_in_turns(timers):
     return best
 
 
-def main():
-    gr.logging().set_default_level(gr.log_levels.err)
+def rates(_):
     timers = {
         "ofdm_rx": time_ofdm_rx,
         "ofdm_tx": time_ofdm_tx,
         "transmitter": partial(time_transmitter, LOADS["K = 16, shaped"].link),
-        "transmit kernels": time_transmit_kernels,
     }
     for name, load in LOADS.items():
         timers[name], timers[name, "kernels"] = load.time_block, load.time_kernels
@@ -132,32 +126,24 @@ def main():
         timers[name] = partial(LOADS["K = 16"].time_kernels, name)
     best = best_in_turns(timers)
 
-    def millions(name):
-        return f"{best[name].rate / 1e6:.1f}"
+    def rate(name):
+        return millions(best[name].rate) if name in best else ""
 
-    def packets(name):
-        share = best[name].delivered
-        return f"{share:.0f}" if name.startswith("noise") else f"{share:.1%}"
-
-    rows = [[name, millions(name), millions((name, "kernels")), packets(name)] for name in LOADS]
-    rows += [[f"K = 16, {name}", "", millions(name), packets(name)] for name in slower_sets]
-    rows += [
-        [STAGED, millions(STAGED), "", packets(STAGED)],
-        ["liquid-dsp", "", millions("liquid"), packets("liquid")],
-        ["ofdm_rx", millions("ofdm_rx"), "", packets("ofdm_rx")],
-        ["bare FFTW", "", millions("fft"), ""],
-    ]
-    print("N = 256, million samples per CPU-second\n")
-    print(table(["receiver", "flowgraph", "kernels", "packets"], rows), end="\n\n")
-    rows = [[name, *(millions((name, way)) for way in ("two threads", 1, 2))] for name in PIPELINED]
-    heads = ["receiver", "two threads", "wall clock, one core", "wall clock, two cores"]
-    print(table(heads, rows), end="\n\n")
     rows = [
-        ["K = 16, shaped", millions("transmitter"), millions("transmit kernels")],
-        ["ofdm_tx", millions("ofdm_tx"), ""],
+        [name, *(rate(key) for key in (name, *((name, way) for way in WAYS)))]
+        for name in (*LOADS, STAGED)
     ]
-    print(table(["transmitter", "flowgraph", "kernels"], rows), end="\n\n")
-    print(f"Viterbi decoder, Mbit/s: ours {millions('viterbi')}, gr-fec {millions('gr_fec')}\n")
+    rows += [[f"K = 16, {name}", "", rate(name), "", ""] for name in slower_sets]
+    headings = ["receiver", "flowgraph", "kernels", "two threads", "two cores, by the clock"]
+    show("Msps", headings, rows)
+    rows = [
+        ["liquid-dsp's `ofdmflexframesync`, Msps", rate("liquid"), rate(("K = 16", "kernels"))],
+        ["GNU Radio's `ofdm_rx`, Msps", rate("ofdm_rx"), rate("K = 16")],
+        ["GNU Radio's `ofdm_tx`, Msps", rate("ofdm_tx"), rate("transmitter")],
+        ["gr-fec's Viterbi decoder, Mbit/s", rate("gr_fec"), rate("viterbi")],
+        ["a bare FFTW, Msps", rate("fft"), ""],
+    ]
+    show("The peers, beside ours at K = 16", ["peer", "its rate", "ours"], rows)
 
     targets = [
         ("K = 16", "liquid", 5.5),
@@ -168,21 +154,25 @@ def main():
         ("noise, K = 64, shaped", "liquid", 1),
         ("transmitter", "ofdm_tx", 5),
     ]
-    met = [
-        report_target(f"{ours} / {peer}", best[ours].rate / best[peer].rate, least)
+    rows = [
+        [f"{ours} over {peer}", *target(best[ours].rate / best[peer].rate, least)]
         for ours, peer, least in targets
     ]
-    met += [
-        report_target(f"{name}, two cores / one", best[name, 2].rate / best[name, 1].rate, 1.6)
+    rows += [
+        [f"{name}, two cores over one", *target(best[name, 2].rate / best[name, 1].rate, 1.6)]
         for name in PIPELINED
     ]
-    met.append(report_target(f"{STAGED} / real time", best[STAGED].rate / REAL_TIME, 1))
-    met += [
-        report_target(f"{name}, packets delivered", best[name].delivered, 0.99)
-        for name in (*PIPELINED, STAGED, "ofdm_rx")
-    ]
-    return 0 if all(met) else 1
+    show("The flowgraph against its targets", ["rates", "ratio", "target"], rows)
+    require(best[STAGED].rate >= REAL_TIME, f"real time, {STAGED}")
+    for name in (*LOADS, STAGED, "ofdm_rx"):
+        if name.startswith("noise"):
+            require(not best[name].delivered, f"no packet from {name}")
+        else:
+            require(best[name].delivered >= 0.99, f"99% of the packets, {name}")
 
+
+PARTS = [rates]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    gr.logging().set_default_level(gr.log_levels.err)
+    sys.exit(main(PARTS))

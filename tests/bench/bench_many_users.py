@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 from gnuradio import blocks, gr, pofdma
-from measure import flowgraph_rate, report_target
+from measure import flowgraph_rate
+from page import main, require, show
 
 RATE, SAMPLES, CORES = 2.5e6, 2_500_000, 2
 LINK = pofdma.link()
@@ -25,16 +26,19 @@ def uplink(settings):
     return top
 
 
-def main():
-    print(f"CPU-seconds for each second of {LINK.wf.n_users} users at {RATE / 1e6:g} Msps")
+def flowgraph(_):
     costs = {
         name: RATE / flowgraph_rate(lambda s=settings: uplink(s), SAMPLES, 2)
         for name, settings in CASES.items()
     }
-    for name, cost in costs.items():
-        print(f"{name:30}{cost:6.2f}")
-    return not report_target("two cores over the defaults' cost", CORES / costs["defaults"], 1)
+    caption = (
+        f"Cores for {LINK.wf.n_users} users from transmitter to receiver, at {RATE / 1e6:g} Msps"
+    )
+    show(caption, costs, [[f"{cost:.2f}" for cost in costs.values()]])
+    require(costs["defaults"] <= CORES, "real time on two cores")
 
+
+PARTS = [flowgraph]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(PARTS))

@@ -9,6 +9,7 @@ import sys
 from gnuradio import pofdma
 from gnuradio.pofdma import dsp
 from gnuradio.pofdma.free_running import Simulation
+from page import main, require, show
 from scenarios import CellScenario as Scenario
 
 USERS, PPM, FREQ, RATE = 16, 25, 2.4e9, 2e6
@@ -16,10 +17,6 @@ LINK = pofdma.link(pofdma.waveform(n_users=USERS))
 JOIN_S, HOLD_S, MAX_CFO, MAX_LOSS = 5, 60, 0.05, 0.01
 MAX_DELAY = LINK.wf.cp_len / 2
 DROPPED = 10_000
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def span(runs, key, form=".2f"):
@@ -77,36 +74,34 @@ def recovers(seed):
     return times | {"own": own, "packets": packets, "lost": lost, "met": met}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to loopback.")
-    parser.add_argument("--seeds", type=int, default=10)
-    args, flags = parser.parse_known_args()
-    seeds = range(1, args.seeds + 1)
-
+def join_and_hold(args):
+    seeds, flags = range(1, args.seeds + 1), args.flags
     runs = [holds(seed, flags) for seed in seeds]
-    row(f"over {args.seeds} seeds", "measured", "target")
-    print("|---|---|---|")
-    row("all users aligned after, s", span(runs, "last"), JOIN_S)
-    row("worst offset, subcarriers", f"{max(run['cfo'] for run in runs):.3f}", MAX_CFO)
-    row("worst delay, samples", f"{max(run['delay'] for run in runs):.2f}", f"{MAX_DELAY:g}")
-    row("users that had to range again", sum(run["again"] for run in runs), 0)
-    row("packets lost", losses(runs), f"{MAX_LOSS:.0%}")
-
     open_loop = loopback(1, JOIN_S, *flags, "--no-loop")
-    row(f"packets lost with `--no-loop`, seed 1, first {JOIN_S} s", losses([open_loop]), "")
+    rows = [
+        ["all aligned after, s", span(runs, "last"), JOIN_S],
+        ["worst offset, subcarriers", f"{max(run['cfo'] for run in runs):.3f}", MAX_CFO],
+        ["worst delay, samples", f"{max(run['delay'] for run in runs):.2f}", f"{MAX_DELAY:g}"],
+        ["users that had to range again", sum(run["again"] for run in runs), 0],
+        ["packets lost", losses(runs), f"{MAX_LOSS:.0%}"],
+        [f"lost with `--no-loop`, in one run of {JOIN_S} s", losses([open_loop]), ""],
+    ]
+    if late := [] if flags else [recovers(seed) for seed in seeds]:
+        rows += [
+            ["a late user is aligned after, s", span(late, "joining"), JOIN_S],
+            [f"and again after it drops {DROPPED:,} samples, s", span(late, "rejoining"), JOIN_S],
+            ["packets that it loses then", span(late, "own", "d"), ""],
+            ["packets that the others lose", losses(late), f"{MAX_LOSS:.0%}"],
+        ]
+    show(f"{args.seeds} runs of {JOIN_S + HOLD_S} s", ["", "measured", "limit"], rows)
+    for seed, run in (*enumerate(runs, 1), *enumerate(late, 1)):
+        require(run["met"], f"a limit with seed {seed}")
+    require(not open_loop["held"], "the cell holds without its loop, so the case is too easy")
 
-    late = [] if flags else [recovers(seed) for seed in seeds]
-    if late:
-        row("late user aligned after, s", span(late, "joining"), JOIN_S)
-        row("late user aligned again after the drop, s", span(late, "rejoining"), JOIN_S)
-        row("packets that it loses in a run", span(late, "own", "d"), "")
-        row("packets that the others lose", losses(late), f"{MAX_LOSS:.0%}")
 
-    missed = {seed for each in (runs, late) for seed, run in enumerate(each, 1) if not run["met"]}
-    if missed:
-        print("\nSeeds that miss a target:", *sorted(missed))
-    return int(bool(missed) or open_loop["held"])
-
+PARTS = [join_and_hold]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to loopback.")
+    parser.add_argument("--seeds", type=int, default=10)
+    sys.exit(main(PARTS, parser, passes_flags=True))

@@ -13,12 +13,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import report_target
+from page import ROOT, main, show, target
 from release_rows import ROWS
 
 RELEASE = "bf08c8d"
 HERE = Path(__file__).resolve().parent
-ROOT = HERE.parents[1]
 
 
 def built_release():
@@ -56,18 +55,12 @@ def worker(shared, stage=None):
         yield rate
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="./run bench release", description=__doc__)
-    parser.add_argument("stage", nargs="?", type=Path, help="holds the release's bin and python")
-    parser.add_argument(
-        "--only", default="", metavar="TEXT", help="the rows with this in their name"
-    )
-    args = parser.parse_args()
+def rates(args):
     if args.stage and not (args.stage / "python" / "gnuradio" / "pofdma").is_dir():
-        parser.error(f"{args.stage} has no python/gnuradio/pofdma")
+        sys.exit(f"{args.stage} has no python/gnuradio/pofdma")
     if not (names := [name for name in ROWS if args.only in name]):
-        parser.error(f"no row has {args.only!r} in its name; they are: {'; '.join(ROWS)}")
-    met = []
+        sys.exit(f"no row has {args.only!r} in its name; they are: {'; '.join(ROWS)}")
+    rows = []
     stage = (args.stage or built_release()).resolve()
     with (
         tempfile.TemporaryDirectory() as shared,
@@ -78,10 +71,17 @@ def main():
             row = ROWS[name]
             turns = [(ours(name), release(name)) for _ in range(row.rounds)]
             new, old = map(max, zip(*turns, strict=True))
-            rates = f"{name:52}{old:8,.1f} to {new:8,.1f} {row.unit} a CPU-second"
-            met.append(report_target(rates, new / old, row.target))
-    return not all(met)
+            figures = (f"{rate:,.{int(rate < 100)}f}" for rate in (old, new))
+            rows.append([name, row.unit, *figures, *target(new / old, row.target)])
+    show("For each CPU-second", ["work", "unit", "0.2.0", "now", "ratio", "target"], rows)
 
+
+PARTS = [rates]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stage", nargs="?", type=Path, help="holds the release's bin and python")
+    parser.add_argument(
+        "--only", default="", metavar="TEXT", help="the rows with this in their name"
+    )
+    sys.exit(main(PARTS, parser, harmless=["stage"]))

@@ -11,9 +11,9 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, pofdma
 from gnuradio.pofdma import dsp
-from gnuradio.pofdma.cli.outcome import table
 from link_loads import BUSY, FLAT, Load
-from measure import program_json, report_target
+from measure import millions, program_json
+from page import main, require, say, show
 
 SIZES = [
     (256, 16),
@@ -28,37 +28,29 @@ SIZES = [
 ROUNDS = 3
 
 
-def report_growth():
-    """Returns whether ten times the input left the receiver's heap alone."""
-    rows, steady = [], True
+def growth():
+    """Ten times the input must leave the receiver's heap alone."""
+    heaps = []
     for load in (Load(), Load(users=64, oversample=2), Load(oversample=2, scenario=None)):
-        name = f"K = {load.users}, L = {load.oversample}" + ("" if load.scenario else ", noise")
         for passes in (load.passes, 10 * load.passes):
-            timed = max((load.run_kernels(passes) for _ in range(ROUNDS)), key=lambda t: t["rate"])
-            samples, heap = passes * len(load.samples), timed["heap"] - load.samples.nbytes
-            steady &= timed["allocations"] == 0
-            rows.append(
-                [
-                    name,
-                    f"{samples / 1e6:.0f}",
-                    f"{samples / timed['rate']:.3f}",
-                    f"{heap / 1e6:.2f}",
-                    timed["allocations"],
-                ]
-            )
-    print(table(["receiver", "million samples", "CPU s", "heap, MB", "allocations"], rows))
+            timed = load.run_kernels(passes)
+            heaps.append((timed["heap"] - load.samples.nbytes) / 1e6)
+            require(timed["allocations"] == 0, "no allocation in a running receiver")
     sent = program_json("bench_link", dsp.instruction_sets()[-1], "256", "16", "2", "transmit")
-    print(f"transmitter: {sent['allocations'] / sent['packets']:.1f} allocations per packet\n")
-    return steady
+    say(
+        f"The receiver's heap holds {min(heaps):.0f} to {max(heaps):.0f} MB. The transmitter"
+        f" allocates {sent['allocations'] / sent['packets']:.1f} times for each packet."
+    )
 
 
 def best_in_turns(loads):
     rounds = [{key: load.time_kernels() for key, load in loads.items()} for _ in range(ROUNDS)]
+    for each in rounds[0].values():
+        require(each.delivered >= 0.9, "90% of the packets")
     return {key: max((each[key] for each in rounds), key=lambda t: t.rate) for key in loads}
 
 
-def report_sizes():
-    """Returns whether 256 users keep their share of the rate with 64."""
+def sizes():
     spreads = 0, 0.2
     best = best_in_turns(
         {
@@ -67,36 +59,29 @@ def report_sizes():
             for spread in spreads
         }
     )
-    rows = [list(size) for size in SIZES]
-    for row, size in zip(rows, SIZES, strict=True):
-        for timing in (best[(*size, spread)] for spread in spreads):
-            row += [f"{timing.rate / 1e6:.1f}", f"{timing.delivered:.0%}"]
-    print("Receive kernels, million samples per CPU-second")
-    print(table(["N", "K", "one offset", "packets", "own offsets", "packets"], rows), end="\n\n")
+    rows = [
+        [name, *(millions(best[(*size, spread)].rate) for size in SIZES)]
+        for name, spread in zip(("one offset", "own offsets"), spreads, strict=True)
+    ]
+    show("The receive kernels in Msps, by N / K", ["", *(f"{n} / {k}" for n, k in SIZES)], rows)
     ratio = best[1024, 256, 0.2].rate / best[1024, 64, 0.2].rate
-    return report_target("N = 1,024, 256 users / 64", ratio, 0.7)
+    require(ratio >= 0.7, "256 users at 70% of the rate of 64, at N = 1024")
 
 
-def report_antennas():
-    """Returns whether each further antenna takes at most 0.7 of the first one's time."""
+def antennas():
     channels = {
         "still": BUSY,
         "TDLC300-100": replace(BUSY, channel="tdl-c300", doppler=100, rate=1.25e6, snr_db=20),
     }
-    counts, rows, most = (1, 2, 4, 8), [], 0
+    counts, rows = (1, 2, 4, 8), []
     for name, scenario in channels.items():
         best = best_in_turns(
             {n: Load(scenario=replace(scenario, rx_antennas=n), slots=8) for n in counts}
         )
-        for n, timing in best.items():
-            share = (best[1].rate / timing.rate - 1) / max(n - 1, 1)
-            most = max(most, share)
-            rows.append(
-                [name, n, f"{timing.rate / 1e6:.1f}", f"{share:.2f}", f"{timing.delivered:.0%}"]
-            )
-    print("\nReceive kernels with 16 users, million samples of each antenna per CPU-second")
-    print(table(["channel", "antennas", "rate", "each further one", "packets"], rows), end="\n\n")
-    return report_target("the first antenna's time / each further one's", 1 / most, 1 / 0.7)
+        further = max((best[1].rate / best[n].rate - 1) / (n - 1) for n in counts[1:])
+        require(further <= 0.7, f"each further antenna for 70% of the first one's time, {name}")
+        rows.append([name, *(millions(timing.rate) for timing in best.values())])
+    show("With 16 users and that many antennas, in Msps at each", ["channel", *counts], rows)
 
 
 class Stopwatch(gr.basic_block):
@@ -139,23 +124,24 @@ def latencies(load):
     return np.array(waits)
 
 
-def report_latency():
-    rows = []
-    for load in (Load(), Load(users=64), Load(oversample=2), Load(users=64, oversample=2)):
-        waits = latencies(load)
-        rows.append(
-            [load.users, load.oversample, len(waits), *np.median(1e3 * waits, axis=0).round(2)]
-        )
-    print("Latency from a slot's last sample to a Python block, median in ms of wall time")
-    print(table(["K", "L", "slots of 64", "first PDU", "last PDU"], rows))
+def latency():
+    loads = Load(), Load(users=64), Load(oversample=2), Load(users=64, oversample=2)
+    first, last = 1e3 * np.transpose([np.median(latencies(load), axis=0) for load in loads])
+    say(
+        f"A slot's PDUs reach a Python block {min(first):.1f} to {max(last):.1f} ms after its last"
+        " sample, in the median."
+    )
 
 
-def main():
-    gr.logging().set_default_level(gr.log_levels.err)
-    met = [report_growth(), report_sizes(), report_antennas()]
-    report_latency()
-    return 0 if all(met) else 1
+def costs(_):
+    sizes()
+    antennas()
+    growth()
+    latency()
 
+
+PARTS = [costs]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    gr.logging().set_default_level(gr.log_levels.err)
+    sys.exit(main(PARTS))

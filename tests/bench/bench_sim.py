@@ -6,7 +6,8 @@ import sys
 import numpy as np
 from gnuradio import blocks, channels, gr, pofdma
 from gnuradio.pofdma.sim import multipath
-from measure import flowgraph_rate, report_target, with_large_buffers
+from measure import flowgraph_rate, millions, with_large_buffers
+from page import main, require, show
 from scenarios import FlatScenario
 
 USERS, RATE, DOPPLER = 16, 2.5e6, 100
@@ -49,19 +50,19 @@ def stock(n):
     return top
 
 
-def main():
-    print(f"Msps per CPU-second with {USERS} users; real time is {RATE / 1e6:g}")
+def channel(_):
     rates = {
         name: flowgraph_rate(lambda s=settings: ours(s, 1 << 21), 1 << 21, 3)
         for name, settings in CASES.items()
     }
-    rates["stock selective_fading_model"] = (
+    rates["GNU Radio's `selective_fading_model`"] = (
         flowgraph_rate(lambda: stock(1 << 17), 1 << 17, 3) / USERS
     )
-    for name, rate in rates.items():
-        print(f"{name:30}{rate / 1e6:8.3g}")
-    return not report_target("16 fading users over real time", rates["TDLC300-100"] / RATE, 1)
+    show(f"The channel block with {USERS} users, in Msps", rates, [map(millions, rates.values())])
+    require(rates["TDLC300-100"] >= RATE, "real time in fading")
 
+
+PARTS = [channel]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(PARTS))

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import link_sim
+from measure import loss
+from page import require, show
 from real_air import YARDSTICK, filling, with_noise
 from scenarios import FlatScenario as Scenario
 
@@ -26,7 +28,7 @@ TARGET_DB = 2.7
 MOST_LOST = 0.3
 
 
-def _needed_db(link, scenario, runs, snr_db, loss):
+def _needed_db(link, scenario, runs, snr_db):
     """The first SNR from there on at which 1% or less are lost. Each run starts anew."""
     clean = link_sim.transmit(link, replace(scenario, start=0))
     rng, length = np.random.default_rng(1), len(clean.samples) + link.slot_len
@@ -47,10 +49,10 @@ def _needed_db(link, scenario, runs, snr_db, loss):
     return snr_db
 
 
-def white_noise(loss, require):
-    """A row for each format, from 1,280 packets of all users or 400 of one."""
+def ldpc(_):
+    rows = []
     for slot, modulation, rate, size, lowest_db in FORMATS:
-        row = [slot, modulation, rate, size or "full"]
+        row = [slot, f"{modulation} {rate}", size or "a full slot"]
         for users, sending in LOADS:
             link = pofdma.link(pofdma.waveform(n_users=users), slot=slot)
             if size is None and link.packet_bytes(1, modulation, rate, "ldpc") == 0:
@@ -59,19 +61,22 @@ def white_noise(loss, require):
             packets, runs = (20, 20) if sending else (320 // users, 4)
             scenario = Scenario(sending, packets, 100, modulation, rate, np.inf, fec="ldpc")
             scenario = scenario if size else filling(link, scenario)
-            needed = _needed_db(link, scenario, runs, lowest_db, loss)
+            needed = _needed_db(link, scenario, runs, lowest_db)
             if (slot, rate, users, sending) == ("normal", "1/2", 16, None):
                 require(needed <= TARGET_DB, "QPSK 1/2 with LDPC in white noise")
             row.append(f"{needed:g}")
-        yield row
+        rows.append(row)
+    headings = ["slot", "coding", "bytes", "K = 16", "one of them", "K = 64", "one of them"]
+    show("With LDPC, in steps of 0.25 dB, from 1,280 packets or one user's 400", headings, rows)
 
 
-def yardstick(loss, require):
-    """A row for each channel and number of antennas, from 384 packets."""
+def yardstick(_):
+    rows = []
     link = pofdma.link(pofdma.waveform(n_users=16))
     for name, (scenario, asked_db) in YARDSTICK.items():
         scenario = filling(link, replace(scenario, packets=4, rx_antennas=8))
         runs = [link_sim.transmit(link, scenario, seed) for seed in range(6)]
+        ours = []
         for antennas, snr_db in asked_db.items():
             heard = [replace(run, samples=run.samples[:antennas]) for run in runs]
             rng, snrs_db, shares = np.random.default_rng(1), [snr_db], []
@@ -85,12 +90,16 @@ def yardstick(loss, require):
                 MOST_LOST, *zip(*sorted(zip(shares[-2:], snrs_db[-2:], strict=True)), strict=True)
             )
             require(shares[0] <= MOST_LOST, f"{name}, {antennas} antennas")
-            yield [name, antennas, snr_db, f"{shares[0]:.1%}", f"{needed:.1f}"]
+            ours.append(f"{needed:.1f}")
+        asked, coding = map(str, asked_db.values()), f"{scenario.modulation} {scenario.code_rate}"
+        rows.append([name, coding, ", ".join(asked), ", ".join(ours)])
+    headings = ["channel", "our coding", "5G asks for", "ours"]
+    show("The SNR in dB with 2, 4 and 8 antennas, from 384 packets each", headings, rows)
 
 
-def turbo(loss, require):
+def turbo(_):
     """The SNR for 10% loss in TDLC300-20, from 100 draws of each of 16 users' channels."""
-    link = pofdma.link(pofdma.waveform(n_users=16))
+    link, cells = pofdma.link(pofdma.waveform(n_users=16)), {}
     for modulation, code_rate, snr_db, most_db in (
         ("qpsk", "1/2", 6, np.inf),
         ("16qam", "3/4", 16, 17),
@@ -108,4 +117,9 @@ def turbo(loss, require):
             snr_db += 1
         needed = np.interp(-np.log(0.1), -np.log([*shares.values()]), [*shares])
         require(needed <= most_db, f"{modulation} {code_rate} in TDLC300-20")
-        yield [modulation, code_rate, f"{needed:.1f}"]
+        cells[f"{modulation} {code_rate}"] = f"{needed:.1f}"
+    caption = "Where 10% are lost with LDPC in TDLC300-20 at 7.68 Msps, in dB"
+    show(caption, ["", *cells], [["SNR", *cells.values()]])
+
+
+PARTS = ldpc, turbo, yardstick

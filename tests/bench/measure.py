@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 from gnuradio import blocks, gr
+from page import require
 
 BUFFER_BYTES = 1 << 20
 
@@ -66,12 +67,22 @@ def stream_rate(chain, samples, seconds=0.3, pdu_store=None, clock=time.process_
 
 
 def program_json(*command):
-    """What a C++ benchmark prints. ./run bench puts them on PATH."""
+    """What a program prints. ./run bench puts the C++ benchmarks on PATH."""
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def report_target(name, ratio, least):
-    """Prints one line, and returns whether the ratio is high enough."""
-    met = ratio >= least
-    print(f"{name}: {ratio:.2f} (target {least:g}: {'met' if met else 'MISSED'})")
-    return met
+def loss(results):
+    """The share of all packets lost. A wrong one is a miss in any run."""
+    require(not any(result.wrong for result in results), "no wrong packet")
+    return 1 - sum(result.received for result in results) / sum(result.sent for result in results)
+
+
+def percent(share, digits=1):
+    """A share that is too small for its digits gets more, so that only none looks like none."""
+    if 0 < 100 * share < 10**-digits:
+        return f"{100 * share:.1g}%"
+    return f"{share:.{digits}%}" if share else "none"
+
+
+def millions(rate):
+    return f"{rate / 1e6:,.0f}" if rate >= 1e8 else f"{rate / 1e6:.3g}"

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 from gnuradio import pofdma
 from gnuradio.pofdma import link_sim
+from measure import loss, percent
+from page import require, say, show
 from real_air import with_noise
 
 RATE = 2.5e6
@@ -36,8 +38,8 @@ def timed(link, run):
     return result, (time.process_time() - before) / (run.samples.shape[-1] / RATE)
 
 
-def layers(loss, require):
-    rng = np.random.default_rng(1)
+def layers(_):
+    rng, rows = np.random.default_rng(1), []
     for count, antennas, modulation, code_rate, floor_db, snr_db in LAYERS:
         link = pofdma.link(pofdma.waveform(n_users=16), layers=count)
         scenario = link_sim.Scenario(
@@ -61,12 +63,15 @@ def layers(loss, require):
         needed = np.interp(-np.log(0.1), -np.log(np.maximum([*shares.values()], 1e-3)), [*shares])
         long = link_sim.transmit(link, replace(scenario, packets=24, snr_db=floor_db), 200)
         result, cores = timed(link, long)
-        require(result.loss <= 0.1 and cores < 2, f"{count} layers at {antennas} antennas")
-        figures = f"{needed:.1f}", floor_db, f"{result.loss:.1%}", f"{cores:.2f}"
-        yield [count, antennas, f"{modulation} {code_rate}", *figures]
+        require(loss([result]) <= 0.1 and cores < 2, f"{count} layers at {antennas} antennas")
+        figures = f"{needed:.1f}", f"{cores:.2f} at {floor_db:g} dB"
+        rows.append([count, antennas, f"{modulation} {code_rate}", *figures])
+    headings = ["users on a comb", "antennas", "coding", "10% lost at, dB", "cores"]
+    show("16 full combs at equal mean powers, with LDPC, in TDLC300-10", headings, rows)
 
 
-def sensors(loss, require):
+def sensors(_):
+    rows = []
     for antennas, snr_db, load, repeats, slots, limit in SENSORS:
         link = pofdma.link(access="random", repeats=repeats)
         scenario = link_sim.Scenario(
@@ -82,10 +87,13 @@ def sensors(loss, require):
         results, cores = zip(
             *(timed(link, link_sim.transmit(link, scenario, s)) for s in (1, 2)), strict=False
         )
-        wrong = sum(result.wrong for result in results)
-        require(loss(results) <= limit and not wrong, f"a load of {load} at {antennas} antennas")
-        figures = sum(result.sent for result in results), f"{loss(results):.2%}", wrong
-        yield [antennas, snr_db, load, repeats, *figures, f"{np.mean(cores):.2f}"]
+        require(loss(results) <= limit, f"a load of {load} at {antennas} antennas")
+        figures = f"{sum(result.sent for result in results):,}", percent(loss(results))
+        rows.append([antennas, snr_db, load, repeats, *figures, f"{np.mean(cores):.2f}"])
+    headings = ["antennas", "SNR, dB", "load", "repeats", "messages", "lost", "cores"]
+    show("Messages of 32 bytes on 64 combs", headings, rows)
+    say(f"10⁹ samples of noise give {(false := false_messages())} messages.")
+    require(not false, "false messages")
 
 
 def false_messages(samples=10**9):
@@ -96,3 +104,6 @@ def false_messages(samples=10**9):
     step = 10**6
     starts = rng.integers(len(pool) - step, size=samples // step)
     return sum(len(receiver.push(pool[start : start + step])) for start in starts)
+
+
+PARTS = layers, sensors
