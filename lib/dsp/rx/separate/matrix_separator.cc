@@ -70,13 +70,14 @@ matrix_separator::matrix_separator(const tone_grid& grid)
 {
 }
 
-void matrix_separator::tune(const std::vector<double>& own,
+void matrix_separator::tune(double common, const std::vector<double>& own,
                             const std::vector<float>& inverse_snrs)
 {
     const int users = d_grid.users, elements = d_grid.elements;
     // How far a user turns in half of that many rows.
     const auto turn = [&](int user, int halves) {
-        return (halves * own[user] - halves * user % (2 * users)) / (2 * users);
+        const double whole = halves * (common + own[user] - user) / (2 * users);
+        return whole - std::floor(whole);
     };
     std::fill_n(&d_mixing[users / 2 * users], users, 1.0f);
     for (int low = 0, high = users - 1; low < high; ++low, --high) {
@@ -89,33 +90,38 @@ void matrix_separator::tune(const std::vector<double>& own,
         }
     }
     d_unmixing(d_mixing.data(), inverse_snrs.data(), d_inverse.data());
-    std::transform(d_inverse.begin(), d_inverse.end(), d_weights.begin(),
-                   [](float weight) { return cfloat(weight, weight); });
+    for (size_t i = 0; i < d_inverse.size(); ++i)
+        d_weights[i] = {int(i) < (users + 1) / 2 * users ? d_inverse[i] : -d_inverse[i],
+                        d_inverse[i]};
 
     for (int user = 0; user < users; ++user) {
         const double first = own[user] / 2 - turn(user, users - 1),
-                     step = (user - own[user]) / elements;
+                     step = (user - common - own[user]) / elements;
         for (int sample = 0; sample < d_grid.rows; ++sample)
-            d_turns[sample * users + user] = float(first + sample * step);
+            d_turns[sample * users + user] =
+                float(first + sample * step - std::floor(sample * step));
     }
     phasors(d_turns.data(), d_twiddles.data(), elements);
     scale(d_twiddles.data(), float(users) / root_two, d_twiddles.data(), elements);
 }
 
+// A difference is to be multiplied by j. The weights have the sign for that.
 void matrix_separator::fold(const window_input& window)
 {
-    simd::run([window, rows = d_grid.rows, last = d_grid.elements - d_grid.rows,
+    simd::run([x = window.samples, dc = window.dc, gain = window.gain, rows = d_grid.rows,
+               last = d_grid.elements - d_grid.rows,
                folded = d_folded.data()](auto bytes) {
         int low = 0, high = last;
         for (; low < high; low += rows, high -= rows)
             simd::each(bytes, rows, [=](auto at) {
-                const auto early = window(at, low), late = window(at, high);
+                const auto early = (at(x + low) - dc) * gain,
+                           late = (at(x + high) - dc) * gain;
                 at.put(folded + low, early + late);
-                at.put(folded + high, (early - late).times_j());
+                at.put(folded + high, {(early - late).swapped()});
             });
         if (low == high)
             simd::each(bytes, rows, [=](auto at) {
-                at.put(folded + low, window(at, low) * root_two);
+                at.put(folded + low, (at(x + low) - dc) * (gain * root_two));
             });
     });
 }

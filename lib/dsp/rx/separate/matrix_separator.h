@@ -17,8 +17,10 @@ class matrix_separator
 public:
     explicit matrix_separator(const tone_grid& grid);
 
-    /// Takes each user's offset from the common one.
-    void tune(const std::vector<double>& own, const std::vector<float>& inverse_snrs);
+    /// Takes the common offset, and each user's from that. V includes both, so the
+    /// window's ramp is not used.
+    void tune(double common, const std::vector<double>& own,
+              const std::vector<float>& inverse_snrs);
     /// Writes one period of each user, as a tone_grid matrix.
     void operator()(const window_input& window, cfloat* periods);
 
@@ -29,7 +31,7 @@ private:
     unmixing d_unmixing;
     buffer<float> d_turns, d_mixing, d_inverse;
     buffer<cfloat> d_phasors, d_folded;
-    buffer<cfloat> d_weights;  // [r][user], each value twice
+    buffer<cfloat> d_weights;  // [r][user], each value twice; see fold()
     buffer<cfloat> d_twiddles; // [sample of the period][user]
 };
 

@@ -53,7 +53,7 @@ void separator::tune(double common, const std::vector<double>& offsets,
         made(d_by_ffts).tune(common, d_own);
     } else {
         d_way = way::by_matrix;
-        made(d_by_matrix).tune(d_own, inverse_snrs);
+        made(d_by_matrix).tune(common, d_own, inverse_snrs);
     }
 }
 
