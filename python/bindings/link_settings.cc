@@ -4,6 +4,7 @@
 #include "dsp/fec/code_rate.h"
 #include "dsp/frame/message.h"
 #include "dsp/rx/diagnosis.h"
+#include "dsp/rx/plain_noise.h"
 #include "dsp/waveform/constellation.h"
 #include "dsp/waveform/pulse.h"
 #include "mac/traffic_sender.h"
@@ -244,6 +245,12 @@ void bind_setting_searches(py::module& module)
         "headroom_db"_a = HUGE_VAL, "Raises ValueError unless that user can send so.");
     module.def("excerpt_len", &dsp::excerpt_len, "link"_a,
                "How many samples diagnose() should get.");
+    module.def(
+        "is_plain_noise",
+        [](const array<dsp::cfloat>& samples) {
+            return dsp::is_plain_noise({samples.data(), samples.data() + samples.size()});
+        },
+        "samples"_a, "Whether they can hold no link's signal, whatever its settings.");
     module.def(
         "better_sharing",
         [](const link& settings, const array<dsp::cfloat>& samples) {

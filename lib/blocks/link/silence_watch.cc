@@ -2,6 +2,7 @@
 #include "silence_watch.h"
 
 #include "dsp/base/check.h"
+#include "dsp/rx/plain_noise.h"
 
 #include <sstream>
 
@@ -103,7 +104,7 @@ void silence_watch::weigh(excerpt& latest)
     size_t finite = 0;
     for (size_t i = 0; i < length; i += level_stride)
         if (dsp::is_finite(latest.samples[i])) {
-            latest.level += std::abs(std::complex<double>(latest.samples[i]));
+            latest.level += std::sqrt(std::norm(std::complex<double>(latest.samples[i])));
             ++finite;
         }
     latest.level /= double(std::max<size_t>(finite, 1));
@@ -141,10 +142,14 @@ void silence_watch::advance(bool wait)
             return;
         d_searched_level = next.level;
         d_next_routine_search = routine_backoff * d_excerpts;
-        d_search = std::async(
-            std::launch::async, [this, samples = std::move(next.samples)]() mutable {
-                return dsp::diagnose(d_link, std::move(samples), true, d_cancelled);
-            });
+        // While a stream goes on, the search would take a core from it for nothing.
+        d_search = std::async(std::launch::async,
+                              [this, wait, samples = std::move(next.samples)]() mutable {
+                                  return !wait && dsp::is_plain_noise(samples)
+                                             ? dsp::diagnosis()
+                                             : dsp::diagnose(d_link, std::move(samples),
+                                                             true, d_cancelled);
+                              });
     } while (wait);
 }
 
