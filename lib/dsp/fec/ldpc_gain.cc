@@ -7,40 +7,25 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-constexpr int lanes = 8;
-using values = simd::vec<int16_t, lanes>;
-
-int total(values v)
-{
-    int sum = 0;
-    for (int lane = 0; lane < lanes; ++lane)
-        sum += v[lane];
-    return sum;
-}
-
 /// The sizes of some ratios from all over a block, enough to fix the gain within a few
 /// percent.
 class sample
 {
 public:
-    sample(const int16_t* sums, int count) : d_runs(std::min(count / lanes, max_runs))
+    sample(const int16_t* sums, int count)
+        : d_runs(std::min(count / run_length, max_runs))
     {
         const int spacing = count * max_runs / std::max(d_runs, 1);
         for (int run = 0; run < d_runs; ++run) {
-            const auto ratios = simd::load<values>(sums + run * spacing / max_runs);
-            d_strengths[run] = ratios > -ratios ? ratios : -ratios;
+            const auto ratios = simd::load<simd::vec<int16_t, run_length>>(
+                sums + run * spacing / max_runs);
+            simd::store(d_strengths + run * run_length,
+                        ratios > -ratios ? ratios : -ratios);
         }
     }
 
-    int size() const { return d_runs * lanes; }
-
-    int received() const
-    {
-        values count{};
-        for (int run = 0; run < d_runs; ++run)
-            count -= d_strengths[run] != 0;
-        return total(count);
-    }
+    int size() const { return d_runs * run_length; }
+    int received() const { return sum_within(0, 1); }
 
     /// The bits that they claim to hold. A ratio's 1 - H(1 / (1 + exp(L))) is close to a
     /// line from 0 at L = 0.4 to 1 at L = 4.4.
@@ -48,20 +33,25 @@ public:
     {
         const auto top = int16_t(4.4f * ldpc_soft_buffer::unit / gain),
                    foot = int16_t(top / 11);
-        const values tops = values{} + top, feet = values{} + foot;
-        const int shift = top > 256 ? 4 : 0; // So that the sum fits.
-        values sum{};
-        for (int run = 0; run < d_runs; ++run) {
-            const values raised = d_strengths[run] > feet ? d_strengths[run] : feet;
-            sum += ((raised < tops ? raised : tops) - feet) >> shift;
-        }
-        return float(total(sum) << shift) / float(top - foot);
+        return float(sum_within(foot, top)) / float(top - foot);
     }
 
 private:
-    static constexpr int max_runs = 64;
+    static constexpr int max_runs = 64, run_length = 8;
+
+    /// The sum of what each has above `foot`, up to `top`.
+    int sum_within(int16_t foot, int16_t top) const
+    {
+        return simd::run([=, strengths = d_strengths](auto) {
+            int sum = 0;
+            for (int i = 0; i < max_runs * run_length; ++i)
+                sum += int16_t(std::min(std::max(strengths[i], foot), top) - foot);
+            return sum;
+        });
+    }
+
     int d_runs;
-    values d_strengths[max_runs];
+    alignas(cache_line_bytes) int16_t d_strengths[max_runs * run_length] = {};
 };
 
 } // namespace

@@ -155,8 +155,10 @@ float decision_error(modulation m, const soft_symbols& received)
                     second = folds > 1 ? first / 2 : 0, third = folds > 2 ? unit : 0;
         sum = simd::sum(n, [=](auto at) {
             auto error = at(symbols);
+            using bits = decltype(error.v < 0);
+#pragma GCC unroll 3
             for (const float middle : {first, second, third})
-                error.v = (error.v < 0 ? -error.v : error.v) - middle;
+                error.v = decltype(error.v)(bits(error.v) & INT32_MAX) - middle;
             return error * (error.v * at(sinr));
         });
     }

@@ -150,22 +150,28 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
     t.mean.resize(t.size());
     t.precoded_mean.resize(t.size());
     t.noise.resize(t.size(), 1);
-    for (int block = 0, first = 0; block < t.blocks; ++block, first += m) {
-        const auto average = [=](const float* values) {
-            return std::reduce(values + first, values + first + m) / float(m);
-        };
-        // With no precoder, the posterior is made of the decoder's word alone.
-        const float posterior = std::max(average(variance), least_variance),
-                    precision = !spreading ? 0 : average(t.equalized.sinr.data()) / share,
-                    own = std::min(posterior * precision, most_own);
-        // Decisions that are sure need no damping.
-        const float kept = posterior < damping * damping * damping ? 0 : damping,
-                    fresh = (1 - kept) / (1 - own);
-        t.variance[block] = kept * t.variance[block] + fresh * posterior;
-        for (int i = first; i < first + m; ++i)
-            t.mean[i] =
-                kept * t.mean[i] + fresh * (mean[i] - own * t.equalized.symbols[i]);
-    }
+    simd::run([=, &t, believed = t.mean.data(),
+               heard = t.equalized.symbols.data()](auto bytes) {
+        for (int block = 0, first = 0; block < t.blocks; ++block, first += m) {
+            const auto average = [=](const float* values) {
+                return std::reduce(values + first, values + first + m) / float(m);
+            };
+            // With no precoder, the posterior is made of the decoder's word alone.
+            const float posterior = std::max(average(variance), least_variance),
+                        precision =
+                            !spreading ? 0 : average(t.equalized.sinr.data()) / share,
+                        own = std::min(posterior * precision, most_own);
+            // Decisions that are sure need no damping.
+            const float kept = posterior < damping * damping * damping ? 0 : damping,
+                        fresh = (1 - kept) / (1 - own);
+            t.variance[block] = kept * t.variance[block] + fresh * posterior;
+            simd::each(bytes, m, [=](auto at) {
+                at.put(believed + first,
+                       at(believed + first) * kept +
+                           (at(mean + first) - at(heard + first) * own) * fresh);
+            });
+        }
+    });
     transforms_for(t, t.coding.precoder).precoder(t.mean.data(), t.precoded_mean.data());
 }
 
