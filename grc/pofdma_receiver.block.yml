@@ -51,7 +51,7 @@ parameters:
   dtype: int
   default: 0
   options: ['0', '1', '2']
-  option_labels: [Automatic, One, Two]
+  option_labels: [One for each core, One, Two]
   hide: part
 - id: stages
   label: Stages
@@ -85,7 +85,7 @@ asserts:
 - "${ not link or pofdma.checks.are_users(watched_user, link.n_users)  # write one of the link's users, or a list }"
 - ${ not link or all(0 <= user < link.n_users for user in keep_symbols) }
 - ${ 1 <= antennas <= 8 }
-- ${ 0 <= threads <= 2 }
+- ${ 0 <= threads <= 64 }
 - ${ stages is None or type(stages) is dict and set(stages) <= {'estimate', 'equalize', 'demap'} }
 
 templates:

@@ -65,8 +65,8 @@ class collecting_receiver
 public:
     collecting_receiver(const link& settings, const std::string& separation,
                         const std::string& grid, int64_t antennas,
-                        const py::object& stages)
-        : d_receiver(settings, separation, grid, antennas)
+                        const py::object& stages, int64_t threads)
+        : d_receiver(settings, separation, grid, antennas, threads)
     {
         if (const auto own = stages_of(settings, int(antennas), stages))
             d_receiver.set_stages(own);
@@ -285,9 +285,9 @@ void bind_receiver(py::module& module)
     using receiver = collecting_receiver;
     py::class_<receiver>(module, "link_receiver", "Samples to every user's packets.")
         .def(py::init<const link&, const std::string&, const std::string&, int64_t,
-                      const py::object&>(),
+                      const py::object&, int64_t>(),
              "link"_a, "separation"_a = "joint", "grid"_a = "acquire", "antennas"_a = 1,
-             "stages"_a = py::none())
+             "stages"_a = py::none(), "threads"_a = 1)
         .def("push", &receiver::push, "samples"_a,
              "Returns the packets that these samples complete. With several antennas, "
              "`samples` has a row for each.")

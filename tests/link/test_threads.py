@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The Receiver block gives the same with one thread as with two."""
+"""A receiver gives the same with any number of threads."""
 
+import os
 import threading
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, pofdma
-from gnuradio.pofdma import link_sim
+from gnuradio.pofdma import dsp, link_sim
 from helpers import run_flowgraph, source
 from link_helpers import HARD, make_link
 
@@ -52,6 +53,40 @@ def test_every_message_is_the_same_bit_for_bit(fec, widths):
     assert messages(samples, 2, meddle=True) == alone
 
 
-def test_another_number_of_threads_is_refused():
-    with pytest.raises(ValueError, match=r"threads is 3.*0 to 2"):
-        pofdma.receiver(LINK, threads=3)
+def heard(link, samples, threads):
+    """All that it tells, and how many threads it has started."""
+    before = set(os.listdir("/proc/self/task"))
+    receiver = dsp.link_receiver(link, antennas=len(samples), threads=threads)
+    receiver.keep_slots(True)
+    packets = [(p.user, p.seq, p.data, p.snr_db) for p in receiver.push(samples) + receiver.flush()]
+    slots = [{key: np.asarray(x).tobytes() for key, x in s.items()} for s in receiver.take_slots()]
+    return (packets, slots, receiver.status()), len(set(os.listdir("/proc/self/task")) - before)
+
+
+FADING = {"channel": "tdl-c300", "doppler": 10, "rate": 7.68e6, "rx_antennas": 2}
+
+
+@pytest.mark.parametrize(
+    ("settings", "scenario"),
+    [
+        ({}, {"snr_db": 1, "packets": 8, "packet_bytes": None, "modulation": "16qam"}),
+        ({}, {"snr_db": 1, "packets": 4, "packet_bytes": 250, "fec": "conv"}),
+        ({"layers": 3}, {"snr_db": 3, "packets": 3, "packet_bytes": 200}),
+        ({"access": "random"}, {"snr_db": 12, "load": 1.5, "packets": 5}),
+    ],
+    ids=["weak", "version 1", "layers", "random access"],
+)
+def test_the_loop_is_shared_with_the_same_results(settings, scenario):
+    link = pofdma.link(pofdma.waveform(n_users=16), **settings)
+    samples = link_sim.transmit(link, link_sim.Scenario(**FADING, **scenario), 3).samples
+    alone, started = heard(link, samples, 1)
+    assert len(alone[0]) > 3 and started == 0
+    for threads in 2, 5:
+        shared, started = heard(link, samples, threads)
+        assert shared == alone
+        assert started < threads and (started > 0 or not settings)
+
+
+def test_too_many_threads_are_refused():
+    with pytest.raises(ValueError, match=r"threads is 65.*0 to 64"):
+        pofdma.receiver(LINK, threads=65)

@@ -13,9 +13,8 @@ class POFDMA_API receiver : virtual public packet_receiver
 {
 public:
     using sptr = std::shared_ptr<receiver>;
-    /// With `threads` 2 it decodes one slot while it separates the next, and 0 picks that
-    /// if there is a second core. The results are the same. The other options are those
-    /// of the synchronizer.
+    /// Heavy work is shared by up to `threads`, and 0 is one for each core. The results
+    /// are the same. The other options are those of the synchronizer.
     static sptr make(const link& settings, const std::string& separation = "joint",
                      const std::string& grid = "acquire", int64_t antennas = 1,
                      int64_t threads = 0);

@@ -20,17 +20,14 @@ public:
     receiver_impl(const link& settings, const std::string& separation,
                   const std::string& grid, int64_t antennas, int64_t threads)
         : gr::block("receiver", antenna_ports(antennas), no_port()),
-          d_threads(dsp::checked_int("threads", threads, 0, 2)),
           d_ports(*this, settings.layout()),
-          d_kernel(settings, separation, grid, antennas),
+          d_kernel(settings, separation, grid, antennas, threads),
           d_watch(settings, grid, d_kernel, d_logger)
     {
         d_kernel.on_packet(
             [this](const dsp::packet& packet) { d_ports.publish(packet); });
         d_kernel.on_slot([this](const dsp::slot_report& slot) {
-            d_ports.publish(slot, d_kernel.packets_in_hand());
-            if (d_kernel.has_second_thread())
-                d_ports.post();
+            d_ports.publish(slot, d_kernel.packets());
         });
     }
 
@@ -42,13 +39,11 @@ public:
         return d_kernel.stats();
     }
 
-    // A second thread would only wait for Python's lock.
     void set_stages(const dsp::own_stages& stages) override
     {
         const auto held = lock();
         d_kernel.set_stages(stages);
         d_watch.note_stages();
-        d_threads = 1;
     }
 
     link_status status() override
@@ -66,7 +61,6 @@ public:
     bool stop() override
     {
         const auto held = lock();
-        d_kernel.settle();
         d_watch.pause();
         return true;
     }
@@ -98,8 +92,7 @@ public:
         const int count = last ? seen : seen - 1;
         const bool going = decode(inputs, count, last);
         consume_each(count);
-        if (!d_kernel.has_second_thread())
-            post_alone();
+        d_ports.post();
         d_ports.wait_for_subscribers(going ? message_backlog : 0);
         return going ? 0 : WORK_DONE;
     }
@@ -121,21 +114,8 @@ private:
         return !last;
     }
 
-    // Until the first packet the watch reads the counters all the time, which would leave
-    // a second thread nothing to gain.
-    void post_alone()
-    {
-        d_ports.post();
-        const auto held = lock();
-        if (d_watch.is_decoding() && d_threads == 0)
-            d_threads = std::clamp(dsp::usable_cores(), 1, 2);
-        if (d_watch.is_decoding() && d_threads == 2)
-            d_kernel.use_second_thread();
-    }
-
     void resume(restart) override { d_kernel.resume(); }
 
-    int d_threads;
     std::string d_failure;
     packet_ports d_ports;
     dsp::link_receiver d_kernel;

@@ -30,8 +30,6 @@ public:
     void pause();
     /// The receiver has stages of the user's own, which the search does without.
     void note_stages() { d_own_stages = true; }
-    /// Whether it has seen a packet decoded, and so does nothing more.
-    bool is_decoding() const { return d_decoding; }
     /// Empty if all is well, or nothing is known yet.
     std::string cause();
 

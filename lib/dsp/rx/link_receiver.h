@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/base/worker.h"
 #include "slot_decoder.h"
 #include "synchronizer.h"
 
@@ -13,9 +12,11 @@ using slot_handler = std::function<void(const slot_report&)>;
 class link_receiver
 {
 public:
-    /// See synchronizer for the options.
+    /// See synchronizer for the options, and team for `threads`, which change no result.
+    /// Handlers and stages are called by the thread that pushes.
     explicit link_receiver(const link& settings, const std::string& separation = "joint",
-                           const std::string& grid = "acquire", int64_t antennas = 1);
+                           const std::string& grid = "acquire", int64_t antennas = 1,
+                           int64_t threads = 1);
 
     void on_packet(packet_handler handler) { d_on_packet = std::move(handler); }
     /// Called after a slot's packets.
@@ -23,12 +24,6 @@ public:
 
     /// Takes every user through these from the next slot on, and through nothing else.
     void set_stages(own_stages stages);
-
-    /// From now on, decodes in a second thread, which also calls the handlers. The
-    /// results are the same. push() then returns while a few slots are still being
-    /// decoded; all that follows below waits for them first.
-    void use_second_thread();
-    bool has_second_thread() const { return bool(d_worker); }
 
     int antennas() const { return d_synchronizer.antennas(); }
     /// Takes n samples of each antenna.
@@ -40,32 +35,20 @@ public:
     /// Ends the stream, for one that follows after a gap; see synchronizer::resume.
     void resume();
 
-    /// Only waits.
-    void settle() const;
-    dsp::deframer& packets();
-    std::vector<user_stats> stats() const;
+    deframer& packets() { return d_decoder.packets(); }
+    std::vector<user_stats> stats() const { return d_decoder.packets().stats(); }
     link_status status() const;
-    /// For the slot handler, which must not wait for itself.
-    dsp::deframer& packets_in_hand() { return d_decoder.packets(); }
 
 private:
-    struct separated_slot {
-        buffer<cfloat> tones;
-        slot_report report;
-    };
-    /// One for each thread, and one to take up their unevenness.
-    static constexpr int slots_in_flight = 3;
-
     void take_slot();
-    void decode(separated_slot& slot);
 
+    team d_team;
     synchronizer d_synchronizer;
     slot_decoder d_decoder;
-    std::vector<separated_slot> d_slots;
+    buffer<cfloat> d_tones;
+    slot_report d_report;
     packet_handler d_on_packet = [](const packet&) {};
     slot_handler d_on_slot = [](const slot_report&) {};
-    /// Last, so that it ends before what it uses.
-    std::unique_ptr<worker> d_worker;
 };
 
 } // namespace gr::pofdma::dsp

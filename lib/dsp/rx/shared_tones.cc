@@ -23,14 +23,13 @@ void shared_tones::load(const tone_grid& grid, const cfloat* matrices, bool whol
             map->alignment[i] * to_middle * (levels ? levels[i / per_antenna] : 1);
     }
     phasors(d_turns.data(), d_step.data(), n);
-    const auto wanted = [&](int block) {
-        return whole || layout.payload_index(block) < 0;
-    };
-    for (int block = 0; block < layout.blocks(); ++block) {
-        if (!wanted(block))
-            continue;
-        cfloat* const row = &received[size_t(block) * n];
-        gather(matrices + size_t(block) * grid.stacked, map->elements.data(), 1, row, n);
+    const int count = whole ? layout.blocks() : layout.known_blocks(),
+              first_apart = whole ? count : layout.preamble_blocks();
+    const auto block_at = [&](int j) { return whole ? j : layout.known_block(j); };
+    for (int j = 0; j < count; ++j) {
+        cfloat* const row = &received[size_t(block_at(j)) * n];
+        gather(matrices + size_t(block_at(j)) * grid.stacked, map->elements.data(), 1,
+               row, n);
         for (int a = map->antennas - 1; beams && beams->active() && a >= 0; --a)
             simd::each(per_antenna, [=, mixing = beams->mixing()[a].data()](auto at) {
                 typename decltype(at)::complex sum{};
@@ -39,14 +38,18 @@ void shared_tones::load(const tone_grid& grid, const cfloat* matrices, bool whol
                 at.put(row + a * per_antenna, sum);
             });
     }
-    simd::each(n, [=, last = layout.blocks() - 1, rows = received.data(),
+    simd::each(n, [=, group = layout.group_blocks(), rows = received.data(),
                    carrier = map->carrier.data(), steps = d_step.data(),
                    rotations = d_rotation.data()](auto at) {
         const auto step = at(steps);
-        auto rotation = at(rotations);
-        for (int block = last; block >= 0; --block, rotation = rotation * step)
-            if (cfloat* const row = rows + size_t(block) * n; wanted(block))
-                at.put(row, at(row) * rotation * std::conj(carrier[block]));
+        auto rotation = at(rotations), group_step = step;
+        for (int i = 1; i < group; ++i)
+            group_step = group_step * step;
+        for (int j = count - 1; j >= 0; --j) {
+            cfloat* const row = rows + size_t(block_at(j)) * n;
+            at.put(row, at(row) * rotation * std::conj(carrier[block_at(j)]));
+            rotation = rotation * (j < first_apart ? step : group_step);
+        }
     });
 }
 
@@ -68,17 +71,19 @@ void shared_tones::load_bursts(burst_meter& meter, const float* levels)
         }
 }
 
-void shared_tones::hold_gains(const slot_layout& layout, bool by_group)
+std::vector<int> row_starts(const slot_layout& layout, bool by_group)
 {
     const int preamble = layout.preamble_blocks();
-    row_starts.clear();
+    std::vector<int> starts;
+    starts.reserve(layout.blocks() + 1);
     for (int block = 0; block < layout.blocks();) {
-        row_starts.push_back(block);
+        starts.push_back(block);
         block = !by_group          ? block + 1
                 : block < preamble ? std::min(block + layout.group_payload(), preamble)
                                    : block + layout.group_blocks();
     }
-    row_starts.push_back(layout.blocks());
+    starts.push_back(layout.blocks());
+    return starts;
 }
 
 } // namespace gr::pofdma::dsp

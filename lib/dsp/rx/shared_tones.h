@@ -7,6 +7,10 @@
 
 namespace gr::pofdma::dsp {
 
+/// The first block of each row of gains, and then the number of blocks. A row holds for
+/// one block, or for a group with its pilot.
+std::vector<int> row_starts(const slot_layout& layout, bool by_group);
+
 /// One of the users that send on some tones in a slot, and its channel.
 struct sharer {
     /// joint_estimator writes a gain's change over the slot as this many polynomials.
@@ -58,8 +62,10 @@ struct shared_tones {
               const whitener* beams = nullptr);
     void load_bursts(burst_meter& meter, const float* levels = nullptr);
 
-    /// Lets a row of gains hold for one block, or for a group with its pilot.
-    void hold_gains(const slot_layout& layout, bool by_group);
+    void hold_gains(const slot_layout& layout, bool by_group)
+    {
+        row_starts = dsp::row_starts(layout, by_group);
+    }
     int rows() const { return int(row_starts.size()) - 1; }
     int blocks() const { return row_starts.back(); }
     /// Whether port_finder has found its users, and so joint_estimator knows them.

@@ -5,11 +5,11 @@
 
 namespace gr::pofdma::dsp {
 
-slot_decoder::slot_decoder(const link& settings)
+slot_decoder::slot_decoder(const link& settings, team& members)
     : d_layout(settings.layout()),
       d_estimator(d_layout),
       d_equalizer(settings.wf(), "mmse", 1),
-      d_deframer(settings),
+      d_deframer(settings, members),
       d_symbols(d_layout.payload_blocks() * size_t(settings.wf().fft_len())),
       d_sinr(d_symbols.size())
 {

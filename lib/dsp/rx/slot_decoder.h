@@ -7,12 +7,11 @@
 
 namespace gr::pofdma::dsp {
 
-/// What follows the synchronizer: slot estimator, equalizer and deframer. Nothing flows
-/// back from here, so it may work on one slot while the synchronizer is at the next.
+/// What follows the synchronizer: slot estimator, equalizer and deframer.
 class slot_decoder
 {
 public:
-    explicit slot_decoder(const link& settings);
+    slot_decoder(const link& settings, team& members);
 
     /// Takes what synchronizer::take() wrote, and completes the report.
     void operator()(const cfloat* tones, slot_report& report,

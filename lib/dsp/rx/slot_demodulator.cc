@@ -8,8 +8,9 @@
 
 namespace gr::pofdma::dsp {
 
-slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
+slot_demodulator::slot_demodulator(tone_grid& grid, bool joint, team& members)
     : d_grid(grid),
+      d_team(members),
       d_cleaner(grid, grid.layout.blocks() * grid.block_len * 3 / 4,
                 grid.layout.blocks() * grid.block_len),
       d_steps(grid),
@@ -30,7 +31,7 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint)
     for (int antenna = 0; antenna < grid.antennas; ++antenna)
         d_dc.emplace_back(grid);
     if (grid.layout.plan().ports() > 1)
-        d_layers.emplace(grid);
+        d_layers.emplace(grid, members);
 }
 
 void slot_demodulator::restart(double offset, bool follow, bool may_have_tone,
@@ -250,7 +251,9 @@ float slot_demodulator::measure(const sample_history& history, int64_t start)
     };
     select(history, start);
     const bool due = d_foreign || d_earlier_snr == HUGE_VALF ||
-                     d_slots_uncleaned >= slots_between_cleanings;
+                     d_slots_uncleaned >= (d_earlier_snr * slow_fall > d_cleaned_snr
+                                               ? most_slots_uncleaned
+                                               : slots_between_cleanings);
     if (due)
         clean();
     float snr = fit_users(start);
@@ -370,7 +373,7 @@ void slot_demodulator::write(cfloat* tones, slot_report& report)
             for (cfloat& share : mixing[antenna])
                 share *= levels[antenna];
         if (!d_combiner)
-            d_combiner.emplace(d_grid);
+            d_combiner.emplace(d_grid, d_team);
         (*d_combiner)(d_blocks.data(), d_bursts, d_fit, mixing, tones, report);
         foreign += d_combiner->shared_noise();
         for (const user_report& user : report.users)
@@ -424,7 +427,8 @@ void slot_demodulator::next_slot(int shift)
         d_separator.tune(d_layers->next_common(common_offset()));
     d_oscillators.next_slot();
     d_earlier_snr = d_snr;
-    ++d_slots_uncleaned;
+    if (d_slots_uncleaned++ == 0)
+        d_cleaned_snr = d_snr;
     d_may_have_tone = true;
     d_offsets.next_slot();
     d_delays.next_slot(float(shift) / float(d_grid.oversample));

@@ -34,9 +34,11 @@ public:
     /// Below this, squared samples leave single precision.
     static constexpr float min_level = 1e-18f;
     /// A fall of 1.5 dB in the users' mean SNR is four times the scatter of one user's.
-    /// Without it, looking in every 32nd slot costs 2% of the time.
     static constexpr float sudden_fall = 1.4f;
-    static constexpr int slots_between_cleanings = 32;
+    /// A search takes as long as a slot does. Without such a fall, it is made after the
+    /// first of these many slots if the SNR has sunk since the last, or else the second.
+    static constexpr int slots_between_cleanings = 32, most_slots_uncleaned = 256;
+    static constexpr float slow_fall = 1.1f;
     /// While the delays are settled and hold, one gap between blocks in this many is
     /// read.
     static constexpr int gaps_per_glance = 4;
@@ -52,7 +54,7 @@ public:
     static constexpr double least_correlation = 0.25;
 
     /// It keeps the grid divided as the users' pilots show.
-    slot_demodulator(tone_grid& grid, bool joint);
+    slot_demodulator(tone_grid& grid, bool joint, team& members = team::alone());
 
     /// Forgets everything, and expects the users near `offset`; see offset_tracker.
     /// The first slot is searched for tones only if it may have one.
@@ -105,6 +107,7 @@ private:
     float find_weak_bursts(const float* levels);
 
     tone_grid& d_grid;
+    team& d_team;
     cleaner d_cleaner;
     gain_steps d_steps;
     burst_meter d_bursts;
@@ -131,7 +134,7 @@ private:
     bool d_may_have_tone = true;
     int d_slots_uncleaned = 0;
     /// Geometric means over the users. Infinite after a restart, and 0 for nobody.
-    float d_earlier_snr = HUGE_VALF, d_snr = 0;
+    float d_earlier_snr = HUGE_VALF, d_cleaned_snr = 0, d_snr = 0;
     /// The RMS level of all antennas, and the mean power of the bursts that were cut.
     float d_level = 0, d_burst_power = 0;
     buffer<float> d_used;

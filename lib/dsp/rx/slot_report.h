@@ -80,7 +80,7 @@ struct slot_report {
     float noise_amplitude(int tone) const
     {
         const float amplitude =
-            std::abs(channel[tone]) / level / std::sqrt(tone_snr[tone]);
+            std::sqrt(std::norm(channel[tone] / level) / tone_snr[tone]);
         return std::isnormal(amplitude) ? amplitude : 0;
     }
 

@@ -21,7 +21,7 @@ int64_t history_len(const link& settings)
 } // namespace
 
 synchronizer::synchronizer(const link& settings, const std::string& separation,
-                           const std::string& grid, int64_t antennas)
+                           const std::string& grid, int64_t antennas, team& members)
     : d_grid(settings, antennas),
       d_wants_fixed(checked_choice("grid", grid, {"acquire", "fixed"}) == 1),
       d_random(settings.layout().plan().random),
@@ -32,7 +32,8 @@ synchronizer::synchronizer(const link& settings, const std::string& separation,
       d_history(history_len(settings), d_grid.block_len, d_grid.antennas),
       d_acquisition(d_grid),
       d_demodulator(d_grid,
-                    checked_choice("separation", separation, {"joint", "fft"}) == 0)
+                    checked_choice("separation", separation, {"joint", "fft"}) == 0,
+                    members)
 {
     reset(d_wants_fixed);
 }

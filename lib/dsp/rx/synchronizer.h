@@ -59,7 +59,8 @@ public:
     /// `separation` is "joint" or "fft". `grid` is "acquire", or "fixed" for slots that
     /// start at sample 0 and users that have no common offset.
     synchronizer(const link& settings, const std::string& separation,
-                 const std::string& grid, int64_t antennas = 1);
+                 const std::string& grid, int64_t antennas = 1,
+                 team& members = team::alone());
     synchronizer(const synchronizer&) = delete;
 
     /// Takes samples until a slot is ready. They are n of each row, from `first` on.

@@ -924,8 +924,8 @@ class receiver(gr.basic_block):
         grid: "acquire" finds and tracks the slot timing, and a common offset of up to N / 4
             subcarriers. "fixed" takes slots to start at sample 0, with no common offset.
         antennas: from 1 to 8. They are combined so as to reject interference.
-        threads: 2 decodes one slot while it separates the next, and 1 does not. 0 picks 2 if there is
-            a second core. The results are the same.
+        threads: at most this many share the work on weak users and shared combs, up to 64. 0 is one
+            for each core. The results are the same.
         stages: your own steps, like {"estimate": f}; see `pofdma.stages`. If one fails, the block logs
             that and ends, and stats() raises it.
 

@@ -233,6 +233,9 @@ class interferer:
     """Another signal; see air.h."""
     def __init__(self, low_hz: float, high_hz: float, power: float, burst_s: float = 0.0, period_s: float = 0.0, samples: dsp.trace = ...) -> None: ...
 
+def is_plain_noise(samples: ArrayLike) -> bool:
+    """Whether they can hold no link's signal, whatever its settings."""
+
 def known_channel(scheme: str, modulation: str, code_rate: float, distortion: float, snrs: ArrayLike, trials: Sequence[int] | NDArray[Any], seed: int) -> NDArray[Any]:
     """Whether each trial's LDPC block arrives, through gains that the receiver is given."""
 
@@ -247,7 +250,7 @@ def limit_peaks(wf: _top.waveform, user: int, samples: ArrayLike, peak_limit: fl
 
 class link_receiver:
     """Samples to every user's packets."""
-    def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1, stages: Any = None) -> None: ...
+    def __init__(self, link: _top.link, separation: str = 'joint', grid: str = 'acquire', antennas: int = 1, stages: Any = None, threads: int = 1) -> None: ...
     def push(self, samples: ArrayLike) -> list[dsp.packet]:
         """Returns the packets that these samples complete. With several antennas, `samples` has a row for each."""
     def flush(self, end: str = 'plain') -> list[dsp.packet]:

@@ -26,6 +26,14 @@ void whitener::add(const cfloat* rows, size_t stride, int n)
     d_count += n;
 }
 
+void whitener::add(const whitener& other)
+{
+    for (int a = 0; a < d_antennas; ++a)
+        for (int b = 0; b <= a; ++b)
+            d_covariance[a][b] += other.d_covariance[a][b];
+    d_count += other.d_count;
+}
+
 float whitener::overlap() const
 {
     double squares = 0;

@@ -32,6 +32,8 @@ public:
     void clear();
     /// Measures n samples of each antenna; their rows lie `stride` apart.
     void add(const cfloat* rows, size_t stride, int n);
+    /// Takes in what another has measured.
+    void add(const whitener& other);
     /// Makes the beams if an antenna has a squared correlation above `least` with those
     /// before it.
     bool solve(double least);

@@ -1,11 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "block_decoder.h"
 
+#include "dsp/base/simd.h"
+#include "dsp/fec/ldpc_decoder.h"
+#include "dsp/fec/ldpc_encoder.h"
 #include "dsp/frame/transport_block.h"
 
 #include <utility>
 
 namespace gr::pofdma::dsp {
+namespace {
+
+/// What the blocks work with. Each thread has its own.
+thread_local struct {
+    ldpc_decoder decoder;
+    ldpc_encoder encoder;
+    buffer<float> ratios;
+} block_tools;
+
+} // namespace
 
 void received_block::begin(const block_header& first, received_block* earlier)
 {
@@ -46,13 +59,13 @@ int received_block::add(std::optional<int> part, float* ratios, int n)
 
 void received_block::close()
 {
-    d_tools.decoder.decode(d_soft, bytes.data());
+    block_tools.decoder.decode(d_soft, bytes.data());
     state = block_is_intact(header.address, bytes.data(), header.size) ? good : failed;
 }
 
 void received_block::replace(const transmission& part, const buffer<float>& ratios)
 {
-    buffer<float>& change = d_tools.ratios;
+    buffer<float>& change = block_tools.ratios;
     const int n = int(ratios.size());
     change.resize(n);
     std::transform(part.ratios.begin(), part.ratios.end(), change.begin(), std::negate());
@@ -64,7 +77,7 @@ void received_block::replace(const transmission& part, const buffer<float>& rati
 bool received_block::decode()
 {
     d_extrinsic.resize(d_soft.sums().size());
-    d_tools.decoder.decode(d_soft, bytes.data(), d_extrinsic.data());
+    block_tools.decoder.decode(d_soft, bytes.data(), d_extrinsic.data());
     return block_is_intact(header.address, bytes.data(), header.size);
 }
 
@@ -77,13 +90,17 @@ void received_block::advise(transmission& part)
     const int n = int(part.ratios.size()), period = code.blocks * code.buffer_bits();
     float* const priors = part.priors.data();
     d_extrinsic.resize(d_soft.sums().size());
-    for (int i = 0, at = code.position(header.rv, part.first_bit); i < n; at = 0)
-        for (const int end = std::min(n, i + period - at); i < end; ++i, ++at)
-            priors[i] =
-                (float(d_soft.sums()[at]) + trust * float(d_extrinsic[at])) * (1 / unit);
+    simd::run([=, start = code.position(header.rv, part.first_bit),
+               sums = d_soft.sums().data(), extrinsic = d_extrinsic.data()](auto) {
+        for (int i = 0, at = start; i < n; at = 0)
+            for (const int end = std::min(n, i + period - at); i < end; ++i, ++at)
+                priors[i] = (float(sums[at]) + trust * float(extrinsic[at])) * (1 / unit);
+    });
     scrambler(header.address, header.id).flip(priors, n);
-    for (int i = 0; i < n; ++i)
-        priors[i] -= std::clamp(part.ratios[i], -most, most);
+    simd::run([=, ratios = part.ratios.data()](auto) {
+        for (int i = 0; i < n; ++i)
+            priors[i] -= ratios[i] < -most ? -most : ratios[i] > most ? most : ratios[i];
+    });
 }
 
 // An earlier transmission may have brought any share of them.
@@ -94,9 +111,9 @@ double received_block::needed_bits() const
 
 bool received_block::write_sent(int first_bit, uint8_t* bits, int n)
 {
-    d_tools.encoder.encode(bytes.data(), header.size,
-                           fraction_of(header.coding.rate).value());
-    d_tools.encoder.read(header.rv, first_bit, n, bits);
+    block_tools.encoder.encode(bytes.data(), header.size,
+                               fraction_of(header.coding.rate).value());
+    block_tools.encoder.read(header.rv, first_bit, n, bits);
     scrambler(header.address, header.id).flip(bits, n);
     return true;
 }
@@ -129,7 +146,7 @@ received_block& block_decoder::begin(const block_header& header)
 {
     user_state& own = d_users[header.user];
     if (!own.block)
-        own.block = std::make_unique<received_block>(d_tools);
+        own.block = std::make_unique<received_block>();
     const auto same_id = [&](const block_ptr& kept) {
         return kept->header.user == header.user && kept->header.id == header.id;
     };

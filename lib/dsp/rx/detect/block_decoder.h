@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/fec/ldpc_decoder.h"
-#include "dsp/fec/ldpc_encoder.h"
+#include "dsp/fec/ldpc_soft_buffer.h"
 #include "dsp/frame/block_header.h"
 #include "dsp/frame/scrambler.h"
 #include "dsp/rx/loop/codeword.h"
@@ -16,15 +15,6 @@ namespace gr::pofdma::dsp {
 class received_block final : public codeword
 {
 public:
-    /// What all blocks work with.
-    struct tools {
-        ldpc_decoder decoder;
-        ldpc_encoder encoder;
-        buffer<float> ratios;
-    };
-
-    explicit received_block(tools& shared) : d_tools(shared) {}
-
     /// Opens it, with any of its parts. It adds to what an `earlier` one has received.
     void begin(const block_header& first, received_block* earlier);
     /// Adds a slot's n ratios, which it changes. Without `part` it is taken as the next.
@@ -51,7 +41,6 @@ public:
 private:
     void add_at(int first_bit, float* ratios, int n);
 
-    tools& d_tools;
     ldpc_soft_buffer d_soft;
     std::vector<int16_t> d_extrinsic;
     int d_bits = 0, d_next_part = 0;
@@ -118,7 +107,6 @@ private:
 
     void forget(std::list<block_ptr>::iterator kept);
 
-    received_block::tools d_tools;
     std::vector<user_state> d_users;
     std::list<block_ptr> d_kept;
     int d_kept_bytes = 0;

@@ -41,14 +41,14 @@ user_report report_on(const waveform& wf, allocation combs,
 
 } // namespace
 
-deframer::deframer(const link& settings)
+deframer::deframer(const link& settings, team& members)
     : d_layout(settings.layout()),
       d_wf(d_layout.wf()),
       d_demapper(d_layout),
       d_headers(d_layout),
       d_packets(d_layout),
       d_blocks(d_layout.users()),
-      d_loop(d_layout),
+      d_loop(d_layout, members),
       d_meter(d_layout),
       d_keeper(d_layout),
       d_messages(int64_t(settings.slot_len()) * 2 * link::max_repeats)
@@ -64,6 +64,7 @@ void deframer::list_senders()
     for (user_state& user : d_users)
         user.header = nullptr;
     d_assigned.clear();
+    d_closed.clear();
     open_groups();
     for (int comb = 0; comb < d_wf.n_users(); ++comb) {
         const allocation combs = d_slot->combs[comb];
@@ -147,7 +148,7 @@ void deframer::take_part(int user, codeword& code, int first_bit, bool ends,
         code.other_bits += int(part.ratios.size());
     keep_symbols(user, part.symbols);
     if (!ends)
-        measure(user, nullptr);
+        measure(user, code);
 }
 
 void deframer::keep_symbols(int user, const buffer<cfloat>& symbols)
@@ -175,24 +176,23 @@ void deframer::join(int user, codeword& code, const block_header* header)
         own.first_symbols = data.symbols;
 }
 
-void deframer::iterate(int user, codeword& code, const block_header* header)
+void deframer::retry(int user, codeword& code, const block_header* header)
 {
-    user_state& own = d_users[user];
-    if (code.state == codeword::failed && own.first_bit)
+    if (code.state == codeword::failed && d_users[user].first_bit)
         join(user, code, header);
     if (!code.parts.empty() && !d_going_round)
-        d_loop(code);
-    if (own.first_bit)
-        measure(user, code.state == codeword::good ? &code : nullptr);
+        d_loop.add(code);
 }
 
-void deframer::measure(int user, codeword* decoded)
+void deframer::measure(int user, codeword& code)
 {
     user_state& own = d_users[user];
+    if (!own.first_bit)
+        return;
     if (own.due)
         d_meter.measure(user, *d_symbols, own.from.combs, own.coding,
-                        d_demapper.data(own.from, own.coding), *own.header, decoded,
-                        *own.first_bit);
+                        d_demapper.data(own.from, own.coding), *own.header,
+                        code.state == codeword::good ? &code : nullptr, *own.first_bit);
     own.first_bit.reset();
     if (!own.group)
         d_meter.correct(user, d_slot->users[user]);
@@ -267,8 +267,10 @@ bool deframer::read_block_part(int user)
     if (block.is_complete() && is_joint(own))
         block.state = codeword::failed;
     take_part(user, block, first_bit, block.is_complete(), part, sinr);
-    if (block.is_complete() && !is_joint(own))
-        end_block(user);
+    if (block.is_complete() && !is_joint(own)) {
+        close_block(user);
+        d_closed.push_back(user);
+    }
     return true;
 }
 
@@ -289,12 +291,47 @@ void deframer::locate_start(int user, const packet_view& first, const coding& us
             packet_slots(d_layout, own.from.combs.width, used, first.length));
 }
 
-void deframer::end_block(int user)
+void deframer::close_block(int user)
 {
     received_block& block = *d_blocks.open(user);
     block.close();
-    iterate(user, block, &block.header);
+    retry(user, block, &block.header);
+}
+
+// For one that is cut short by the user's next.
+void deframer::end_block(int user)
+{
+    close_block(user);
+    d_loop.run();
+    measure(user, *d_blocks.latest(user));
     conclude(user);
+}
+
+// What has failed goes round at once, so that a team can share the work.
+void deframer::conclude_all()
+{
+    std::vector<decoded_packet>& packets = d_packets.decode_complete();
+    for (const decoded_packet& decoded : packets)
+        retry(decoded.user, d_packets.latest(decoded.user));
+    d_loop.run();
+    for (const int user : d_closed) {
+        measure(user, *d_blocks.latest(user));
+        conclude(user);
+    }
+    for (const decoded_packet& decoded : packets) {
+        const int user = decoded.user;
+        user_state& own = d_users[user];
+        measure(user, d_packets.latest(user));
+        d_packets.latest(user).release();
+        if (decoded.ok)
+            locate_start(user, decoded, decoded.coding);
+        else
+            count_failure(user);
+        if (decoded.ok || d_deliver_failed)
+            (*d_deliver)({decoded, d_slot, &d_slot->users[user], &channel_of(user),
+                          d_keeper.complete(decoded, own.packets.header().id),
+                          decoded.ok ? own.account.received(decoded) : stream_place()});
+    }
 }
 
 void deframer::conclude(int user)
@@ -422,19 +459,7 @@ void deframer::operator()(const equalized_slot& symbols, slot_report& slot,
     list_senders();
     for (int user = 0; user < int(d_users.size()); ++user)
         hear(user);
-    for (decoded_packet& decoded : d_packets.decode_complete()) {
-        user_state& own = d_users[decoded.user];
-        iterate(decoded.user, d_packets.latest(decoded.user));
-        d_packets.latest(decoded.user).release();
-        if (decoded.ok)
-            locate_start(decoded.user, decoded, decoded.coding);
-        else
-            count_failure(decoded.user);
-        if (decoded.ok || d_deliver_failed)
-            deliver({decoded, &slot, &slot.users[decoded.user], &channel_of(decoded.user),
-                     d_keeper.complete(decoded, own.packets.header().id),
-                     decoded.ok ? own.account.received(decoded) : stream_place()});
-    }
+    conclude_all();
     close_groups();
     d_blocks.end_slot();
     slot.users.resize(d_layout.own_users());

@@ -45,7 +45,7 @@ using packet_handler = std::function<void(const packet&)>;
 class deframer
 {
 public:
-    explicit deframer(const link& settings);
+    explicit deframer(const link& settings, team& members = team::alone());
 
     /// They get the slots' shared tones from now on.
     void set_stages(own_stages stages) { d_stages = std::move(stages); }
@@ -119,6 +119,13 @@ private:
     /// A lane's latest slots whose headers were not read, for a later one to explain.
     using unread_slots = std::vector<std::pair<group_ptr, int>>;
 
+    /// What a group's users looked like before any was cancelled.
+    struct first_sight {
+        std::vector<float> sinrs;
+        /// Those whose headers were not read, and so have had no symbols.
+        std::map<int, transmission> unread;
+    };
+
     void list_senders();
     sender sender_in(const tone_group& group, int index,
                      const stage_results* stages) const;
@@ -129,10 +136,12 @@ private:
     void take_part(int user, codeword& code, int first_bit, bool ends,
                    const soft_symbols& part, float sinr);
     void join(int user, codeword& code, const block_header* header);
-    void iterate(int user, codeword& code, const block_header* header = nullptr);
-    void measure(int user, codeword* decoded);
+    void retry(int user, codeword& code, const block_header* header = nullptr);
+    void measure(int user, codeword& code);
     void keep_symbols(int user, const buffer<cfloat>& symbols);
+    void close_block(int user);
     void end_block(int user);
+    void conclude_all();
     void conclude(int user);
     void deliver(const received_block& block, bool late);
     void deliver_message(int lane);
@@ -145,7 +154,9 @@ private:
     void open_groups();
     void adopt_unread(int user, received_block& block, int parts);
     bool read_headers(const group_ptr& group);
-    void separate(const group_ptr& group);
+    first_sight before_separation(const tone_group& group);
+    void after_separation(const tone_group& group, first_sight& before);
+    bool has_damaged_header(const tone_group& group, int index) const;
     void close_groups();
 
     slot_layout d_layout;
@@ -175,6 +186,8 @@ private:
     std::vector<sender> d_heard;
     std::vector<group_ptr> d_heard_groups;
     std::vector<int> d_assigned;
+    /// The users, alone on their tones, whose blocks have ended.
+    std::vector<int> d_closed;
     bool d_going_round = false;
     size_t d_paddings_used = 0;
     std::vector<user_report> d_comb_reports;

@@ -67,7 +67,8 @@ void deframer::adopt_unread(int user, received_block& block, int parts)
 
 bool deframer::read_headers(const group_ptr& group)
 {
-    const stage_results* const results = &d_results[&group - d_groups.data()];
+    const stage_results* const results =
+        &d_results[std::find(d_groups.begin(), d_groups.end(), group) - d_groups.begin()];
     d_heard.clear();
     for (int u = 0; u < group->size(); ++u)
         if (!group->users[u].map)
@@ -82,47 +83,47 @@ bool deframer::read_headers(const group_ptr& group)
                        [](const sender& from) { return from.combined->map; });
 }
 
-void deframer::separate(const group_ptr& group)
+bool deframer::has_damaged_header(const tone_group& group, int index) const
 {
-    const auto is_damaged = [&](int u) {
-        return d_headers.header(sender_in(*group, u, nullptr).lane).index() == 0;
-    };
-    constexpr float hidden_sinr = 0.1f;
-    // Users whose header is not yet read have the link's precoder, as far as is known.
-    std::vector<float> first_sinrs;
-    for (int u = 0; u < group->size(); ++u) {
-        d_bad_headers -= is_damaged(u);
-        const transmission& t = group->users[u];
-        first_sinrs.push_back(d_demapper.effective_sinr(
-            sender_in(*group, u, nullptr), t.map ? t.coding.precoder : d_wf.precoder()));
-    }
-    // A user whose header needs the others cancelled has had no symbols from before that.
-    std::map<int, transmission> unread;
-    for (int u = 0; u < group->size(); ++u)
-        if (!group->users[u].map)
-            unread.emplace(u, group->users[u]);
-    d_going_round = true;
-    d_loop(group, [&] { return read_headers(group); });
-    d_going_round = false;
+    return d_headers.header(sender_in(group, index, nullptr).lane).index() == 0;
+}
 
-    const overhang stray = group->origin == tone_group::joint
-                               ? find_overhang(group->tones, d_layout)
+// Users whose header is not yet read have the link's precoder, as far as is known.
+deframer::first_sight deframer::before_separation(const tone_group& group)
+{
+    first_sight seen;
+    for (int u = 0; u < group.size(); ++u) {
+        d_bad_headers -= has_damaged_header(group, u);
+        const transmission& t = group.users[u];
+        seen.sinrs.push_back(d_demapper.effective_sinr(
+            sender_in(group, u, nullptr), t.map ? t.coding.precoder : d_wf.precoder()));
+        if (!t.map)
+            seen.unread.emplace(u, t);
+    }
+    return seen;
+}
+
+void deframer::after_separation(const tone_group& group, first_sight& before)
+{
+    constexpr float hidden_sinr = 0.1f;
+    const overhang stray = group.origin == tone_group::joint
+                               ? find_overhang(group.tones, d_layout)
                                : overhang();
-    for (int u = 0; u < group->size(); ++u) {
-        d_bad_headers += is_damaged(u);
-        const int lane = sender_in(*group, u, nullptr).lane,
+    for (int u = 0; u < group.size(); ++u) {
+        d_bad_headers += has_damaged_header(group, u);
+        const int lane = sender_in(group, u, nullptr).lane,
                   user = d_headers.block_sender(lane).value_or(lane);
         user_state& own = d_users[user];
         user_report& report = d_slot->users[user];
-        if (!report.active || own.from.combined != &group->users[u])
+        if (!report.active || own.from.combined != &group.users[u])
             continue;
-        if (unread.count(u) > 0 && !own.first_symbols.empty()) {
-            sender before = own.from;
-            before.combined = &unread[u];
-            own.first_symbols = d_demapper.data(before, own.coding).symbols;
+        if (before.unread.count(u) > 0 && !own.first_symbols.empty()) {
+            sender first = own.from;
+            first.combined = &before.unread[u];
+            own.first_symbols = d_demapper.data(first, own.coding).symbols;
         }
         const user_report earlier =
-            std::exchange(report, group->report_on(u, d_wf, d_slot->level));
+            std::exchange(report, group.report_on(u, d_wf, d_slot->level));
         report.ended = earlier.ended;
         report.recovered_ids = earlier.recovered_ids;
         if (stray.index == u)
@@ -131,8 +132,8 @@ void deframer::separate(const group_ptr& group)
         report.sinr_db =
             float(to_db(d_demapper.effective_sinr(own.from, own.coding.precoder)));
         // One that only the loop has found was hidden before.
-        report.usable_sinr_db = group->usable_sinr_db(
-            u, u < int(first_sinrs.size()) ? first_sinrs[u] : hidden_sinr,
+        report.usable_sinr_db = group.usable_sinr_db(
+            u, u < int(before.sinrs.size()) ? before.sinrs[u] : hidden_sinr,
             double(report.doppler) * d_layout.blocks() * d_wf.block_len() /
                 d_wf.fft_len());
         if (!own.first_bit)
@@ -149,13 +150,21 @@ void deframer::close_groups()
 {
     if (d_groups.empty() && d_unread.empty())
         return;
+    std::vector<std::pair<group_ptr, first_sight>> shared;
+    for (size_t i = 0; i < d_groups.size(); ++i)
+        if (const group_ptr& group = d_groups[i];
+            group->origin == tone_group::joint ||
+            (group->size() > 1 && !d_results[i].equalize)) {
+            shared.emplace_back(group, before_separation(*group));
+            d_loop.add(group);
+        }
+    d_going_round = true;
+    d_loop.run([this](const group_ptr& group) { return read_headers(group); });
+    d_going_round = false;
+
     std::map<int, unread_slots> unread;
-    for (size_t i = 0; i < d_groups.size(); ++i) {
-        const group_ptr& group = d_groups[i];
-        if (group->origin != tone_group::joint &&
-            (group->size() == 1 || d_results[i].equalize))
-            continue;
-        separate(group);
+    for (auto& [group, before] : shared) {
+        after_separation(*group, before);
         for (int u = 0; u < group->size(); ++u) {
             if (group->users[u].map)
                 continue;

@@ -1,8 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "packet_decoder.h"
 
+#include "dsp/fec/bcjr.h"
+
 namespace gr::pofdma::dsp {
 namespace {
+
+/// What the packets work with. Each thread has its own.
+thread_local struct {
+    bcjr decoder;
+    buffer<int8_t> soft;
+    std::vector<uint8_t> plain, coded;
+} packet_tools;
 
 void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 {
@@ -17,12 +26,10 @@ void hard_decide(const int8_t* soft, uint8_t* bytes, size_t n_bytes)
 } // namespace
 
 packet_decoder::packet_decoder(const slot_layout& layout)
-    : d_precoder(layout.wf().precoder()),
-      d_interleaver(layout),
-      d_soft(layout.data_symbols() * constellation::max_bits)
+    : d_precoder(layout.wf().precoder()), d_interleaver(layout)
 {
     for (int user = 0; user < layout.wf().n_users(); ++user)
-        d_users.emplace_back(*this);
+        d_users.emplace_back(d_interleaver);
 }
 
 const int8_t* packet_decoder::packet_word::mother_code()
@@ -37,13 +44,14 @@ const int8_t* packet_decoder::packet_word::mother_code()
 // Moves a slot's part of a packet from its ratios to its place among the soft values.
 void packet_decoder::packet_word::deinterleave(int first_bit, const buffer<float>& ratios)
 {
-    int8_t *const values = tools.d_soft.data(), *const to = &soft[first_bit];
+    packet_tools.soft.resize(ratios.size());
+    int8_t *const values = packet_tools.soft.data(), *const to = &soft[first_bit];
     if (header.rate == code_rate::uncoded)
         std::transform(ratios.begin(), ratios.end(), values,
                        [](float x) { return x < 0 ? -1 : 1; });
     else
         viterbi::quantise(ratios.data(), values, int(ratios.size()));
-    const int* const from = tools.d_interleaver.places(header.modulation).data();
+    const int* const from = order.places(header.modulation).data();
     const int count = coded_bits(first_bit, ratios.size());
 #pragma GCC unroll 8
     for (int j = 0; j < count; ++j)
@@ -107,33 +115,32 @@ void packet_decoder::packet_word::replace(const transmission& part,
 bool packet_decoder::packet_word::decode()
 {
     const int bits = 8 * int(sealed.size());
-    tools.d_extrinsic.assign(soft.size(), 0);
+    extrinsic.assign(soft.size(), 0);
     if (header.rate == code_rate::uncoded)
         hard_decide(soft.data(), sealed.data(), sealed.size());
     else
-        tools.d_bcjr(mother_code(), bits, sealed.data(), tools.d_extrinsic.data());
+        packet_tools.decoder(mother_code(), bits, sealed.data(), extrinsic.data());
     if (header.rate == code_rate::three_quarters)
-        puncture(tools.d_extrinsic.data(), bits);
+        puncture(extrinsic.data(), bits);
     return check();
 }
 
-// No other packet is decoded meanwhile, since version 1 shares no tones.
 void packet_decoder::packet_word::advise(transmission& part)
 {
-    const int* const places = tools.d_interleaver.places(part.coding.modulation).data();
+    const int* const places = order.places(part.coding.modulation).data();
     const int count = coded_bits(part.first_bit, part.priors.size());
     for (int j = 0; j < count; ++j)
-        part.priors[places[j]] = trust / viterbi::steps_per_neper *
-                                 float(tools.d_extrinsic[part.first_bit + j]);
+        part.priors[places[j]] =
+            trust / viterbi::steps_per_neper * float(extrinsic[part.first_bit + j]);
 }
 
 bool packet_decoder::packet_word::write_sent(int first_bit, uint8_t* bits, int n)
 {
-    std::vector<uint8_t>&plain = tools.d_sealed = sealed, &coded = tools.d_coded;
+    std::vector<uint8_t>&plain = packet_tools.plain = sealed, &coded = packet_tools.coded;
     scramble(result->user, header.id, header.length, plain.data());
     coded.resize(packet_bits(header.length, header.rate));
     encode(plain.data(), 8 * int(plain.size()), header.rate, coded.data());
-    const int* const places = tools.d_interleaver.places(header.modulation).data();
+    const int* const places = order.places(header.modulation).data();
     const int count = coded_bits(first_bit, n);
     for (int j = 0; j < count; ++j)
         bits[places[j]] = coded[first_bit + j];

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/fec/bcjr.h"
 #include "dsp/fec/viterbi.h"
 #include "dsp/frame/transport_block.h"
 #include "dsp/rx/loop/codeword.h"
@@ -35,7 +34,7 @@ public:
 
 private:
     struct packet_word final : codeword {
-        explicit packet_word(packet_decoder& owner) : tools(owner) {}
+        explicit packet_word(interleaver& shared) : order(shared) {}
 
         double needed_bits() const override { return 8 * double(sealed.size()); }
         void replace(const transmission& part, const buffer<float>& ratios) override;
@@ -53,9 +52,11 @@ private:
         void deinterleave(int first_bit, const buffer<float>& ratios);
         bool check();
 
-        packet_decoder& tools;
+        /// The first slot of a packet has made its table, so threads only read it.
+        interleaver& order;
         slot_header header;
         std::vector<int8_t> soft, depunctured;
+        std::vector<int16_t> extrinsic;
         std::vector<uint8_t> sealed;
         decoded_packet* result = nullptr;
     };
@@ -65,10 +66,6 @@ private:
     std::vector<decoded_packet> d_complete, d_decoded;
     interleaver d_interleaver;
     viterbi d_viterbi;
-    bcjr d_bcjr;
-    buffer<int8_t> d_soft;
-    std::vector<int16_t> d_extrinsic;
-    std::vector<uint8_t> d_sealed, d_coded;
 };
 
 } // namespace gr::pofdma::dsp

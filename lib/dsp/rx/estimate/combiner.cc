@@ -28,7 +28,7 @@ combiner::combiner(const slot_layout& layout)
         d_payload_index.push_back(layout.payload_index(block));
 }
 
-void combiner::add_branches(const shared_tones& t, output out, bool whole)
+void combiner::add_branches(const shared_tones& t, output out)
 {
     const int m = t.map->subcarriers, n = t.map->size();
     simd::each(m, [=, &t, places = d_payload_index.data(),
@@ -38,7 +38,7 @@ void combiner::add_branches(const shared_tones& t, output out, bool whole)
             const cfloat* const h = &t.users[0].gains[size_t(row) * n];
             const float* const noise = t.noise_of(row);
             for (int block = t.row_starts[row]; block < t.row_starts[row + 1]; ++block) {
-                const int place = whole ? block : places[block];
+                const int place = places[block];
                 if (place < 0)
                     continue;
                 const cfloat* const y = &t.received[size_t(block) * n];
@@ -140,11 +140,11 @@ void combiner::separate(const shared_tones& t, int row, const output* outputs)
     });
 }
 
-void combiner::operator()(const shared_tones& t, const output* outputs, bool whole)
+void combiner::operator()(const shared_tones& t, const output* outputs)
 {
     write_turns(t, d_turns);
     if (t.users.size() == 1)
-        return outputs->tones ? add_branches(t, *outputs, whole) : void();
+        return outputs->tones ? add_branches(t, *outputs) : void();
     for (int row = 0; row < t.rows(); ++row)
         separate(t, row, outputs);
 }

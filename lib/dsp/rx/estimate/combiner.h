@@ -25,12 +25,11 @@ public:
 
     explicit combiner(const slot_layout& layout);
 
-    /// Takes an output for each user, and writes the payload blocks. For one user it can
-    /// write the `whole` slot.
-    void operator()(const shared_tones& t, const output* outputs, bool whole = false);
+    /// Takes an output for each user, and writes the payload blocks.
+    void operator()(const shared_tones& t, const output* outputs);
 
 private:
-    void add_branches(const shared_tones& t, output out, bool whole);
+    void add_branches(const shared_tones& t, output out);
     void separate(const shared_tones& t, int row, const output* outputs);
 
     std::vector<int> d_payload_index;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "doppler_models.h"
 
+#include "dsp/rx/shared_tones.h"
+
 #include <Eigen/Eigenvalues>
 
 namespace gr::pofdma::dsp {
@@ -24,7 +26,7 @@ doppler_model::doppler_model(const slot_layout& layout, const std::vector<int>& 
     std::vector<double> seen(blocks);
     pilot_shares.resize(terms);
     fit.resize(count * terms);
-    synthesis.resize(blocks * terms);
+    by_block.synthesis.resize(blocks * terms);
     for (int term = 0; term < terms; ++term) {
         const double power = solved.eigenvalues()[count - 1 - term];
         const auto vector = solved.eigenvectors().col(count - 1 - term);
@@ -36,12 +38,27 @@ doppler_model::doppler_model(const slot_layout& layout, const std::vector<int>& 
         }
         for (int block = 0; block < blocks; ++block) {
             const double shared = with_block.col(block).dot(vector);
-            synthesis[block * terms + term] = float(shared / power);
+            by_block.synthesis[block * terms + term] = float(shared / power);
             seen[block] += shared * shared / power;
         }
     }
     for (double share : seen)
-        unseen.push_back(float(std::max(1 - share, 0.0)));
+        by_block.unseen.push_back(float(std::max(1 - share, 0.0)));
+
+    const std::vector<int> starts = row_starts(layout, true);
+    by_group.unseen.resize(starts.size() - 1);
+    by_group.synthesis.resize(by_group.unseen.size() * terms);
+    for (size_t row = 0; row < by_group.unseen.size(); ++row)
+        for (int block = starts[row]; block < starts[row + 1]; ++block) {
+            const float share = 1 / float(starts[row + 1] - starts[row]);
+            by_group.unseen[row] += share * by_block.unseen[block];
+            for (int term = 0; term < terms; ++term)
+                by_group.synthesis[row * terms + term] +=
+                    share * by_block.synthesis[block * terms + term];
+        }
+    // The slope has a mean square of (2 pi shift)^2 / 3, and the time one of length^2
+    // / 12.
+    holding_error = float(std::pow(pi * shift * layout.group_blocks() / 3, 2));
 }
 
 void doppler_models::use(const std::vector<int>& known)

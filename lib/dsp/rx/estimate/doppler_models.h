@@ -23,10 +23,15 @@ struct doppler_model {
     std::vector<float> powers, pilot_shares;
     /// The eigenvectors, as [term][known block] and as [known block][term].
     std::vector<float> analysis, fit;
-    /// Each block's covariance with each term, over that term's power: [block][term].
-    std::vector<float> synthesis;
-    /// The share of each block's power that the known blocks cannot tell.
-    std::vector<float> unseen;
+    /// For the mean gain of each of row_starts().
+    struct rows {
+        /// Its covariance with each term, over that term's power: [row][term].
+        std::vector<float> synthesis;
+        /// The share of its power that the known blocks cannot tell.
+        std::vector<float> unseen;
+    } by_block, by_group;
+    /// The share of the power that such a mean misses in a group.
+    float holding_error;
 };
 
 /// Models from a steady gain to the fastest one that the pilots can follow.

@@ -106,15 +106,21 @@ float slot_estimator::measure_doppler(int user, float snr, slot_report& slot) co
 
 void slot_estimator::pass_on(const slot_report& slot)
 {
-    d_blocks_per_gain = 1;
+    const size_t n = d_whitening.size(), group = d_layout.group_payload() * n;
+    bool held = true;
+    for (const float* row = slot.gains.data(); held && row < &slot.gains.back();
+         row += group)
+        held = std::memcmp(row, row + n, (group - n) * sizeof(float)) == 0;
+    d_blocks_per_gain = held ? d_layout.group_payload() : 1;
     for (size_t i = 0; i < d_whitening.size(); ++i) {
         const float noise = slot.noise_amplitude(int(i));
         d_whitening[i] = noise > 0 ? 1 / noise : 0;
     }
-    simd::each(int(d_channel.size()),
-               [gains = slot.gains.data(), channel = d_channel.data()](auto at) {
-                   at.put(channel, decltype(at)::complex::all(1) * at(gains));
-               });
+    for (int row = 0; row * d_blocks_per_gain < d_layout.payload_blocks(); ++row)
+        simd::each(int(n), [gains = &slot.gains[row * d_blocks_per_gain * n],
+                            channel = &d_channel[row * n]](auto at) {
+            at.put(channel, decltype(at)::complex::all(1) * at(gains));
+        });
 }
 
 void slot_estimator::operator()(const cfloat* tones, slot_report& slot)

@@ -3,16 +3,15 @@
 
 #include "dsp/base/simd.h"
 #include "dsp/base/small_matrix.h"
-#include "dsp/base/vector_math.h"
 
 namespace gr::pofdma::dsp {
 
 steady_combiner::steady_combiner(const tone_grid& grid)
     : d_grid(grid),
+      d_adder(grid),
       d_noise(grid.antennas),
       d_gains(grid.stacked),
-      d_weights(grid.stacked),
-      d_combined(grid.wf.fft_len()),
+      d_factors(grid.wf.fft_len()),
       d_powers(grid.antennas * grid.users),
       d_scales(grid.users, 1)
 {
@@ -25,8 +24,6 @@ steady_combiner::steady_combiner(const tone_grid& grid)
         for (int element = tone; element < grid.elements; element += n)
             principal = remoteness(element) < remoteness(principal) ? element : principal;
     }
-    for (int start = 0; start < n; start += grid.users)
-        d_row_starts.push_back(start);
 }
 
 bool steady_combiner::suits(pilot_fit& fit)
@@ -92,7 +89,7 @@ void steady_combiner::weigh(const pilot_fit& fit)
               antennas = d_grid.antennas;
     const cfloat* const gains = d_gains.data();
     const float* const trust = d_trust;
-    cfloat* const factors = d_combined.data();
+    cfloat* const factors = d_factors.data();
     simd::each(n, [=](auto at) {
         typename decltype(at)::real snr{};
         for (int antenna = 0, image = 0; antenna < antennas; ++antenna)
@@ -108,42 +105,27 @@ void steady_combiner::weigh(const pilot_fit& fit)
                                 ? principal * (d_scales[user] / std::sqrt(squared))
                                 : 0;
         }
-    simd::each(
-        n, [=, weights = d_weights.data(), alignment = d_grid.alignment.data()](auto at) {
-            for (int antenna = 0, image = 0; antenna < antennas; ++antenna)
-                for (; image < (antenna + 1) * elements; image += n)
-                    at.put(weights + image, conj(at(gains + image)) * at(factors) *
-                                                at(alignment + image) * trust[antenna]);
-        });
+    simd::each(n, [=, weights = d_adder.weights(),
+                   alignment = d_grid.alignment.data()](auto at) {
+        for (int antenna = 0, image = 0; antenna < antennas; ++antenna)
+            for (; image < (antenna + 1) * elements; image += n)
+                at.put(weights + image, conj(at(gains + image)) * at(factors) *
+                                            at(alignment + image) * trust[antenna]);
+    });
 }
 
 void steady_combiner::operator()(const cfloat* blocks, const pilot_fit& fit,
                                  const float* levels, cfloat* tones, slot_report& report)
 {
-    const int n = d_grid.wf.fft_len(), stacked = d_grid.stacked;
-    simd::each(stacked, [channel = fit.channel(), weights = fit.gains().weights(),
-                         gains = d_gains.data()](auto at) {
+    simd::each(d_grid.stacked, [channel = fit.channel(), weights = fit.gains().weights(),
+                                gains = d_gains.data()](auto at) {
         const auto weight = at(weights);
         at.put(gains, at(channel) * (1 / (weight > 0 ? weight : weight + 1)));
     });
     if (d_grid.antennas > 1)
         measure_antennas(fit, levels, report);
     weigh(fit);
-    for (int block = d_grid.layout.blocks() - 1; block >= 0; --block) {
-        simd::each(n,
-                   [=, images = blocks + size_t(block) * stacked, step = fit.step(),
-                    weights = d_weights.data(), combined = d_combined.data()](auto at) {
-                       typename decltype(at)::complex sum{};
-                       for (int image = 0; image < stacked; image += n) {
-                           const auto weight = at(weights + image);
-                           sum = sum + at(images + image) * weight;
-                           at.put(weights + image, weight * at(step + image));
-                       }
-                       at.put(combined, sum);
-                   });
-        transpose(d_combined.data(), d_row_starts, d_grid.users, 1,
-                  tones + size_t(block) * n);
-    }
+    d_adder(blocks, fit.step(), 0, d_grid.layout.blocks(), tones);
 }
 
 } // namespace gr::pofdma::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "branch_adder.h"
 #include "dsp/rx/slot_report.h"
 #include "dsp/rx/track/pilot_fit.h"
 
@@ -47,15 +48,16 @@ private:
     void weigh(const pilot_fit& fit);
 
     const tone_grid& d_grid;
+    branch_adder d_adder;
     whitener d_noise;
     /// One over each antenna's noise power, and the antenna with the best SNR.
     float d_trust[max_antennas] = {1};
     int d_best = 0;
-    /// Each subcarrier's image nearest to DC, and where user 0's subcarriers lie.
-    std::vector<int> d_principal, d_row_starts;
+    /// Each subcarrier's image nearest to DC.
+    std::vector<int> d_principal;
     /// The gains without pilot_fit's weights.
     buffer<cfloat> d_gains;
-    buffer<cfloat> d_weights, d_combined;
+    buffer<cfloat> d_factors;
     /// Each user's power by antenna, and what its output is multiplied by.
     buffer<float> d_powers, d_scales;
 };

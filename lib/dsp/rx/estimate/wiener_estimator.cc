@@ -302,26 +302,34 @@ bool wiener_estimator::measure_noise()
     return right;
 }
 
+bool wiener_estimator::may_hold() const
+{
+    const float snr = std::reduce(d_powers.begin(), d_powers.end()) / float(d_width);
+    return snr * d_model->holding_error < most_holding_error;
+}
+
 // A Wiener filter's error is the power less what each term explains. That is a small
 // difference at a high SNR, so it is summed as what each term leaves.
 void wiener_estimator::write(shared_tones& t)
 {
     const doppler_model& model = *d_model;
     const std::vector<int>& places = t.map->by_frequency;
-    const int terms = model.terms, n = t.map->size(), per_antenna = n / d_antennas,
-              blocks = d_layout.blocks();
-    t.hold_gains(d_layout, false);
+    const int terms = model.terms, n = t.map->size(), per_antenna = n / d_antennas;
+    const bool held = t.bursts.empty() && may_hold();
+    const doppler_model::rows& view = held ? model.by_group : model.by_block;
+    t.hold_gains(d_layout, held);
+    const int rows = t.rows();
     t.users[0].turn = 0;
-    t.users[0].gains.resize(t.received.size());
-    t.noise.resize(t.received.size());
+    t.users[0].gains.resize(size_t(rows) * n);
+    t.noise.resize(size_t(rows) * n);
     d_branch_noise.resize(n);
 
     std::fill_n(d_seen.begin(), terms * n, cfloat());
     for (int term = 0; term < terms; ++term)
         for (int i = 0; i < d_width; ++i)
             d_seen[term * n + places[i]] = d_branch_terms[term * d_width + i];
-    real_by_complex({model.synthesis.data(), terms}, {d_seen.data(), n},
-                    {t.users[0].gains.data(), n}, blocks, terms, n);
+    real_by_complex({view.synthesis.data(), terms}, {d_seen.data(), n},
+                    {t.users[0].gains.data(), n}, rows, terms, n);
 
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
         const float* const powers = &d_powers[antenna * d_rows];
@@ -336,14 +344,14 @@ void wiener_estimator::write(shared_tones& t)
         }
         simd::run([&, unit = d_usual[antenna] / float(d_rows),
                    noise = &t.noise[antenna * per_antenna]](auto) {
-            for (int block = 0; block < blocks; ++block) {
-                const float* const weights = &model.synthesis[block * terms];
-                float error = all * model.unseen[block];
+            for (int row = 0; row < rows; ++row) {
+                const float* const weights = &view.synthesis[row * terms];
+                float error = all * view.unseen[row];
                 for (int term = 0; term < terms; ++term)
                     error += weights[term] * weights[term] * left[term];
 #pragma GCC ivdep
                 for (int i = 0; i < per_antenna; ++i)
-                    noise[size_t(block) * n + i] = own[i] + error * unit;
+                    noise[size_t(row) * n + i] = own[i] + error * unit;
             }
         });
     }

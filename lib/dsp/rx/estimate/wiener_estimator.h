@@ -36,6 +36,10 @@ public:
     /// What single precision resolves.
     static constexpr float max_snr = 1e6f;
 
+    /// Gains are held through a group while that adds less than this share of the noise:
+    /// 0.01 dB.
+    static constexpr float most_holding_error = 0.003f;
+
     /// A pilot tone counts as having at least this power.
     static constexpr float weakest_pilot = 0.1f;
 
@@ -44,8 +48,8 @@ public:
 
     /// Names the known blocks that can be used: three or more, with a pilot among them.
     void use(const std::vector<int>& known);
-    /// Writes the first user's gains and the noise, for each block. The map's pilots are
-    /// taken as its.
+    /// Writes the first user's gains and the noise, for each block, or for each group if
+    /// they may be held. The map's pilots are taken as its.
     void operator()(shared_tones& t);
 
     // These are in the order of branch_map::by_frequency.
@@ -67,6 +71,7 @@ private:
     void pool_powers(float least);
     void filter();
     bool measure_noise();
+    bool may_hold() const;
     void write(shared_tones& t);
 
     slot_layout d_layout;

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "turbo_loop.h"
 
-#include "dsp/base/vector_math.h"
-
 #include <numeric>
+#include <unordered_set>
+#include <utility>
 
 namespace gr::pofdma::dsp {
 namespace {
@@ -32,18 +32,212 @@ bool is_hopeless(const codeword& code)
 
 } // namespace
 
-turbo_loop::turbo_loop(const slot_layout& layout)
-    : d_layout(layout),
-      d_maps(layout),
-      d_modulator(layout, 0),
-      d_combiner(layout),
-      d_equalizer(layout),
-      d_estimator(layout),
-      d_list(layout.wf(), layout.payload_blocks() * layout.wf().symbols_per_user())
+/// Codewords and groups that go round together. It can pause for headers to be read.
+class turbo_loop::job
 {
-    if (layout.plan().ports() > 1)
-        d_finder.emplace(layout);
+public:
+    explicit job(group_ptr newest = nullptr) : d_newest(std::move(newest)) {}
+
+    /// Both also add all that has failed on the same tones.
+    void add(codeword& code);
+    void add(const group_ptr& group);
+    bool has_failed() const
+    {
+        return std::any_of(d_codes.begin(), d_codes.end(), is_failed);
+    }
+    /// Notes all that it may touch, and returns whether none of that was noted before.
+    bool claim(std::unordered_set<const void*>& taken) const;
+
+    /// Goes on until it is done or wants headers.
+    void advance(loop_steps& steps);
+    bool is_done() const { return d_state == done; }
+    void offer_headers(const header_reader& read);
+
+private:
+    template <class Work>
+    void each_in_doubt(Work work);
+    bool has_unread() const;
+    void begin();
+    bool goes_on() const;
+    void begin_round(loop_steps& steps);
+    void end_round(loop_steps& steps);
+    bool finds_more(loop_steps& steps);
+
+    /// Null if it is for a codeword.
+    group_ptr d_newest;
+    std::vector<group_ptr> d_groups;
+    std::vector<codeword*> d_codes;
+    enum { fresh, wants_headers, has_headers, done } d_state = fresh;
+    int d_round = 0, d_first_round = 0, d_stalled = 0, d_searches = 0;
+    bool d_joint = false, d_news = false;
+    /// The sum of the symbols' variances, and its lowest since the last news.
+    float d_doubt = 0, d_least_doubt = 0;
+};
+
+void turbo_loop::job::add(codeword& code)
+{
+    if (std::count(d_codes.begin(), d_codes.end(), &code) > 0)
+        return;
+    d_codes.push_back(&code);
+    for (const codeword::part& part : code.parts)
+        if (std::count(d_groups.begin(), d_groups.end(), part.group) == 0)
+            add(part.group);
 }
+
+void turbo_loop::job::add(const group_ptr& group)
+{
+    if (std::count(d_groups.begin(), d_groups.end(), group) == 0)
+        d_groups.push_back(group);
+    for (int u = 0; u < group->size(); ++u)
+        if (is_failed(group->users[u].code))
+            add(*group->users[u].code);
+}
+
+bool turbo_loop::job::claim(std::unordered_set<const void*>& taken) const
+{
+    std::vector<const void*> own(d_codes.begin(), d_codes.end());
+    for (const group_ptr& group : d_groups) {
+        own.push_back(group.get());
+        for (int u = 0; u < group->size(); ++u)
+            if (const codeword* const code = group->users[u].code)
+                own.push_back(code);
+    }
+    const bool free = std::none_of(own.begin(), own.end(),
+                                   [&](const void* each) { return taken.count(each); });
+    taken.insert(own.begin(), own.end());
+    return free;
+}
+
+template <class Work>
+void turbo_loop::job::each_in_doubt(Work work)
+{
+    for (const group_ptr& group : d_groups)
+        for (int u = 0; u < group->size(); ++u)
+            if (transmission& t = group->users[u];
+                t.map && t.belief != transmission::certain)
+                work(*group, t);
+}
+
+bool turbo_loop::job::has_unread() const
+{
+    return d_newest && std::any_of(d_newest->users.begin(),
+                                   d_newest->users.begin() + d_newest->size(),
+                                   [](const transmission& t) { return !t.map; });
+}
+
+void turbo_loop::job::begin()
+{
+    d_joint = std::any_of(d_groups.begin(), d_groups.end(),
+                          [](const group_ptr& group) { return group->size() > 1; });
+    d_first_round = d_round;
+    d_stalled = 0;
+    d_least_doubt = HUGE_VALF;
+    // What was believed while a codeword was open rests on its symbols alone, which
+    // mislead where two users have the same flat channel.
+    if (d_joint && d_round == 0 && has_failed())
+        each_in_doubt([](tone_group& group, transmission& t) {
+            if (t.belief == transmission::unknown)
+                return;
+            t.belief = transmission::unknown;
+            for (auto* means : {&t.mean, &t.precoded_mean})
+                std::fill(means->begin(), means->end(), cfloat());
+            std::fill(t.variance.begin(), t.variance.end(), 1.0f);
+            std::fill(t.priors.begin(), t.priors.end(), 0.0f);
+            group.stale = true;
+        });
+}
+
+bool turbo_loop::job::goes_on() const
+{
+    return d_round < (d_joint ? max_joint_rounds : max_rounds) && d_stalled < patience &&
+           (has_unread() || has_failed());
+}
+
+void turbo_loop::job::begin_round(loop_steps& steps)
+{
+    d_news = false;
+    d_doubt = 0;
+    if (d_round > d_first_round)
+        each_in_doubt([&](tone_group& group, transmission& t) {
+            d_doubt += steps.feed_back(t);
+            group.stale = true;
+        });
+    for (const group_ptr& group : d_groups) {
+        if (!group->stale)
+            continue;
+        steps.estimate(*group);
+        if (group->origin != tone_group::combined)
+            steps.combine(*group, false);
+    }
+}
+
+void turbo_loop::job::offer_headers(const header_reader& read)
+{
+    if (d_state != wants_headers)
+        return;
+    d_state = has_headers;
+    if ((d_news = read(d_newest)))
+        add(d_newest);
+}
+
+void turbo_loop::job::end_round(loop_steps& steps)
+{
+    each_in_doubt([&](tone_group& group, transmission& t) { steps.detect(group, t); });
+    for (codeword* const code : d_codes)
+        if (is_failed(code) && code->decode()) {
+            code->state = codeword::good;
+            steps.settle(*code);
+            d_news = true;
+        }
+    if (d_round++ > d_first_round) {
+        d_stalled = d_news || d_doubt < progress * d_least_doubt ? 0 : d_stalled + 1;
+        d_least_doubt = d_news ? HUGE_VALF : std::min(d_least_doubt, d_doubt);
+    }
+}
+
+// Users whose codewords go on are cancelled as far as their symbols allow. What was
+// cancelled may have hidden others, and a search may find and drop the same one each
+// time.
+bool turbo_loop::job::finds_more(loop_steps& steps)
+{
+    tone_group& group = *d_newest;
+    for (int u = 0; u < group.size(); ++u)
+        if (transmission& t = group.users[u]; t.map && t.belief == transmission::unknown)
+            steps.believe_symbols(t);
+    steps.estimate(group);
+    const bool more = d_round < max_joint_rounds && d_searches++ < link::max_sharing &&
+                      steps.find_more(group);
+    steps.combine(group);
+    d_round = std::max(d_round, 1);
+    return more;
+}
+
+void turbo_loop::job::advance(loop_steps& steps)
+{
+    if (d_state == has_headers)
+        end_round(steps);
+    else
+        begin();
+    for (;; begin()) {
+        for (; goes_on(); end_round(steps)) {
+            begin_round(steps);
+            if (d_round > 0 && has_unread()) {
+                d_state = wants_headers;
+                return;
+            }
+        }
+        if (!d_newest || !finds_more(steps))
+            break;
+    }
+    d_state = done;
+}
+
+turbo_loop::turbo_loop(const slot_layout& layout, team& members)
+    : d_layout(layout), d_maps(layout), d_modulator(layout, 0), d_steps(members, layout)
+{
+}
+
+turbo_loop::~turbo_loop() = default;
 
 turbo_loop::group_ptr turbo_loop::take(const equalized_slot& slot, allocation combs)
 {
@@ -54,7 +248,7 @@ turbo_loop::group_ptr turbo_loop::take(const equalized_slot& slot, allocation co
     group->stale = false;
     if (group->users.empty())
         group->users.emplace_back();
-    d_equalizer.load(slot, combs, group->users[0]);
+    d_steps.tools().load(slot, combs, group->users[0]);
     return group;
 }
 
@@ -67,27 +261,6 @@ turbo_loop::group_ptr turbo_loop::take(shared_tones& found,
     for (transmission& t : group->users)
         t.blocks = 0;
     return group;
-}
-
-void turbo_loop::combine(tone_group& group, bool all)
-{
-    combiner::output outputs[link::max_sharing];
-    group.users.resize(std::max<size_t>(group.users.size(), group.size()));
-    for (int u = 0; u < group.size(); ++u) {
-        transmission& t = group.users[u];
-        const allocation combs = group.tones.map->combs;
-        if (t.blocks == 0)
-            t.reset(d_layout, {combs.first, combs.width, group.tones.users[u].port});
-        const bool wanted = all || t.belief != transmission::certain;
-        outputs[u] = {wanted ? t.tones.data() : nullptr, t.gains.data()};
-    }
-    d_combiner(group.tones, outputs);
-    for (int u = 0; u < group.size(); ++u)
-        if (outputs[u].tones) {
-            d_equalizer.fold(group.users[u]);
-            group.users[u].version = ++d_versions;
-        }
-    group.stale = false;
 }
 
 void turbo_loop::join(codeword& code, const group_ptr& group, int user,
@@ -117,258 +290,37 @@ void turbo_loop::join(codeword& code, const group_ptr& group, int user,
 
 void turbo_loop::add(codeword& code)
 {
-    if (std::count(d_codes.begin(), d_codes.end(), &code) > 0)
-        return;
-    d_codes.push_back(&code);
-    for (const codeword::part& part : code.parts)
-        if (std::count(d_groups.begin(), d_groups.end(), part.group) == 0)
-            add(part.group);
-}
-
-void turbo_loop::add(const group_ptr& group)
-{
-    if (std::count(d_groups.begin(), d_groups.end(), group) == 0)
-        d_groups.push_back(group);
-    for (int u = 0; u < group->size(); ++u)
-        if (is_failed(group->users[u].code))
-            add(*group->users[u].code);
-}
-
-// Its symbols become pilots for the others on its tones.
-void turbo_loop::settle(codeword& code)
-{
-    for (const auto& [group, t] : code.parts) {
-        t->belief = transmission::certain;
-        if (group->origin != tone_group::joint && group->size() == 1)
-            continue;
-        d_bits.resize(t->ratios.size());
-        d_mean.resize(t->size());
-        code.write_sent(t->first_bit, d_bits.data(), int(d_bits.size()));
-        t->map->place_header(t->header.data(), d_mean.data());
-        t->map->place_data(d_modulator.modulate(t->coding.modulation, d_bits.data(),
-                                                int(t->map->data.size())),
-                           d_mean.data());
-        d_equalizer.assume(*t, d_mean.data());
-        group->stale = true;
-    }
-    code.release();
-}
-
-void turbo_loop::pick(const transmission& t, const std::vector<int>& places)
-{
-    const int n = int(places.size());
-    d_picked.symbols.resize(n);
-    d_picked.sinr.resize(n);
-    gather(t.equalized.symbols.data(), places.data(), 1, d_picked.symbols.data(), n);
-    for (int i = 0; i < n; ++i)
-        d_picked.sinr[i] = t.equalized.sinr[places[i]];
-}
-
-// The header's points are none of 16-QAM or 64-QAM, so its blocks stay as they are.
-void turbo_loop::demap_by_list(const transmission& t)
-{
-    const modulation used = t.coding.modulation;
-    const int m = t.subcarriers, n = t.size(), bits = bits_per_symbol(used);
-    if (t.combs.width > 1 || t.coding.precoder != d_layout.wf().precoder() ||
-        m > list_detector::max_subcarriers)
-        return;
-    float tone_snr[list_detector::max_subcarriers] = {};
-    for (int first = 0; first < n; first += m)
-        for (int i = 0; i < m; ++i)
-            tone_snr[i] += std::norm(t.gains[first + i]) / (t.level * float(t.blocks));
-    if (!d_list.helps(tone_snr, t.coding))
-        return;
-    d_listed.resize(n * bits);
-    d_list(tone_snr, used, t.equalized.symbols.data(), t.equalized.sinr.data(),
-           d_listed.data(), n);
-    std::vector<bool> mixed(t.blocks);
-    for (const int place : t.map->header)
-        mixed[place / m] = used != modulation::qpsk;
-    const std::vector<int>& data = t.map->data;
-    for (size_t i = 0; i < data.size(); ++i)
-        for (int bit = 0; bit < bits && !mixed[data[i] / m]; ++bit)
-            d_picked.ratios[bit * data.size() + i] = d_listed[bit * n + data[i]];
-}
-
-// Returns the sum of the data symbols' posterior variances.
-float turbo_loop::feed_back(transmission& t)
-{
-    if (is_failed(t.code))
-        t.code->advise(t);
-    d_mean.resize(t.size());
-    d_variance.assign(t.size(), 0);
-    const auto place = [&](const std::vector<int>& places, modulation m,
-                           const float* priors) {
-        pick(t, places);
-        if (!d_equalizer.spreads(t))
-            std::fill(d_picked.sinr.begin(), d_picked.sinr.end(), 0.0f);
-        d_means.resize(places.size());
-        d_variances.resize(places.size());
-        moments(m, d_picked, priors, d_means.data(), d_variances.data());
-        for (size_t i = 0; i < places.size(); ++i) {
-            d_mean[places[i]] = d_means[i];
-            d_variance[places[i]] = d_variances[i];
-        }
-    };
-    if (t.header.empty()) {
-        d_zeros.resize(std::max(d_zeros.size(), 2 * t.map->header.size()));
-        place(t.map->header, t.map->header_modulation, d_zeros.data());
-    } else {
-        t.map->place_header(t.header.data(), d_mean.data());
-    }
-    place(t.map->data, t.coding.modulation, t.priors.data());
-    d_equalizer.feed_back(t, d_mean.data(), d_variance.data());
-    return std::reduce(d_variances.begin(), d_variances.end());
-}
-
-void turbo_loop::estimate(tone_group& group)
-{
-    if (group.origin == tone_group::combined) {
-        group.stale = false;
-        return d_estimator.refine_gains(group.users[0]);
-    }
-    for (int u = 0; u < group.size(); ++u)
-        if (const transmission& t = group.users[u]; t.belief != transmission::unknown) {
-            group.tones.users[u].mean = t.precoded_mean.data();
-            group.tones.users[u].variance = t.variance.data();
-        }
-    if (group.origin == tone_group::joint)
-        d_finder->estimator()(group.tones);
-}
-
-void turbo_loop::detect(const tone_group& group, transmission& t)
-{
-    const bool first = t.equalized.symbols.empty();
-    if (group.origin != tone_group::given)
-        d_estimator.measure_noise(t);
-    d_equalizer(t);
-    pick(t, t.map->data);
-    demap(t.coding.modulation, d_picked, t.priors.data());
-    if (first && group.size() == 1)
-        demap_by_list(t);
-    if (t.code)
-        t.code->replace(t, d_picked.ratios);
-    t.ratios.swap(d_picked.ratios);
-}
-
-// Returns whether any CRC holds.
-bool turbo_loop::decode()
-{
-    bool any = false;
-    for (codeword* const code : d_codes)
-        if (is_failed(code) && code->decode()) {
-            code->state = codeword::good;
-            settle(*code);
-            any = true;
-        }
-    return any;
-}
-
-void turbo_loop::go_round(const group_ptr& newest,
-                          const std::function<bool()>& read_headers, int& round)
-{
-    const auto each_in_doubt = [this](auto work) {
-        for (const group_ptr& group : d_groups)
-            for (int u = 0; u < group->size(); ++u)
-                if (transmission& t = group->users[u];
-                    t.map && t.belief != transmission::certain)
-                    work(*group, t);
-    };
-    const auto unread = [&] {
-        return newest &&
-               std::any_of(newest->users.begin(), newest->users.begin() + newest->size(),
-                           [](const transmission& t) { return !t.map; });
-    };
-    const bool joint =
-        std::any_of(d_groups.begin(), d_groups.end(),
-                    [](const group_ptr& group) { return group->size() > 1; });
-    // What was believed while a codeword was open rests on its symbols alone, which
-    // mislead where two users have the same flat channel.
-    if (joint && round == 0 && std::any_of(d_codes.begin(), d_codes.end(), is_failed))
-        each_in_doubt([](tone_group& group, transmission& t) {
-            if (t.belief == transmission::unknown)
-                return;
-            t.belief = transmission::unknown;
-            for (auto* means : {&t.mean, &t.precoded_mean})
-                std::fill(means->begin(), means->end(), cfloat());
-            std::fill(t.variance.begin(), t.variance.end(), 1.0f);
-            std::fill(t.priors.begin(), t.priors.end(), 0.0f);
-            group.stale = true;
-        });
-    float least = HUGE_VALF;
-    for (int first = round, stalled = 0;
-         round < (joint ? max_joint_rounds : max_rounds) && stalled < patience; ++round) {
-        if (!unread() && std::none_of(d_codes.begin(), d_codes.end(), is_failed))
-            break;
-        float doubt = 0;
-        if (round > first)
-            each_in_doubt([&](tone_group& group, transmission& t) {
-                doubt += feed_back(t);
-                group.stale = true;
-            });
-        for (const group_ptr& group : d_groups) {
-            if (!group->stale)
-                continue;
-            estimate(*group);
-            if (group->origin != tone_group::combined)
-                combine(*group, false);
-        }
-        bool news = round > 0 && unread() && read_headers();
-        if (news)
-            add(newest);
-        each_in_doubt([this](tone_group& group, transmission& t) { detect(group, t); });
-        news |= decode();
-        if (round > first) {
-            stalled = news || doubt < progress * least ? 0 : stalled + 1;
-            least = news ? HUGE_VALF : std::min(least, doubt);
-        }
-    }
-}
-
-void turbo_loop::operator()(codeword& code)
-{
     if (code.state == codeword::good) {
+        job others;
         for (const codeword::part& part : code.parts)
             if (part.group->size() > 1)
-                add(part.group);
-        settle(code);
+                others.add(part.group);
+        if (others.has_failed())
+            d_jobs.push_back(std::move(others));
+        d_steps.tools().settle(code);
     } else if (!is_hopeless(code)) {
-        add(code);
+        d_jobs.emplace_back().add(code);
     }
-    int round = 0;
-    go_round(nullptr, {}, round);
-    d_groups.clear();
-    d_codes.clear();
 }
 
-void turbo_loop::operator()(const group_ptr& group,
-                            const std::function<bool()>& read_headers)
+void turbo_loop::add(const group_ptr& group) { d_jobs.emplace_back(group).add(group); }
+
+// Jobs seldom meet, as when a user has moved to another comb. The later one then waits.
+void turbo_loop::run(const header_reader& read_headers)
 {
-    add(group);
-    // A search may find, and drop, the same user each time.
-    for (int round = 0, searches = 0;; ++searches) {
-        go_round(group, read_headers, round);
-        // Those whose codewords go on are cancelled as far as their symbols allow.
-        for (int u = 0; u < group->size(); ++u)
-            if (transmission& t = group->users[u];
-                t.map && t.belief == transmission::unknown) {
-                d_equalizer(t);
-                if (std::reduce(t.equalized.sinr.begin(), t.equalized.sinr.end()) >
-                    least_sinr_for_decisions(t.coding.modulation) / 2 * float(t.size()))
-                    feed_back(t);
-            }
-        estimate(*group);
-        // What was cancelled may have hidden others.
-        const bool more = group->origin == tone_group::joint &&
-                          round < max_joint_rounds && searches < link::max_sharing &&
-                          d_finder->find_more(group->tones, group->size());
-        combine(*group);
-        if (!more)
-            break;
-        round = std::max(round, 1);
+    for (std::vector<job> jobs = std::exchange(d_jobs, {}); !jobs.empty();) {
+        std::unordered_set<const void*> taken;
+        std::vector<job*> free;
+        for (job& each : jobs)
+            if (jobs.size() == 1 || each.claim(taken))
+                free.push_back(&each);
+        d_steps.each(int(free.size()),
+                     [&](int i, loop_steps& steps) { free[i]->advance(steps); });
+        for (job* const each : free)
+            each->offer_headers(read_headers);
+        jobs.erase(std::remove_if(jobs.begin(), jobs.end(), std::mem_fn(&job::is_done)),
+                   jobs.end());
     }
-    d_groups.clear();
-    d_codes.clear();
 }
 
 } // namespace gr::pofdma::dsp

@@ -7,7 +7,8 @@
 
 namespace gr::pofdma::dsp {
 
-layer_tracker::layer_tracker(const tone_grid& grid) : d_grid(grid), d_finder(grid.layout)
+layer_tracker::layer_tracker(const tone_grid& grid, team& members)
+    : d_grid(grid), d_finders(members, grid.layout)
 {
     const partition& named = grid.book.pages().front().combs;
     for (int comb = 0; comb < grid.users; ++comb)
@@ -28,21 +29,22 @@ void layer_tracker::forget()
     d_offset_error = d_drift = 0;
 }
 
-void layer_tracker::search(shared_tones& t, std::vector<memory>& earlier)
+void layer_tracker::search(port_finder& finder, shared_tones& t,
+                           std::vector<memory>& earlier) const
 {
     const double per_subcarrier = d_grid.turns_per_subcarrier();
-    joint_estimator& estimate = d_finder.estimator();
+    joint_estimator& estimate = finder.estimator();
     estimate.start(t);
     for (const memory& user : earlier)
-        d_finder.add(t, user.port, (user.offset - t.offset) * per_subcarrier);
+        finder.add(t, user.port, (user.offset - t.offset) * per_subcarrier);
     if (earlier.empty()) {
         estimate.measure(t);
     } else {
         estimate(t);
         estimate(t);
-        d_finder.prune(t);
+        finder.prune(t);
     }
-    d_finder.find_more(t);
+    finder.find_more(t);
     std::sort(t.users.begin(), t.users.end(),
               [](const sharer& a, const sharer& b) { return a.port < b.port; });
     earlier.clear();
@@ -55,9 +57,7 @@ void layer_tracker::operator()(const cfloat* blocks, const std::vector<double>& 
                                float level)
 {
     for (int pass = 0; pass < max_passes; ++pass) {
-        double error = 0, weight = 0;
-        d_turns = d_clear = 0;
-        for (size_t i = 0; i < d_maps.size(); ++i) {
+        d_finders.each(int(d_maps.size()), [&](int i, port_finder& finder) {
             shared_tones& t = d_found[i];
             t.map = d_maps[i];
             t.offset =
@@ -69,7 +69,11 @@ void layer_tracker::operator()(const cfloat* blocks, const std::vector<double>& 
             if (!d_again && d_grid.layout.plan().random)
                 d_earlier[i].clear();
             if (!needs_payload() || d_repeats[i](t, level, d_again))
-                search(t, d_earlier[i]);
+                search(finder, t, d_earlier[i]);
+        });
+        double error = 0, weight = 0;
+        d_turns = d_clear = 0;
+        for (const shared_tones& t : d_found)
             for (const sharer& user : t.users) {
                 if (user.fit.snr < clear_snr)
                     continue;
@@ -78,7 +82,6 @@ void layer_tracker::operator()(const cfloat* blocks, const std::vector<double>& 
                 error += user.fit.drift;
                 weight += user.fit.drift_weight;
             }
-        }
         d_again = true;
         // Only a comb spans the band. On a narrow one, a drift is an offset. Repeats
         // add up only if all were taken alike.

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/base/team.h"
 #include "dsp/rx/slot_report.h"
 #include "port_finder.h"
 #include "repeat_combiner.h"
@@ -31,7 +32,7 @@ public:
     /// these shares, once it is the second away, in subcarriers.
     static constexpr double offset_gain = 0.2, offset_tolerance = 0.01;
 
-    explicit layer_tracker(const tone_grid& grid);
+    layer_tracker(const tone_grid& grid, team& members);
 
     void forget();
     void next_slot() { d_again = false; }
@@ -61,10 +62,10 @@ private:
         double offset;
     };
 
-    void search(shared_tones& t, std::vector<memory>& earlier);
+    void search(port_finder& finder, shared_tones& t, std::vector<memory>& earlier) const;
 
     const tone_grid& d_grid;
-    port_finder d_finder;
+    shared_work<port_finder> d_finders;
     std::vector<std::shared_ptr<const branch_map>> d_maps;
     std::vector<shared_tones> d_found;
     std::vector<std::vector<memory>> d_earlier;
