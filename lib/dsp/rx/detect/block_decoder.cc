@@ -206,8 +206,9 @@ void block_decoder::finish()
             own.block->release();
             own.block->state = codeword::dropped;
         }
-    for (const waiting_block& waiting : std::exchange(d_waiting, {}))
-        waiting.block->release();
+    d_waiting.clear();
+    while (!d_kept.empty())
+        forget(d_kept.begin());
 }
 
 } // namespace gr::pofdma::dsp

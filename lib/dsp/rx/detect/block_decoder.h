@@ -90,7 +90,7 @@ public:
     /// Hands over those of them that the loop has since decoded, and forgets them.
     void take_recovered(const std::function<void(const received_block&)>& take);
     void end_slot();
-    /// Drops the open blocks, and takes all out of the loop.
+    /// Drops all blocks, so that none is added to another stream's.
     void finish();
 
 private:

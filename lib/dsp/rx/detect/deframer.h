@@ -141,6 +141,8 @@ private:
     void keep_symbols(int user, const buffer<cfloat>& symbols);
     void close_block(int user);
     void end_block(int user);
+
+    // For codewords that have ended; see deframer_delivery.cc.
     void conclude_all();
     void conclude(int user);
     void deliver(const received_block& block, bool late);
