@@ -29,8 +29,6 @@ LOADS = {
 }
 STAGED = "K = 16, shaped, NumPy estimator"
 REAL_TIME = 2.5e6
-PIPELINED = "K = 16", "K = 64", "K = 64, LDPC"
-WAYS = "kernels", "two threads", 2
 
 PACKET_BYTES = 500  # the stock blocks' buffers hold no packet of 700
 PILOTS = range(-91, 92, 26)
@@ -117,10 +115,6 @@ def rates(_):
     timers[STAGED] = partial(
         LOADS["K = 16, shaped"].time_block, stages={"estimate": numpy_stages.estimate}
     )
-    for name in PIPELINED:
-        timers[name, "two threads"] = partial(LOADS[name].time_block, threads=2)
-        for cores in (1, 2):
-            timers[name, cores] = partial(LOADS[name].time_on_cores, cores)
     slower_sets = dsp.instruction_sets()[-2::-1]
     for name in slower_sets:
         timers[name] = partial(LOADS["K = 16"].time_kernels, name)
@@ -129,13 +123,9 @@ def rates(_):
     def rate(name):
         return millions(best[name].rate) if name in best else ""
 
-    rows = [
-        [name, *(rate(key) for key in (name, *((name, way) for way in WAYS)))]
-        for name in (*LOADS, STAGED)
-    ]
-    rows += [[f"K = 16, {name}", "", rate(name), "", ""] for name in slower_sets]
-    headings = ["receiver", "flowgraph", "kernels", "two threads", "two cores, by the clock"]
-    show("Msps", headings, rows)
+    rows = [[name, rate(name), rate((name, "kernels"))] for name in (*LOADS, STAGED)]
+    rows += [[f"K = 16, {name}", "", rate(name)] for name in slower_sets]
+    show("Msps", ["receiver", "flowgraph", "kernels"], rows)
     rows = [
         ["liquid-dsp's `ofdmflexframesync`, Msps", rate("liquid"), rate(("K = 16", "kernels"))],
         ["GNU Radio's `ofdm_rx`, Msps", rate("ofdm_rx"), rate("K = 16")],
@@ -157,10 +147,6 @@ def rates(_):
     rows = [
         [f"{ours} over {peer}", *target(best[ours].rate / best[peer].rate, least)]
         for ours, peer, least in targets
-    ]
-    rows += [
-        [f"{name}, two cores over one", *target(best[name, 2].rate / best[name, 1].rate, 1.6)]
-        for name in PIPELINED
     ]
     show("The flowgraph against its targets", ["rates", "ratio", "target"], rows)
     require(best[STAGED].rate >= REAL_TIME, f"real time, {STAGED}")

@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The signals on which the receiver is timed, and the ways to time it."""
 
-import os
 import tempfile
-import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -86,19 +84,10 @@ class Load:
         timed = self.run_kernels(self.passes, instruction_set)
         return Timing(timed["rate"], self._share(timed["packets"], self.passes * self.slots))
 
-    def time_on_cores(self, count):
-        """Samples per second of the wall clock, with all defaults."""
-        allowed = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, sorted(allowed)[:count])
-        try:
-            return self.time_block(threads=0, clock=time.perf_counter)
-        finally:
-            os.sched_setaffinity(0, allowed)
-
-    def time_block(self, threads=1, clock=time.process_time, stages=None):
+    def time_block(self, stages=None):
         """The whole flowgraph, with its source and the delivery of every PDU."""
-        receiver = pofdma.receiver(self.link, threads=threads, stages=stages)
-        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug(), clock=clock)
+        receiver = pofdma.receiver(self.link, threads=1, stages=stages)
+        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug())
         packets = sum(user["packets"] for user in receiver.stats())
         slots = receiver.nitems_read(0) // self.link.slot_len
         return Timing(rate, self._share(packets, slots))

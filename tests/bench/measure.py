@@ -39,7 +39,7 @@ def flowgraph_rate(make_flowgraph, items, rounds=5):
     return items / min(seconds)
 
 
-def stream_rate(chain, samples, seconds=0.3, pdu_store=None, clock=time.process_time):
+def stream_rate(chain, samples, seconds=0.3, pdu_store=None):
     """The input samples that blocks in series take per CPU-second, with `samples` repeated.
 
     They come from a cached file, for the cost of one copy. A vector source costs three times that.
@@ -58,9 +58,9 @@ def stream_rate(chain, samples, seconds=0.3, pdu_store=None, clock=time.process_
     top.start()
     # Count from when the buffers are full.
     time.sleep(seconds / 3)
-    start, taken = clock(), chain[0].nitems_read(0)
+    start, taken = time.process_time(), chain[0].nitems_read(0)
     time.sleep(seconds)
-    result = (chain[0].nitems_read(0) - taken) / (clock() - start)
+    result = (chain[0].nitems_read(0) - taken) / (time.process_time() - start)
     top.stop()
     top.wait()
     return result
