@@ -74,8 +74,14 @@ public:
     template <class Job>
     void each(int count, Job job)
     {
+        each(count, job, d_seconds);
+    }
+    /// For a second kind of job with the same tools; see team::run.
+    template <class Job>
+    void each(int count, Job job, double& seconds)
+    {
         d_team.run(
-            count, [&](int index, int member) { job(index, tools(member)); }, d_seconds);
+            count, [&](int index, int member) { job(index, tools(member)); }, seconds);
     }
 
 private:

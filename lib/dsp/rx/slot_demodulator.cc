@@ -13,7 +13,7 @@ slot_demodulator::slot_demodulator(tone_grid& grid, bool joint, team& members)
       d_beams(grid.antennas),
       d_separator(grid),
       d_widths(grid),
-      d_fit(grid),
+      d_fit(grid, members),
       d_oscillators(grid),
       d_spurs(grid),
       d_offsets(grid, d_separator, joint),

@@ -127,6 +127,7 @@ private:
     /// By first comb, width and port.
     std::map<std::tuple<int, int, int>, std::shared_ptr<const branch_map>> d_maps;
     bool d_keeps_branches = false;
+    double d_load_seconds = 0;
 
     /// Whether the latest slot had tones or neighbours, and how many ago they were
     /// sought.

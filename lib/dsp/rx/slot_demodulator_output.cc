@@ -15,14 +15,6 @@ void slot_demodulator::hand_over(const float* levels, slot_report& report)
         report.shared.resize(std::max<size_t>(report.shared.size(), report.n_shared + 1));
         return report.shared[report.n_shared++];
     };
-    const auto load = [&](shared_tones& t, int comb) {
-        t.delay = d_delays.delay(comb);
-        if (d_layers && d_layers->needs_payload())
-            return;
-        t.load(d_grid, d_blocks.data(), true, levels, common_offset(), &d_beams);
-        t.load_bursts(d_bursts, levels);
-        t.clean = d_fit.gains().clean_blocks();
-    };
     report.n_shared = 0;
 
     for (size_t i = 0; d_layers && i < d_layers->found().size(); ++i) {
@@ -30,7 +22,7 @@ void slot_demodulator::hand_over(const float* levels, slot_report& report)
             continue;
         shared_tones& t = next();
         std::swap(t, d_layers->found()[i]);
-        load(t, t.map->combs.first);
+        t.delay = d_delays.delay(t.map->combs.first);
         for (int j = 0; j < t.map->combs.width; ++j) {
             d_fit.replace(t.map->combs.comb(d_grid.wf, j), {});
             report.users[t.map->combs.comb(d_grid.wf, j)].active = false;
@@ -56,8 +48,16 @@ void slot_demodulator::hand_over(const float* levels, slot_report& report)
         t.users.assign(1, {});
         t.users[0].port = combs.port;
         t.users[0].pilots = t.map->pilots;
-        load(t, best);
+        t.delay = d_delays.delay(best);
     }
+    const auto load = [&](int i, int) {
+        shared_tones& t = report.shared[i];
+        t.load(d_grid, d_blocks.data(), true, levels, common_offset(), &d_beams);
+        t.load_bursts(d_bursts, levels);
+        t.clean = d_fit.gains().clean_blocks();
+    };
+    if (!d_layers || !d_layers->needs_payload())
+        d_team.run(report.n_shared, load, d_load_seconds);
 }
 
 // Returns the antennas' mean power in the users' elements, if there are no beams.

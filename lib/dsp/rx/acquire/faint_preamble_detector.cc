@@ -175,8 +175,7 @@ float faint_preamble_detector::correlate()
         return 0;
     // The antennas' noise is independent, but a user's data are not.
     d_shared.clear();
-    for (int block = 0; block < blocks; ++block)
-        d_shared.add(&d_values[block * width], d_members, d_members);
+    d_shared.add(d_values.data(), d_members, d_members, blocks);
     return ratio * float(width) > d_threshold * d_shared.overlap()
                ? (most - usual) * (most - usual)
                : 0;

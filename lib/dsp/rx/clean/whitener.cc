@@ -2,7 +2,6 @@
 #include "whitener.h"
 
 #include "dsp/base/simd.h"
-#include "dsp/base/vector_math.h"
 
 #include <Eigen/Cholesky>
 
@@ -18,12 +17,29 @@ void whitener::clear()
         d_mixing[a][a] = 1;
 }
 
-void whitener::add(const cfloat* rows, size_t stride, int n)
+void whitener::add(const cfloat* rows, size_t stride, int n, int runs)
 {
-    for (int a = 0; a < d_antennas; ++a)
-        for (int b = 0; b <= a; ++b)
-            d_covariance[a][b] += correlate(rows + a * stride, rows + b * stride, n);
-    d_count += n;
+    simd::run([=, antennas = d_antennas, covariance = d_covariance.data()](auto bytes) {
+        constexpr int lanes = bytes / sizeof(cfloat);
+        const size_t end = runs * antennas * stride;
+        for (int a = 0; a < antennas; ++a)
+            for (int b = 0; b <= a; ++b) {
+                simd::pack<lanes> wide{};
+                cfloat rest;
+                simd::each(bytes, n, [&](auto at) {
+                    typename decltype(at)::complex sum{};
+                    for (size_t run = 0; run < end; run += antennas * stride)
+                        sum = sum + at(rows + run + a * stride) *
+                                        conj(at(rows + run + b * stride));
+                    if constexpr (sizeof sum == sizeof wide)
+                        wide = wide + sum;
+                    else
+                        rest += sum.total();
+                });
+                covariance[a][b] += wide.total() + rest;
+            }
+    });
+    d_count += double(n) * runs;
 }
 
 void whitener::add(const whitener& other)

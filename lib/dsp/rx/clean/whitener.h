@@ -30,8 +30,9 @@ public:
 
     /// Forgets the covariance, and leaves the antennas as they are.
     void clear();
-    /// Measures n samples of each antenna; their rows lie `stride` apart.
-    void add(const cfloat* rows, size_t stride, int n);
+    /// Measures n samples of each antenna; their rows lie `stride` apart. Each of
+    /// several `runs` follows the rows of the one before.
+    void add(const cfloat* rows, size_t stride, int n, int runs = 1);
     /// Takes in what another has measured.
     void add(const whitener& other);
     /// Makes the beams if an antenna has a squared correlation above `least` with those

@@ -3,8 +3,6 @@
 // and all users if there are stages of one's own.
 #include "deframer.h"
 
-#include "dsp/rx/track/overhang.h"
-
 #include <utility>
 
 namespace gr::pofdma::dsp {
@@ -36,12 +34,13 @@ void deframer::open_groups()
         stage_results& results = d_results.emplace_back();
         if (d_stages)
             results = d_stages({group, &group->tones}, *d_slot);
-        d_loop.combine(*group);
-        for (int u = 0; u < group->size(); ++u) {
-            d_heard.push_back(sender_in(*group, u, &results));
-            d_heard_groups.push_back(group);
-        }
     }
+    d_loop.combine(d_groups);
+    for (size_t i = 0; i < d_groups.size(); ++i)
+        for (int u = 0; u < d_groups[i]->size(); ++u) {
+            d_heard.push_back(sender_in(*d_groups[i], u, &d_results[i]));
+            d_heard_groups.push_back(d_groups[i]);
+        }
 }
 
 // A block's first slots, whose headers were lost among the other users, are known now.
@@ -106,9 +105,7 @@ deframer::first_sight deframer::before_separation(const tone_group& group)
 void deframer::after_separation(const tone_group& group, first_sight& before)
 {
     constexpr float hidden_sinr = 0.1f;
-    const overhang stray = group.origin == tone_group::joint
-                               ? find_overhang(group.tones, d_layout)
-                               : overhang();
+    const overhang& stray = group.stray;
     for (int u = 0; u < group.size(); ++u) {
         d_bad_headers += has_damaged_header(group, u);
         const int lane = sender_in(group, u, nullptr).lane,

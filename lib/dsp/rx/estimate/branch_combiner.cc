@@ -153,8 +153,9 @@ void branch_combiner::estimate(const cfloat* blocks, burst_meter& bursts,
         found.held = t.rows() < t.blocks();
         found.residuals.clear();
         const int rows = t.map->basis.size();
-        for (int j = 0; d_grid.antennas > 1 && j < own.estimator.pilots(); ++j)
-            found.residuals.add(own.estimator.residual(j), rows, rows);
+        if (d_grid.antennas > 1)
+            found.residuals.add(own.estimator.residual(0), rows, rows,
+                                own.estimator.pilots());
         measure(own, user, report);
         weigh(t, user, report);
     });

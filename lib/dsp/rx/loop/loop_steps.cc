@@ -181,4 +181,10 @@ void loop_steps::settle(codeword& code)
     code.release();
 }
 
+void loop_steps::look_for_overhang(tone_group& group) const
+{
+    group.stray = group.origin == tone_group::joint ? find_overhang(group.tones, d_layout)
+                                                    : overhang();
+}
+
 } // namespace gr::pofdma::dsp

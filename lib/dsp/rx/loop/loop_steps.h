@@ -37,6 +37,7 @@ public:
     void detect(const tone_group& group, transmission& t);
     /// A good codeword's symbols become pilots for the others on its tones.
     void settle(codeword& code);
+    void look_for_overhang(tone_group& group) const;
 
 private:
     void pick(const transmission& t, const std::vector<int>& places);

@@ -89,14 +89,21 @@ struct group_pool::spare_groups {
     std::vector<std::unique_ptr<tone_group>> groups;
 };
 
-std::shared_ptr<tone_group> group_pool::take()
+std::shared_ptr<tone_group> group_pool::take(int comb)
 {
     if (!d_spare)
         d_spare = std::make_shared<spare_groups>();
     std::unique_ptr<tone_group> group;
     if (const std::lock_guard held(d_spare->mutex); !d_spare->groups.empty()) {
-        group = std::move(d_spare->groups.back());
-        d_spare->groups.pop_back();
+        auto& spare = d_spare->groups;
+        const auto same =
+            std::find_if(spare.rbegin(), spare.rend(), [=](const auto& each) {
+                return !each->users.empty() && each->users[0].combs.first == comb;
+            });
+        if (same != spare.rend())
+            std::swap(*same, spare.back());
+        group = std::move(spare.back());
+        spare.pop_back();
     }
     return {group ? group.release() : new tone_group,
             [spare = d_spare](tone_group* used) {

@@ -3,6 +3,7 @@
 
 #include "dsp/rx/shared_tones.h"
 #include "dsp/rx/slot_report.h"
+#include "dsp/rx/track/overhang.h"
 #include "transmission.h"
 
 #include <deque>
@@ -37,6 +38,8 @@ struct tone_group {
     std::deque<transmission> users;
     /// Whether a belief has changed since the branches were combined.
     bool stale = false;
+    /// As found when it has gone round.
+    overhang stray;
 };
 
 /// Hands out groups that keep their memory from use to use. They may outlive it, and be
@@ -44,7 +47,8 @@ struct tone_group {
 class group_pool
 {
 public:
-    std::shared_ptr<tone_group> take();
+    /// Prefers one that has served that comb, whose memory is in the right core's cache.
+    std::shared_ptr<tone_group> take(int comb);
 
 private:
     struct spare_groups;

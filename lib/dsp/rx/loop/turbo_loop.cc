@@ -208,6 +208,8 @@ bool turbo_loop::job::finds_more(loop_steps& steps)
     const bool more = d_round < max_joint_rounds && d_searches++ < link::max_sharing &&
                       steps.find_more(group);
     steps.combine(group);
+    if (!more)
+        steps.look_for_overhang(group);
     d_round = std::max(d_round, 1);
     return more;
 }
@@ -243,7 +245,7 @@ turbo_loop::group_ptr turbo_loop::take(const equalized_slot& slot, allocation co
 {
     if (!slot.input().gains)
         return nullptr;
-    group_ptr group = d_pool.take();
+    group_ptr group = d_pool.take(combs.first);
     group->origin = tone_group::combined;
     group->stale = false;
     if (group->users.empty())
@@ -255,12 +257,19 @@ turbo_loop::group_ptr turbo_loop::take(const equalized_slot& slot, allocation co
 turbo_loop::group_ptr turbo_loop::take(shared_tones& found,
                                        enum tone_group::origin origin)
 {
-    group_ptr group = d_pool.take();
+    group_ptr group = d_pool.take(found.map->combs.first);
     group->origin = origin;
     std::swap(group->tones, found);
     for (transmission& t : group->users)
         t.blocks = 0;
     return group;
+}
+
+void turbo_loop::combine(const std::vector<group_ptr>& groups)
+{
+    d_steps.each(
+        int(groups.size()), [&](int i, loop_steps& steps) { steps.combine(*groups[i]); },
+        d_combine_seconds);
 }
 
 void turbo_loop::join(codeword& code, const group_ptr& group, int user,

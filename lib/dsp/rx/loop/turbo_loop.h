@@ -36,7 +36,7 @@ public:
     /// not yet combined.
     group_ptr take(shared_tones& found, enum tone_group::origin origin);
     /// Writes each user's tones and gains.
-    void combine(tone_group& group) { d_steps.tools().combine(group); }
+    void combine(const std::vector<group_ptr>& groups);
 
     /// Tells what a group's user has sent: data that gave these ratios, and that header
     /// unless it is null. It becomes a part of the codeword, up to the limit.
@@ -62,6 +62,7 @@ private:
     shared_work<loop_steps> d_steps;
     group_pool d_pool;
     std::vector<job> d_jobs;
+    double d_combine_seconds = 0;
 };
 
 } // namespace gr::pofdma::dsp

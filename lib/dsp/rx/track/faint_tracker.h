@@ -2,6 +2,7 @@
 #pragma once
 
 #include "doppler_search.h"
+#include "dsp/base/team.h"
 #include "turn_fit.h"
 
 namespace gr::pofdma::dsp {
@@ -39,7 +40,8 @@ public:
     }
 
     /// It reads `gains`, and writes to `users`.
-    faint_tracker(const tone_grid& grid, const pilot_gains& gains, user_fits& users);
+    faint_tracker(const tone_grid& grid, const pilot_gains& gains, user_fits& users,
+                  team& members);
 
     /// Sets the offset and drift of each weak user that it finds, within half a turn a
     /// block of the expected offset. Returns whether there was any.
@@ -58,22 +60,26 @@ private:
         float drift = 0, drift_variance = HUGE_VALF;
     };
     struct finding {
-        int user;
         float snr, evidence;
     };
+    struct tools {
+        explicit tools(const tone_grid& grid) : taps(grid), search(grid) {}
 
-    void look_for(int user, double expected);
-    void follow_drift(int user, bool fading);
+        tap_finder taps;
+        doppler_search search;
+    };
+
+    std::optional<finding> look_for(tools& own, int user, double expected);
+    void follow_drift(int user, tap_finder::drift_reading reading, bool fading);
     float variance_of(float clock_error) const;
 
     const tone_grid& d_grid;
     const pilot_gains& d_gains;
     user_fits& d_users;
-    // Both are made when they are first needed.
-    std::optional<tap_finder> d_taps;
-    std::optional<doppler_search> d_search;
+    shared_work<tools> d_work;
     std::vector<memory> d_earlier, d_now;
-    std::vector<finding> d_found;
+    std::vector<int> d_weak;
+    std::vector<std::optional<finding>> d_found;
 };
 
 } // namespace gr::pofdma::dsp

@@ -7,13 +7,13 @@
 
 namespace gr::pofdma::dsp {
 
-pilot_fit::pilot_fit(const tone_grid& grid)
+pilot_fit::pilot_fit(const tone_grid& grid, team& members)
     : d_grid(grid),
       d_users(grid.users),
       d_gains(grid),
       d_turns(grid, d_gains, d_users),
       d_detector(grid, d_gains, d_turns, d_users),
-      d_faint(grid, d_gains, d_users),
+      d_faint(grid, d_gains, d_users, members),
       d_changes(grid.stacked)
 {
 }

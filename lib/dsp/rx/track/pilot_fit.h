@@ -21,7 +21,7 @@ public:
     /// a user.
     static constexpr float most_leakage = 3e-5f;
 
-    explicit pilot_fit(const tone_grid& grid);
+    explicit pilot_fit(const tone_grid& grid, team& members = team::alone());
     pilot_fit(const pilot_fit&) = delete;
 
     /// Takes a slot's matrices, of which it reads the known ones, and each user's
