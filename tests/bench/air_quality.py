@@ -12,8 +12,7 @@ from link_helpers import make_link
 from matplotlib.figure import Figure
 from measure import loss, percent
 from page import picture, require, say, show
-from real_air import CASES, c300, through_stock_fading, with_noise
-from scenarios import FlatScenario
+from real_air import CASES, Scenario, c300, through_stock_fading, with_noise
 
 LEAST_SPEED = 4
 # The SNR that an ideal receiver needs with this code and these pilots; see docs/results.md.
@@ -94,8 +93,8 @@ def bounds(_):
     the receiver loses half in white noise.
     """
     link, snrs_db, rng = make_link(16, 2), np.arange(1, 4.1, 0.5), np.random.default_rng(1)
-    clean = link_sim.transmit(link, FlatScenario(packets=20, snr_db=np.inf))
-    half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db)), snrs_db)
+    clean = link_sim.transmit(link, Scenario(packets=20, snr_db=np.inf))
+    half_db = np.interp(-0.5, -np.array(_sweep(link, [clean], snrs_db)), snrs_db, np.nan, np.nan)
     say(f"In white noise, half of the packets are lost at {half_db:.1f} dB.")
     delays_ns, powers = multipath.standard_profile("tdl-c300")
     frequency = np.arange(-16, 16) / 16
