@@ -52,6 +52,15 @@ void store(void* to, V v)
     std::memcpy(to, &v, sizeof v);
 }
 
+/// Hides where an integer or a pointer came from. GCC would otherwise work out every
+/// address that depends on it ahead of the loops, and run out of registers.
+template <class T>
+T opaque(T value)
+{
+    asm volatile("" : "+r"(value));
+    return value;
+}
+
 template <class To, class From>
 To bits_as(From value)
 {
@@ -119,30 +128,32 @@ struct alignas(cache_line_bytes) scratch {
 template <int Bytes>
 using width = std::integral_constant<int, Bytes>;
 
+// A kernel comes by reference, and is copied where that leaves it in registers. Passed by
+// value it is copied in wide pieces, which must wait for the narrow stores that made it.
 #ifdef __x86_64__
 template <class Kernel>
 [[gnu::flatten, gnu::target("avx512f,avx512bw,avx512dq,avx512vl,fma,bmi2")]] auto
-run_avx512(Kernel kernel)
+run_avx512(const Kernel& kernel)
 {
-    return kernel(width<64>{});
+    return Kernel(kernel)(width<64>{});
 }
 
 template <class Kernel>
-[[gnu::flatten, gnu::target("avx2,fma,bmi2")]] auto run_avx2(Kernel kernel)
+[[gnu::flatten, gnu::target("avx2,fma,bmi2")]] auto run_avx2(const Kernel& kernel)
 {
-    return kernel(width<32>{});
+    return Kernel(kernel)(width<32>{});
 }
 #endif
 
 template <class Kernel>
-[[gnu::flatten]] auto run_baseline(Kernel kernel)
+[[gnu::flatten]] auto run_baseline(const Kernel& kernel)
 {
-    return kernel(width<16>{});
+    return Kernel(kernel)(width<16>{});
 }
 
 // Not flattened itself, or Clang would pull the wide versions into the baseline's code.
 template <class Kernel>
-auto run(Kernel kernel)
+auto run(const Kernel& kernel)
 {
 #ifdef __x86_64__
     const level active = active_level();
