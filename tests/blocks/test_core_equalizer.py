@@ -32,6 +32,16 @@ def test_block_by_block_channel_and_sinr_match_the_reference(wf, mode, noise_pow
         assert_allclose(sinr[at], reference.sinr(wf, channel[at], mode, noise_power), rtol=1e-3)
 
 
+@pytest.mark.parametrize("m", [4, 8, 10, 12, 16, 20, 24, 30, 32, 40, 64, 100, 300])
+def test_each_size_of_fft_in_registers_matches_numpy(m, instruction_set, rng):
+    for users in (9, 12, 30):
+        wf = pofdma.waveform("p-ofdma-dft", users * m, users, 0)
+        samples = complex_noise(rng, 2, wf.fft_len)
+        tones = np.fft.fft(samples, norm="ortho")[:, [wf.bins(user) for user in range(users)]]
+        found = through(samples, pofdma.demapper(wf), pofdma.equalizer(wf, "zf"))
+        assert_allclose(by_user(wf, found), np.fft.ifft(tones, norm="ortho"), atol=1e-5)
+
+
 def test_the_channel_is_one_until_it_is_given(rng):
     wf = pofdma.waveform("p-ofdma", 12, 3, 0)
     equalizer, tones = pofdma.equalizer(wf), complex_noise(rng, 24)

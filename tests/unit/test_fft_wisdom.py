@@ -9,8 +9,15 @@ from helpers import DEADLINE
 
 
 def test_stock_fft_reads_its_wisdom_after_one_of_our_blocks_has_planned(tmp_path):
-    for first in ("", "pofdma.demapper(pofdma.waveform())"):
-        program = f"from gnuradio import fft, pofdma\n{first}\nfft.fft_vcc(16, True, [])"
+    # A plan is made at its first use, and only FFTW has this size.
+    planning = """top = gr.top_block()
+demapper = pofdma.demapper(pofdma.waveform("ofdma", 7, 1, 0))
+top.connect(blocks.vector_source_c([1] * 7, vlen=7), demapper, blocks.null_sink(8 * 7))
+top.run()"""
+    for first in ("", planning):
+        program = (
+            f"from gnuradio import blocks, fft, gr, pofdma\n{first}\nfft.fft_vcc(16, True, [])"
+        )
         result = subprocess.run(
             [sys.executable, "-c", program],
             env=environment(tmp_path),

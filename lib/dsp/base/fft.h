@@ -21,20 +21,25 @@ class fft
 {
 public:
     enum kind { forward, inverse };
-    /// Whether each transform is a row or a column of a row-major matrix. FFTW is
-    /// quickest when it reads columns and writes rows.
-    enum layout { rows, columns, columns_to_rows };
+    /// Whether each transform is a row or a column of a row-major matrix.
+    enum layout { rows, columns };
 
     fft(kind transform, int size, int count = 1, layout along = rows);
 
     /// Transforms size * count values. The two arrays must not overlap.
-    void operator()(const cfloat* in, cfloat* out);
+    void operator()(const cfloat* in, cfloat* out, upcoming next = {});
 
 private:
     struct destroy {
         void operator()(fftwf_plan_s* plan) const;
     };
 
+    /// At FFTW's first use, since many transforms never need it.
+    void plan();
+
+    kind d_kind;
+    int d_size, d_count;
+    layout d_layout;
     short_fft d_short;
     buffer<cfloat> d_in, d_out; // for arrays that lack FFTW's alignment
     std::unique_ptr<fftwf_plan_s, destroy> d_plan;

@@ -6,7 +6,11 @@
 namespace gr::pofdma::dsp {
 namespace {
 
-constexpr int longest = short_fft::longest;
+/// What fits into registers, or nearly: a power of two times 1, 3, 5 or 15.
+using sizes = std::integer_sequence<int, 4, 8, 16, 32, 10, 12, 20, 24, 30, 40>;
+/// Of those powers.
+constexpr int longest = 32;
+constexpr int widest = cache_line_bytes / sizeof(cfloat);
 
 /// cos(2 pi k / longest), from its first quarter.
 constexpr float cosine(int k)
@@ -48,41 +52,79 @@ template <int Size, int K, class Pack>
     }
 }
 
-/// The DFT of input(First), input(First + Step) and so on, by decimation in time.
-template <int Size, int First = 0, int Step = 1, class Input, class Pack>
+/// The DFT of 3 or 5 values, from the sums and differences of mirrored pairs.
+template <int Size, class Pack>
+[[gnu::always_inline]] inline void odd_dft(Pack (&x)[Size])
+{
+    const auto mirror = [&](int k, Pack even, Pack odd) {
+        x[k] = even - odd.times_j();
+        x[Size - k] = even + odd.times_j();
+    };
+    const Pack first = x[0], sum = x[1] + x[Size - 1], difference = x[1] - x[Size - 1];
+    if constexpr (Size == 3) {
+        x[0] = first + sum;
+        mirror(1, first - sum * 0.5f, difference * 0.86602540f);
+    } else {
+        constexpr float c1 = 0.30901699f, c2 = -0.80901699f;
+        constexpr float s1 = 0.95105652f, s2 = 0.58778525f;
+        const Pack inner_sum = x[2] + x[3], inner_difference = x[2] - x[3];
+        x[0] = first + sum + inner_sum;
+        mirror(1, first + sum * c1 + inner_sum * c2,
+               difference * s1 + inner_difference * s2);
+        mirror(2, first + sum * c2 + inner_sum * c1,
+               difference * s2 - inner_difference * s1);
+    }
+}
+
+/// The DFT of input(0) to input(Size - 1), by decimation in time. An odd factor comes off
+/// by Good and Thomas's mapping, which needs no turns.
+template <int Size, class Input, class Pack>
 [[gnu::always_inline]] inline void dft(Input input, Pack* out)
 {
+    constexpr int odd = Size % 5 == 0 ? 5 : Size % 3 == 0 ? 3 : 1;
     if constexpr (Size == 1) {
-        out[0] = input(First);
+        out[0] = input(0);
     } else if constexpr (Size == 2) {
-        const Pack a = input(First), b = input(First + Step);
+        const Pack a = input(0), b = input(1);
         out[0] = a + b;
         out[1] = a - b;
-    } else {
-        dft<Size / 4, First, 4 * Step>(input, out);
-        dft<Size / 4, First + Step, 4 * Step>(input, out + Size / 4);
-        dft<Size / 4, First + 2 * Step, 4 * Step>(input, out + Size / 2);
-        dft<Size / 4, First + 3 * Step, 4 * Step>(input, out + 3 * Size / 4);
+    } else if constexpr (odd == 1) {
+#pragma GCC unroll 4
+        for (int part = 0; part < 4; ++part)
+            dft<Size / 4>([=](int i) { return input(part + 4 * i); },
+                          out + part * Size / 4);
         butterflies<Size, 0>(out);
+    } else {
+        constexpr int rest = Size / odd;
+        Pack parts[odd][rest];
+#pragma GCC unroll 5
+        for (int part = 0; part < odd; ++part)
+            dft<rest>([=](int i) { return input((rest * part + odd * i) % Size); },
+                      parts[part]);
+#pragma GCC unroll 8
+        for (int first = 0; first < rest; ++first) {
+            Pack x[odd];
+#pragma GCC unroll 5
+            for (int part = 0; part < odd; ++part)
+                x[part] = parts[part][first];
+            odd_dft(x);
+#pragma GCC unroll 5
+            for (int k = first; k < Size; k += rest)
+                out[k] = x[k % odd];
+        }
     }
 }
 
 /// In narrower registers, transposing takes all of the gain.
-constexpr bool transposes(int lanes) { return lanes >= 8; }
+constexpr bool transposes(int lanes) { return lanes >= widest; }
 
-/// `count` transforms. If there are `turns`, the rows that are written are multiplied by
-/// them.
-struct pass {
-    bool inverse, rows_in, rows_out;
-    int size, count;
-    const cfloat* turns = nullptr;
+using pass = short_fft::pass;
 
-    bool fits(int lanes) const
-    {
-        return count % lanes == 0 &&
-               (!(rows_in || rows_out) || (transposes(lanes) && size >= lanes));
-    }
-};
+bool fits(const pass& how, int lanes)
+{
+    return how.count >= lanes &&
+           (!(how.rows_in || how.rows_out) || (transposes(lanes) && how.size >= lanes));
+}
 
 /// Calls put(i, the column i) for a square whose rows are get(0), get(1) and so on.
 template <int Lanes, class Get, class Put>
@@ -100,97 +142,134 @@ template <int Lanes, class Get, class Put>
         put(i, pack{typename pack::floats(rows[i])});
 }
 
-// The inverse DFT is the forward one of the input read backwards.
+// The inverse DFT is the forward one of the input read backwards. Where the lanes do not
+// divide a side, the last register overlaps the one before.
 template <int Size, int Lanes>
 [[gnu::always_inline]] inline void transform(const pass& how, const cfloat* in,
-                                             cfloat* out)
+                                             cfloat* out, const cfloat* soon,
+                                             ptrdiff_t first)
 {
     using pack = simd::pack<Lanes>;
     constexpr simd::cursor<Lanes> at{0};
-    constexpr int squares = transposes(Lanes) ? Size / Lanes : 0;
-    const ptrdiff_t count = how.count, stride = how.rows_in ? Lanes : count,
+    constexpr int squares =
+        transposes(Lanes) && Size >= Lanes ? ceil_div(Size, Lanes) : 0;
+    const auto corner = [](int square) { return std::min(square * Lanes, Size - Lanes); };
+    const ptrdiff_t count = simd::opaque(how.count), stride = how.rows_in ? Lanes : count,
                     step = how.inverse ? -stride : stride,
-                    start = how.inverse ? Size * stride : 0;
-    const cfloat* const turns = how.turns;
+                    start = how.inverse ? Size * stride : 0, row = first * Size;
     simd::scratch<Size * Lanes> columns;
-    for (ptrdiff_t first = 0; first < count; first += Lanes) {
-        const cfloat* const from = how.rows_in ? columns.data() : in + first;
-        for (int i = 0; how.rows_in && i < squares * Lanes; i += Lanes)
-            transpose_square<Lanes>(
-                [&](int row) { return at(in + (first + row) * Size + i); },
-                [&](int k, pack x) { at.put(columns.data() + (i + k) * Lanes, x); });
-        pack bins[Size];
-        const auto input = [=](int i) {
-            return pack{simd::load_once<typename pack::floats>(
-                from + (i > 0 ? start + i * step : 0))};
-        };
-        dft<Size>(input, bins);
-        if (!how.rows_out) {
-#pragma GCC unroll 32
-            for (int k = 0; k < Size; ++k)
-                at.put(out + k * count + first, bins[k]);
-            continue;
-        }
-#pragma GCC unroll 8
-        for (int i = 0; i < squares * Lanes; i += Lanes)
-            transpose_square<Lanes>([&](int k) { return bins[i + k]; },
-                                    [&](int row, pack x) {
-                                        const ptrdiff_t place = (first + row) * Size + i;
-                                        if (turns)
-                                            x = x * at(turns + place);
-                                        at.put(out + place, x);
-                                    });
+    for (int square = 0; how.rows_in && square < squares; ++square)
+        transpose_square<Lanes>(
+            [&](int i) { return at(in + row + i * Size + corner(square)); },
+            [&](int k, pack x) {
+                at.put(columns.data() + (corner(square) + k) * Lanes, x);
+            });
+    const cfloat* const from = how.rows_in ? columns.data() : in + first;
+    if (soon)
+#pragma GCC unroll 40
+        for (int i = 0; i < Size * Lanes; i += widest)
+            __builtin_prefetch(soon + row + i);
+    const auto input = [=](int i) {
+        return pack{simd::load_once<typename pack::floats>(
+            from + (i > 0 ? start + i * step : 0))};
+    };
+    pack bins[Size];
+    dft<Size>(input, bins);
+    if (!how.rows_out) {
+#pragma GCC unroll 40
+        for (int k = 0; k < Size; ++k)
+            at.put(out + first + k * count, bins[k]);
+        return;
     }
+    if (const cfloat* const turns = how.turns.data(); !how.turns.empty())
+#pragma GCC unroll 40
+        for (int k = 1; k < Size; ++k)
+            bins[k] = bins[k] * at(turns + first + k * count);
+#pragma GCC unroll 5
+    for (int square = 0; square < squares; ++square)
+        transpose_square<Lanes>(
+            [&](int k) { return bins[corner(square) + k]; },
+            [&](int i, pack x) { at.put(out + row + i * Size + corner(square), x); });
 }
 
 // The baseline is left to FFTW, which may have wider registers than that.
-template <int Size = 4>
-bool run(const pass& how, const cfloat* in, cfloat* out)
+template <int Size>
+bool run(const pass& how, const cfloat* in, cfloat* out, const cfloat* soon, int matrices)
 {
-    if constexpr (Size < longest)
-        if (how.size != Size)
-            return run<2 * Size>(how, in, out);
     return simd::run([&](auto bytes) __attribute__((always_inline)) {
         constexpr int lanes = bytes / sizeof(cfloat);
-        if constexpr (lanes > 2)
-            if (how.size == Size && how.fits(lanes)) {
-                transform<Size, lanes>(how, in, out);
+        if constexpr (transposes(lanes) || (lanes > 2 && longest % Size == 0))
+            if (const int count = how.count; fits(how, lanes)) {
+                for (int i = 0; i < matrices * Size * count; i += Size * count)
+                    for (int done = 0; done < count; done += lanes)
+                        transform<Size, lanes>(how, in + i, out + i,
+                                               soon ? soon + i : soon,
+                                               std::min(done, count - lanes));
                 return true;
             }
         return false;
     });
 }
 
-} // namespace
-
-short_fft::short_fft(bool inverse, int size, int count, bool rows_in, bool rows_out)
-    : d_inverse(inverse),
-      d_rows_in(rows_in),
-      d_rows_out(rows_out),
-      d_size(size),
-      d_count(count)
+template <int... Size>
+pass make_pass(std::integer_sequence<int, Size...>, pass how)
 {
-    if (size <= 2 * longest || size > longest * longest || (size & (size - 1)) != 0 ||
-        !rows_in)
-        return;
-    d_first = 1 << std::ilogb(size) / 2;
-    d_between.resize(size);
-    for (int i = 0; i < size; ++i)
-        d_turns.push_back(cfloat(std::polar(
-            1.0, (inverse ? 2 : -2) * pi * (i / d_first * (i % d_first)) / size)));
+    ((how.run = how.size == Size ? run<Size> : how.run), ...);
+    return how;
 }
 
-bool short_fft::operator()(const cfloat* in, cfloat* out)
+/// The first of the two factors that waste the fewest lanes, or 0 if there are none.
+template <int... Size>
+int first_factor(std::integer_sequence<int, Size...>, int size)
 {
-    if (d_first == 0)
-        return d_size <= longest &&
-               run({d_inverse, d_rows_in, d_rows_out, d_size, d_count}, in, out);
-    const int second = d_size / d_first;
-    for (int i = 0; i < d_count; ++i, in += d_size, out += d_size)
-        if (!run({d_inverse, false, true, d_first, second, d_turns.data()}, in,
-                 d_between.data()) ||
-            !run({d_inverse, false, false, second, d_first}, d_between.data(), out))
+    const auto filled = [](int n) { return ceil_div(n, widest) * widest; };
+    int best = 0, least = INT32_MAX;
+    for (int first : {Size...})
+        for (int second : {Size...}) {
+            // Most of the accesses are aligned if the first factor fills its registers.
+            const int cost =
+                2 * first * filled(second) + 3 * second * filled(first) + first + second;
+            if (first * second == size && std::min(first, second) >= widest &&
+                cost < least)
+                best = first, least = cost;
+        }
+    return best;
+}
+
+} // namespace
+
+short_fft::short_fft(bool inverse, int size, int count, bool rows) : d_rows(count)
+{
+    const int first = rows ? first_factor(sizes{}, size) : 0;
+    if (first == 0) {
+        d_first = make_pass(sizes{}, {inverse, rows, rows, size, count, {}, nullptr});
+        return;
+    }
+    const int second = size / first;
+    d_first = make_pass(sizes{}, {inverse, false, true, first, second, {}, nullptr});
+    d_second = make_pass(sizes{}, {inverse, false, false, second, first, {}, nullptr});
+    for (int i = 0; i < size; ++i)
+        d_first.turns.push_back(
+            phasor((inverse ? 1.0 : -1.0) * (i / second * (i % second)) / size));
+    // So many values stay in the first-level cache between the passes.
+    constexpr int cached = 1280;
+    d_rows_at_once = std::max(std::min(cached / size, count), 1);
+    d_between.resize(size * d_rows_at_once);
+}
+
+bool short_fft::operator()(const cfloat* in, cfloat* out, upcoming next)
+{
+    if (!d_second.run)
+        return d_first.run && d_first.run(d_first, in, out, next.first, 1);
+    for (int row = 0; row < d_rows; row += d_rows_at_once) {
+        const int rows = std::min(d_rows_at_once, d_rows - row);
+        const auto part = [done = row * d_first.size * d_second.size](auto* array) {
+            return array ? array + done : array;
+        };
+        if (!d_first.run(d_first, part(in), d_between.data(), part(next.first), rows))
             return false;
+        d_second.run(d_second, d_between.data(), part(out), part(next.second), rows);
+    }
     return true;
 }
 

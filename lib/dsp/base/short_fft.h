@@ -5,26 +5,37 @@
 
 namespace gr::pofdma::dsp {
 
-/// Unnormalised DFTs whose size is a small power of two, each in one lane of a few wide
-/// registers. At these sizes that is quicker than FFTW. A longer one, up to the square of
-/// `longest`, is two passes of those with a turn between them.
+/// Two arrays of a transform's length that the caller will soon read or write, or null.
+/// They are fetched into the cache during the arithmetic, and need not exist.
+using upcoming = std::pair<const cfloat*, const cfloat*>;
+
+/// Unnormalised DFTs of some sizes up to 40, each in one lane of a few wide registers.
+/// At these sizes that is quicker than FFTW. A row whose length is the product of two
+/// such sizes takes two passes, with a turn between them.
 class short_fft
 {
 public:
-    static constexpr int longest = 32;
-
-    /// As for fft. The transforms are read from rows or columns, and written likewise.
-    short_fft(bool inverse, int size, int count, bool rows_in, bool rows_out);
+    /// As for fft. The transforms are rows, or else columns.
+    short_fft(bool inverse, int size, int count, bool rows);
 
     /// Returns false, with nothing done, unless the shape suits the instruction set.
-    bool operator()(const cfloat* in, cfloat* out);
+    bool operator()(const cfloat* in, cfloat* out, upcoming next);
+
+    /// `count` transforms that fill a matrix. Results that are written as rows are first
+    /// multiplied by the `turns`, which lie in columns.
+    struct pass {
+        bool inverse, rows_in, rows_out;
+        int size, count;
+        buffer<cfloat> turns;
+        /// Does several matrices in a row. It is null for a size that has no kernel.
+        bool (*run)(const pass&, const cfloat* in, cfloat* out, const cfloat* soon,
+                    int matrices);
+    };
 
 private:
-    bool d_inverse, d_rows_in, d_rows_out;
-    int d_size, d_count;
-    /// The length of the first of two passes, or 0.
-    int d_first = 0;
-    buffer<cfloat> d_turns, d_between;
+    pass d_first{}, d_second{};
+    int d_rows, d_rows_at_once = 0;
+    buffer<cfloat> d_between;
 };
 
 } // namespace gr::pofdma::dsp

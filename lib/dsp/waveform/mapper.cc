@@ -99,41 +99,28 @@ void remove_prefix(const waveform& wf, const cfloat* in, cfloat* out)
 }
 
 demapper::demapper(const waveform& wf)
-    : d_fft(has_combs(wf) ? fft(fft::inverse, wf.n_users(), wf.symbols_per_user(),
-                                fft::columns_to_rows)
-                          : fft(fft::forward, wf.fft_len())),
+    : d_fft(has_combs(wf) ? fft::inverse : fft::forward, wf.fft_len()),
       d_spectrum(wf.fft_len())
 {
     if (wf.own_allocation())
         for (const auto& row : *wf.own_allocation())
             d_bins.insert(d_bins.end(), row.begin(), row.end());
-    if (!has_combs(wf))
-        return;
-    const int n = wf.fft_len(), users = wf.n_users();
-    d_period_fft.emplace(fft::forward, wf.symbols_per_user(), users,
-                         fft::columns_to_rows);
-    for (int i = 0; i < n; ++i)
-        d_twiddles.push_back(phasor(double(i / users) * (i % users) / n) /
-                             std::sqrt(float(n)));
+    for (int i = 0; has_combs(wf) && i < wf.symbols_per_user(); ++i)
+        d_row_starts.push_back(wrap(-i * wf.n_users(), wf.fft_len()));
 }
 
 void demapper::operator()(const cfloat* samples, cfloat* tones)
 {
-    const int n = int(d_spectrum.size());
-    d_fft(samples, d_spectrum.data());
-    if (!d_bins.empty())
-        return gather(d_spectrum.data(), d_bins.data(), 1 / std::sqrt(float(n)), tones,
-                      n);
-    if (!d_period_fft)
-        return scale(d_spectrum.data(), 1 / std::sqrt(float(n)), tones, n);
-    // The processor does not foresee the FFTs' strided reads and writes. The next block
-    // usually follows this one, and an address that holds none does no harm.
-    simd::each(n, [=, y = d_spectrum.data(), twiddles = d_twiddles.data()](auto at) {
-        __builtin_prefetch(samples + n + at.index);
-        __builtin_prefetch(tones + n + at.index, 1);
-        at.put(y, at(y) * at(twiddles));
-    });
-    (*d_period_fft)(d_spectrum.data(), tones);
+    const int n = int(d_spectrum.size()), m = int(d_row_starts.size());
+    const float factor = 1 / std::sqrt(float(n));
+    // The next block usually follows this one.
+    d_fft(samples, d_spectrum.data(), {samples + n, tones});
+    if (m > 0)
+        transpose(d_spectrum.data(), d_row_starts, n / m, factor, tones);
+    else if (!d_bins.empty())
+        gather(d_spectrum.data(), d_bins.data(), factor, tones, n);
+    else
+        scale(d_spectrum.data(), factor, tones, n);
 }
 
 } // namespace gr::pofdma::dsp

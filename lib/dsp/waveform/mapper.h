@@ -49,9 +49,8 @@ void remove_prefix(const waveform& wf, const cfloat* in, cfloat* out);
 
 /// Turns N samples into user 0's M subcarriers, then user 1's, and so on.
 ///
-/// With w(x) = exp(j 2 pi x), subcarrier i of comb k is the sum over m of w(-m i / M)
-/// w(m k / N) y[m, k], and y[m, k] the sum over n of w(n k / K) x[M n + m]. So these two
-/// halves of an FFT leave the combs in the users' order.
+/// Subcarrier i of comb k is bin i K - k, which an inverse FFT puts at k - i K. So its
+/// output has a column for each comb.
 class demapper
 {
 public:
@@ -59,10 +58,10 @@ public:
     void operator()(const cfloat* samples, cfloat* tones);
 
 private:
-    /// Over K points for combs, and otherwise N.
     fft d_fft;
-    std::optional<fft> d_period_fft;
-    buffer<cfloat> d_spectrum, d_twiddles;
+    buffer<cfloat> d_spectrum;
+    /// For combs: where each subcarrier's row begins.
+    std::vector<int> d_row_starts;
     /// A table's rows, one after the other.
     std::vector<int> d_bins;
 };

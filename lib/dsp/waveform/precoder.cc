@@ -166,10 +166,10 @@ void precoder::spread_over_symbols(float* x)
     }
 }
 
-void precoder::prescaled(const cfloat* in, cfloat* out)
+void precoder::prescaled(const cfloat* in, cfloat* out, upcoming next)
 {
     if (d_dft)
-        (*d_dft)(in, out);
+        (*d_dft)(in, out, next);
     else if (d_dct)
         (*d_dct)(in, out);
     else if (!d_columns.empty())
@@ -186,13 +186,9 @@ void precoder::weighted(const cfloat* in, const cfloat* weights, cfloat* out)
     // The default size, at which a pass through memory costs more than the transform.
     if (d_is_dft4 && weighted_inverse_dft4(in, weights, out, n))
         return;
-    // As in the demapper, the next block is asked for ahead of the FFT.
-    simd::each(n, [=, scaled = d_scaled.data()](auto at) {
-        __builtin_prefetch(in + n + at.index);
-        __builtin_prefetch(out + n + at.index, 1);
-        at.put(scaled, at(in) * at(weights));
-    });
-    prescaled(d_scaled.data(), out);
+    multiply(in, weights, d_scaled.data(), n);
+    // The next block usually follows this one.
+    prescaled(d_scaled.data(), out, {out + n, in + n});
 }
 
 void precoder::operator()(const cfloat* in, cfloat* out)

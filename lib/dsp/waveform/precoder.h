@@ -26,7 +26,7 @@ public:
     void operator()(const cfloat* in, cfloat* out);
 
     /// The inverse, for an input that is already multiplied by normalisation().
-    void prescaled(const cfloat* in, cfloat* out);
+    void prescaled(const cfloat* in, cfloat* out, upcoming next = {});
     /// The inverse of in[i] * weights[i], for weights that include normalisation().
     void weighted(const cfloat* in, const cfloat* weights, cfloat* out);
     /// The factor on each tone that makes the transform unitary.
