@@ -16,8 +16,9 @@ int checked_size(const link& settings, int64_t antennas)
         throw std::invalid_argument(
             "a slot of " + to_string(settings.slot_len()) + " samples at " +
             to_string(antennas) + " antennas is too large: a receiver holds " +
-            to_string(link::max_slot_samples) + " samples of a slot. Take at most " +
-            to_string(most) + " antennas, or fewer subcarriers, or less oversampling");
+            to_string(link::max_slot_samples) + " samples of a slot. Take " +
+            (most > 0 ? "at most " + to_string(most) + " antennas" : "a shorter slot") +
+            ", or fewer subcarriers, or less oversampling");
     return int(antennas);
 }
 

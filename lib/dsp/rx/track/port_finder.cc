@@ -17,25 +17,28 @@ void port_finder::add(shared_tones& t, int port, double turn)
     correlator(t).modify(port, d_estimator.add(t, port, turn).pilots = t.map->pilots);
 }
 
-// For the latest user. Those found before it have taken up the preamble, and it is near
-// them. Devices are all near the common offset.
+// For the latest user. Those found before it have taken up some of the preamble, and it
+// is near them. Devices are all near the common offset.
 double port_finder::choose_alias(const shared_tones& t, double turn)
 {
     const int aliases = d_layout.group_blocks(), m = t.map->subcarriers,
               n = t.map->size();
-    if (d_layout.plan().random)
-        return turn;
-    if (t.users.size() > 1) {
-        double mean = 0;
-        for (size_t u = 0; u + 1 < t.users.size(); ++u)
-            mean += t.users[u].turn / double(t.users.size() - 1);
-        return mean + std::remainder(turn - mean, 1.0 / aliases);
-    }
+    const bool random = d_layout.plan().random;
+    double centre = 0;
+    for (size_t u = 0; !random && u + 1 < t.users.size(); ++u)
+        centre += t.users[u].turn / double(t.users.size() - 1);
+    const double nearest = std::remainder(turn - centre, 1.0 / aliases),
+                 reach = random || t.users.size() > 1 ? near_turn : 1;
+    if (1.0 / aliases - std::abs(nearest) >= reach)
+        return centre + nearest;
     double best = 0, highest = 0;
     d_turns.resize(d_layout.known_blocks());
     d_sums.resize(n);
     for (int alias = 0; alias < aliases; ++alias) {
-        const double tried = std::remainder(turn + double(alias) / aliases, 1);
+        const double tried =
+            centre + std::remainder(nearest + double(alias) / aliases, 1);
+        if (std::abs(tried - centre) > reach)
+            continue;
         for (int j = 0; j < d_layout.known_blocks(); ++j)
             d_turns[j] = phasor(tried * d_layout.known_block(j));
         simd::each(m, [&](auto at) {
@@ -43,7 +46,7 @@ double port_finder::choose_alias(const shared_tones& t, double turn)
                 typename decltype(at)::complex sum{};
                 for (int j = 0; j < d_layout.known_blocks(); ++j)
                     sum = sum + at(d_estimator.residual(d_layout.known_block(j)) + i) *
-                                    conj(at(&t.users[0].pilots[j * m]) * d_turns[j]);
+                                    conj(at(&t.users.back().pilots[j * m]) * d_turns[j]);
                 at.put(&d_sums[i], sum);
             }
         });

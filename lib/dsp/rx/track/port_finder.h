@@ -13,8 +13,8 @@ namespace gr::pofdma::dsp {
 /// well, and kept if it still stands out when all are estimated together. The preamble
 /// tells its turn from those that the pilots see alike.
 ///
-/// Range: that of port_correlator. Users within half a turn from pilot to pilot of each
-/// other, which is 0.049 subcarrier by default.
+/// Range: that of port_correlator. Users within `near_turn` of each other, which is 0.049
+/// subcarrier by default, or half a turn from pilot to pilot if that is more.
 class port_finder
 {
 public:
@@ -22,6 +22,8 @@ public:
     static constexpr float kept_sigmas = 4;
     /// Another alias must fit this much better than the one nearest to 0.
     static constexpr float alias_lead = 1.15f;
+    /// In turns a block: half a turn between a normal slot's pilots.
+    static constexpr double near_turn = 1.0 / 18;
 
     explicit port_finder(const slot_layout& layout)
         : d_layout(layout), d_estimator(layout)
