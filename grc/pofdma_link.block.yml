@@ -30,8 +30,8 @@ parameters:
   label: Slot
   dtype: string
   default: normal
-  options: [normal, short]
-  option_labels: [Normal, Short]
+  options: [normal, short, long]
+  option_labels: [Normal, Short, Long]
   hide: ${ 'part' if slot == 'normal' else 'none' }
 - id: widths
   label: Widths

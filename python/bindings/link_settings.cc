@@ -191,7 +191,8 @@ void bind_link_settings(py::module& module)
                  return py::make_tuple(py::type::of<link>(), settings(self));
              })
         .def("__repr__", [=](const link& self) {
-            std::string more = self.slot() == "short" ? ", slot='short'" : "";
+            std::string more =
+                self.slot() == "normal" ? "" : ", slot='" + self.slot() + "'";
             if (!self.widths().empty())
                 more += ", widths=" + std::string(py::repr(py::cast(self.widths())));
             if (self.layout().gmsk())

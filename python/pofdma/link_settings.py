@@ -238,8 +238,8 @@ def describe(link: Any) -> str:
     if link.oversample > 1:
         pulse = "GMSK" if link.pulse == "gmsk" else f"rolloff {link.rolloff:g}"
         shaping = f"oversample {link.oversample}, {pulse}"
-    if link.slot == "short":
-        shaping += ", short slots"
+    if link.slot != "normal":
+        shaping += f", {link.slot} slots"
     if link.widths:
         shaping += f", widths {as_typed(link.widths)}"
     if link.layers > 1:

@@ -122,4 +122,63 @@ def turbo(_):
     show(caption, ["", *cells], [["SNR", *cells.values()]])
 
 
-PARTS = ldpc, turbo, yardstick
+def _loss_at(link, runs, snr_db):
+    rng = np.random.default_rng(1)
+    return loss([link_sim.receive(link, with_noise(run, snr_db, rng)) for run in runs])
+
+
+def _crossing_db(link, scenario, runs, snr_db, step_db, share):
+    """The SNR at which that share is lost, searched upwards from one that is too low."""
+    runs = [link_sim.transmit(link, scenario, seed) for seed in range(runs)]
+    before = _loss_at(link, runs, snr_db)
+    require(before > share, f"more than {share:.0%} lost at {snr_db} dB")
+    while (now := _loss_at(link, runs, snr_db + step_db)) > share:
+        snr_db, before = snr_db + step_db, now
+    return snr_db + step_db * (before - share) / (before - now)
+
+
+def _highest_doppler(link, scenario, runs, snr_db):
+    """The last of these shifts up to which 1% or less are lost."""
+    held = 0
+    for doppler in 1, 2, 5, 10, 15, 20, 30, 40, 50, 60, 80, 100, 120, 150, 200:
+        moving = replace(scenario, doppler=doppler)
+        heard = (link_sim.transmit(link, moving, seed) for seed in range(runs))
+        if _loss_at(link, heard, snr_db) > 0.01:
+            break
+        held = doppler
+    return held
+
+
+def long_slot(_):
+    steady = link_sim.Scenario(packets=2, packet_bytes=None, n_taps=1, snr_db=np.inf)
+    fading = replace(steady, channel="tdl-c300", doppler=10)
+    rows, each_bit = [], {}
+    for slot in "normal", "long":
+        link = pofdma.link(wf := pofdma.waveform(n_users=16), slot=slot)
+        bits = 8 * steady.packet_size(link, 1) / (link.slot_len / link.block_len * 16)
+        needed = np.array(
+            [
+                _crossing_db(link, steady, 20, 0.5, STEP_DB, 0.1),
+                _crossing_db(link, fading, 30, 5, 1, 0.1),
+            ]
+        )
+        each_bit[slot] = needed - 10 * np.log10(bits)
+        layered = pofdma.link(wf, slot=slot, layers=2)
+        shifts = [
+            _highest_doppler(link, fading, 10, 18),
+            _highest_doppler(pofdma.link(slot=slot), replace(fading, packets=1), 3, 18),
+            _highest_doppler(layered, replace(fading, rx_antennas=2), 4, 18),
+        ]
+        cells = (f"{a:.1f} ({b:.1f})" for a, b in zip(needed, each_bit[slot], strict=True))
+        rows.append([slot, f"{bits:.3f}", *cells, *shifts])
+    require(bits >= 0.87, "0.87 bits in a long slot")
+    require(all(each_bit["long"] < each_bit["normal"]), "a gain for each bit")
+    headings = ["slot", "bits", "white noise", "TDLC300-10", "Hz", "K = 64", "2 layers, 2 antennas"]
+    caption = (
+        "Payload bits for each subcarrier and block with 16 users and QPSK 1/2; the SNR (and Eb/N0)"
+        " in dB for 10% loss; and the Doppler shift up to which TDLC300 at 18 dB loses 1% or less"
+    )
+    show(caption, headings, rows)
+
+
+PARTS = ldpc, long_slot, turbo, yardstick

@@ -188,6 +188,7 @@ def cell_with(**link):
         (cell_with(oversample=4), "oversample", 4, 2),
         (cell_with(rolloff=0.35), "rolloff", 0.35, 0.5),
         (cell_with(slot="short"), "slot", "short", "normal"),
+        (cell_with(slot="long"), "slot", "long", "normal"),
         (cell_with(pulse="gmsk"), "pulse", "gmsk", "rrc"),
         (cell_with(layers=2), "layers", 2, 1),
         (cell_with(cell_id=1007), "cell-id", 1007, 0),

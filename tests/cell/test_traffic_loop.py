@@ -177,7 +177,7 @@ def test_widths_that_change_all_the_time_lose_nothing():
     assert_nothing_lost(simulation)
 
 
-@pytest.mark.parametrize("setting", [{"pulse": "gmsk"}, {"slot": "short"}])
+@pytest.mark.parametrize("setting", [{"pulse": "gmsk"}, {"slot": "short"}, {"slot": "long"}])
 def test_other_pulses_and_slots_adapt_and_widen(setting):
     link = pofdma.link(pofdma.waveform("p-ofdma-dft", 64, 4, 8), **setting)
     flags = {"modulation": "pi2bpsk", "reliable": True, "adapt": True}

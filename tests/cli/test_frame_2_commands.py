@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""LDPC, widths and short slots, through the commands and their recordings."""
+"""LDPC, widths and other slots, through the commands and their recordings."""
 
 import json
 import socket
@@ -50,6 +50,15 @@ def test_a_recording_of_wide_users_in_short_slots_needs_no_flags(tmp_path, out):
 
     misled = run_pofdma("rx", "--in", out, "--slot", "normal", "--seconds", 0.02, status=2)
     assert "users are heard with --slot short" in misled.stderr
+
+
+def test_a_recording_in_long_slots_needs_no_flags(tmp_path, out):
+    file = random_file(tmp_path / "a", 1000)
+    pofdma_json("tx", "--slot", "long", "--user", 5, "--in", file, "--out", out)
+    version, own = stored(out)
+    assert (version, own["slot"]) == ("6.0.0", "long")
+    assert run_pofdma("rx", "--in", out, "--out-dir", tmp_path, "--strict").stderr == ""
+    assert (tmp_path / "user-5.bin").read_bytes() == file.read_bytes()
 
 
 def test_a_recording_states_its_frame_version(tmp_path, out):

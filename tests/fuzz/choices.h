@@ -100,7 +100,7 @@ class sent_packets
 public:
     explicit sent_packets(const link& settings)
         : d_wf(settings.wf()),
-          d_plain(settings.layout().plan().plain() && settings.slot() == "normal"),
+          d_plain(settings.layout().plan().plain() && settings.slot() != "short"),
           d_payloads(settings.n_users())
     {
     }

@@ -32,6 +32,7 @@ def heard(slots, snr_db=30, seed=1):
         (256, 64, 32, 29, 4, "normal", 2),
         (60, 12, 13, 7, 2, "short", 3),
         (128, 128, 8, 0, 128, "short", 2),
+        (21, 3, 5, 2, 1, "long", 1),
     ],
 )
 def test_samples_are_those_of_the_specification(
@@ -252,7 +253,7 @@ def test_a_link_keeps_its_slot_and_widths():
             "ldpc for p-ofdma on",
         ),
         (lambda: dsp.link_transmitter(LINK, 0, fec="ldpc").set_scheme("ofdma"), "p-ofdma-dct"),
-        (lambda: pofdma.link(slot="long"), "'long'.*normal, short"),
+        (lambda: pofdma.link(slot="huge"), "'huge'.*normal, short, long"),
     ],
 )
 def test_what_cannot_be_sent_is_refused_with_the_reason(make, message):

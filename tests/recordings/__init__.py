@@ -5,9 +5,9 @@ Each folder here is named after the release whose `pofdma tx` wrote it, with
 `--user all --pattern --seed 7 --packets 2 --format ci8`. Together they hold every scheme,
 modulation and code rate, with and without shaping, and packets that span slots.
 
-Those in `frame-2` are of frame version 2, with `--fec ldpc` too: wide users, short slots, the GMSK
-pulse, and packets that share a slot. `reference` is from the tests' own second transmitter, and
-changes its precoder and width between the packets. `own` has a precoder and points of its own.
+Those in `frame-2` are of frame version 2, with `--fec ldpc` too: wide users, short and long slots,
+the GMSK pulse, and packets that share a slot. `reference` is from the tests' second transmitter,
+and changes its precoder and width between the packets. `own` has a precoder and points of its own.
 `layers` has two users on each of two combs in cell 301, with `--snr 25 --code-rate 1/5`.
 """
 
@@ -27,6 +27,7 @@ STORED = [
         ("0.1.0/ofdma", 2, 100),
         ("frame-2/widths", 2, 20),
         ("frame-2/short", 2, 40),
+        ("frame-2/long", 2, 40),
         ("frame-2/gmsk", 2, 20),
         ("frame-2/reference", 2, 100),
         ("frame-2/layers", 4, 20),

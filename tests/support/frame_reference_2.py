@@ -28,8 +28,12 @@ def transport_block(user, seq, payloads, last=False, key=0):
 class Transmitter(first.Transmitter):
     def __init__(self, scheme, n, k, prefix, user, width=1, slot="normal", cell_id=0):
         layer, user = divmod(user, k)
-        s = math.ceil((8 if slot == "normal" else 16) / (n // k))
-        shape = (8 * s, 9 * s, 8) if slot == "normal" else (4 * s, 3 * s, 4)
+        s = math.ceil((16 if slot == "short" else 8) / (n // k))
+        shape = {
+            "normal": (8 * s, 9 * s, 8),
+            "short": (4 * s, 3 * s, 4),
+            "long": (8 * s, min(max(math.ceil(288 / (n // k)), 18), 72), 16),
+        }[slot]
         super().__init__(scheme, n, k, prefix, user, shape=shape)
         self.key = layer + 256 * cell_id
         self.payload_blocks, self.block_id = shape[1] * shape[2], 0

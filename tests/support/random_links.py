@@ -22,7 +22,7 @@ def _link(rng):
         pofdma.waveform(scheme, n, users, prefix),
         oversample=rng.choice([1, 2, 2, 3, 4]),
         rolloff=rng.choice([0.1, 0.25, 0.5, 0.5, 1]),
-        slot=rng.choice(["normal", "short"]),
+        slot=rng.choice(["normal", "short", "long"]),
         pulse=rng.choice(["rrc", "rrc", "gmsk"]),
     )
 

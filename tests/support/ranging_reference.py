@@ -87,7 +87,7 @@ def settings(cell):
         "<BHHHBHBBIIQBH",
         ["p-ofdma", "p-ofdma-dct", "p-ofdma-dft", "ofdma", "sc-fdma"].index(wf.scheme),
         *(wf.fft_len, wf.n_users, wf.cp_len, link.oversample, round(1000 * link.rolloff)),
-        *(["normal", "short"].index(link.slot), ["rrc", "gmsk"].index(link.pulse), widths),
+        *(["normal", "short", "long"].index(link.slot), ["rrc", "gmsk"].index(link.pulse), widths),
         *(round(cell.sample_rate), round(cell.frequency), link.layers, link.cell_id),
     )
 

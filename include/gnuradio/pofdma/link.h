@@ -32,7 +32,7 @@ public:
 
     /// Throws std::invalid_argument outside the limits above, or if two users' combs
     /// overlap. With `oversample` 1 there is no pulse shaping, and `rolloff` has no
-    /// effect. `slot` is "normal" or "short". Short slots and widths above 1 need LDPC.
+    /// effect. `slot` is "normal", "short" or "long". Short slots and widths need LDPC.
     /// `pulse` is "rrc" or "gmsk". The second has a constant envelope, takes no
     /// `rolloff`, and carries only pi/2-BPSK with LDPC.
     ///

@@ -5,6 +5,7 @@
 
 #include <pofdma/link.h>
 
+#include <array>
 #include <numeric>
 #include <stdexcept>
 
@@ -61,9 +62,10 @@ int checked_width(const link& settings, int64_t width, const dsp::coding& used)
 
 dsp::slot_layout layout_of(const waveform& wf, const std::string& slot)
 {
-    return dsp::checked_choice("slot", slot, link::slots()) == 0
-               ? dsp::slot_layout::normal_slot(wf)
-               : dsp::slot_layout::short_slot(wf);
+    using dsp::slot_layout;
+    constexpr std::array makers{slot_layout::normal_slot, slot_layout::short_slot,
+                                slot_layout::long_slot};
+    return makers[dsp::checked_choice("slot", slot, link::slots())](wf);
 }
 
 /// Each user on a comb needs a pilot's worth of its known blocks.
@@ -209,7 +211,7 @@ std::vector<int64_t> link::cancel_cells() const
 
 const std::vector<std::string>& link::slots()
 {
-    static const std::vector<std::string> names{"normal", "short"};
+    static const std::vector<std::string> names{"normal", "short", "long"};
     return names;
 }
 

@@ -35,6 +35,15 @@ slot_layout slot_layout::short_slot(const waveform& wf)
     return {wf, min_preamble * stretch, min_groups * stretch, 4};
 }
 
+slot_layout slot_layout::long_slot(const waveform& wf)
+{
+    // In 4,608 symbols, the header and a transport block's own bytes take under 5%.
+    constexpr int fewest_groups = 18, symbols = 4608;
+    const int groups = ceil_div(symbols, max_group_payload * wf.symbols_per_user());
+    return {wf, normal_slot(wf).preamble_blocks(),
+            std::clamp(groups, fewest_groups, max_groups), max_group_payload};
+}
+
 slot_layout::slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t groups,
                          int64_t group_payload)
     : d_wf(wf),

@@ -35,9 +35,10 @@ public:
     /// After this many silent slots a transmission opens anew, with an idle slot.
     static constexpr int silence_before_opening = 8;
 
-    /// The two slots of docs/frame.md.
+    /// The three slots of docs/frame.md.
     static slot_layout normal_slot(const waveform& wf);
     static slot_layout short_slot(const waveform& wf);
+    static slot_layout long_slot(const waveform& wf);
     /// Throws std::invalid_argument outside the limits above, or if the header leaves
     /// fewer than two blocks for data.
     slot_layout(const waveform& wf, int64_t preamble_blocks, int64_t groups,

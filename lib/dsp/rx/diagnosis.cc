@@ -113,13 +113,12 @@ std::vector<link> likely_links(const link& used, bool thorough)
         // This waveform has no normal slot.
     }
     const auto add = [&](const std::string& scheme, int n, int k, int cp, int oversample,
-                         bool other_slot = false) {
-        const bool is_short = (used.slot() == "short") != other_slot;
+                         const std::string& slot = "") {
         try {
             links.push_back(sharing_like(
-                used,
-                link(with_own_of(used.wf(), waveform(scheme, n, k, cp)), oversample,
-                     used.rolloff(), is_short ? "short" : "normal", {}, used.pulse())));
+                used, link(with_own_of(used.wf(), waveform(scheme, n, k, cp)), oversample,
+                           used.rolloff(), slot.empty() ? used.slot() : slot, {},
+                           used.pulse())));
         } catch (const std::invalid_argument&) {
             // These sizes make no link.
         }
@@ -127,7 +126,8 @@ std::vector<link> likely_links(const link& used, bool thorough)
     const std::string& scheme = used.wf().scheme();
     const int n = used.wf().fft_len(), k = used.wf().n_users(), cp = used.wf().cp_len(),
               oversample = used.oversample();
-    add(scheme, n, k, cp, oversample, true);
+    for (const std::string& slot : link::slots())
+        add(scheme, n, k, cp, oversample, slot);
     for (int users = 1; users <= 256; users *= 2)
         add(scheme, n, users, cp, oversample);
     for (const std::string& other : waveform::schemes())
@@ -141,8 +141,9 @@ std::vector<link> likely_links(const link& used, bool thorough)
     }
     if (!thorough)
         return links;
-    for (int users = 1; users <= 256; users *= 2)
-        add(scheme, n, users, cp, oversample, true);
+    for (const std::string& slot : link::slots())
+        for (int users = 1; users <= 256 && slot != used.slot(); users *= 2)
+            add(scheme, n, users, cp, oversample, slot);
     for (int factor : {1, 2, 3, 4, 8})
         add(scheme, n, k, cp, factor);
     for (int size = 16; size <= 2048; size *= 2)

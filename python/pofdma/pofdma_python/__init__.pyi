@@ -377,7 +377,7 @@ class link:
         oversample: from 1 to 8. 1 turns pulse shaping off.
         rolloff: from 0 to 1. In the periodic schemes the signal takes (1 + rolloff) / oversample of
             the sample rate. That excess bandwidth is what keeps the PAPR low after a DAC.
-        slot: "normal", or "short" for less delay and less data. Short slots need LDPC.
+        slot: "normal", "short" for less delay, or "long" for more data. Short slots need LDPC.
         widths: {user: width}, for users that take the combs of several. A width is a power of two,
             and multiplies the user's data rate. A wide user needs LDPC.
         pulse: "rrc", or "gmsk" for a constant envelope. That needs "p-ofdma-dft", and senders with

@@ -19,10 +19,12 @@ SIGMF_VERSION = "1.2.0"
 NAMESPACE = "pofdma"
 # New keys raise the minor number, unless a reader that passes over them would hear nothing.
 EXTENSION_VERSION = "2.1.0"
-# Only a recording that has one of these keys needs a later one.
+# Only a recording that has one of these keys or slots needs a later one.
 _VERSION_OF_KEY = dict.fromkeys(OWN_KEYS, "3.0.0") | dict.fromkeys(SHARING_KEYS, "4.0.0")
 _VERSION_OF_KEY |= dict.fromkeys(ACCESS_KEYS, "5.0.0")
-_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, *sorted({*_VERSION_OF_KEY.values()}))
+_VERSION_OF_SLOT = {"long": "6.0.0"}
+_LATER_VERSIONS = sorted({*_VERSION_OF_KEY.values(), *_VERSION_OF_SLOT.values()})
+_KNOWN_VERSIONS = ("1.0.0", "2.0.0", EXTENSION_VERSION, *_LATER_VERSIONS)
 MAX_BYTES = 16 << 20
 MAX_CHANNELS = 1000
 MAX_RATE = 1e12
@@ -310,7 +312,8 @@ def compose(
         return {f"{namespace}:{key}": value for key, value in entries.items() if value is not None}
 
     own = {key: value for key, value in own.items() if value != _LATER_KEYS.get(key)}
-    version = max([EXTENSION_VERSION, *(_VERSION_OF_KEY.get(key, "") for key in own)])
+    least = _VERSION_OF_SLOT.get(own.get("slot", ""), EXTENSION_VERSION)
+    version = max([least, *(_VERSION_OF_KEY.get(key, "") for key in own)])
     extension = {"name": NAMESPACE, "version": version, "optional": True}
     core = {"version": SIGMF_VERSION, **core, "extensions": [extension]}
     document = {

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..link_settings import as_typed, flag, settings_of
+from ..link_settings import as_typed, build_link, flag, settings_of
 from ..pofdma_python import dsp
 from .endpoints import Samples
 from .tuning import Converter, Tuning
 
 _STRIDE = 61
+# Three slots hold two whole ones, and one valid header can be chance.
+_SLOTS, _MOST_SAMPLES = 3, 1 << 22
 
 
 def flags_between(used: Any, heard: Any) -> list[str]:
@@ -27,7 +29,9 @@ class Diagnosis:
     def __init__(self, link: Any, stretch_len: int = 0) -> None:
         self._link = link
         self._usual_len = dsp.excerpt_len(link)
-        self._stretch_len = max(self._usual_len, stretch_len)
+        self._long = build_link(settings_of(link) | {"slot": "long"})
+        self._long_len = min(_SLOTS * self._long.slot_len, _MOST_SAMPLES)
+        self._stretch_len = max(self._usual_len, self._long_len, stretch_len)
         self._pieces: list[Samples] = []
         self._length = 0
         self._sum = 0.0
@@ -59,9 +63,9 @@ class Diagnosis:
             self._excerpt, self._strongest = np.concatenate(self._pieces), self._sum
         self._pieces, self._length, self._sum = [], 0, 0.0
 
-    def _converted(self, tuning: Tuning) -> Samples:
+    def _converted(self, tuning: Tuning, length: int = 0) -> Samples:
         """The strongest part of the excerpt, at the link's rate."""
-        length = int(self._usual_len * tuning.step)
+        length = int((length or self._usual_len) * tuning.step)
         starts = [*range(0, len(self._excerpt) - length, length // 4), -length]
         with np.errstate(all="ignore"):
             parts = (self._excerpt[start:][:length] for start in starts)
@@ -73,11 +77,22 @@ class Diagnosis:
         found = dsp.diagnose(self._link, samples, thorough)
         if found["mirrored"]:
             return "I and Q are swapped, which mirrors the spectrum"
-        if found["better"] is None:
-            return None
-        self.better = found["better"]
-        flags = " ".join(flags_between(self._link, self.better))
+        return None if found["better"] is None else self._suggest(found["better"])
+
+    def _suggest(self, better: Any) -> str:
+        self.better = better
+        flags = " ".join(flags_between(self._link, better))
         return f"the link settings seem wrong: users are heard with {flags}"
+
+    def _has_long_slots(self, tuning: Tuning) -> bool:
+        """For those that the usual excerpt is too short for."""
+        fits = self._usual_len < self._long_len and self._long.slot_len <= len(self._excerpt)
+        if not fits or self._link.slot == "long":
+            return False
+        receiver = dsp.link_receiver(self._long)
+        receiver.push(self._converted(tuning, self._long_len))
+        receiver.flush()
+        return sum(user["slots"] for user in receiver.stats()) > 1
 
     def other_layers(self, tuning: Tuning) -> str | None:
         """Says so if the link has too few layers, which lets some of its packets through."""
@@ -96,6 +111,8 @@ class Diagnosis:
             return "the samples are all NaN or infinite"
         if len(self._excerpt) and not self._excerpt.any():
             return "the samples are all zero"
+        if any(map(self._has_long_slots, tunings[:1])):
+            return self._suggest(self._long)
         for tuning in tunings:
             thorough = tuning == tunings[0] or not tuning.converts
             if best := self._best_alternative(self._converted(tuning), thorough):

@@ -175,7 +175,7 @@ def add_link(sections: Sections) -> None:
     )
     add("rolloff", "excess bandwidth of the pulse", type=real(0, 1, units.SHARE), metavar="BETA")
     add("pulse", "gmsk has a constant envelope, and carries pi2bpsk", choices=native.PULSES)
-    add("slot", "short slots cut the delay, and carry less data", choices=native.SLOTS)
+    add("slot", "short for less delay, long for more data in steady channels", choices=native.SLOTS)
     group.add_argument(
         "--widths",
         type=functools.partial(_listing, "widths"),
