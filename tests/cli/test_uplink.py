@@ -24,8 +24,8 @@ def send(snr_db, seed, folder):
 @pytest.mark.parametrize("seed", [1, 2])
 def test_every_byte_arrives_through_fading(seed, tmp_path):
     result, whole = send(30, seed, tmp_path)
+    assert [user for user in LINK.users if user not in whole] == [], "these users lost bytes"
     assert result.ok, result.warnings
-    assert whole == list(LINK.users)
 
 
 def test_too_weak_a_signal_is_reported_as_a_failure(tmp_path):
