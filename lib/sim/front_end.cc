@@ -36,7 +36,7 @@ void front_end::convert(cfloat* samples, int n) const
 
 void front_end::modulate(cfloat* samples, int n) const
 {
-    if (d_image != cfloat() || d_leak != cfloat())
+    if (modulates())
         simd::each(n, [=, image = d_image, leak = d_leak](auto at) {
             at.put(samples, at(samples) + conj(at(samples)) * image - (-leak));
         });

@@ -19,8 +19,11 @@ public:
     void transmit(cfloat* samples, int n);
     /// The same in reverse order.
     void receive(cfloat* samples, int n);
+    /// Whether both leave the samples as they are.
+    bool is_ideal() const { return !d_amplifier && d_levels == 0 && !modulates(); }
 
 private:
+    bool modulates() const { return d_image != cfloat() || d_leak != cfloat(); }
     void convert(cfloat* samples, int n) const;
     void modulate(cfloat* samples, int n) const;
     void amplify(cfloat* samples, int n);

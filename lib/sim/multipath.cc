@@ -119,6 +119,7 @@ void multipath::set_gain(double gain)
 void multipath::set_frequency_offset(double offset)
 {
     d_offset = checked_real("the frequency offset", offset, -0.5, 0.5);
+    d_step_len = 0;
     if (!d_spectral) {
         d_ramp.resize(still_run_len + 1);
         return phase_ramp(0, d_offset, d_ramp.data(), still_run_len + 1);
@@ -160,7 +161,26 @@ bool multipath::is_silent(int count) const
     return std::memcmp(first, first + 1, (end - first - 1) * sizeof(cfloat)) == 0;
 }
 
-void multipath::add_chunk(int antenna, cfloat start, cfloat* sums, int count)
+void multipath::expect(repetition repeats)
+{
+    if (repeats.count > 0 && !d_fading && !d_spectral)
+        d_repeats.emplace_back(d_time + d_line.size(), repeats);
+}
+
+void multipath::drop_line()
+{
+    d_line.pop(d_line.size());
+    d_repeats.clear();
+}
+
+cfloat multipath::turn_at(cfloat start, int first) const
+{
+    for (; first > still_run_len; first -= still_run_len)
+        start *= d_ramp[still_run_len];
+    return start * d_ramp[first];
+}
+
+void multipath::add_chunk(int antenna, cfloat start, int first, cfloat* sums, int count)
 {
     const int n = int(d_lags.size()), row_len = d_row_len;
     const cfloat* const last = d_taps.data() + antenna * row_len;
@@ -173,8 +193,9 @@ void multipath::add_chunk(int antenna, cfloat start, cfloat* sums, int count)
         constexpr int step = sizeof(complex) / sizeof(cfloat),
                       ways = decltype(vectors)::value;
         complex direct[ways] = {}, turned[ways] = {};
+        line = simd::opaque(line + at.index);
         for (int k = 0; k < n; ++k) {
-            const cfloat* const late = line + (at.index - lags[k]);
+            const cfloat* const late = line - lags[k];
 #pragma GCC unroll 4
             for (int way = 0; way < ways; ++way) {
                 const complex x{
@@ -191,11 +212,12 @@ void multipath::add_chunk(int antenna, cfloat start, cfloat* sums, int count)
         }
     };
     simd::run([=, next = fades ? d_next_taps.data() + antenna * row_len : last,
-               now = d_taps_now.data(), since = fades ? int(d_time % d_knot_spacing) : 0,
-               spacing = float(d_knot_spacing), line = d_line.front(),
-               ramp = d_ramp.data()](auto bytes) {
+               now = d_taps_now.data(),
+               since = fades ? int((d_time + first) % d_knot_spacing) : 0,
+               spacing = float(d_knot_spacing), line = d_line.front() + first,
+               begun = turn_at(start, first), ramp = d_ramp.data()](auto bytes) {
         constexpr int step = bytes / sizeof(cfloat), ways = 4;
-        cfloat turn = start;
+        cfloat turn = begun;
         for (int done = 0, end; done < count; done += end, turn *= ramp[end]) {
             const int run = (since + done) / run_len;
             end = std::min(count - done,
@@ -218,6 +240,47 @@ void multipath::add_chunk(int antenna, cfloat start, cfloat* sums, int count)
     });
 }
 
+void multipath::add_repeats(int antenna, cfloat start, cfloat* sums, int count)
+{
+    int done = 0;
+    for (const auto& [end_time, repeats] : d_repeats) {
+        // From here on, all that the taps reach repeats.
+        const int end = int(end_time - d_time), period = repeats.period;
+        const int settled = std::max(end - repeats.count + d_lags.back(), done + period);
+        const int head = ceil_div(settled - done, widest_vector) * widest_vector;
+        const int rest = std::min(end, count) - done - head;
+        if (settled >= count)
+            break;
+        if (rest < period)
+            continue;
+        simd::scratch<chunk_len> room;
+        std::fill_n(room.data(), head, cfloat());
+        add_chunk(antenna, start, done, room.data(), head);
+        simd::run([=, made = room.data(), to = sums + done,
+                   step = turn_at(repeats.turn, period)](auto bytes) {
+            simd::each(bytes, head, [=](auto at) { at.put(to, at(to) + at(made)); });
+            cfloat turn = step;
+            for (int i = head; i < head + rest; i += period, turn *= step)
+                simd::each(bytes, std::min(period, head + rest - i), [=](auto at) {
+                    const auto last = at(made + head - period);
+                    at.put(to + i, at(to + i) + last * turn.real() +
+                                       last.times_j() * turn.imag());
+                });
+        });
+        done += head + rest;
+    }
+    if (done < count)
+        add_chunk(antenna, start, done, sums + done, count - done);
+}
+
+// Most steps are as long as the last. In double precision, their errors stay unseen.
+void multipath::advance_turn(int count)
+{
+    if (std::exchange(d_step_len, count) != count)
+        d_step = std::polar(1.0, 2 * pi * count * d_offset);
+    d_turn *= d_step;
+}
+
 void multipath::add(cfloat* const* sums, spectral_sums& spectra, int count)
 {
     for (int done = 0, n; done < count; done += n) {
@@ -227,23 +290,24 @@ void multipath::add(cfloat* const* sums, spectral_sums& spectra, int count)
         const int64_t to_knot =
             d_fading ? d_next_knot * d_knot_spacing - d_time : INT64_MAX;
         n = int(std::min<int64_t>(n, to_knot));
+        const cfloat start = d_gain * cfloat(d_turn);
         if (is_silent(n)) {
             // Idle users cost next to nothing.
         } else if (d_spectral) {
             spectral_sum& sum =
                 spectra.try_emplace(d_knot_spacing, d_antennas, d_knot_spacing)
                     .first->second;
-            const cfloat turn = phasor(d_turns - overlap_save::overlap * d_offset);
-            d_spectral->add(d_line.front(), n, d_gain * turn, sum.sums_at(d_time));
+            d_spectral->add(d_line.front(), n, start, sum.sums_at(d_time));
         } else {
-            const cfloat start = d_gain * phasor(d_turns);
             for (int antenna = 0; antenna < d_antennas; ++antenna)
-                add_chunk(antenna, start, sums[antenna] + done, n);
+                add_repeats(antenna, start, sums[antenna] + done, n);
         }
         d_line.pop(n);
         d_time += n;
-        d_turns += n * d_offset;
-        d_turns -= std::floor(d_turns);
+        advance_turn(n);
+        const auto is_open = [this](const auto& each) { return each.first > d_time; };
+        d_repeats.erase(d_repeats.begin(),
+                        std::find_if(d_repeats.begin(), d_repeats.end(), is_open));
         if (n == to_knot) {
             next_knot();
             if (d_spectral)

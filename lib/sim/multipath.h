@@ -2,6 +2,7 @@
 #pragma once
 
 #include "delay_line.h"
+#include "dsp/tx/user_modulator.h"
 #include "fading.h"
 #include "overlap_save.h"
 
@@ -19,6 +20,9 @@ namespace gr::pofdma::dsp {
 /// and 2.5 Msps, and -28 dB at the largest Doppler shift. Many taps go by overlap_save
 /// instead, unless they move within its pieces. Its lines have no runs, so 25 knots to a
 /// period are as exact.
+///
+/// Where the input repeats, so does the output of a few still taps. Then only one period
+/// of it is filtered.
 class multipath
 {
 public:
@@ -39,6 +43,9 @@ public:
     /// What has been sent and has not yet been heard.
     delay_line& line() { return d_line; }
     const delay_line& line() const { return d_line; }
+    /// Says how the end of the line repeats.
+    void expect(repetition repeats);
+    void drop_line();
     /// Takes `count` samples from the line, and adds what each antenna hears to its sum,
     /// or else to `spectra`. They lie within one chunk of overlap_save.
     void add(cfloat* const* sums, spectral_sums& spectra, int count);
@@ -48,8 +55,12 @@ private:
     buffer<cfloat> compact(const std::vector<path_model::filter>& filters);
     bool has_many_taps() const;
     void next_knot();
+    void advance_turn(int count);
     bool is_silent(int count) const;
-    void add_chunk(int antenna, cfloat start, cfloat* sums, int count);
+    /// `start` is the offset's phasor at the line's front, and `first` counts from there.
+    cfloat turn_at(cfloat start, int first) const;
+    void add_chunk(int antenna, cfloat start, int first, cfloat* sums, int count);
+    void add_repeats(int antenna, cfloat start, cfloat* sums, int count);
 
     int d_antennas;
     delay_line d_line;
@@ -64,10 +75,15 @@ private:
     int64_t d_time, d_next_knot = 0;
     int d_knot_spacing = 0;
     float d_gain = 1;
-    double d_offset = 0, d_turns = 0;
+    double d_offset = 0;
+    /// The offset's phasor now, and its change in `d_step_len` samples.
+    std::complex<double> d_turn = 1, d_step;
+    int d_step_len = 0;
     /// The offset's phasors over a run, unless there is a spectral filter.
     buffer<cfloat> d_ramp;
     std::optional<spectral_filter> d_spectral;
+    /// Those in the line, each with the time at which it ends.
+    std::vector<std::pair<int64_t, repetition>> d_repeats;
 };
 
 } // namespace gr::pofdma::dsp

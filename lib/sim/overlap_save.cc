@@ -118,7 +118,7 @@ std::vector<int> spectral_filter::first_lags(const std::vector<int>& lags)
 void spectral_filter::set_frequency_offset(double offset)
 {
     d_fft = shifted_fft(offset);
-    d_hop_turn = phasor(offset * hop);
+    d_starts = {phasor(-offset * overlap), phasor(offset * (hop - overlap))};
 }
 
 // An offset after the taps is the same offset before them, with each tap turned by its
@@ -178,7 +178,7 @@ void spectral_filter::add(const cfloat* in, int count, cfloat turn, cfloat* sums
                     }
                 }
             };
-            d_fft(bytes, {turn, turn * d_hop_turn},
+            d_fft(bytes, {turn * d_starts.first, turn * d_starts.second},
                   shifted_fft::reading(bytes, window, window + (hops - 1) * hop),
                   add_products);
         });

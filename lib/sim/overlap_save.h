@@ -70,7 +70,7 @@ public:
     /// A row for each antenna. Of two knots, the even ones have one sum and the odd ones
     /// the other.
     void set_taps(int64_t knot, const cfloat* taps, int row_len);
-    /// Adds a piece to its sums. `turn` multiplies the output `overlap` before the first.
+    /// Adds a piece to its sums. `turn` multiplies the first output.
     void add(const cfloat* in, int count, cfloat turn, cfloat* sums) const;
 
 private:
@@ -79,8 +79,8 @@ private:
     int d_antennas, d_knots;
     /// For each stretch, in the order of the sums.
     buffer<cfloat> d_spectra;
-    /// The offset's turn in a hop.
-    cfloat d_hop_turn = 1;
+    /// The offset's turn from a piece's first output to the start of each hop's window.
+    shifted_fft::starts d_starts{1, 1};
 };
 
 } // namespace gr::pofdma::dsp

@@ -57,10 +57,12 @@ cfloat* uplink_path::room(int count)
     return d_unclocked.data();
 }
 
-void uplink_path::send(cfloat* samples, int count)
+void uplink_path::send(cfloat* samples, int count, repetition repeats)
 {
     d_front_end.transmit(samples, count);
     if (!d_clock && d_carrier.is_pure()) {
+        if (d_front_end.is_ideal())
+            d_channel.expect(repeats);
         d_written += count;
         return;
     }
@@ -84,6 +86,7 @@ void uplink_path::write(const cfloat* in, int count)
         n = std::min(chunk_len, count - done);
         write_with(n, [&](cfloat* samples) {
             in ? std::copy_n(in + done, n, samples) : std::fill_n(samples, n, cfloat());
+            return repetition();
         });
     }
 }
@@ -98,10 +101,11 @@ void uplink_path::fill(int count)
 {
     while (d_source && available() < count)
         write_with(d_block_len, [&](cfloat* samples) {
-            if (!d_source(samples)) {
-                d_source = nullptr;
-                std::fill_n(samples, d_block_len, cfloat());
-            }
+            if (const auto repeats = d_source(samples))
+                return *repeats;
+            d_source = nullptr;
+            std::fill_n(samples, d_block_len, cfloat());
+            return repetition();
         });
     write(nullptr, wanted(count));
 }

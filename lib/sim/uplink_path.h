@@ -20,16 +20,16 @@ public:
 
     /// Sends samples. A null input is silence.
     void write(const cfloat* in, int count);
-    /// Sends those that make(samples) writes, which saves a copy.
+    /// Sends those that make(samples) writes, which saves a copy. It returns how they
+    /// repeat.
     template <class Make>
     void write_with(int count, Make make)
     {
         cfloat* const samples = room(count);
-        make(samples);
-        send(samples, count);
+        send(samples, count, make(samples));
     }
-    /// Writes a block of samples, or returns false if there are no more.
-    using source = std::function<bool(cfloat*)>;
+    /// Writes a block of samples as `make` does, or returns nothing if there are no more.
+    using source = std::function<std::optional<repetition>(cfloat*)>;
     /// Takes blocks from there, as they are needed.
     void play(source blocks, int block_len);
     /// Makes `count` available, from its source and then with silence.
@@ -48,7 +48,7 @@ public:
 private:
     void retune();
     cfloat* room(int count);
-    void send(cfloat* samples, int count);
+    void send(cfloat* samples, int count, repetition repeats);
 
     oscillator d_reference, d_receivers_reference;
     double d_sample_rate, d_start_s, d_carrier_over_rate, d_clock_error;

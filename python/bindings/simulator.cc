@@ -108,7 +108,9 @@ void play(dsp::simulator& self, int64_t path, const py::object& sender)
 {
     auto& chain = sender.cast<dsp::link_transmitter&>();
     self.path(path).play(
-        [sender, &chain](cfloat* samples) { return chain.drain(samples); },
+        [sender, &chain](cfloat* samples) {
+            return chain.drain(samples) ? std::optional(chain.repeats()) : std::nullopt;
+        },
         chain.settings().block_len());
 }
 

@@ -78,15 +78,21 @@ def test_between_knots_a_tdl_leaves_little_beyond_the_doppler_shift():
     assert 10 * np.log10(power[abs(frequencies) > 130].sum() / power.sum()) < -53
 
 
-def test_a_sender_that_plays_is_heard_as_its_samples_are(rng):
-    link, payloads = pofdma.link(pofdma.waveform(n_users=16)), [rng.bytes(150), rng.bytes(9)]
-    samples, sender = link_sim.send(link, 5, payloads), dsp.link_transmitter(link, 5)
-    for payload in payloads:
-        sender.send(payload)
-    simulator = dsp.simulator()
-    simulator.play(simulator.add_path(dsp.path_model()), sender)
+@pytest.mark.parametrize(("n", "users", "oversample"), [(256, 16, 2), (256, 64, 1), (300, 50, 3)])
+@pytest.mark.parametrize("lags", [[0], [3, 5, 6], [1, 70], [0, 2000]])
+def test_a_sender_that_plays_is_heard_as_its_samples_are(n, users, oversample, lags, rng):
+    """Its blocks repeat, so the channel filters only their heads."""
+    link = pofdma.link(pofdma.waveform("p-ofdma-dft", n, users, 32), oversample)
+    samples, sender = link_sim.send(link, 5, [b"hello"]), dsp.link_transmitter(link, 5)
+    sender.send(b"hello")
+    taps = np.zeros((2, lags[-1] + 1), complex)
+    taps[:, lags] = complex_noise(rng, 2, len(lags))
+    simulator = dsp.simulator(dsp.air(antennas=2))
+    simulator.play(simulator.add_path(dsp.path_model(taps=taps, offset=0.003)), sender)
     del sender
-    assert_allclose(simulator.read(len(samples) + 3000)[0], np.pad(samples, (0, 3000)), atol=1e-7)
+    heard = np.hstack([simulator.read(count) for count in (1, 333, 70, len(samples), 3000)])
+    expected = signal.oaconvolve(np.pad(samples, (0, 3404))[None], taps)[:, : heard.shape[1]]
+    assert_allclose(heard, expected * np.exp(0.006j * np.pi * np.arange(heard.shape[1])), atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -203,6 +203,7 @@ private:
             dsp::user_modulator& user = d_modulation.users[path];
             d_paths[path]->write_with(d_modulation.block_len, [&](gr_complex* samples) {
                 user(symbols, d_modulation.gain, samples);
+                return user.repeats();
             });
             symbols += user.block_symbols();
         }
@@ -245,7 +246,7 @@ private:
     void resume(restart) override
     {
         for (dsp::uplink_path* path : d_paths)
-            path->channel().line().pop(path->available());
+            path->channel().drop_line();
         d_skip_left = d_precursor;
         d_tail_left = d_tail;
     }

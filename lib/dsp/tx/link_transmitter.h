@@ -40,6 +40,8 @@ public:
     /// Writes the next block of all that is queued, and then of the tail. After that it
     /// returns false.
     bool drain(cfloat* samples);
+    /// That of the latest block.
+    repetition repeats() const { return d_modulator.repeats(); }
 
 private:
     float d_gain, d_slot_gain = 1;

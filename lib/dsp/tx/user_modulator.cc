@@ -101,6 +101,14 @@ void user_modulator::write_repeats(const cfloat* symbols, cfloat* samples)
     });
 }
 
+repetition user_modulator::repeats() const
+{
+    if (d_limiter || d_turns.empty())
+        return {};
+    const int period = d_period * d_link.oversample();
+    return {int(d_turns.size()) * period, period, d_turns.front()};
+}
+
 void user_modulator::operator()(const cfloat* symbols, float gain, cfloat* samples)
 {
     if (!d_limiter && !d_turns.empty())

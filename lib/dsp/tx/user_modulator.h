@@ -8,6 +8,12 @@
 
 namespace gr::pofdma::dsp {
 
+/// Each of a block's last `count` samples is `turn` times the one `period` before it.
+struct repetition {
+    int count = 0, period = 0;
+    cfloat turn;
+};
+
 /// Turns one user's blocks of symbols into samples: mapper, rotator, prefix and pulse.
 ///
 /// A comb's block repeats after M samples but for a turn, and so does the pulse filter's
@@ -27,6 +33,8 @@ public:
     int block_symbols() const { return d_combs.subcarriers(d_link.wf()); }
     /// Writes the link's block_len() samples. The symbols have been multiplied by `gain`.
     void operator()(const cfloat* symbols, float gain, cfloat* samples);
+    /// That of the latest block.
+    repetition repeats() const;
 
 private:
     void plan_repeats();
