@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 # A recording in real time advances in steps no longer than this.
 _STEP_S = 0.02
+# Each call of the sink, which is Python, costs as much as thousands of samples.
+_RECORDED_AT_ONCE = 1 << 18
 _IN_CELL = "state joins ppm gain_db width modulation code_rate reliable resent unacknowledged"
 
 
@@ -297,6 +299,8 @@ def send(settings: Sending, monitor: Monitor | None = None) -> Result:
             antennas[0] = _in_real_time(graph, total, rate)
             speed = rate * sink.writer.sample_bytes / 1e6
             monitor.tell(f"recording in real time, up to {speed:.3g} MB/s")
+        elif idles == {"fill"} and isinstance(sink, RecordingSink) and settings.channel:
+            total.set_min_output_buffer(_RECORDED_AT_ONCE)
         graph.connect(antennas[0], counter)
         sink.attach(graph, *antennas)
         for sender in senders:
