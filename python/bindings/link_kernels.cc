@@ -29,7 +29,7 @@ struct kept_packet {
           channel(p.channel->begin(), p.channel->end())
     {
         if (p.symbols)
-            symbols = std::make_shared<dsp::packet_symbols>(*p.symbols);
+            symbols = p.symbols->shared_from_this();
     }
 
     bool ok;
@@ -50,10 +50,15 @@ py::object kept_symbols(const kept_packet& packet)
     if (!packet.symbols)
         return py::none();
     const dsp::packet_symbols& kept = *packet.symbols;
-    const auto copy = [](const auto& x) { return array<cfloat>(x.size(), x.data()); };
+    using share = decltype(packet.symbols);
+    const py::capsule owner(new share(packet.symbols),
+                            [](void* held) { delete static_cast<share*>(held); });
+    const auto view = [&](const auto& x) {
+        return array<cfloat>(x.size(), x.data(), owner);
+    };
     return py::dict("start"_a = kept.start, "slots"_a = kept.slots,
-                    "symbols"_a = copy(kept.equalized), "sent"_a = copy(kept.sent),
-                    "channel"_a = copy(kept.channel),
+                    "symbols"_a = view(kept.equalized), "sent"_a = view(kept.sent),
+                    "channel"_a = view(kept.channel),
                     "slot_symbols"_a = kept.slot_symbols,
                     "slot_gains"_a = kept.slot_gains, "evm"_a = kept.evm,
                     "snr_db"_a = kept.snr_db, "cfo"_a = kept.cfo, "delay"_a = kept.delay);

@@ -49,23 +49,30 @@ void symbol_keeper::keep(const std::vector<int64_t>& users)
             wanted[checked_int("user", user, 0, d_layout.own_users() - 1)] = true;
     for (size_t user = 0; user < wanted.size(); ++user)
         if (wanted[user] != d_users[user].wanted)
-            d_users[user] = {wanted[user], false, {}, {}};
+            d_users[user] = {wanted[user], {}, {}};
 }
 
 void symbol_keeper::begin(int user, int64_t sample)
 {
-    d_users[user].packet = {};
-    d_users[user].packet.start = sample;
+    d_users[user].packet = std::make_shared<packet_symbols>();
+    d_users[user].packet->start = sample;
     d_users[user].parts.clear();
-    d_users[user].begun = true;
+}
+
+packet_symbols& symbol_keeper::unshared(int user)
+{
+    std::shared_ptr<packet_symbols>& packet = d_users[user].packet;
+    if (packet.use_count() > 1)
+        packet = std::make_shared<packet_symbols>(*packet);
+    return *packet;
 }
 
 void symbol_keeper::add(int user, int first_bit, const buffer<cfloat>& symbols,
                         const buffer<cfloat>& channel, const user_report& report)
 {
-    if (!d_users[user].begun)
+    if (!d_users[user].packet)
         return;
-    packet_symbols& kept = d_users[user].packet;
+    packet_symbols& kept = unshared(user);
     d_users[user].parts.emplace_back(first_bit, int(symbols.size()));
     kept.equalized.insert(kept.equalized.end(), symbols.begin(), symbols.end());
     kept.channel.insert(kept.channel.end(), channel.begin(), channel.end());
@@ -126,9 +133,9 @@ void symbol_keeper::correct_labels(modulation m, size_t first_bit)
 
 const packet_symbols* symbol_keeper::complete(const decoded_packet& packet, int id)
 {
-    packet_symbols& kept = d_users[packet.user].packet;
-    if (kept.slots == 0)
+    if (const auto& own = d_users[packet.user].packet; !own || own->slots == 0)
         return nullptr;
+    packet_symbols& kept = unshared(packet.user);
     const coding& used = packet.coding;
     if (packet.ok) {
         d_sealed.resize(sealed_bytes(packet.length));
@@ -152,9 +159,9 @@ const packet_symbols* symbol_keeper::complete(const decoded_packet& packet, int 
 const packet_symbols* symbol_keeper::complete(const block_header& header,
                                               const uint8_t* bytes)
 {
-    packet_symbols& kept = d_users[header.user].packet;
-    if (kept.slots == 0)
+    if (const auto& own = d_users[header.user].packet; !own || own->slots == 0)
         return nullptr;
+    packet_symbols& kept = unshared(header.user);
     if (bytes)
         d_modulator.begin(header, bytes);
     kept.sent.resize(kept.equalized.size());

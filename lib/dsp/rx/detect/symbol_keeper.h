@@ -5,10 +5,13 @@
 #include "dsp/rx/slot_report.h"
 #include "packet_decoder.h"
 
+#include <memory>
+
 namespace gr::pofdma::dsp {
 
-/// The numbers behind one packet, from all of its slots.
-struct packet_symbols {
+/// The numbers behind one packet, from all of its slots. Whoever takes a share of them
+/// may keep it, and they no longer change.
+struct packet_symbols : std::enable_shared_from_this<packet_symbols> {
     /// Where its first slot starts, as slot_report::sample.
     int64_t start = 0;
     int slots = 0;
@@ -53,12 +56,15 @@ public:
 
 private:
     struct kept_user {
-        bool wanted = false, begun = false;
-        packet_symbols packet;
+        bool wanted = false;
+        /// Null until one has begun.
+        std::shared_ptr<packet_symbols> packet;
         /// Each slot's first coded bit, and how many symbols it has.
         std::vector<std::pair<int, int>> parts;
     };
 
+    /// The user's packet, to be changed.
+    packet_symbols& unshared(int user);
     void correct_labels(modulation m, size_t first_bit);
     void correct_padding(const std::vector<int>& places, size_t first);
 

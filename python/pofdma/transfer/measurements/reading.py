@@ -19,7 +19,17 @@ from ...stages import Stages
 from ..intake import Intake
 from ..reception import Reception
 from .storage import description, widest
-from .table import SLOT_COLUMNS, Columns, Packet, Packets, as_rows, batches, columns_of, stacked
+from .table import (
+    SLOT_COLUMNS,
+    Columns,
+    Fields,
+    Packet,
+    Packets,
+    as_rows,
+    batches,
+    columns_of,
+    stacked,
+)
 
 Users = int | str | Iterable[int] | None
 
@@ -33,7 +43,7 @@ _NO_SLOTS = {
 }
 
 
-def measured(intake: Intake) -> list[Packet]:
+def measured(intake: Intake) -> list[Fields]:
     """The packets since the last call, in the samples and at the level of the input."""
     packets = []
     block: dict[str, Any] = {}
@@ -42,20 +52,20 @@ def measured(intake: Intake) -> list[Packet]:
         block = _measure(kept, intake) if (kept := packet.kept) else block | _NO_SLOTS
         data, ok = packet.data, packet.ok
         packets.append(
-            Packet(
-                user=packet.user,
-                seq=packet.seq if ok else -1,
-                ok=ok,
-                last=ok and packet.last,
-                modulation=packet.modulation,
-                code_rate=packet.code_rate,
-                fec=packet.fec,
-                width=packet.width,
-                variant=packet.scheme,
-                n_bytes=len(data),
-                data=data,
+            {
+                "user": packet.user,
+                "seq": packet.seq if ok else -1,
+                "ok": ok,
+                "last": ok and packet.last,
+                "modulation": packet.modulation,
+                "code_rate": packet.code_rate,
+                "fec": packet.fec,
+                "width": packet.width,
+                "variant": packet.scheme,
+                "n_bytes": len(data),
+                "data": data,
                 **block,
-            )
+            }
         )
     return packets
 
@@ -110,11 +120,11 @@ def _receive(recording: Recording, intake: Intake, stacklevel: int) -> Iterator[
     for samples in recording.antenna_chunks():
         for piece in intake.push(samples):
             reception.push(piece)
-            yield from measured(intake)
+            yield from (Packet(**fields) for fields in measured(intake))
     for piece in intake.flush():
         reception.push(piece)
     reception.finish()
-    yield from measured(intake)
+    yield from (Packet(**fields) for fields in measured(intake))
 
     notes = recording.warnings
     if not reception.decoding:

@@ -7,7 +7,7 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -18,10 +18,21 @@ from ...link_settings import DEFAULTS, FROM_TEXT, OWN_KEYS, as_typed, settings_o
 from ...output import check_target, whole_file
 from ...own_waveforms import plain
 from ..tuning import Tuning
-from .table import COLUMNS, SLOT_COLUMNS, Columns, Packet, Packets, batches, columns_of, stacked
+from .table import (
+    COLUMNS,
+    SLOT_COLUMNS,
+    Columns,
+    Fields,
+    Packets,
+    columns_of,
+    packet_columns,
+    stacked,
+)
 
 # New arrays leave it as it is; a changed meaning raises it.
 VERSION = 1
+_PIECE_BYTES = 1 << 18
+_WAITING_PACKETS = 256
 _VERSION_KEY = "pofdma_packets"
 _SETTINGS = [name for name in DEFAULTS if name not in OWN_KEYS]
 _SETTINGS += [field.name for field in dataclasses.fields(Tuning)]
@@ -78,7 +89,11 @@ class PacketFile(contextlib.AbstractContextManager):
         self._runs: dict[str, list[list[int]]] = {name: [] for name in SLOT_COLUMNS}
         self._widths: dict[int, int] = {}
         folder = Path(os.path.realpath(path)).parent
-        self._spools = {name: tempfile.TemporaryFile(dir=folder) for name in self._kinds}
+        self._spools = {
+            name: tempfile.TemporaryFile(dir=folder, buffering=_PIECE_BYTES) for name in self._kinds
+        }
+        # Those of which only the slots' rows are written yet.
+        self._waiting: list[Fields] = []
         self._failure: RunError | None = None
 
     def _fail(self, error: OSError) -> RunError:
@@ -87,24 +102,35 @@ class PacketFile(contextlib.AbstractContextManager):
         self.__exit__()
         return self._failure
 
-    def _append(self, batch: Columns) -> None:
+    def _append_waiting(self) -> None:
+        batch, self._waiting = packet_columns(self._waiting), []
         indices = self._lengths["user"] + np.arange(len(batch["user"]), dtype=np.int64)
         for name, values in (batch | {"packet_of_row": indices.repeat(batch["slots"])}).items():
-            self._spools[name].write(values.ravel().view(np.uint8).data)
+            self._spools[name].write(values.view(np.uint8).data)
             self._lengths[name] += len(values)
-        for name, runs in self._runs.items():
-            count, length = batch[name].shape
-            if runs and runs[-1][1] == length:
-                runs[-1][0] += count
-            elif count:
-                runs.append([count, length])
         self._widths = widest(self._widths, batch)
 
-    def add(self, packets: Iterable[Packet]) -> None:
-        """Raises RunError the first time that they cannot be written."""
+    def _append_rows(self, name: str, values: Any, lengths: Sequence[int]) -> None:
+        self._spools[name].write(values)
+        self._lengths[name] += len(lengths)
+        runs = self._runs[name]
+        for length in lengths:
+            if runs and runs[-1][1] == length:
+                runs[-1][0] += 1
+            else:
+                runs.append([1, length])
+
+    def add(self, packets: Iterable[Fields]) -> None:
+        """Takes their arrays away. Raises RunError the first time that they cannot be written."""
         try:
-            for batch in batches(() if self._failure else packets):
-                self._append(batch)
+            for packet in () if self._failure else packets:
+                for name in ("symbols", "sent"):
+                    self._append_rows(name, packet.pop(name), packet["slot_symbols"])
+                gains = packet.pop("channel")
+                self._append_rows("channel", gains, gains.shape[1:] * len(gains))
+                self._waiting.append(packet)
+                if len(self._waiting) == _WAITING_PACKETS:
+                    self._append_waiting()
         except OSError as error:
             raise self._fail(error) from None
 
@@ -118,18 +144,22 @@ class PacketFile(contextlib.AbstractContextManager):
             spool.seek(0)
             # Rows that are all equally long need no padding.
             for count, length in runs if len(runs) > 1 else ():
-                step = max((1 << 20) // (longest * kind.itemsize), 1)
+                step = max(_PIECE_BYTES // (longest * kind.itemsize), 1)
                 for first in range(0, count, step):
                     piece = spool.read(min(step, count - first) * length * kind.itemsize)
                     rows = np.frombuffer(piece, kind.dtype).reshape(-1, length)
                     member.write(stacked([rows], longest).tobytes())
-            while piece := spool.read(1 << 20):
+            while piece := spool.read(_PIECE_BYTES):
                 member.write(piece)
 
     def finish(self, link: Any, tuning: Tuning) -> None:
         """Raises RunError, and leaves no file, unless all could be written."""
         if self._failure:
             raise self._failure
+        try:
+            self._append_waiting()
+        except OSError as error:
+            raise self._fail(error) from None
         described = description(link, tuning, self._widths)
         small = {_VERSION_KEY: VERSION, "bins": described["bins"], **_own_arrays(link.wf)}
         small |= {name: described["settings"][name] for name in _SETTINGS}

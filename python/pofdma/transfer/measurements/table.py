@@ -37,6 +37,8 @@ _BATCH_BYTES = 1 << 21
 _PACKET_BYTES = 1000
 
 Columns = dict[str, NDArray[Any]]
+# A Packet's, by name.
+Fields = dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -111,17 +113,23 @@ def as_rows(values: NDArray[np.complex64], lengths: Sequence[int]) -> NDArray[np
     return stacked([row[None] for row in np.split(values, np.cumsum(lengths)[:-1])])
 
 
-def columns_of(packets: Sequence[Packet]) -> Columns:
+def packet_columns(packets: Sequence[Fields]) -> Columns:
+    """Those with an entry for each packet, and `data`."""
     columns = {
-        name: np.array([*map(operator.attrgetter(name), packets)], kind)
+        name: np.array([*map(operator.itemgetter(name), packets)], kind)
         for name, kind in PACKET_COLUMNS.items()
     }
+    return columns | {"data": np.frombuffer(b"".join(p["data"] for p in packets), np.uint8)}
+
+
+def columns_of(packets: Sequence[Packet]) -> Columns:
+    columns = packet_columns([*map(vars, packets)])
     lengths = [length for packet in packets for length in packet.slot_symbols]
     for name in SLOT_COLUMNS:
         parts = [getattr(packet, name) for packet in packets if packet.slots]
         rows = stacked(parts) if parts else np.zeros((0, 0), np.complex64)
         columns[name] = as_rows(rows, lengths) if rows.ndim == 1 else rows
-    return columns | {"data": np.frombuffer(b"".join(p.data for p in packets), np.uint8)}
+    return columns
 
 
 def batches(packets: Iterable[Packet]) -> Iterator[Columns]:
