@@ -6,7 +6,7 @@ The receiver gets nothing but the samples. What was sent and drawn serves only t
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -24,6 +24,9 @@ from .sim.models import Models, draw_path
 from .sim.population import Message, settled
 from .sim.scenario import MAX_SAMPLES, Path, Scenario
 from .stages import Stages
+
+# So many go from the simulator to the receiver without leaving the cache.
+_CHUNK_SAMPLES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -128,11 +131,40 @@ def _other_cells(
             yield _Source(first, number, path, other, user, payloads, coding)
 
 
-def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
-    """Sends seeded payloads from every user through the simulator."""
+def _hear(
+    link: Link, models: Models, air: Any, sources: Sequence[_Source], room: NDArray, length: int
+) -> Iterator[NDArray[np.complex64]]:
+    """Fills `room` chunk by chunk, and begins again at its end. `length` counts the precursor."""
+    simulator, precursor = dsp.simulator(air), multipath.INTERPOLATOR_HALF_LEN
+    done, chunk = 0, _CHUNK_SAMPLES // len(room)
+
+    def until(end: int) -> Iterator[NDArray[np.complex64]]:
+        nonlocal done
+        while count := min(end - done, chunk - done % chunk):
+            rows = room[:, done % room.shape[1] :][:, :count]
+            simulator.hear(rows)
+            yield rows[:, max(precursor - done, 0) :]
+            done += count
+
+    for each in sorted(sources, key=lambda each: each.start):
+        yield from until(each.start)
+        # The offset's phase is 0 at time 0, which follows the precursor.
+        turns = each.path.offset * precursor / (link.wf.fft_len * link.oversample)
+        phase, width = np.exp(-2j * np.pi * turns), link.width(each.user)
+        model = models.path(each.number, each.path, precursor, phase, width=width)
+        sender = _sender(each.link, each.user, each.payloads, **each.options)
+        simulator.play(simulator.add_path(model), sender)
+    yield from until(length)
+
+
+def _begin(
+    link: Link, scenario: Scenario, seed: int, keep: bool
+) -> tuple[Capture, Iterable[NDArray[np.complex64]]]:
+    """A capture, and its samples in chunks. To `keep` them in it, go through those."""
     seed, scenario = whole("seed", seed, 0, MAX_SEED), settled(link, scenario)
     if is_random(link):
-        return _transmit_bursts(link, scenario, seed)
+        bursts = _transmit_bursts(link, scenario, seed)
+        return bursts, [np.atleast_2d(bursts.samples)]
     users = link.users if scenario.users is None else scenario.users
     users = [link.checked_user(whole("user", user, 0, link.n_users - 1)) for user in users]
     coding = scenario.coding
@@ -165,26 +197,24 @@ def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Captu
         step = -(-size // 4) * 4
         data = own.bytes(step * scenario.packets)
         payloads[user] = [data[first : first + size] for first in range(0, len(data), step)]
-    heard = np.empty((scenario.rx_antennas, precursor + length), np.complex64)
     gains_db = [path.gain_db for path in paths.values()]
-    simulator = dsp.simulator(models.air(gains_db, widths=map(link.width, paths)))
+    air = models.air(gains_db, widths=map(link.width, paths))
     coding["peak_limit"] = scenario.peak_limit
     sources = [_Source(start, u, paths[u], link, u, payloads[u], coding) for u in users]
     sources += _other_cells(link, scenario, users, seed, start, length)
-    done = 0
-    for each in sorted(sources, key=lambda each: each.start):
-        if each.start > done:
-            simulator.hear(heard[:, done : each.start])
-            done = each.start
-        # The offset's phase is 0 at time 0, which follows the precursor.
-        turns = each.path.offset * precursor / (link.wf.fft_len * link.oversample)
-        phase, width = np.exp(-2j * np.pi * turns), link.width(each.user)
-        model = models.path(each.number, each.path, precursor, phase, width=width)
-        sender = _sender(each.link, each.user, each.payloads, **each.options)
-        simulator.play(simulator.add_path(model), sender)
-    simulator.hear(heard[:, done:])
-    samples = heard[0, precursor:] if len(heard) == 1 else heard[:, precursor:]
-    return Capture(samples, payloads, paths, slots, start, moment)
+    antennas, length = scenario.rx_antennas, precursor + length
+    room = np.empty((antennas, length if keep else _CHUNK_SAMPLES // antennas), np.complex64)
+    samples = room[0, precursor:] if antennas == 1 else room[:, precursor:]
+    uplink = Capture(samples, payloads, paths, slots, start, moment)
+    return uplink, _hear(link, models, air, sources, room, length)
+
+
+def transmit(link: Link, scenario: Scenario, seed: int = defaults.SEED) -> Capture:
+    """Sends seeded payloads from every user through the simulator."""
+    uplink, chunks = _begin(link, scenario, seed, keep=True)
+    for _ in chunks:
+        pass
+    return uplink
 
 
 def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any]]) -> Result:
@@ -201,12 +231,12 @@ def score(uplink: Capture, packets: Sequence[Any], stats: Sequence[dict[str, Any
     return Result(len(sent), received, len(packets) - received, snr_db, lost)
 
 
-def receive(
-    link: Link, uplink: Capture, separation: str = defaults.SEPARATION, *, stages: Stages = None
+def _receive(
+    link: Link, uplink: Capture, chunks: Iterable[NDArray], separation: str, stages: Stages
 ) -> Result:
-    rows = np.atleast_2d(uplink.samples)
-    receiver = dsp.link_receiver(link, separation, antennas=len(rows), stages=stages)
-    packets = receiver.push(rows) + receiver.flush()
+    antennas = len(np.atleast_2d(uplink.samples))
+    receiver = dsp.link_receiver(link, separation, antennas=antennas, stages=stages)
+    packets = [packet for rows in chunks for packet in receiver.push(rows)] + receiver.flush()
     sent = {(each.device, each.counter, each.data): each for each in uplink.messages}
     delays = [
         message.delay((packet.sample - uplink.start) / link.slot_len)
@@ -214,6 +244,12 @@ def receive(
         if (message := sent.pop((packet.user, packet.seq, packet.data), None))
     ]
     return replace(score(uplink, packets, receiver.stats()), delay_slots=delays)
+
+
+def receive(
+    link: Link, uplink: Capture, separation: str = defaults.SEPARATION, *, stages: Stages = None
+) -> Result:
+    return _receive(link, uplink, [np.atleast_2d(uplink.samples)], separation, stages)
 
 
 def run(
@@ -225,5 +261,5 @@ def run(
     stages: Stages = None,
 ) -> Result:
     """`stages` are the receiver's; see `pofdma.stages`."""
-    uplink = transmit(link, scenario, seed)
-    return receive(link, uplink, separation or scenario.separation, stages=stages)
+    uplink, chunks = _begin(link, scenario, seed, keep=False)
+    return _receive(link, uplink, chunks, separation or scenario.separation, stages)
