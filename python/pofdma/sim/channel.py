@@ -11,56 +11,22 @@ from numpy.typing import ArrayLike, NDArray
 from .. import callbacks, defaults
 from ..checks import choice, real, whole
 from ..link_settings import is_random
-from ..pofdma_python import _channel, combiner, dsp, link, multiuser_transmitter, waveform
+from ..pofdma_python import _channel, dsp, link, waveform
 from . import multipath
 from .interference import Interferer
 from .models import Models, amplitude
 from .other_cells import OtherCell
+from .other_cells_block import WithOtherCells
 from .radios import Radio
 from .scenario import Path, Scenario
+from .stock_paths import MAX_STOCK_PATHS, MODEL_DROPS_FIRST, StockPaths, beyond_stock
 
-# Each stock model runs several threads.
-MAX_USERS = {"gr-channels": 256, "native": link.max_users * link.max_layers}
+MAX_USERS = {"gr-channels": MAX_STOCK_PATHS, "native": link.max_users * link.max_layers}
 ENGINES = ("auto", *MAX_USERS)
 MAX_DELAY = 16384.0
 MAX_LEVEL_DB = 200.0
 
-# channels.channel_model drops the first 3 samples, without moving tags.
-_MODEL_DROPS_FIRST = 3
-# At the end its filters each keep back up to a VOLK vector, of 8 samples with AVX-512.
-_MODEL_DROPS_LAST = 256
 _SPARE_SAMPLES = 16
-
-
-class _StockPaths(gr.hier_block2):
-    """Still channels and perfect radios, from one stock model for each path.
-
-    The models' own noise repeats after 16,384 samples, too soon for low error rates. So the
-    simulator's `total`, whose paths change nothing, adds them up and adds the noise.
-    """
-
-    def __init__(self, taps: Sequence[NDArray], tail: int, total: Any) -> None:
-        from gnuradio import channels  # it would slow the start of every command
-
-        super().__init__(
-            "stock_paths",
-            gr.io_signature(len(taps), len(taps), gr.sizeof_gr_complex),
-            gr.io_signature(1, 1, gr.sizeof_gr_complex),
-        )
-        self._taps, self.set_noise_voltage = taps, total.set_noise_voltage
-        self._models = [channels.channel_model(taps=own) for own in taps]
-        for port, model in enumerate(self._models):
-            # After lock() and unlock(), a stock filter takes its first samples as its history.
-            dropped = _MODEL_DROPS_FIRST, _MODEL_DROPS_FIRST + len(taps[port]) - 1
-            lead_in = _channel.shifting_combiner(tail + _MODEL_DROPS_LAST, -dropped[0], -dropped[1])
-            self.connect((self, port), lead_in, model, (total, port))
-        self.connect(total, self)
-
-    def set_gain(self, path: int, gain: float) -> None:
-        self._models[path].set_taps(gain * self._taps[path])
-
-    def set_frequency_offset(self, path: int, offset: float) -> None:
-        self._models[path].set_frequency_offset(offset)
 
 
 class Symbols(NamedTuple):
@@ -68,62 +34,6 @@ class Symbols(NamedTuple):
 
     link: link
     peak_limit: float = 0.0
-
-
-class _WithOtherCells(gr.hier_block2):
-    """Passes the users on as they came, and puts the other cells' users behind them.
-
-    Those never end by themselves. Copying them in step with the input ends them with it.
-    """
-
-    def __init__(
-        self, own: link, users: list[int], cells: Sequence[OtherCell], gain: float, bus: bool
-    ) -> None:
-        from gnuradio import blocks  # as above
-
-        size, count, groups = gr.sizeof_gr_complex, len(users), 1 + len(cells)
-        ports = (1, 1) if bus else (count, count * groups)
-        widths = (count, count * groups) if bus else (1, 1)
-        ends = (gr.io_signature(n, n, size * width) for n, width in zip(ports, widths, strict=True))
-        super().__init__("with_other_cells", *ends)
-        places = [(group, index) for group in range(groups) for index in range(count)]
-        if bus:
-            joined = blocks.vector_map(size, [count] * groups, [places])
-            self.connect(self, joined, self)
-        else:
-            joined = blocks.vector_map(
-                size, [1] + [count] * len(cells), [[p] for p in places[count:]]
-            )
-            joined.set_tag_propagation_policy(gr.TPP_DONT)
-            longest = combiner()
-            for port in range(count):
-                self.connect((self, port), (longest, port))
-                self.connect((self, port), blocks.copy(size), (self, port))
-            self.connect(longest, joined)
-            for port in range(count, count * groups):
-                self.connect((joined, port - count), (self, port))
-        for port, cell in enumerate(cells, 1):
-            sender = multiuser_transmitter(
-                cell.link(own), users, gain=gain, idle="random", **cell.coding(own)
-            )
-            shift = blocks.delay if cell.delay > 0 else blocks.skiphead
-            shifted = shift(size * count, abs(cell.delay) * own.oversample % own.slot_len)
-            self.connect(sender, blocks.tag_gate(size * count), shifted, (joined, port))
-
-
-def _beyond_stock(scenario: Scenario, n_users: int, bus: bool) -> list[str]:
-    """What the stock models cannot do."""
-    needs = {
-        "a bus": bus,
-        "fading": scenario.fades,
-        "a measured channel": scenario.measured,
-        "several antennas": scenario.rx_antennas > 1,
-        "a radio's faults": scenario.faults != Radio(),
-        "interference": scenario.interference,
-        "other cells": scenario.other_cells,
-        f"more than {MAX_USERS['gr-channels']} users": n_users > MAX_USERS["gr-channels"],
-    }
-    return [need for need, present in needs.items() if present]
 
 
 class multiuser_channel(gr.hier_block2):
@@ -250,7 +160,7 @@ class multiuser_channel(gr.hier_block2):
             rate=rate,
             frequency=frequency,
         )
-        needs = _beyond_stock(scenario, count, bool(bus))
+        needs = beyond_stock(scenario, count, bool(bus))
         cells = scenario.other_cells
         if cells and getattr(own_link, "oversample", None) != self._oversample:
             raise ValueError("other_cells needs a link for wf, with its own oversampling")
@@ -276,7 +186,7 @@ class multiuser_channel(gr.hier_block2):
         ]
         # Taps before time 0. Only a fractional delay fills them, and each costs time.
         fractional = not scenario.on_samples or np.any(lags * self._oversample % 1)
-        self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else _MODEL_DROPS_FIRST
+        self._precursor = multipath.INTERPOLATOR_HALF_LEN if fractional else MODEL_DROPS_FIRST
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
         own_seed, gain = int(rng.integers(1, 2**31)), real("signal_gain", signal_gain, 1e-9, 1e9)
         self._models = Models(scenario, wf, self._oversample, gain, own_seed, shaped)
@@ -287,7 +197,7 @@ class multiuser_channel(gr.hier_block2):
         if engine == "gr-channels":
             paths = [dsp.path_model(dsp.radio_model(), taps=[[1]])] * count
             total = _channel.path_combiner(air, paths, self._precursor, 0, False)
-            self._paths = _StockPaths([self._filters(n)[0] for n in range(count)], tail, total)
+            self._paths = StockPaths([self._filters(n)[0] for n in range(count)], tail, total)
         else:
             paths = [
                 self._models.path(port, path, self._precursor, width=own_widths[port])
@@ -318,7 +228,7 @@ class multiuser_channel(gr.hier_block2):
         if cells:
             assert isinstance(own_link, link)
             # A flowgraph does not keep the Python half of a hierarchical block alive.
-            first = self._joined = _WithOtherCells(own_link, self._users, cells, gain, bool(bus))
+            first = self._joined = WithOtherCells(own_link, self._users, cells, gain, bool(bus))
             for port in range(1 if bus else count * (1 + len(cells))):
                 self.connect((first, port), (self._paths, port))
         for port in range(inputs):
