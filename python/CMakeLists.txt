@@ -30,3 +30,15 @@ install(DIRECTORY pofdma/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE
 if(POFDMA_DEVELOP)
     install(FILES stage_first.py DESTINATION ${POFDMA_PYTHON_DIR}/gnuradio RENAME __init__.py)
 endif()
+# Python cannot keep bytecode in a folder of root's, and would compile the package at each start.
+# Packages leave this to their own tools.
+if(NOT SKBUILD AND NOT POFDMA_DEB)
+    install(CODE "
+        set(folder [[${package_dir}]])
+        cmake_path(ABSOLUTE_PATH folder BASE_DIRECTORY \${CMAKE_INSTALL_PREFIX})
+        execute_process(COMMAND [[${POFDMA_PYTHON}]] -m compileall -q -d \${folder}
+                                \$ENV{DESTDIR}\${folder} COMMAND_ERROR_IS_FATAL ANY)
+        file(GLOB_RECURSE bytecode RELATIVE \$ENV{DESTDIR}\${folder} \$ENV{DESTDIR}\${folder}/*.pyc)
+        list(TRANSFORM bytecode PREPEND \${folder}/)
+        list(APPEND CMAKE_INSTALL_MANIFEST_FILES \${bytecode})")
+endif()
