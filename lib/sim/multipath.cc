@@ -259,13 +259,26 @@ void multipath::add_repeats(int antenna, cfloat start, cfloat* sums, int count)
         simd::run([=, made = room.data(), to = sums + done,
                    step = turn_at(repeats.turn, period)](auto bytes) {
             simd::each(bytes, head, [=](auto at) { at.put(to, at(to) + at(made)); });
-            cfloat turn = step;
-            for (int i = head; i < head + rest; i += period, turn *= step)
-                simd::each(bytes, std::min(period, head + rest - i), [=](auto at) {
-                    const auto last = at(made + head - period);
-                    at.put(to + i, at(to + i) + last * turn.real() +
-                                       last.times_j() * turn.imag());
+            // Powers by doubling, since a chain of products would keep the sums waiting.
+            const int whole = rest / period;
+            simd::scratch<chunk_len> powers;
+            cfloat* const turns = powers.data();
+            turns[0] = step;
+            for (int known = 1; known <= whole; known *= 2)
+                for (int i = 0; i < known && known + i <= whole; ++i)
+                    turns[known + i] = turns[i] * turns[known - 1];
+            const auto add_periods = [=](int length, int first, int end) {
+                simd::each(bytes, length, [=](auto at) {
+                    const auto last = at(made + head - period), turned = last.times_j();
+                    for (int i = first; i < end; ++i) {
+                        cfloat* const sum = to + head + i * period;
+                        at.put(sum, at(sum) + last * turns[i].real() +
+                                        turned * turns[i].imag());
+                    }
                 });
+            };
+            add_periods(period, 0, whole);
+            add_periods(rest - whole * period, whole, whole + 1);
         });
         done += head + rest;
     }
