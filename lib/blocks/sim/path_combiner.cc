@@ -22,6 +22,8 @@ struct modulation {
     std::vector<dsp::user_modulator> users;
     int block_len = 0;
     float gain = 1;
+    /// The symbols, which start each block. A last block needs no more.
+    int count = 0;
 };
 
 class path_combiner_impl : public path_combiner, public block_base
@@ -230,7 +232,7 @@ private:
                 break;
             if (!block_len)
                 split_bus(in + taken * d_paths.size(), more);
-            else if (more == block_len)
+            else if (more >= d_modulation.count)
                 modulate_block(in + taken);
             taken += more;
         }
@@ -319,7 +321,8 @@ path_combiner::sptr path_combiner::make_modulating(const air& heard,
         added.set_peak_limit(peak_limit);
         values += added.block_symbols();
     }
-    dsp::checked_int("the users' subcarriers", values, 1, settings.wf().fft_len());
+    symbols.count =
+        dsp::checked_int("the users' subcarriers", values, 1, settings.wf().fft_len());
     return gnuradio::make_block_sptr<path_combiner_impl>(heard, paths, precursor, tail,
                                                          true, std::move(symbols));
 }

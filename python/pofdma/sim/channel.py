@@ -35,6 +35,19 @@ class Symbols(NamedTuple):
     link: link
     peak_limit: float = 0.0
 
+    @classmethod
+    def or_bus(cls, own: Any, scenario: Scenario, peak_limit: float) -> "Symbols | bool":
+        """The quickest input that serves. Samples made in the channel never leave the cache."""
+        # Layers have too many symbols.
+        alone = own.layers == 1 and not scenario.other_cells and not is_random(own)
+        return cls(own, peak_limit) if alone else True
+
+    def modulator(self, user: int, skipped: int) -> Any:
+        """A block that makes the first user's samples from those symbols, and skips some."""
+        paths = [dsp.path_model()]
+        fed = self.link, [user], 1.0, self.peak_limit
+        return _channel.path_combiner(dsp.air(), paths, skipped, 0, *fed)
+
 
 class multiuser_channel(gr.hier_block2):
     """Gives each user its own multipath, delay, frequency offset and gain, then adds noise.
@@ -280,6 +293,10 @@ class multiuser_channel(gr.hier_block2):
 
     def _filters(self, port: int) -> NDArray:
         return self._models.filters(port, self._drawn[port], self._precursor)
+
+    def set_min_output_buffer(self, port: int, items: int) -> None:
+        """A hierarchical block would not pass it on."""
+        self._paths.set_min_output_buffer(port, items)
 
     def set_gains_db(self, gains_db: ArrayLike) -> None:
         self._gains_db = self._per_user("gains_db", gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)

@@ -87,7 +87,10 @@ class RecordingSink:
         self._tap = SampleTap(self._write, writer.antennas)
 
     def _write(self, samples: Samples) -> None:
-        self._peak = max(self._peak, float(abs(samples).max()))
+        # Magnitudes are slow, and only a sample with a large part can be a new peak.
+        flat = samples.ravel()
+        large = np.flatnonzero(abs(flat.view(np.float32)) > 0.7 * self._peak) // 2
+        self._peak = float(abs(flat[large]).max(initial=self._peak))
         self.writer.write(samples)
 
     def attach(self, graph: gr.top_block, upstream: Any, *further_antennas: Any) -> None:

@@ -14,7 +14,7 @@ from gnuradio import blocks, gr
 from ..errors import INTERRUPTED
 from ..link_settings import is_random, settings_of
 from ..pofdma_python import papr_probe
-from ..sim.channel import multiuser_channel
+from ..sim.channel import Symbols, multiuser_channel
 from ..sim.content import plain
 from ..sim.scenario import SHORT_NAMES, Scenario
 from .destinations import Destination, Digests, UserFiles
@@ -55,6 +55,17 @@ def _lead_in(link: Any, snr_db: float, antennas: int, seed: int) -> Samples:
     rng = np.random.default_rng(seed)
     parts = rng.standard_normal((antennas, 2 * rng.integers(link.slot_len)), np.float32)
     return parts.view(np.complex64) * np.float32(10 ** (-snr_db / 20) / np.sqrt(2))
+
+
+def _one_user(link: Any, fed: Symbols | bool, users: list[int], user: int) -> tuple[Any, Any]:
+    """Two blocks that take a user's samples from what the channel is fed, from its first block."""
+    size, index = gr.sizeof_gr_complex, users.index(user)
+    before = sum(len(link.bins(other)) for other in users[:index])
+    skip = blocks.skiphead(size, before if isinstance(fed, Symbols) else link.filter_delay)
+    skip.set_min_output_buffer(0, max(_BUFFER_SAMPLES, 4 * link.block_len))
+    if isinstance(fed, Symbols):
+        return skip, fed.modulator(user, link.filter_delay)
+    return blocks.vector_map(size, [len(users)], [[(0, index)]]), skip
 
 
 def _figures(senders: Sequence[Sender], reception: Reception, digests: Digests) -> list[dict]:
@@ -112,7 +123,8 @@ def loopback(settings: Loopback, monitor: Monitor | None = None) -> Result:
     patterned = all(isinstance(source, Pattern) for source in sources.values())
     with contextlib.ExitStack() as cleanup:
         payloads = plan.open(sources, settings.seed, cleanup)
-        paths = multiuser_channel.from_scenario(link, channel, 1.0, settings.seed, bus=True)
+        fed = Symbols.or_bus(link, channel, channel.peak_limit)
+        paths = multiuser_channel.from_scenario(link, channel, 1.0, settings.seed, fed)
         cleanup.enter_context(monitor.stoppable())
         digests, files = Digests(), None
         destinations: list[Destination] = [digests]
@@ -134,18 +146,14 @@ def loopback(settings: Loopback, monitor: Monitor | None = None) -> Result:
         reception.push(_lead_in(link, channel.snr_db, channel.rx_antennas, settings.seed))
 
         graph, tap = gr.top_block(), SampleTap(reception.push, channel.rx_antennas)
-        bus, senders = in_one_block(plan, payloads, lambda _: "fill", 1.0, "bus")
+        output = "symbols" if isinstance(fed, Symbols) else "bus"
+        bus, senders = in_one_block(plan, payloads, lambda _: "fill", 1.0, output)
         graph.connect(bus, paths)
         for antenna in range(channel.rx_antennas):
             graph.connect((paths, antenna), (tap, antenna))
         longest = max(senders, key=lambda sender: sender.payload.size or 0)
         probe = papr_probe(link.block_len, oversample=1)
-        aligned = blocks.skiphead(gr.sizeof_gr_complex, link.filter_delay)
-        aligned.set_min_output_buffer(0, _BUFFER_SAMPLES)
-        own = blocks.vector_map(
-            gr.sizeof_gr_complex, [len(senders)], [[(0, senders.index(longest))]]
-        )
-        graph.connect(bus, own, aligned, probe)
+        graph.connect(bus, *_one_user(link, fed, [*payloads], longest.user), probe)
 
         def tick() -> None:
             tap.check()

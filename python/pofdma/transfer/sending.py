@@ -125,14 +125,13 @@ def _build(
     # A recording leaves room for every user, so that separate ones can be added.
     sharing = len(payloads) if sink.live else max(link.wf.n_users * link.layers, len(payloads))
     backoff = 10 ** (-settings.backoff_db / 20)
-    # Samples made in the channel's thread never leave the cache. Layers have too many symbols.
-    alone = link.layers == 1 and not (settings.channel and settings.channel.other_cells)
-    total, output = None, "symbols" if alone and not is_random(link) else "bus"
+    total, output = None, "sum"
     if channel := settings.channel:
         frequency = settings.freq or defaults.FREQUENCY
         channel = replace(channel, users=[*payloads], rate=rate, frequency=frequency)
         gain = backoff * safe_gain(channel, link, sharing)
-        bus = not uplink and (Symbols(link, settings.peak_limit) if output == "symbols" else True)
+        bus = not uplink and Symbols.or_bus(link, channel, settings.peak_limit)
+        output = "symbols" if isinstance(bus, Symbols) else "bus"
         total = multiuser_channel.from_scenario(link, channel, gain, settings.seed, bus)
     else:
         gain = backoff * link.safe_gain(sharing)
@@ -147,7 +146,7 @@ def _build(
         feeders = [total, *(sender.transmitter for sender in senders)]
     else:
         idling = functools.partial(_idling, settings)
-        block, senders = in_one_block(plan, payloads, idling, gain, output if total else "sum")
+        block, senders = in_one_block(plan, payloads, idling, gain, output)
         if total:
             graph.connect(block, total)
         total, feeders = total or block, [block]
@@ -300,7 +299,8 @@ def send(settings: Sending, monitor: Monitor | None = None) -> Result:
             speed = rate * sink.writer.sample_bytes / 1e6
             monitor.tell(f"recording in real time, up to {speed:.3g} MB/s")
         elif idles == {"fill"} and isinstance(sink, RecordingSink) and settings.channel:
-            total.set_min_output_buffer(_RECORDED_AT_ONCE)
+            for port in range(settings.antennas):
+                total.set_min_output_buffer(port, _RECORDED_AT_ONCE)
         graph.connect(antennas[0], counter)
         sink.attach(graph, *antennas)
         for sender in senders:
