@@ -30,8 +30,8 @@ SECTIONS = {
     "Parts of the packet link": "framer pulse_shaper synchronizer slot_estimator deframer",
     "Channel": "multiuser_channel population combiner rapp_amplifier "
     "sim.Scenario sim.Measured sim.Radio sim.Tone sim.Neighbour sim.Bursts sim.Background",
-    "Measurement": "papr_probe papr_plot error_probe user_table constellation_plot burst_map "
-    "read_packets iter_packets load_packets",
+    "Measurement": "papr_probe papr_plot error_probe waveform_trial user_table constellation_plot "
+    "burst_map read_packets iter_packets load_packets",
     "Transfers": "transfer.send transfer.Sending transfer.Pattern transfer.Udp transfer.receive "
     "transfer.Receiving transfer.loopback transfer.Loopback transfer.Result transfer.Monitor",
     "Stages": "stages.Transmissions stages.estimate stages.equalize stages.demap "

@@ -22,6 +22,7 @@ from .pofdma_python import *  # noqa: F403
 from .pofdma_python import __version__, dsp
 from .sim.channel import multiuser_channel
 from .sim.population_block import population
+from .sim.trial import waveform_trial
 
 docstrings.attach(pofdma_python)
 

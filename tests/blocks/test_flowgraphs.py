@@ -107,9 +107,11 @@ def test_the_five_schemes_are_compared_live(compiled):
     with window(compiled / "compare_schemes.py") as app:
         plain, dct, dft, ofdma, sc_fdma = app.papr_levels()
         assert dft < dct < plain and sc_fdma < ofdma
-        app.until(lambda bits: bits > 200_000, "call", "errors_dft", "bits")
+        app.until(lambda bits: bits > 200_000, "call", "dft", "bits")
         # Only a comb with a precoder spreads each symbol over the whole band.
-        assert 0 < app.ask("call", "errors_dft", "ber") < app.ask("call", "errors_plain", "ber")
+        assert 0 < app.ask("call", "dft", "ber") < app.ask("call", "plain", "ber") < 0.05
+        app.ask("set", "snr_db", 0)
+        app.until(lambda ber: ber > 0.05, "call", "dft", "ber")
 
 
 def test_two_users_on_a_comb_are_clean_only_after_cancellation(compiled):

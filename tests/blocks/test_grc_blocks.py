@@ -44,6 +44,7 @@ BUILT = [
     "user_bytes",
     "user_select",
     "usrp_gap_filler",
+    "waveform_trial",
 ]
 # Both sides of every limit that a block has.
 EDGES = [0, 1, 8, 15, 32, 128, 200, 511, 4095, 4096, 16384, 2**18, 2**20, 2**31 - 1]
@@ -129,6 +130,8 @@ def test_ports_are_the_blocks_own(name):
         assert signature.max_streams() in (len(streams), -1) or name == "multiuser_transmitter"
         assert sum(not port.optional for port in streams) >= signature.min_streams()
         messages = {port.key for port in drawn if port.domain == "message"}
+        # A hier block lists none of its own.
+        messages -= {key for key in messages if built.message_port_is_hier(pmt.intern(key))}
         assert messages == set(pmt.to_python(message_ports)) - {"system"}
 
 
