@@ -14,6 +14,7 @@ from ...pofdma_python import dsp
 from ..models import amplitude, transmitter_model
 from ..radios import FLOWGRAPH_SAMPLES
 from . import hardware, protocol
+from .backlog import Backlog
 from .lab import REFERENCE_DBM, Lab
 from .protocol import SAMPLE_BYTES, Message, Request
 
@@ -146,7 +147,7 @@ class Transmitter(VirtualRadio):
         # The flowgraph's share of the delay is really there, in the radio's program.
         own = max(self.faults.buffer_s * self.rate - FLOWGRAPH_SAMPLES, 2 * TICK_S * self.rate)
         self.buffer = min(round(own), MAX_BUFFER_BYTES // SAMPLE_BYTES)
-        self._queue = bytearray()
+        self._queue = Backlog()
         # Whether more samples must follow, and the zeros before a timed burst.
         self._in_burst, self._zeros = False, 0
         self._lo_turns = 0.0
@@ -159,7 +160,7 @@ class Transmitter(VirtualRadio):
         if not isinstance(frame, dict):
             if len(frame) % SAMPLE_BYTES or self._queued + len(frame) // SAMPLE_BYTES > self.buffer:
                 raise ValueError(f"it sent more than its buffer of {self.buffer} whole samples")
-            self._queue += frame
+            self._queue.add(frame)
             self._in_burst = True
         elif "at" in frame:
             wait = real("at", frame["at"], 0, 1e12) - self._now
@@ -198,8 +199,7 @@ class Transmitter(VirtualRadio):
         elif self._in_burst and zeros + count < len(samples):
             self._in_burst = False
             self._slip()
-        samples[zeros : zeros + count] = np.frombuffer(self._queue, np.complex64, count)
-        del self._queue[: count * SAMPLE_BYTES]
+        self._queue.fill(samples[zeros : zeros + count].view(np.uint8).data)
         self.samples += count
         # One program's NaN must not blind every receiver.
         samples.view(np.float32)[np.isnan(samples.view(np.float32))] = 0

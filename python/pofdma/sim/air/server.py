@@ -20,6 +20,7 @@ from ...checks import quantity
 from ...control.address import Address
 from ...errors import InputError, RunError
 from . import protocol
+from .backlog import Backlog
 from .lab import Lab
 from .medium import MAX_RECEIVERS, MAX_TRANSMITTERS, Medium
 from .protocol import Message
@@ -45,14 +46,14 @@ class _Peer:
     def __init__(self, connection: socket.socket) -> None:
         self.socket, self.since = connection, time.monotonic()
         self.reader = protocol.FrameReader(protocol.MAX_FRAME_SAMPLES * protocol.SAMPLE_BYTES)
-        self.unsent = bytearray()
+        self.unsent = Backlog()
         self.radio: VirtualRadio | None = None
         self.status: Message = {}
         self.slips_told, self.slips_told_at = 0, 0.0
 
     def flush(self) -> None:
         with contextlib.suppress(BlockingIOError):
-            del self.unsent[: self.socket.send(self.unsent)]
+            self.unsent.send(self.socket.send)
         if len(self.unsent) > _MAX_UNSENT_BYTES[isinstance(self.radio, Transmitter)]:
             raise ValueError("it does not read what it is sent")
 
@@ -181,7 +182,7 @@ class Air(contextlib.AbstractContextManager):
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._peers.append(peer := _Peer(connection))
         self._selector.register(connection, selectors.EVENT_READ, peer)
-        peer.unsent += protocol.message_frame(**protocol.GREETING, model=self._lab.model)
+        peer.unsent.add(protocol.message_frame(**protocol.GREETING, model=self._lab.model))
         if len(self._peers) > MAX_CONNECTIONS:
             oldest = next(each for each in self._peers if not each.radio)
             self._refuse(oldest, BlockingIOError(f"{MAX_CONNECTIONS} connections are the limit"))
@@ -210,7 +211,7 @@ class Air(contextlib.AbstractContextManager):
             request = protocol.Request(**frame)
         except TypeError:
             raise ValueError("its first message does not describe a radio") from None
-        peer.radio = radio = self._medium.add(request, peer.unsent.extend)
+        peer.radio = radio = self._medium.add(request, peer.unsent.add)
         # With the arrears, so that a start that is timed from it is never overtaken.
         seconds = self.seconds + max(time.monotonic() - self._due, 0)
         radio.send(protocol.message_frame(name=radio.name, buffer=radio.buffer, time=seconds))
@@ -239,9 +240,9 @@ class Air(contextlib.AbstractContextManager):
     def _refuse(self, peer: _Peer, error: Exception) -> None:
         reason = str(error)[:400]
         self._tell(f"refused {peer.radio or 'a connection'}: {reason}")
-        peer.unsent += protocol.message_frame(refused=reason, usage=isinstance(error, ValueError))
+        peer.unsent.add(protocol.message_frame(refused=reason, usage=isinstance(error, ValueError)))
         with contextlib.suppress(OSError):
-            peer.socket.send(peer.unsent)
+            peer.unsent.send(peer.socket.send)
         self._drop(peer)
 
     def _drop(self, peer: _Peer) -> None:
