@@ -199,16 +199,19 @@ multiuser_transmitter::make(const link& settings, const std::vector<int64_t>& us
     const int count =
         dsp::checked_int("the number of users", users.size(), 1, settings.n_users());
     const int form = dsp::checked_choice("output", output, {"bus", "sum", "symbols"});
-    if (form == 2 && settings.n_users() > settings.wf().n_users())
-        throw std::invalid_argument(
-            "output is symbols; with layers it must be bus or sum");
     user_chains chains;
+    int symbols = 0;
     for (const int64_t user : users) {
         if (std::count(users.begin(), users.end(), user) > 1)
             throw std::invalid_argument("users has " + std::to_string(user) +
                                         " twice; each may be there once");
         chains.emplace_back(settings, user, modulation, code_rate, gain, fec, peak_limit);
+        symbols += chains.back().combs().subcarriers(settings.wf());
     }
+    if (form == 2 && symbols > settings.block_len())
+        throw std::invalid_argument(
+            "output is symbols; with layers that have more of them "
+            "than a block has samples, it must be bus or sum");
     return gnuradio::make_block_sptr<transmitter_impl>(
         std::move(chains), form == 0 ? count : 1, true, idle, queue_limit, form == 2);
 }

@@ -322,7 +322,7 @@ path_combiner::sptr path_combiner::make_modulating(const air& heard,
         values += added.block_symbols();
     }
     symbols.count =
-        dsp::checked_int("the users' subcarriers", values, 1, settings.wf().fft_len());
+        dsp::checked_int("the users' subcarriers", values, 1, settings.block_len());
     return gnuradio::make_block_sptr<path_combiner_impl>(heard, paths, precursor, tail,
                                                          true, std::move(symbols));
 }

@@ -38,9 +38,10 @@ class Symbols(NamedTuple):
     @classmethod
     def or_bus(cls, own: Any, scenario: Scenario, peak_limit: float) -> "Symbols | bool":
         """The quickest input that serves. Samples made in the channel never leave the cache."""
-        # Layers have too many symbols.
-        alone = own.layers == 1 and not scenario.other_cells and not is_random(own)
-        return cls(own, peak_limit) if alone else True
+        # A block's symbols travel in the place of its samples.
+        fits = own.layers * own.wf.fft_len <= own.block_len
+        serves = fits and not scenario.other_cells and not is_random(own)
+        return cls(own, peak_limit) if serves else True
 
     def modulator(self, user: int, skipped: int) -> Any:
         """A block that makes the first user's samples from those symbols, and skips some."""
