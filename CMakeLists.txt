@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.22)
-project(gr-pofdma VERSION 0.2.0 LANGUAGES C CXX
+project(gr-pofdma VERSION 0.3.0 LANGUAGES C CXX
         DESCRIPTION "Periodic OFDMA multi-user uplink for GNU Radio")
 
 option(POFDMA_DEVELOP "Define the benchmarks and fuzzers, and install as ./run's stage" OFF)

@@ -1,5 +1,5 @@
 title: gr-pofdma
-version: "0.2.0"
+version: "0.3.0"
 brief: Periodic OFDMA multi-user uplink for GNU Radio
 tags:
   - sdr

@@ -2,7 +2,7 @@
 #   rattler-build build --recipe packaging/conda/recipe.yaml --channel conda-forge
 package:
   name: gnuradio-pofdma
-  version: 0.2.0
+  version: 0.3.0
 
 source:
   path: ../..
