@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/base/common.h"
 #include "integers.h"
 
 #include <gnuradio/block.h>
@@ -8,6 +9,11 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+
+// The linker would give the kernels these files' slow copies too.
+extern template class std::vector<
+    gr::pofdma::dsp::cfloat, gr::pofdma::dsp::cache_aligned<gr::pofdma::dsp::cfloat>>;
+extern template class std::vector<float, gr::pofdma::dsp::cache_aligned<float>>;
 
 namespace gr::pofdma::bindings {
 
