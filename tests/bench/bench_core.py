@@ -133,7 +133,7 @@ def flowgraphs(_):
     ]
     rows.append([f"transmit, N = {N}, K = {K}", *map(millions, transmit), "", ""])
     rows.append(["channel, 16 users' samples together", *map(millions, channel), "", ""])
-    show("Msps", ["flowgraph", "ours", "stock blocks", "share of the copies", "target"], rows)
+    show("In Msps", ["flowgraph", "ours", "stock blocks", "share of the copies", "target"], rows)
     say(f"Three blocks that only copy run at {millions(copying)}.")
     require(transmit[0] >= transmit[1], "transmitting as fast as stock blocks")
 

@@ -48,7 +48,7 @@ def awgn(_):
         [share] = loss_curve(make_link(users, oversample, scheme), scenario, [6.5], runs)
         require(share <= MAX_LOSS, f"6.5 dB, {scheme}, K = {users}" + ", one user" * alone)
         worst = max(worst, share)
-    say(f"With any scheme at 6.5 dB, for one user or all, the worst loss is {percent(worst)}.")
+    say(f"With any scheme at 6.5 dB, for one user or all, the worst loss is {worst:.2%}.")
 
 
 def draw_curve(axes, snrs_db, shares, **style):

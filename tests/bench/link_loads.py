@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pmt
 from gnuradio import blocks, pofdma
 from gnuradio.pofdma import dsp, link_sim
 from measure import program_json, stream_rate
@@ -87,7 +88,9 @@ class Load:
     def time_block(self, stages=None):
         """The whole flowgraph, with its source and the delivery of every PDU."""
         receiver = pofdma.receiver(self.link, threads=1, stages=stages)
-        rate = stream_rate([receiver], self.samples, pdu_store=blocks.message_debug())
-        packets = sum(user["packets"] for user in receiver.stats())
+        store = blocks.message_debug()
+        rate = stream_rate([receiver], self.samples, pdu_store=store)
+        # Not from stats(), which counts a repeated LDPC packet once. Some PDUs still wait.
+        packets = store.num_messages() + store.nmsgs(pmt.intern("store"))
         slots = receiver.nitems_read(0) // self.link.slot_len
         return Timing(rate, self._share(packets, slots))
