@@ -127,7 +127,11 @@ def rates(_):
     rows += [[f"K = 16, {name}", "", rate(name)] for name in slower_sets]
     show("The receiver, in Msps", ["receiver", "flowgraph", "kernels"], rows)
     rows = [
-        ["liquid-dsp's `ofdmflexframesync` and our kernels, Msps", rate("liquid"), rate(("K = 16", "kernels"))],
+        [
+            "liquid-dsp's `ofdmflexframesync` and our kernels, Msps",
+            rate("liquid"),
+            rate(("K = 16", "kernels")),
+        ],
         ["GNU Radio's `ofdm_rx`, Msps", rate("ofdm_rx"), rate("K = 16")],
         ["GNU Radio's `ofdm_tx`, Msps", rate("ofdm_tx"), rate("transmitter")],
         ["gr-fec's Viterbi decoder, Mbit/s", rate("gr_fec"), rate("viterbi")],
