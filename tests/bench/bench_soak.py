@@ -1,17 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Long runs in which users come, go and change width, at two antennas beside other signals.
-
-"link" sends both frame versions through the Receiver block. "cell" runs free-running radios with
-retransmission and adaptation, beside one that sends frame version 1. "layers" has two users on each
-comb, and "sensors" a million devices at a load that rises past the receiver's capacity and falls.
-"""
+"""Long runs in which users come and go. No packet may be wrong, and memory must stay flat."""
 
 import argparse
 import hashlib
+import json
 import math
+import multiprocessing
 import os
+import re
 import resource
+import signal
+import subprocess
 import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -20,7 +25,9 @@ from gnuradio.pofdma import dsp, free_running
 from gnuradio.pofdma.sim import Bursts, Neighbour, Tone, multipath
 from gnuradio.pofdma.sim.crowd import Crowd
 from gnuradio.pofdma.sim.models import Models, draw_path
-from gnuradio.pofdma.sim.scenario import Path
+from gnuradio.pofdma.sim.scenario import Path as UserPath
+from measure import tidy_heap
+from page import main, require, say, show
 from scenarios import FlatScenario as Scenario
 
 LINK = pofdma.link(pofdma.waveform("p-ofdma-dft", 256, 16, 32))
@@ -30,6 +37,7 @@ OTHERS = [(), (), (), (Tone(2.6e5, 3),), (Neighbour(1.05e6, 1.2e6, 15),), (BURST
 # Chances in each slot: that a user leaves, that one arrives, and that its width changes.
 LEAVING, ARRIVING, WIDENING = 0.02, (0.005, 0.05, 0.2), 0.1
 EPISODE_SLOTS = 200
+AIR_RATE = 10e6
 ALLOWED_GROWTH_MB = 2
 
 rng = np.random.default_rng(1)
@@ -43,16 +51,26 @@ def payload(user, seq, length):
     return hashlib.shake_128(f"{user} {seq} {length}".encode()).digest(length)
 
 
-def resident_mb():
-    with open("/proc/self/statm") as sizes:
+def resident_mb(process="self"):
+    with open(f"/proc/{process}/statm") as sizes:
         return int(sizes.read().split()[1]) * resource.getpagesize() / 1e6
 
 
-def is_flat(memory):
-    """The first two tenths are for buffers to reach their size."""
-    tenths = [part.max() for part in np.array_split(memory, 10)]
-    print("peak resident MB in each tenth of the run:", *(f"{mb:.1f}" for mb in tenths))
-    return max(tenths[2:]) - max(tenths[:2]) < ALLOWED_GROWTH_MB
+def judge(wrong, memory):
+    """`memory` has each process's readings. In the first two tenths, buffers reach their size."""
+    rows = []
+    for name, readings in memory.items():
+        tenths = [part.max() for part in np.array_split(readings, 10)]
+        rows.append([name, *(f"{mb:.1f}" for mb in tenths)])
+        require(max(tenths[2:]) - max(tenths[:2]) < ALLOWED_GROWTH_MB, f"flat memory in the {name}")
+    show("Peak resident MB in each tenth of the run", ["process", *range(1, 11)], rows)
+    require(wrong == 0, "no wrong packet")
+
+
+def start_afresh():
+    """A part's draws do not depend on earlier parts, and their freed memory hides no leak."""
+    rng.bit_generator.state = np.random.default_rng(1).bit_generator.state
+    tidy_heap()
 
 
 class User:
@@ -94,7 +112,7 @@ def episode(users):
     simulator = dsp.simulator(models.air([0.0] * USERS))
     for user in users:
         taps = multipath.draw_taps(rng, multipath.exponential_profile(3))
-        path = Path(taps, 7.7 + rng.uniform(-0.15, 0.15), 0, rng.uniform(-3, 3))
+        path = UserPath(taps, 7.7 + rng.uniform(-0.15, 0.15), 0, rng.uniform(-3, 3))
         simulator.add_path(models.path(user.number, path, multipath.INTERPOLATOR_HALF_LEN))
     arriving, slots, quiet = pick(ARRIVING), 0, 0
     # After nine silent slots the users open anew, as after any change of place.
@@ -125,7 +143,8 @@ class Checker(gr.basic_block):
         self.wrong += not right
 
 
-def soak_link(samples):
+def link(args):
+    start_afresh()
     reading, writing = os.pipe()
     top, checker = gr.top_block(), Checker()
     receiver = pofdma.receiver(LINK, antennas=ANTENNAS)
@@ -137,7 +156,7 @@ def soak_link(samples):
     users, memory, done = [User(number) for number in range(USERS)], [], 0
     top.start()
     with open(writing, "wb") as pipe:
-        while done < samples or len(memory) < 10:
+        while done < args.samples or len(memory) < 10:
             for rows in episode(users):
                 pipe.write(np.column_stack(rows))
                 done += LINK.slot_len
@@ -145,14 +164,16 @@ def soak_link(samples):
     top.wait()
 
     sent = sum(user.sender.sent for user in users)
-    print(
-        f"link: {done:,} samples at each antenna, {receiver.status()['acquisitions']} acquisitions"
+    say(
+        f"In {done:,} samples and {receiver.status()['acquisitions']} acquisitions, the receiver"
+        f" delivered {checker.good:,} of {sent:,} packets, and {checker.wrong} wrong ones."
     )
-    print(f"packets: {sent} sent, {checker.good} delivered, {checker.wrong} wrong")
-    return is_flat(memory) and checker.wrong == 0 and checker.good >= 0.99 * sent
+    require(checker.good >= 0.99 * sent, "99% of the packets")
+    judge(checker.wrong, {"simulation": memory})
 
 
-def soak_cell(samples):
+def cell(args):
+    start_afresh()
     air = {"channel": "tdl-c300", "doppler": 10, "rx_antennas": ANTENNAS, "interference": [BURSTS]}
     scenario = Scenario(
         power_spread_db=10, snr_db=12, reliable=True, adapt=True, control_loss=0.05, **air
@@ -160,7 +181,7 @@ def soak_cell(samples):
     cell = free_running.Simulation(dsp.cell(LINK, RATE, 2.4e9), scenario, 1)
     radios = [cell.switch_on(user, ranging_only=user == USERS - 1) for user in range(USERS)]
     memory, widths = [], set()
-    for second in range(1, max(math.ceil(samples / RATE), 10) + 1):
+    for second in range(1, max(math.ceil(args.samples / RATE), 10) + 1):
         radio = pick(radios)
         cell.offer(radio, pick([0, 2e4, math.inf]))
         # Without answers a user falls silent, and joins again when they are back.
@@ -179,15 +200,19 @@ def soak_cell(samples):
 
     *reliable, plain = cell.radios()
     total = {key: sum(r[key] for r in reliable) for key in ("packets", "lost", "resent", "joins")}
-    print(f"cell: {cell.seconds * RATE:,.0f} samples at each antenna, widths {sorted(widths)}")
-    print("reliable users:", ", ".join(f"{count} {key}" for key, count in total.items()))
-    print("frame version 1:", ", ".join(f"{plain[key]} {key}" for key in total))
-    print(f"{cell.wrong} wrong, {cell.collisions} slots with two users on a comb")
-    faults = total["lost"] + cell.wrong + cell.collisions
-    return is_flat(memory) and faults == 0 and plain["packets"] > plain["lost"]
+    say(
+        f"In {cell.seconds * RATE:,.0f} samples, the reliable users joined {total['joins']} times,"
+        f" had widths up to {max(widths)}, delivered {total['packets']:,} packets and lost"
+        f" {total['lost']}. The other delivered {plain['packets']:,} and lost {plain['lost']:,}."
+        f" {cell.wrong} were wrong, and {cell.collisions} slots had two users on a comb."
+    )
+    require(total["lost"] == 0 and plain["packets"] > plain["lost"], "the packets")
+    require(cell.collisions == 0, "one user on a comb")
+    judge(cell.wrong, {"simulation": memory})
 
 
-def soak_layers(samples):
+def layers(args):
+    start_afresh()
     link = pofdma.link(LINK.wf, layers=2)
     air = {"channel": "tdl-c300", "doppler": 10, "offset_spread": 0.02, "rx_antennas": ANTENNAS}
     scenario = Scenario(snr_db=15, power_spread_db=5, **air)
@@ -199,7 +224,7 @@ def soak_layers(samples):
         simulator.add_path(models.path(user, path, multipath.INTERPOLATOR_HALF_LEN))
     receiver = dsp.link_receiver(link, antennas=ANTENNAS)
     present, latest, memory, good, wrong = np.zeros(link.n_users, bool), {}, [], 0, 0
-    slots = max(int(samples) // link.slot_len, 10)
+    slots = max(int(args.samples) // link.slot_len, 10)
     while len(memory) < slots or any(sender.busy for sender in senders):
         present ^= rng.random(link.n_users) < LEAVING
         for user, sender in enumerate(senders):
@@ -212,45 +237,148 @@ def soak_layers(samples):
             latest[packet.user], good, wrong = packet.seq, good + right, wrong + (not right)
         memory.append(resident_mb())
     sent = sum(sender.sent for sender in senders)
-    print(f"layers: {len(memory) * link.slot_len:,} samples at each antenna")
-    print(f"packets: {sent} sent, {good} delivered, {wrong} wrong")
-    return is_flat(np.array(memory)) and wrong == 0 and good >= 0.99 * sent
+    say(
+        f"In {len(memory) * link.slot_len:,} samples, the receiver delivered {good:,} of {sent:,}"
+        f" packets, and {wrong} wrong ones."
+    )
+    require(good >= 0.99 * sent, "99% of the packets")
+    judge(wrong, {"simulation": memory})
 
 
-def soak_sensors(samples):
-    link = pofdma.link(access="random")
+def play_crowd(link, slots, pipe):
+    """Sends each slot's samples, new messages and this process's memory, and at the end None."""
     air = {"channel": "tdl-c300", "doppler": 2, "power_spread_db": 5, "rx_antennas": ANTENNAS}
-    slots = max(int(samples) // link.slot_len, 10)
     crowd = Crowd(link, pofdma.sim.Scenario(snr_db=15, load=0.2, **air), 1, slots)
-    receiver = dsp.link_receiver(link, antennas=ANTENNAS)
-    awaited, memory, good, wrong = {}, [], 0, 0
     while crowd.n_samples < crowd.length:
-        slot = len(memory)
+        slot = crowd.n_samples // link.slot_len
         # The first overload is the heaviest, so that buffers reach their size in it.
         overload = 10 if slot < 400 else 8
         crowd.traffic.load = overload if slot % 400 in (100, 101, 102) else 0.2
-        packets = receiver.push(crowd.read(link.slot_len))
-        awaited = {key: sent for key, sent in awaited.items() if sent > slot - 4}
-        while crowd.sent:
-            awaited[crowd.sent.popleft()[:3]] = slot
-        for packet in packets:
+        pipe.send((crowd.read(link.slot_len), [sent[:3] for sent in crowd.sent], resident_mb()))
+        crowd.sent.clear()
+    pipe.send(None)
+
+
+def sensors(args):
+    """The simulator has a process of its own.
+
+    In an overload it takes 85 MB for the bursts, and then frees them. In one heap the receiver's
+    buffers settle in those holes, and the resident size wanders by more than the limit.
+    """
+    start_afresh()
+    link = pofdma.link(access="random")
+    ours, theirs = (forks := multiprocessing.get_context("fork")).Pipe()
+    slots = max(int(args.samples) // link.slot_len, 10)
+    crowd = forks.Process(target=play_crowd, args=(link, slots, theirs), daemon=True)
+    with theirs:
+        crowd.start()
+    receiver = dsp.link_receiver(link, antennas=ANTENNAS)
+    awaited, memory = {}, {"simulator": [], "receiver": []}
+    done = sent = good = wrong = 0
+    for slot, (samples, messages, crowd_mb) in enumerate(iter(ours.recv, None)):
+        awaited = {key: begun for key, begun in awaited.items() if begun > slot - 4}
+        awaited |= dict.fromkeys(messages, slot)
+        for packet in receiver.push(samples):
             right = awaited.pop((packet.user, packet.seq, packet.data), None) is not None
             good, wrong = good + right, wrong + (not right)
-        memory.append(resident_mb())
-    print(f"sensors: {crowd.n_samples:,} samples at each antenna")
-    print(f"messages: {crowd.n_messages} sent, {good} delivered, {wrong} wrong")
-    return is_flat(np.array(memory)) and wrong == 0 and good >= 0.9 * crowd.n_messages
+        done, sent = done + samples.shape[1], sent + len(messages)
+        memory["simulator"].append(crowd_mb)
+        memory["receiver"].append(resident_mb())
+    crowd.join()
+    say(
+        f"In {done:,} samples, the receiver delivered {good:,} of {sent:,} messages, and {wrong}"
+        " wrong ones."
+    )
+    require(good >= 0.9 * sent, "90% of the messages")
+    judge(wrong, memory)
 
 
-def main():
-    parts = {"link": soak_link, "cell": soak_cell, "layers": soak_layers, "sensors": soak_sensors}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    parser.add_argument("--samples", type=float, default=1e9, help="for each part")
-    args = parser.parse_args()
-    passed = [soak(args.samples) for name, soak in parts.items() if args.only in (None, name)]
-    return 0 if all(passed) else 1
+class Program:
+    """A command that runs until `stack` is left, at the latest. A file takes what it says."""
 
+    def __init__(self, stack, log, *words):
+        self._log = log
+        with open(log, "w") as said:
+            command = ["pofdma", *map(str, words), "--json"]
+            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=said)
+        stack.enter_context(self.process)
+        stack.callback(self.process.kill)
+
+    def runs(self):
+        return self.process.poll() is None
+
+    def address(self):
+        while not (found := re.search(r"listening on ([\d.:]+)[^\d.:]", self._log.read_text())):
+            assert self.runs(), self._log.read_text()
+            time.sleep(0.1)
+        return found[1]
+
+    def report(self):
+        """Stops it as Ctrl-C does, unless it has ended."""
+        self.process.send_signal(signal.SIGINT)
+        return json.loads(self.process.communicate()[0] or sys.exit(self._log.read_text()))
+
+
+def air(args):
+    """The air never runs ahead of real time, so its rate is about what two cores can carry.
+
+    Each user keeps one comb. For a user of the whole band, each buffer that the receiver needs for
+    the first time takes half of the limit, and rare events ask for new ones late in the run.
+    """
+    start_afresh()
+    with tempfile.TemporaryDirectory() as temporary, ExitStack() as stack:
+        folder, files = Path(temporary), {}
+
+        def start(name, *words):
+            return Program(stack, folder / f"{name}.log", *words)
+
+        def send(user, size):
+            files.setdefault(user, []).append(data := rng.bytes(size))
+            (path := folder / f"{user}.bin").write_bytes(data)
+            joining = "--base", base.address(), "--reliable", "--gain", 70
+            return start(user, "tx", *radio, *joining, "--user", user, "--in", path)
+
+        lab = "--radio-model", "b210", "--taps", 2, "--doppler", 20, "--snr", 15
+        server = start("air", "air", "--listen", "127.0.0.1:0", *lab)
+        radio = "--radio", "sim", "--device", server.address(), "--freq", 915e6
+        radio += "--rate", AIR_RATE, "--users", 16
+        keeping = "--out-dir", folder / "got", "--seconds", args.samples / AIR_RATE
+        base = start(
+            "base", "rx", *radio, "--control", "127.0.0.1:0", "--scheduler", "fixed", *keeping
+        )
+        # A byte takes about 400 samples, so this file outlasts the run.
+        lasting = {"air": server, "base station": base, "sender": send(0, int(args.samples) // 200)}
+        memory, visitors, whole, failed = {name: [] for name in lasting}, {}, Counter(), 0
+        while all(program.runs() for program in lasting.values()):
+            for name, program in lasting.items():
+                memory[name].append(resident_mb(program.process.pid))
+            for user in [user for user, visitor in visitors.items() if not visitor.runs()]:
+                failed += visitors.pop(user).process.returncode != 0
+                whole[user] += len(files[user][-1])
+            if len(visitors) < 2:
+                user = pick([user for user in range(1, USERS + 1) if user not in visitors])
+                visitors[user] = send(user, int(rng.integers(1, 60_000)))
+            time.sleep(0.2)
+        heard, radios = base.report(), server.report()["radios"]
+        got = {int(path.stem[5:]): path.read_bytes() for path in folder.glob("got/user-*.bin")}
+
+    wrong = sum(not b"".join(files.get(user, [])).startswith(data) for user, data in got.items())
+    slips = sum(each.get("underflows", 0) + each.get("overflows", 0) for each in radios)
+    say(
+        f"In {heard['samples']:,} samples, with {sum(map(len, files.values())) - 1} visits and"
+        f" {slips} slips, the base station delivered"
+        f" {sum(user['packets'] for user in heard['users']):,} packets. Of its {len(got)} files,"
+        f" {wrong} differ from what was sent."
+    )
+    require(heard["samples"] >= args.samples and got.get(0), "the whole run")
+    arrived = all(len(got.get(user, b"")) >= size for user, size in whole.items())
+    require(whole and arrived and not failed, "every visitor's file")
+    judge(wrong, memory)
+
+
+PARTS = [link, cell, layers, sensors, air]
 
 if __name__ == "__main__":
-    sys.exit(main())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=float, default=1e9, help="for each part and antenna")
+    sys.exit(main(PARTS, parser))
