@@ -187,5 +187,8 @@ class Trials:
             self.traffic.start(rig, lambda made: moments.append((made, rig.received)))
             best = receive(self.tone.tx_gain)
             while (lower := receive(best.tx_gain - _BACK_OFF_DB)).evm_db < best.evm_db - _WORTH_DB:
+                # Lost samples spoil the EVM too, but seldom twice.
+                if lower.evm_db >= (again := receive(best.tx_gain)).evm_db - _WORTH_DB:
+                    return again
                 best = lower
         return best
