@@ -75,6 +75,11 @@ double amplitude_information(int bits, double snr)
     return bits - lost / weights;
 }
 
+double header_failure(double margin_db)
+{
+    return 1 / (1 + std::exp(std::min(margin_db / header_slope_db, 40.0)));
+}
+
 double chance(double information, double needed)
 {
     return std::clamp(0.5 + (information - needed) / waterfall / std::sqrt(needed), 0.0,
@@ -181,16 +186,16 @@ link_adapter::outlook link_adapter::play(const coding& used, const traffic& sent
     const size_t span = std::min<size_t>(shape.slots, n);
     const double least_db =
         header_sinr_db(d_link.layout(), sent.width, used) + sent.shortfall_db(used);
+    // Repeats make up for a fade that the history has missed, but not for a lost user.
+    const double doubt_db = sent.reliable ? caution_db() : 0;
     std::vector<double> read(n), means(n);
     double unread = 0;
     for (size_t i = 0; i < n; ++i) {
         const double margin_db =
-                         d_history[i].sinr_db + d_history[i].shortfall_db - least_db,
-                     failing =
-                         1 / (1 + std::exp(std::min(margin_db / header_slope_db, 40.0)));
-        unread += failing / double(n);
+            d_history[i].sinr_db + d_history[i].shortfall_db - least_db;
+        unread += header_failure(margin_db - doubt_db) / double(n);
         // Without repeats, a block whose header fails would have failed too.
-        read[i] = sent.reliable ? bits[i] * (1 - failing) : bits[i];
+        read[i] = sent.reliable ? bits[i] * (1 - header_failure(margin_db)) : bits[i];
     }
     for (size_t start = 0; start < n; ++start)
         for (size_t i = 0; i < span; ++i)
@@ -227,6 +232,11 @@ double link_adapter::spread_db() const
     return std::sqrt((squares - sum * sum / n + guess) / n);
 }
 
+double link_adapter::caution_db() const
+{
+    return spread_db() * caution_slots / double(d_history.size() + 1);
+}
+
 link_adapter::outlook link_adapter::predict(const coding& used, const traffic& sent) const
 {
     return play(used, sent, information(used.modulation, sent.shortfall_db(used)));
@@ -243,8 +253,7 @@ link_adapter::outlook link_adapter::choose(const traffic& sent) const
         // Of two that do alike, the one with the lower peaks comes first and stays.
         return a.bytes_per_slot > 1.01 * b.bytes_per_slot;
     };
-    const double caution_db =
-        sent.reliable ? 0 : spread_db() * caution_slots / double(d_history.size() + 1);
+    const double doubt_db = sent.reliable ? 0 : caution_db();
     const waveform& wf = d_link.wf();
     const modulation first =
         wf.own_points() ? modulation(*wf.own_points()) : modulation::pi2bpsk;
@@ -260,7 +269,7 @@ link_adapter::outlook link_adapter::choose(const traffic& sent) const
             sent.shortfall_db(spread) < sent.shortfall_db(used))
             used = spread;
         const auto bits =
-            information(used.modulation, sent.shortfall_db(used) + caution_db);
+            information(used.modulation, sent.shortfall_db(used) + doubt_db);
         for (const code_rate rate :
              {code_rate::fifth, code_rate::third, code_rate::half, code_rate::two_thirds,
               code_rate::three_quarters, code_rate::five_sixths}) {

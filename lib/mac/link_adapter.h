@@ -74,6 +74,8 @@ private:
     std::vector<double> information(modulation m, double shortfall_db) const;
     /// The standard deviation of the SINR.
     double spread_db() const;
+    /// How much weaker the channel may be than a short history shows.
+    double caution_db() const;
     outlook play(const coding& used, const traffic& sent,
                  const std::vector<double>& bits) const;
 

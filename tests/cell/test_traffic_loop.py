@@ -122,6 +122,15 @@ def test_adaptation_does_not_count_on_repeats_where_headers_would_fail():
     assert_nothing_lost(simulation)
 
 
+@pytest.mark.parametrize("seed", [2, 5])
+def test_a_few_good_slots_do_not_earn_a_weak_user_the_weakest_header(seed):
+    settings = {"snr_db": 6, "reliable": True, "adapt": True, **FADING}
+    simulation = joined([math.inf], small_cell(1), seed, **settings)
+    for _ in range(10):
+        goodputs(simulation, 0.05)
+        assert simulation.result(0)["modulation"] != "64qam"
+
+
 def test_a_weak_user_with_little_headroom_is_given_low_peaks():
     def settled(headroom_db):
         scenario = Scenario(snr_db=10, adapt=True, headroom_db=headroom_db, packet_bytes=60)
