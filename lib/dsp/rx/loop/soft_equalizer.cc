@@ -17,9 +17,15 @@ soft_equalizer::transforms& soft_equalizer::transforms_for(const transmission& t
     if (const auto known = d_transforms.find(key); known != d_transforms.end())
         return known->second;
     const waveform alone = lone_user(d_layout.wf(), used, t.subcarriers);
+    int groups = d_layout.groups();
+    while (groups > 1 && (d_layout.groups() % groups != 0 ||
+                          groups * d_layout.group_payload() * t.subcarriers > most_tones))
+        --groups;
+    const int blocks = groups * d_layout.group_payload();
     return d_transforms
-        .emplace(key, transforms{equalizer(alone, "mmse", 1, 1, t.blocks),
-                                 precoder(alone, precoder::to_tones, t.blocks),
+        .emplace(key, transforms{blocks * t.subcarriers,
+                                 equalizer(alone, "mmse", 1, 1, blocks),
+                                 precoder(alone, precoder::to_tones, blocks),
                                  precoder::spreads(alone)})
         .first->second;
 }
@@ -92,15 +98,16 @@ void soft_equalizer::fold(transmission& t)
 
 void soft_equalizer::linear(const transmission& t, precoding precoder, soft_symbols& out)
 {
-    equalizer& own = transforms_for(t, precoder).equalizer;
+    transforms& own = transforms_for(t, precoder);
     out.symbols.resize(t.size());
     out.sinr.resize(t.size());
-    own.set_channels(t.gains.data());
-    own(t.tones.data(), out.symbols.data());
-    simd::each(t.size(), [share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1,
-                          found = own.sinr(), sinr = out.sinr.data()](auto at) {
-        at.put(sinr, at(found) * share);
-    });
+    for (int first = 0; first < t.size(); first += own.tones) {
+        own.equalizer.set_channels(&t.gains[first]);
+        own.equalizer(&t.tones[first], &out.symbols[first]);
+        simd::each(own.tones, [share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1,
+                               found = own.equalizer.sinr(), sinr = &out.sinr[first]](
+                                  auto at) { at.put(sinr, at(found) * share); });
+    }
 }
 
 // With tones (y - h F mean) / sqrt(N) and gains h sqrt(v / N), the symbols' errors over
@@ -109,36 +116,46 @@ void soft_equalizer::operator()(transmission& t)
 {
     if (t.noise.empty())
         return linear(t, t.coding.precoder, t.equalized);
-    const int n = t.size();
-    equalizer& own = transforms_for(t, t.coding.precoder).equalizer;
-    t.equalized.symbols.resize(n);
-    t.equalized.sinr.resize(n);
-    cfloat* const symbols = t.equalized.symbols.data();
-    float* const sinr = t.equalized.sinr.data();
+    transforms& own = transforms_for(t, t.coding.precoder);
+    const int n = own.tones, m = t.subcarriers;
+    t.equalized.symbols.resize(t.size());
+    t.equalized.sinr.resize(t.size());
     const float share = d_layout.gmsk() ? mirror_combiner::sinr_share : 1;
     d_tones.resize(n);
     d_gains.resize(n);
     d_deviations.resize(2 * n);
     float *const deviations = d_deviations.data(), *const whitening = deviations + n;
-    for (int block = 0; block < t.blocks; ++block)
-        std::fill_n(deviations + block * t.subcarriers, t.subcarriers,
-                    std::sqrt(t.variance[block]));
-    simd::run([=, noise = t.noise.data()](auto) {
-        for (int i = 0; i < n; ++i)
-            whitening[i] = 1 / std::sqrt(noise[i]);
-    });
-    simd::each(n, [=, y = t.tones.data(), h = t.gains.data(), x = t.precoded_mean.data(),
-                   tones = d_tones.data(), gains = d_gains.data()](auto at) {
-        at.put(tones, (at(y) - at(h) * at(x)) * at(whitening));
-        at.put(gains, at(h) * (at(whitening) * at(deviations)));
-    });
-    own.set_channels(d_gains.data());
-    own(d_tones.data(), symbols);
-    simd::each(n, [=, mean = t.mean.data(), found = own.sinr()](auto at) {
-        const auto deviation = at(deviations);
-        at.put(symbols, at(mean) + at(symbols) * deviation);
-        at.put(sinr, at(found) * share / (deviation * deviation));
-    });
+    for (int first = 0; first < t.size(); first += n) {
+        cfloat* const symbols = &t.equalized.symbols[first];
+        for (int i = 0; i < n; i += m)
+            std::fill_n(deviations + i, m, std::sqrt(t.variance[(first + i) / m]));
+        simd::run([=, noise = &t.noise[first]](auto) {
+            for (int i = 0; i < n; ++i)
+                whitening[i] = 1 / std::sqrt(noise[i]);
+        });
+        simd::each(n, [=, y = &t.tones[first], h = &t.gains[first],
+                       x = &t.precoded_mean[first], tones = d_tones.data(),
+                       gains = d_gains.data()](auto at) {
+            at.put(tones, (at(y) - at(h) * at(x)) * at(whitening));
+            at.put(gains, at(h) * (at(whitening) * at(deviations)));
+        });
+        own.equalizer.set_channels(d_gains.data());
+        own.equalizer(d_tones.data(), symbols);
+        simd::each(n, [=, mean = &t.mean[first], found = own.equalizer.sinr(),
+                       sinr = &t.equalized.sinr[first]](auto at) {
+            const auto deviation = at(deviations);
+            at.put(symbols, at(mean) + at(symbols) * deviation);
+            at.put(sinr, at(found) * share / (deviation * deviation));
+        });
+    }
+}
+
+void soft_equalizer::precode(transmission& t)
+{
+    transforms& own = transforms_for(t, t.coding.precoder);
+    t.precoded_mean.resize(t.size());
+    for (int first = 0; first < t.size(); first += own.tones)
+        own.precoder(&t.mean[first], &t.precoded_mean[first]);
 }
 
 void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float* variance)
@@ -148,7 +165,6 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
     const bool spreading = spreads(t);
     t.belief = transmission::believed;
     t.mean.resize(t.size());
-    t.precoded_mean.resize(t.size());
     t.noise.resize(t.size(), 1);
     simd::run([=, &t, believed = t.mean.data(),
                heard = t.equalized.symbols.data()](auto bytes) {
@@ -172,15 +188,14 @@ void soft_equalizer::feed_back(transmission& t, const cfloat* mean, const float*
             });
         }
     });
-    transforms_for(t, t.coding.precoder).precoder(t.mean.data(), t.precoded_mean.data());
+    precode(t);
 }
 
 void soft_equalizer::assume(transmission& t, const cfloat* symbols)
 {
     t.mean.assign(symbols, symbols + t.size());
-    t.precoded_mean.resize(t.size());
     t.variance.assign(t.blocks, 0);
-    transforms_for(t, t.coding.precoder).precoder(symbols, t.precoded_mean.data());
+    precode(t);
 }
 
 } // namespace gr::pofdma::dsp

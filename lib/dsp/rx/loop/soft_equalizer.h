@@ -49,12 +49,18 @@ public:
     void assume(transmission& t, const cfloat* symbols);
 
 private:
+    /// A wide user is taken in pieces of up to this many tones, or of one group. That
+    /// keeps them in the cache, and the memory small for each width that is met.
+    static constexpr int most_tones = 1536;
+
     struct transforms {
+        int tones;
         dsp::equalizer equalizer;
         dsp::precoder precoder;
         bool spreads;
     };
     transforms& transforms_for(const transmission& t, precoding precoder);
+    void precode(transmission& t);
     equalized_slot::source imply(const equalized_slot& slot, allocation combs);
 
     slot_layout d_layout;
