@@ -57,7 +57,7 @@ void slot_demodulator::hand_over(const float* levels, slot_report& report)
         t.clean = d_fit.gains().clean_blocks();
     };
     if (!d_layers || !d_layers->needs_payload())
-        d_team.run(report.n_shared, load, d_load_seconds);
+        d_team.run(report.n_shared, std::cref(load), d_load_seconds);
 }
 
 // Returns the antennas' mean power in the users' elements, if there are no beams.

@@ -54,6 +54,8 @@ void wiener_estimator::observe(const shared_tones& t)
         rows->resize(known * d_width);
     for (auto* row : {&d_noise, &d_powers, &d_scales, &d_sorted})
         row->resize(d_width);
+    // The first pass weighs it by 0, which would keep a NaN.
+    std::fill(d_residual.begin(), d_residual.end(), cfloat());
     d_pooled.resize(d_rows);
     d_turn.resize(d_rows);
     d_seen.resize(size_t(known) * n);
