@@ -50,8 +50,9 @@ void receive(const gr::pofdma::link& settings, const std::string& path, int pass
         }
     };
 
-    // Some parts are made when they are first used, up to 32 slots in.
-    for (int i = 0; i < 3; ++i)
+    // Some parts are made when they are first used, the last in the search for tones.
+    const size_t first_use = dsp::slot_demodulator::most_slots_uncleaned + 2;
+    for (size_t done = 0; done < first_use * settings.slot_len(); done += length)
         pass();
     packets = 0;
     const long allocations = bench::allocations;
