@@ -72,7 +72,10 @@ private:
 
     void answer(const request& message, order action)
     {
-        d_outbox.push_back(correction{message.from, action});
+        // In place: GCC 11 warns of a move from an empty optional.
+        correction& reply = d_outbox.emplace_back();
+        reply.to = message.from;
+        reply.action = action;
     }
     void refuse(const request& message);
     bool admit(member& m, const request& message);

@@ -26,4 +26,6 @@ top.run()"""
             check=True,
         )
         assert list(tmp_path.rglob("*wisdom"))
-        assert result.stdout + result.stderr == b""
+        # In a new home, some GNU Radios remark on their buffers' preferences.
+        lines = (result.stdout + result.stderr).splitlines()
+        assert [line for line in lines if not line.startswith(b"vmcircbuf")] == []
