@@ -3,6 +3,8 @@
 
 #include "common.h"
 
+#include <cstring>
+
 // Element-wise work on n values. An output may be one of the inputs.
 namespace gr::pofdma::dsp {
 
@@ -17,6 +19,14 @@ float energy(const cfloat* a, int n);
 int highest(const float* a, int n);
 /// out[i] = factor * in[index[i]]; here the arrays must not overlap.
 void gather(const cfloat* in, const int* index, float factor, cfloat* out, int n);
+/// out[places[i]] = in[i]. As bytes, a complex value moves in one piece.
+template <class T>
+void scatter(const T* in, const std::vector<int>& places, T* out)
+{
+#pragma GCC unroll 4
+    for (const int place : places)
+        std::memcpy(out + place, in++, sizeof(T));
+}
 /// out[i] = exp(j 2 pi turns[i]), to single precision while |turns[i]| is small.
 void phasors(const float* turns, cfloat* out, int n);
 /// out[i] = exp(j 2 pi (start + i step)), with both in turns.

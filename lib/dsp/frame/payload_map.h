@@ -2,6 +2,7 @@
 #pragma once
 
 #include "coding.h"
+#include "dsp/base/vector_math.h"
 #include "slot_layout.h"
 
 #include <map>
@@ -45,14 +46,12 @@ struct payload_map {
 
     void place_data(const cfloat* symbols, cfloat* payload) const
     {
-        for (size_t i = 0; i < data.size(); ++i)
-            payload[data[i]] = symbols[i];
+        scatter(symbols, data, payload);
     }
 
     void place_header(const cfloat* symbols, cfloat* payload) const
     {
-        for (size_t i = 0; i < header.size(); ++i)
-            payload[header[i]] = symbols[i];
+        scatter(symbols, header, payload);
     }
 
     dsp::modulation header_modulation;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "branch_combiner.h"
 
+#include "dsp/base/vector_math.h"
 #include "dsp/rx/track/joined_sums.h"
 
 #include <numeric>
@@ -182,9 +183,8 @@ void branch_combiner::combine(const cfloat* blocks, const pilot_fit& fit, cfloat
                 if (found.held && end < groups[group + 1])
                     continue;
                 const size_t row = found.held ? group : first;
-                const cfloat* from = &found.weights[row * found.map->size()];
-                for (const int element : found.map->elements)
-                    std::memcpy(weights + element, from++, sizeof(cfloat));
+                scatter(&found.weights[row * found.map->size()], found.map->elements,
+                        weights);
                 std::copy_n(&found.gains[row * m], m, &d_gains[user * m]);
             }
             d_adder(blocks, fit.step(), first, end, tones);

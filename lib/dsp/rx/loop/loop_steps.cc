@@ -4,21 +4,9 @@
 #include "dsp/base/vector_math.h"
 
 #include <atomic>
-#include <cstring>
 #include <numeric>
 
 namespace gr::pofdma::dsp {
-namespace {
-
-template <class T>
-void scatter(const T* values, const std::vector<int>& places, T* out)
-{
-#pragma GCC unroll 4
-    for (const int place : places)
-        std::memcpy(out + place, values++, sizeof(T));
-}
-
-} // namespace
 
 loop_steps::loop_steps(const slot_layout& layout)
     : d_layout(layout),
