@@ -142,7 +142,10 @@ def test_a_stream_of_bytes_fills_a_wide_slot(rng):
     link, data = make_link().with_widths({0: 16}), rng.bytes(100_000)
     sender = pofdma.transmitter(link, 0, "64qam", "5/6", idle="wait", fec="ldpc")
     top, sink = gr.top_block(), blocks.vector_sink_c()
-    top.connect(blocks.vector_source_b(list(data)), sender, sink)
+    # A source that falls behind would leave a slot part empty.
+    stream = blocks.vector_source_b(list(data))
+    stream.set_min_output_buffer(0, 1 << 20)
+    top.connect(stream, sender, sink)
     run_flowgraph(top)
     assert b"".join(p.data for p in decode(link, np.array(sink.data()))[0]) == data
     slot_bytes = link.data_symbols("64qam", "5/6", "ldpc", 16) * 5 / 8
